@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 Kind = Literal["int", "float", "bool", "text", "unit"]
+Row = dict[Any, Any]
+"""The cells of one row, by column."""
 
 _DTYPES: dict[Kind, Any] = {
     "int": np.int64,
@@ -89,6 +91,7 @@ class Table:
 
 OK = "ok"
 ALL = "all"
+PASSED, FAILED, UNKNOWN = "passed", "failed", "unknown"
 
 UNIT = Column("unit", "unit", "The unit's row in the Units table, counted from 0.")
 UNIT_NAME = Column("unit_name", "text", "The unit's name, or its id where it has no name.")

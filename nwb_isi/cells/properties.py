@@ -1,6 +1,6 @@
 """Each unit's waveform widths, putative class and isolation quality, in one table."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import neo
@@ -19,6 +19,7 @@ from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import statistics_table
 from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
 from nwb_isi.progress import Progress, tracked
+from nwb_isi.proxies import with_waveforms
 
 
 def cell_properties(spiketrains: SpikeTrains, *, rng: Seed = 0, **settings: Any) -> pd.DataFrame:
@@ -61,7 +62,7 @@ def cell_properties(spiketrains: SpikeTrains, *, rng: Seed = 0, **settings: Any)
     chosen = CellSettings.from_mapping(settings)
     trains = as_trains(spiketrains)
     rates = statistics_table(trains, [], IntervalSettings())["firing_rate"].to_numpy()
-    return properties_table(trains, rates, chosen, load=_with_waveforms, seed=rng)
+    return properties_table(trains, rates, chosen, seed=rng)
 
 
 def properties_table(
@@ -69,14 +70,15 @@ def properties_table(
     firing_rates: FloatArray,
     settings: CellSettings,
     *,
-    load: Callable[[Any], neo.SpikeTrain],
     seed: Seed,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Return the table of `cell_properties`. One electrode's spikes are in memory at a time."""
     rows: list[dict[str, Any]] = []
     for places in tracked(_electrodes(units), progress):
-        rows += _rows({place: load(units[place]) for place in places}, firing_rates, settings)
+        rows += _rows(
+            {place: with_waveforms(units[place]) for place in places}, firing_rates, settings
+        )
     table = CELL_PROPERTIES.frame(sorted(rows, key=lambda row: row["unit"]))
     features = table[["trough_to_peak", "half_width", "firing_rate"]].to_numpy()
     kmeans = classes_by_kmeans(features, settings, seed)
@@ -120,11 +122,3 @@ def _rows(
             }
         )
     return rows
-
-
-def _with_waveforms(train: Any) -> neo.SpikeTrain:
-    if not hasattr(train, "load"):
-        return train
-    # Neo's own proxies refuse to load waveforms that they lack, and have no rate then.
-    is_neos = type(train).__module__.startswith("neo.")
-    return train.load(load_waveforms=not is_neos or train.sampling_rate is not None)

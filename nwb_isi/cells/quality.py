@@ -9,8 +9,7 @@ import numpy as np
 
 from nwb_isi.cells.isolation import Isolation
 from nwb_isi.cells.settings import CellSettings
-from nwb_isi.cells.tables import FAILED, PASSED, UNKNOWN
-from nwb_isi.columns import OK
+from nwb_isi.columns import FAILED, OK, PASSED, UNKNOWN
 from nwb_isi.dimensions import in_units
 
 _USUAL_NAMES = {

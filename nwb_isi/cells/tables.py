@@ -3,7 +3,6 @@
 from nwb_isi.columns import UNIT, UNIT_NAME, Column, Table
 
 PYRAMIDAL, INTERNEURON, UNCLASSIFIED = "pyramidal", "interneuron", "unclassified"
-PASSED, FAILED, UNKNOWN = "passed", "failed", "unknown"
 
 _CLASSES = "`pyramidal`, `interneuron` or `unclassified`"
 _VERDICTS = "`passed`, `failed` or `unknown`"

@@ -15,7 +15,8 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.rounding import Rounding
 from nwb_isi.intervals.stretches import merge
 from nwb_isi.intervals.tables import ANALYSED_STATES
-from nwb_isi.intervals.trains import as_text, loaded
+from nwb_isi.proxies import loaded
+from nwb_isi.text import as_text
 
 Epochs: TypeAlias = neo.Epoch | Iterable[neo.Epoch] | None
 

@@ -1,13 +1,11 @@
 """The table of interval statistics: a row for each unit in each state."""
 
-from typing import Any
-
 import neo
 import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.columns import ALL, OK
+from nwb_isi.columns import ALL, OK, Row
 from nwb_isi.dimensions import seconds
 from nwb_isi.intervals.epochs import Epochs, state_stretches
 from nwb_isi.intervals.further import FurtherStatistics, Statistics
@@ -16,13 +14,12 @@ from nwb_isi.intervals.measures import measure
 from nwb_isi.intervals.observed import Intervals, ObservedSpikes, observe
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_STATISTICS
-from nwb_isi.intervals.trains import SpikeTrains, as_text, as_trains, load_train, unit_name
+from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
 from nwb_isi.progress import Progress, tracked
+from nwb_isi.text import as_text
 
 _BURST_ISI = IntervalSettings.burst_isi * pq.s
 _LVR_REFRACTORY = IntervalSettings.lvr_refractory * pq.s
-
-Row = dict[str, Any]
 
 
 def isi_statistics(

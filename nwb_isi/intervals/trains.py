@@ -7,6 +7,8 @@ import neo
 import numpy as np
 
 from nwb_isi.errors import ArgumentError
+from nwb_isi.proxies import is_proxy, loaded
+from nwb_isi.text import as_text
 
 SpikeTrains: TypeAlias = neo.SpikeTrain | Iterable[neo.SpikeTrain]
 
@@ -16,7 +18,7 @@ def as_trains(spiketrains: SpikeTrains) -> list[Any]:
     several = isinstance(spiketrains, Iterable) and not isinstance(spiketrains, np.ndarray | str)
     trains = list(spiketrains) if several else [spiketrains]
     for train in trains:
-        if not hasattr(train, "load"):
+        if not is_proxy(train):
             _check(train)
     return trains
 
@@ -28,21 +30,9 @@ def load_train(train: Any) -> neo.SpikeTrain:
     return spiketrain
 
 
-def loaded(item: Any) -> Any:
-    """Return a Neo object itself, or the one that a proxy stands for."""
-    return item.load() if hasattr(item, "load") else item
-
-
 def unit_name(train: Any, position: int) -> str:
     """Return the train's name, or its position where it has none."""
     return as_text(train.name) or str(position)
-
-
-def as_text(value: Any) -> str:
-    """Return a name or label as text; None is empty."""
-    if isinstance(value, bytes):
-        return value.decode("utf-8", errors="replace")
-    return "" if value is None else str(value)
 
 
 def _check(train: Any) -> None:

@@ -21,7 +21,6 @@ from nwb_isi.pipeline.selection import Condition, without_values
 from nwb_isi.pipeline.series import Series, survey
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.progress import Progress
-from nwb_isi.readers.lazy import with_waveforms
 from nwb_isi.readers.notes import Level, Note
 from nwb_isi.readers.recording import Recording
 from nwb_isi.store.identities import unit_identities
@@ -91,7 +90,6 @@ class Job:
             self.units,
             self._whole_recording["firing_rate"].to_numpy(),
             self.settings,
-            load=with_waveforms,
             seed=self.settings.seed,
             progress=self.progress("Cell properties"),
         )

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from nwb_isi.errors import InputError
-from nwb_isi.intervals.trains import as_text
 from nwb_isi.readers.recording import Recording
 from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.text import as_text
 
 LABEL_COLUMNS = ("tags", "labels")
 

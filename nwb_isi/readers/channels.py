@@ -8,7 +8,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.dimensions import hertz, seconds
-from nwb_isi.errors import InputError, NwbIsiError
+from nwb_isi.proxies import read_samples
 
 MEMBRANE_POTENTIAL = "membrane potential"
 CURRENT = "current"
@@ -69,30 +69,6 @@ class Channel:
         )
         signal.annotations.update(self.signal.annotations)
         return signal
-
-
-def read_samples(signal: Any, start: int, stop: int, channels: list[int]) -> np.ndarray:
-    """Return samples × channels of a signal or a proxy, by position."""
-    stop = min(stop, signal.shape[0])
-    if not hasattr(signal, "proxy_for"):
-        return signal.magnitude[start:stop, channels]
-    period, origin = signal.sampling_period.rescale(pq.s), signal.t_start.rescale(pq.s)
-    times = (
-        origin + start * period if start else signal.t_start,
-        origin + stop * period if stop < signal.shape[0] else None,
-    )
-    try:
-        samples = signal.load(time_slice=times, channel_indexes=channels).magnitude
-        if len(samples) != stop - start:
-            raise ValueError(f"{len(samples):,} samples came where {stop - start:,} should")
-    except NwbIsiError:
-        raise
-    except Exception as error:  # Neo's readers raise anything at all on a damaged file.
-        raise InputError(
-            f"{signal.file_origin}: the signal {signal.name} can't be read ({error}). "
-            "The file may be truncated: copy or export it again."
-        ) from error
-    return samples
 
 
 def channel_names(signal: Any) -> list[str]:

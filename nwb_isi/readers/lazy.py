@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import neo
@@ -15,7 +16,8 @@ from neo.io.proxyobjects import AnalogSignalProxy, SpikeTrainProxy
 from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import seconds
 from nwb_isi.errors import NwbIsiError
-from nwb_isi.intervals.trains import loaded
+from nwb_isi.proxies import loaded, with_waveforms
+from nwb_isi.readers.channels import RAW
 
 _MOST_SAMPLES_LOADED = 125_000_000
 
@@ -127,15 +129,6 @@ class LazyAnalogSignal(AnalogSignalProxy):
         return signal
 
 
-def with_waveforms(train: Any) -> neo.SpikeTrain:
-    """Return a loaded train, with the waveform of each spike where the file has them."""
-    if not hasattr(train, "proxy_for"):
-        return train
-    # Neo's own proxies refuse to load waveforms that they lack, and have no rate then.
-    has_any = isinstance(train, LazySpikeTrain) or train.sampling_rate is not None
-    return train.load(load_waveforms=has_any)
-
-
 def set_spiketrains(segment: neo.Segment, spiketrains: Iterable[Any]) -> None:
     """Replace a segment's trains in linear time; each of Neo's `append` scans the whole list."""
     trains = SpikeTrainList(items=list(spiketrains), parent=segment)
@@ -151,9 +144,11 @@ def load_block(block: neo.Block) -> None:
     data: dict[int, Any] = {}
     for signal in signals:
         size = math.prod(signal.shape)
-        stated = signal.annotations
-        if size <= budget and stated.get("signal_kind") != "raw" and _is_loadable(signal, data):
-            budget -= size
+        if size <= budget and signal.annotations.get("signal_kind") != RAW:
+            # One that can't be read stays a proxy, whose `load()` says what is wrong.
+            with suppress(NwbIsiError):
+                data[id(signal)] = loaded(signal)
+                budget -= size
     for segment in block.segments:
         trains = list(segment.spiketrains)
         data |= {id(train): with_waveforms(train) for train in trains}
@@ -166,15 +161,6 @@ def load_block(block: neo.Block) -> None:
     for group in (inner for outer in block.groups for inner in outer.walk()):
         for members in (group.spiketrains, group.analogsignals):
             _refill(members, [data.get(id(one), one) for one in members])
-
-
-def _is_loadable(signal: Any, data: dict[int, Any]) -> bool:
-    try:
-        data[id(signal)] = loaded(signal)
-    except NwbIsiError:
-        # It stays a proxy, whose `load()` says what is wrong.
-        return False
-    return True
 
 
 def _refill(container: Any, items: list[Any]) -> None:

@@ -9,6 +9,7 @@ import neo
 import numpy as np
 
 from nwb_isi.errors import NwbIsiWarning
+from nwb_isi.proxies import is_proxy
 from nwb_isi.readers.lazy import load_block
 from nwb_isi.readers.limits import require_segments_within_limits
 from nwb_isi.readers.metadata import read_metadata
@@ -50,7 +51,7 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False, **settings: Any) -
         if not lazy:
             _load(block)
         signals = [signal for segment in block.segments for signal in segment.analogsignals]
-        if lazy or any(hasattr(signal, "proxy_for") for signal in signals):
+        if lazy or any(is_proxy(signal) for signal in signals):
             files.pop_all()
     for note in notes_of(block):
         if note.level == "warning":

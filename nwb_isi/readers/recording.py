@@ -9,7 +9,7 @@ from typing import Any
 import neo
 import quantities as pq
 
-from nwb_isi.intervals.trains import loaded
+from nwb_isi.proxies import loaded
 from nwb_isi.readers.channels import LFP, MEMBRANE_POTENTIAL, Channel
 from nwb_isi.readers.limits import (
     require_segments_within_limits,

@@ -10,7 +10,7 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import in_units, seconds
-from nwb_isi.readers.lazy import with_waveforms
+from nwb_isi.proxies import with_waveforms
 
 
 def joined_units(block: neo.Block, segments: list[neo.Segment], offsets: list[float]) -> list[Any]:

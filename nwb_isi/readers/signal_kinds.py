@@ -11,6 +11,7 @@ import neo
 import numpy as np
 
 from nwb_isi.errors import InputError
+from nwb_isi.proxies import read_samples
 from nwb_isi.readers.channels import (
     CURRENT,
     LFP,
@@ -20,7 +21,6 @@ from nwb_isi.readers.channels import (
     Channel,
     channel_names,
     factor_to,
-    read_samples,
 )
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.settings import ReadSettings

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.columns import OK, STATUS, Column, Table
+from nwb_isi.columns import OK, STATUS, Column, Row, Table
 from nwb_isi.errors import ArgumentError
 from nwb_isi.repeats.tables import TEMPLATE_DURATION
 from nwb_isi.repeats.traits.pairs import separate
@@ -37,8 +37,6 @@ _KEYS = ["file", "series", "template_duration"]
 _FEWEST_RECORDINGS = 3
 _FEWEST_REPEATS = 5
 _MOST_REPEATS = 5000  # of a series, before those that overlap are dropped
-
-Row = dict[str, Any]
 
 
 def compare_recordings(

@@ -9,11 +9,12 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
+from nwb_isi.columns import FAILED, PASSED, UNKNOWN
 from nwb_isi.dimensions import in_units, millivolts, seconds
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.trains import load_train, loaded
+from nwb_isi.intervals.trains import load_train
+from nwb_isi.proxies import loaded
 from nwb_isi.repeats.settings import InclusionSettings
-from nwb_isi.repeats.tables import FAILED, PASSED, UNKNOWN
 from nwb_isi.repeats.trace import Trace
 
 # Long enough that up and down states don't pass for drift.

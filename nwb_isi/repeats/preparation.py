@@ -7,7 +7,7 @@ import quantities as pq
 
 from nwb_isi.dimensions import hertz, millivolts, seconds
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
-from nwb_isi.intervals.trains import loaded
+from nwb_isi.proxies import loaded
 from nwb_isi.repeats.detection import Detection, detect
 from nwb_isi.repeats.downsampling import downsample
 from nwb_isi.repeats.settings import PreparationSettings

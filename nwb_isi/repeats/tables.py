@@ -2,8 +2,6 @@
 
 from nwb_isi.columns import UNIT, UNIT_NAME, Column, Table
 
-PASSED, FAILED, UNKNOWN = "passed", "failed", "unknown"
-
 SERIES = Column("series", "text", "The name of the series: one sweep of one electrode.")
 SERIES_START = Column("series_start", "float", "When the series starts.", "s")
 DURATION = Column("duration", "float", "The length of the series.", "s")

@@ -10,7 +10,7 @@ import numpy as np
 from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import hertz, millivolts, seconds
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.intervals.trains import loaded
+from nwb_isi.proxies import loaded
 
 PIECE = 1 << 20
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import quantities as pq
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.dimensions import hertz, seconds
 from nwb_isi.errors import ArgumentError
+from nwb_isi.proxies import read_samples
 
 CHUNK = 2**20  # samples
 _DROPOUT = 1.0  # s; a signal that is constant for so long is not being recorded
@@ -102,16 +102,6 @@ def _piece(signal: Any, channel: int | None) -> Piece:
     rate, origin = hertz(signal.sampling_rate, "The rate"), seconds(signal.t_start, "t_start")
 
     def samples(start: int, stop: int) -> np.ndarray:
-        if not hasattr(signal, "proxy_for"):
-            return signal.magnitude[start:stop, index]
-        times = (
-            # Neo fails on a slice that has a stop and no start.
-            (origin + start / rate) * pq.s if start else signal.t_start,
-            (origin + stop / rate) * pq.s if stop < n_samples else None,
-        )
-        values = signal.load(time_slice=times, channel_indexes=[index]).magnitude[:, 0]
-        if len(values) != stop - start:
-            raise ArgumentError("lfp is a proxy that gave the wrong samples. Load it first.")
-        return values
+        return read_samples(signal, start, stop, [index])[:, 0]
 
     return Piece(samples, n_samples, rate, origin)

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
-from nwb_isi.columns import OK
+from nwb_isi.columns import OK, Row
 from nwb_isi.errors import ArgumentError
 from nwb_isi.stats.bootstrap import FEWEST_RECORDINGS, resample
 from nwb_isi.stats.effects import hedges_g
@@ -19,7 +18,6 @@ from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import GROUP_MEANS, GROUP_PAIRS, GROUP_TESTS
 from nwb_isi.stats.tukey import tukey_p_values
 
-Row = dict[str, Any]
 Pairs = dict[tuple[int, int], Row]
 
 _FEWEST_DRAWS = 99

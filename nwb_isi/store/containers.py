@@ -11,6 +11,7 @@ from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorInde
 
 from nwb_isi.columns import Column, Kind, Table
 from nwb_isi.store.schema import type_map
+from nwb_isi.text import escaped
 from nwb_isi.version import NAMESPACE
 
 _KINDS: dict[str, Kind] = {"i": "int", "u": "int", "f": "float", "b": "bool"}
@@ -72,7 +73,7 @@ def _stored(values: Any, column: Column) -> Any:
 
 def storable_text(text: str) -> str:
     """Escape what HDF5 text can't hold: NUL, and the undecodable bytes of a file's name."""
-    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode("utf-8")
+    return escaped(text.replace("\0", "\\0"))
 
 
 def object_name(name: str) -> str:

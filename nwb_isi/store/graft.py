@@ -16,12 +16,12 @@ import pynwb
 from hdmf.build import BuildManager
 from hdmf.common import DynamicTable
 
-from nwb_isi.readers.nwb.tree import as_text
 from nwb_isi.store.catalogue import CATALOGUE
 from nwb_isi.store.containers import result_table
 from nwb_isi.store.hdf5_writing import writing
 from nwb_isi.store.schema import type_map
 from nwb_isi.store.tables import ANALYSED_UNITS, RUN_NOTES, RUN_RECORD
+from nwb_isi.text import as_text
 from nwb_isi.version import NAMESPACE
 
 _MODULE_DESCRIPTION = "Results of nwb-isi."

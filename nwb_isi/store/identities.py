@@ -9,6 +9,7 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.readers.names import made_unique
+from nwb_isi.text import as_text
 
 # Attributes of an NWB table, columns that the Units type defines, and what the writer adds itself.
 _RESERVED = {
@@ -40,10 +41,10 @@ def unit_identities(units: Sequence[Any]) -> pd.DataFrame:
 
     The index is the units' ids where each has its own, and their positions otherwise.
     """
-    names = [str(row if unit.name is None else unit.name) for row, unit in enumerate(units)]
+    names = [as_text(row if unit.name is None else unit.name) for row, unit in enumerate(units)]
     columns: dict[str, Any] = {
         "unit_name": made_unique(names),
-        "location": [str(unit.annotations.get("location") or "") for unit in units],
+        "location": [as_text(unit.annotations.get("location") or "") for unit in units],
     }
     descriptions = {"unit_name": "The unit's name.", "location": "The unit's brain region."}
     ids = [unit.annotations.get("id") for unit in units]
@@ -87,4 +88,4 @@ def scalar_column(cells: list[Any]) -> tuple[np.ndarray | None, str]:
         return np.array(values), f" Unit: {unit}."
     if all(isinstance(cell, Real | np.bool_) for cell in present):
         return np.array([np.nan if cell is None else cell for cell in cells]), ""
-    return np.array(["" if cell is None else str(cell) for cell in cells], dtype=object), ""
+    return np.array([as_text(cell) for cell in cells], dtype=object), ""

@@ -6,8 +6,8 @@ from pathlib import Path
 import h5py
 
 from nwb_isi.errors import OutputError
-from nwb_isi.readers.nwb.tree import as_text
 from nwb_isi.store.catalogue import CATALOGUE
+from nwb_isi.text import as_text
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION
 
 _APART = "Pass --results-only to write the results to a file of their own."

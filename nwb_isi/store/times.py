@@ -11,9 +11,9 @@ from pynwb.epoch import TimeIntervals
 from pynwb.event import EventsTable, TimestampVectorData
 
 from nwb_isi.dimensions import in_units
-from nwb_isi.readers.nwb.tree import as_text
 from nwb_isi.store.containers import nwb_columns, object_name, ragged_column, storable_text
 from nwb_isi.store.identities import storable_name
+from nwb_isi.text import as_text
 
 _OWN_COLUMNS = {"start_time", "stop_time", "tags", "timeseries", "timestamp", "duration", "label"}
 _NAMED_TABLES = ("epochs", "trials", "invalid_times")

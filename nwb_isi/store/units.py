@@ -12,7 +12,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.mean_waveform import MeanWaveform, mean_waveform
 from nwb_isi.dimensions import in_units
 from nwb_isi.intervals.observed import observe
-from nwb_isi.readers.lazy import with_waveforms
+from nwb_isi.proxies import with_waveforms
 from nwb_isi.readers.spike_span import SpikeSpan
 from nwb_isi.store.containers import nwb_columns, ragged_column
 from nwb_isi.store.identities import unit_identities

@@ -9,7 +9,7 @@ import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.lazy import loaded, with_waveforms
+from nwb_isi.proxies import loaded, with_waveforms
 from nwb_isi.readers.neo_io.block import is_neo, read_neo
 from nwb_isi.readers.notes import notes_of
 from nwb_isi.readers.settings import ReadSettings

@@ -6,8 +6,7 @@ from scipy import special, stats
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.cells.responses.tables import SUBTYPE_RESPONSES
-from nwb_isi.cells.responses.trials import Row
-from nwb_isi.columns import ALL, OK
+from nwb_isi.columns import ALL, OK, Row
 
 _RANDOM_TABLES = 19_999
 

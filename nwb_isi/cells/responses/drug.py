@@ -7,8 +7,8 @@ import quantities as pq
 
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import DRUG_RESPONSES
-from nwb_isi.cells.responses.trials import DECIMALS, SILENT_BASELINE, Row, onsets_of, unit_rows
-from nwb_isi.columns import OK
+from nwb_isi.cells.responses.trials import DECIMALS, SILENT_BASELINE, onsets_of, unit_rows
+from nwb_isi.columns import OK, Row
 from nwb_isi.dimensions import seconds
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.observed import ObservedSpikes

@@ -11,14 +11,13 @@ from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import LIGHT_RESPONSES
 from nwb_isi.cells.responses.trials import (
     NO_EVENTS,
-    Row,
     align,
     onsets_of,
     spaced,
     unit_rows,
     window_in_seconds,
 )
-from nwb_isi.columns import OK
+from nwb_isi.columns import OK, Row
 from nwb_isi.intervals.observed import ObservedSpikes
 from nwb_isi.intervals.trains import SpikeTrains
 

@@ -13,7 +13,6 @@ from nwb_isi.cells.responses.trials import (
     DECIMALS,
     NO_EVENTS,
     SILENT_BASELINE,
-    Row,
     Trials,
     align,
     onsets_of,
@@ -21,7 +20,7 @@ from nwb_isi.cells.responses.trials import (
     unit_rows,
     window_in_seconds,
 )
-from nwb_isi.columns import OK
+from nwb_isi.columns import OK, Row
 from nwb_isi.dimensions import seconds
 from nwb_isi.intervals.observed import ObservedSpikes
 from nwb_isi.intervals.trains import SpikeTrains

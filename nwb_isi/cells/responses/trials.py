@@ -8,13 +8,14 @@ import neo
 import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.columns import Row
 from nwb_isi.dimensions import in_units
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.observed import ObservedSpikes, observe
 from nwb_isi.intervals.stretches import merge, ranges
-from nwb_isi.intervals.trains import SpikeTrains, as_text, as_trains, load_train, unit_name
+from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
+from nwb_isi.text import as_text
 
-Row = dict[str, Any]
 Window = tuple[float, float]
 
 NO_EVENTS = "no event has its windows in the unit's observed time"

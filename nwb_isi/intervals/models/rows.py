@@ -1,12 +1,11 @@
 """The table of interval models: a row for each unit in each state."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nwb_isi.columns import ALL, OK
+from nwb_isi.columns import ALL, OK, Row
 from nwb_isi.intervals.epochs import Epochs, state_stretches
 from nwb_isi.intervals.models.comparison import FEWEST_INTERVALS, scored_models
 from nwb_isi.intervals.models.goodness import goodness_row
@@ -18,8 +17,6 @@ from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.threads import single_threaded_blas
-
-Row = dict[str, Any]
 
 
 def models_table(

@@ -20,6 +20,7 @@ from nwb_isi.progress import Progress
 from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.store.destination import write_errors_explained
 from nwb_isi.store.export import write_csv
+from nwb_isi.text import escaped
 from nwb_isi.threads import thread_count
 
 SUMMARY = "summary.csv"
@@ -184,6 +185,5 @@ def _summary(inputs: list[Input], names: list[str], outcomes: dict[str, Outcome]
     for one, name in zip(inputs, names, strict=True):
         outcome = outcomes.get(name, _UNFINISHED)
         cells = (redacted(one.origin), name if outcome.status in (DONE, SKIPPED) else "", *outcome)
-        # A file's name need not be valid Unicode.
-        rows.append([cell.encode("utf-8", "backslashreplace").decode("utf-8") for cell in cells])
+        rows.append([escaped(cell) for cell in cells])
     return pd.DataFrame(rows, columns=list(_COLUMNS))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nwb_isi.cells.classes import NOT_MEASURED
-from nwb_isi.cells.tables import CELL_PROPERTIES, FAILED, INTERNEURON, PASSED, PYRAMIDAL
+from nwb_isi.cells.tables import CELL_PROPERTIES, INTERNEURON, PYRAMIDAL
 from nwb_isi.cells.widths import NO_WAVEFORM
-from nwb_isi.columns import OK
+from nwb_isi.columns import FAILED, OK, PASSED
 from nwb_isi.pipeline.findings.words import Finding, counted
 from nwb_isi.store.results import Results
 

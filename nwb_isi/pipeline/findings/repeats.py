@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from nwb_isi.columns import OK
+from nwb_isi.columns import FAILED, OK, PASSED, UNKNOWN
 from nwb_isi.pipeline.findings.words import Finding, by_reason, counted, first_few
 from nwb_isi.repeats.surrogates.tables import VM_SURROGATE_TESTS
-from nwb_isi.repeats.tables import FAILED, INCLUSION_VALUES, PASSED, UNKNOWN, VM_SERIES, VM_SPIKES
+from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_SERIES, VM_SPIKES
 from nwb_isi.store.results import Results
 
 

@@ -1,12 +1,11 @@
 """The step `repeats`."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import neo
 import pandas as pd
 
-from nwb_isi.columns import OK
+from nwb_isi.columns import FAILED, OK, UNKNOWN, Row
 from nwb_isi.errors import AnalysisError
 from nwb_isi.pipeline.findings.words import first_few
 from nwb_isi.pipeline.job import Job
@@ -18,10 +17,8 @@ from nwb_isi.repeats.finding import repeat_times
 from nwb_isi.repeats.inclusion import inclusion_report
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.preparation import prepare
-from nwb_isi.repeats.tables import FAILED, INCLUSION_VALUES, UNKNOWN, VM_REPEATS, VM_SERIES
+from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEATS, VM_SERIES
 from nwb_isi.repeats.trace import Trace
-
-Row = dict[str, Any]
 
 
 @dataclass

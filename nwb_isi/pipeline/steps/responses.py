@@ -16,8 +16,8 @@ from nwb_isi.cells.responses.tables import (
     LIGHT_RESPONSES,
     SUBTYPE_RESPONSES,
 )
-from nwb_isi.cells.responses.trials import Row, Window, spaced
-from nwb_isi.columns import Table
+from nwb_isi.cells.responses.trials import Window, spaced
+from nwb_isi.columns import Row, Table
 from nwb_isi.intervals.observed import ObservedSpikes, observe
 from nwb_isi.intervals.trains import load_train
 from nwb_isi.pipeline.chosen_events import chosen_events, drug_times

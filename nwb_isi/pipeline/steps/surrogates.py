@@ -2,11 +2,11 @@
 
 import json
 import weakref
-from typing import Any
 
 import neo
 import pandas as pd
 
+from nwb_isi.columns import Row
 from nwb_isi.pipeline.job import Job
 from nwb_isi.pipeline.searched import Searched
 from nwb_isi.repeats.surrogates.comparison import compare
@@ -14,8 +14,6 @@ from nwb_isi.repeats.surrogates.control import run_control
 from nwb_isi.repeats.surrogates.nulls import Null, fit_null
 from nwb_isi.repeats.surrogates.seeds import Streams
 from nwb_isi.repeats.surrogates.tables import VM_PLANTED_CONTROLS, VM_SURROGATE_TESTS
-
-Row = dict[str, Any]
 
 _MATCH_COLUMNS = ("dropped_share", "distribution_error", "spectrum_error")
 # By the id of a prepared series, which can't be hashed. An entry goes when its series does.

@@ -10,7 +10,8 @@ import quantities as pq
 from neo.io.basefromrawio import BaseFromRaw
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.lazy import loaded, set_spiketrains
+from nwb_isi.proxies import loaded
+from nwb_isi.readers.lazy import set_spiketrains
 from nwb_isi.readers.neo_io.abf import complete_abf
 from nwb_isi.readers.neo_io.detect import detect, io_named, might_be_neo
 from nwb_isi.readers.neo_io.guard import neo_errors_explained, neo_remarks

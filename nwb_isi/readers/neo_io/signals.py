@@ -10,6 +10,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.dimensions import hertz, seconds
+from nwb_isi.proxies import is_proxy
 from nwb_isi.readers.lazy import LazyAnalogSignal
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.neo_io.guard import neo_errors_explained
@@ -31,7 +32,7 @@ def signals_of(io: Any, segment: neo.Segment, path: Path, *, suffix: str) -> lis
     ]
     signals = []
     for source, names, title in zip(sources, channels, made_unique(titles), strict=True):
-        signal = _wrapped(io, source, names, path) if hasattr(source, "proxy_for") else source
+        signal = _wrapped(io, source, names, path) if is_proxy(source) else source
         signal.name, signal.file_origin = title + suffix, str(path)
         signal.array_annotations["channel_names"] = np.array(names)
         signals.append(signal)

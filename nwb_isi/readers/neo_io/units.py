@@ -15,6 +15,7 @@ from neo.io.proxyobjects import ensure_signal_units
 
 from nwb_isi.dimensions import hertz, in_units, seconds
 from nwb_isi.errors import InputError
+from nwb_isi.proxies import is_proxy
 from nwb_isi.readers.lazy import LazySpikeTrain
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.neo_io.guard import neo_errors_explained
@@ -61,7 +62,7 @@ def units_by_segment(
             if key not in known:
                 continue
             annotations = {**_plain(train.annotations), **known[key][1]}
-            if hasattr(train, "proxy_for"):
+            if is_proxy(train):
                 place = (block_index, segment_index, index)
                 unit = _from_proxy(io, place, train, annotations, path)
             else:

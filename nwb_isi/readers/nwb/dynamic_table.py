@@ -8,7 +8,8 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import InputError
-from nwb_isi.readers.nwb.tree import Tree, as_text
+from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.text import as_text
 
 
 def read_index(tree: Tree, path: str, selection: Any = ()) -> IntArray:

@@ -12,7 +12,8 @@ from nwb_isi.readers.nwb.contents import Entry, left_out_if_damaged
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.epochs import other_columns
 from nwb_isi.readers.nwb.series import UNKNOWN, scale_of
-from nwb_isi.readers.nwb.tree import Tree, as_text
+from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.text import as_text
 
 _EVENT_SERIES = {"AnnotationSeries", "IntervalSeries", "Events", "LabeledEvents", "TTLs"}
 _LABEL_COLUMNS = ("label", "annotation", "event_type", "pulse_value")

@@ -9,7 +9,8 @@ import h5py
 import numpy as np
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.nwb.tree import Tree, as_text
+from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.text import as_text
 
 
 class Hdf5Tree(Tree):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nwb_isi.readers.limits import lack_of_memory_explained, require_at_most
+from nwb_isi.text import as_text
 
 # A chunked dataset stores only what was written, so a tiny file can state any size.
 _MOST_VALUES_READ_WHOLE = 250_000_000
@@ -99,19 +100,6 @@ class Tree(ABC):
             require_at_most(_MOST_VALUES_READ_WHOLE, size, f"values in {path}", self.source)
         with lack_of_memory_explained(path, self.source):
             yield
-
-
-def as_text(value: Any) -> str:
-    """Return text from bytes or anything else. Bytes that are not UTF-8 are read as Latin-1."""
-    if isinstance(value, str):
-        # h5py hands over undecodable bytes of an attribute as lone surrogates.
-        value = value.encode("utf-8", "surrogateescape")
-    if not isinstance(value, bytes):
-        return str(value)
-    try:
-        return value.decode("utf-8")
-    except UnicodeDecodeError:
-        return value.decode("latin-1")
 
 
 def base_name(path: str) -> str:

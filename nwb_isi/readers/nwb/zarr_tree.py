@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.nwb.tree import Tree, as_text
+from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.text import as_text
 
 _MOST_LINKS = 16
 

@@ -11,8 +11,8 @@ from scipy.signal.windows import tukey
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.columns import OK
 from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.trains import loaded
 from nwb_isi.progress import Progress
+from nwb_isi.proxies import loaded
 from nwb_isi.repeats.finding import planned, search_settings
 from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.settings import RepeatSettings

@@ -6,8 +6,8 @@ import quantities as pq
 from nwb_isi.arrays import Seed
 from nwb_isi.dimensions import seconds
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.trains import loaded
 from nwb_isi.progress import Progress
+from nwb_isi.proxies import loaded
 from nwb_isi.repeats.finding import errors_about, planned, search_settings
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.repeats.surrogates.comparison import RepeatSignificance, compare

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import neo
 import numpy as np
@@ -11,7 +10,7 @@ import quantities as pq
 from scipy import ndimage
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
-from nwb_isi.columns import OK
+from nwb_isi.columns import OK, Row
 from nwb_isi.dimensions import millivolts, seconds
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits.pairs import Pairs, bridged, covered
@@ -33,8 +32,6 @@ MEASURES = (
 _KERNEL = TraitSettings.coupling_kernel * pq.s
 _MARGIN = TraitSettings.coupling_threshold_margin * pq.mV
 _BINS_PER_SD = 10
-
-Row = dict[str, Any]
 
 
 def spike_repeat_coupling(

@@ -9,7 +9,7 @@ from scipy import ndimage
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.dimensions import in_units
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.trains import loaded
+from nwb_isi.proxies import loaded
 from nwb_isi.repeats.trace import Trace
 
 # Positions are rounded to this many parts of a sample, so the clock's origin can't move them.

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.columns import ALL, OK
+from nwb_isi.columns import ALL, OK, Row
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.observed import Intervals
 from nwb_isi.stats.groups import compare_groups
@@ -21,8 +20,6 @@ from nwb_isi.subtypes.validation.histograms import bin_edges, bin_shares, compar
 from nwb_isi.subtypes.validation.rate import rate_dependence
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 from nwb_isi.subtypes.validation.stability import resampled_features
-
-Row = dict[Any, Any]
 
 
 class Population:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.lazy import with_waveforms
+from nwb_isi.proxies import with_waveforms
 from nwb_isi.readers.notes import notes_of
 from nwb_isi.readers.plexon.block import is_plexon, read_plexon
 from nwb_isi.readers.settings import ReadSettings

@@ -1,0 +1,52 @@
+"""Takes data from a Neo object, or from a proxy that stands for one."""
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from nwb_isi.errors import InputError, NwbIsiError
+
+
+def is_proxy(item: Any) -> bool:
+    return hasattr(item, "load")
+
+
+def loaded(item: Any) -> Any:
+    """Return a Neo object itself, or the one that a proxy stands for."""
+    return item.load() if is_proxy(item) else item
+
+
+def with_waveforms(train: Any) -> neo.SpikeTrain:
+    """Return a loaded train, with the waveform of each spike where the file has them."""
+    if not is_proxy(train):
+        return train
+    # Neo's own proxies refuse to load waveforms that they lack, and have no rate then.
+    is_neos = type(train).__module__.startswith("neo.")
+    return train.load(load_waveforms=not is_neos or train.sampling_rate is not None)
+
+
+def read_samples(signal: Any, start: int, stop: int, channels: list[int]) -> np.ndarray:
+    """Return samples × channels of a signal or a proxy, by position."""
+    stop = min(stop, signal.shape[0])
+    if not is_proxy(signal):
+        return signal.magnitude[start:stop, channels]
+    period, origin = signal.sampling_period.rescale(pq.s), signal.t_start.rescale(pq.s)
+    times = (
+        # Neo fails on a slice that has a stop and no start.
+        origin + start * period if start else signal.t_start,
+        origin + stop * period if stop < signal.shape[0] else None,
+    )
+    try:
+        samples = signal.load(time_slice=times, channel_indexes=channels).magnitude
+        if len(samples) != stop - start:
+            raise ValueError(f"{len(samples):,} samples came where {stop - start:,} should")
+    except NwbIsiError:
+        raise
+    except Exception as error:  # Neo's readers raise anything at all on a damaged file.
+        raise InputError(
+            f"{signal.file_origin}: the signal {signal.name} can't be read ({error}). "
+            "The file may be truncated: copy or export it again."
+        ) from error
+    return samples

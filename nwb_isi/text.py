@@ -1,0 +1,28 @@
+"""Names and labels as text, however a file or a caller holds them."""
+
+from typing import Any
+
+
+def as_text(value: Any) -> str:
+    """Return anything as text. None is empty, and bytes that are not UTF-8 are read as Latin-1.
+
+    >>> as_text(None), as_text("é".encode()), as_text("é".encode("latin-1")), as_text(7)
+    ('', 'é', 'é', '7')
+    """
+    if isinstance(value, str):
+        try:
+            # h5py hands over undecodable bytes of an attribute as lone surrogates.
+            value = value.encode("utf-8", "surrogateescape")
+        except UnicodeEncodeError:
+            return escaped(value)
+    if not isinstance(value, bytes):
+        return "" if value is None else str(value)
+    try:
+        return value.decode("utf-8")
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
+
+
+def escaped(text: str) -> str:
+    """Escape what UTF-8 can't hold, such as the undecodable bytes of a file's name."""
+    return text.encode("utf-8", "backslashreplace").decode("utf-8")
