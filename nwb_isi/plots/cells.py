@@ -7,11 +7,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from nwb_isi.cells.tables import INTERNEURON, PYRAMIDAL, UNCLASSIFIED
+from nwb_isi.columns import ALL
 from nwb_isi.errors import AnalysisError
-from nwb_isi.plots.chosen_rows import drawable, has, matching, stored
+from nwb_isi.plots.chosen_rows import drawable, has, matching, of_unit, stored
 from nwb_isi.plots.legends import legend_above, plain_ticks
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, axes_of, literal
+from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, MOST_VECTOR_POINTS, axes_of, literal
 
 _LOOKS = {
     PYRAMIDAL: (COLOURS[0], "^", "-"),
@@ -47,7 +48,7 @@ def plot_cell_classes(results: Tables, *, ax: Axes | None = None) -> Axes:
                 alpha=0.8,
                 linewidths=0,
                 label=f"{name} (n = {len(own):,})",
-                rasterized=len(cells) > 1000,
+                rasterized=len(cells) > MOST_VECTOR_POINTS,
             )
     ax.set(yscale="log", xlabel="Trough to peak (ms)", ylabel="Firing rate (Hz)")
     plain_ticks(ax.yaxis)
@@ -141,15 +142,14 @@ def measured_cells(results: Tables) -> pd.DataFrame:
     if has(results, "cell_properties"):
         cells = results["cell_properties"]
     elif has(results, "units") and "trough_to_peak" in results["units"]:
-        cells = results["units"][results["units"]["state"] == "all"]
+        cells = results["units"][results["units"]["state"] == ALL]
     else:
         return pd.DataFrame()
     return cells[cells["trough_to_peak"].notna() & (cells["firing_rate"] > 0)]
 
 
 def _response(results: Tables, unit: int | str | None, event: str | None, needed: str) -> pd.Series:
-    column = "unit_name" if isinstance(unit, str) else "unit"
-    rows = matching(stored(results, "event_responses"), event=event, **{column: unit})
+    rows = of_unit(matching(stored(results, "event_responses"), event=event), unit)
     return drawable(rows, needed).sort_values("p_value", kind="stable").iloc[0]
 
 

@@ -1,17 +1,20 @@
 """Finding the stored rows that a figure is asked for."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
+from nwb_isi.columns import OK
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.panels import Tables
 
-_MOST_LISTED = 12
+_MOST_LISTED = 40
 
 
 def stored(results: Tables, name: str) -> pd.DataFrame:
     """Return a table that has rows, or raise AnalysisError with the names of those that do."""
     if not has(results, name):
-        present = ", ".join(other for other in results if has(results, other)) or "no table"
+        present = _listed(other for other in results if has(results, other))
         raise AnalysisError(f"This figure needs rows in {name}. The results have: {present}.")
     return results[name]
 
@@ -27,8 +30,7 @@ def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
             continue
         found = rows[rows[column].isin([value])]
         if found.empty:
-            known = [repr(one) for one in rows[column].drop_duplicates().tolist()]
-            listed = ", ".join(known[:_MOST_LISTED]) + ", ..." * (len(known) > _MOST_LISTED)
+            listed = _listed(map(repr, rows[column].drop_duplicates().tolist()))
             raise ArgumentError(f"There is no {column} {value!r} to draw. Choose from: {listed}.")
         rows = found
     return rows
@@ -45,3 +47,24 @@ def drawable(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     if found.empty:
         raise AnalysisError(f"There is nothing to draw: {rows['status'].iloc[0].rstrip('.')}.")
     return found
+
+
+def analysed(results: Tables) -> pd.DataFrame:
+    """Return the rows of interval statistics that have values, of one file or of a comparison."""
+    table = stored(results, "units" if "units" in results else "isi_statistics")
+    return table[table["status"] == OK]
+
+
+def require_column(table: pd.DataFrame, column: str) -> None:
+    if column not in table:
+        raise ArgumentError(f"There is no such column {column!r}. Choose from: {_listed(table)}.")
+
+
+def of_unit(rows: pd.DataFrame, unit: int | str | None) -> pd.DataFrame:
+    """Return the rows of a unit that is given by its row in the Units table, or by its name."""
+    return matching(rows, **{"unit_name" if isinstance(unit, str) else "unit": unit})
+
+
+def _listed(values: Iterable[object]) -> str:
+    names = [str(value) for value in values]
+    return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"

@@ -1,36 +1,21 @@
 """The stored histograms, with the counts that the fitted models expect in their bins."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.intervals.histograms import bin_edges
-from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
+from nwb_isi.intervals.models.catalogue import MODELS
 from nwb_isi.plots.panels import Tables
 
 Key = tuple[int, str]
 """A unit and a state."""
 
 _ALWAYS_FITTED = ("gamma", "lognormal")
-
-CDFS: dict[str, Callable[..., FloatArray]] = {
-    "exponential": lambda x, scale: stats.expon.cdf(x, scale=scale),
-    "refractory_exponential": stats.expon.cdf,
-    "gamma": lambda x, shape, scale: stats.gamma.cdf(x, shape, scale=scale),
-    "lognormal": lambda x, mu, sigma: stats.norm.cdf(np.log(x), mu, sigma),
-    "inverse_gaussian": lambda x, mean, shape: stats.invgauss.cdf(x, mean / shape, scale=shape),
-    "weibull": lambda x, shape, scale: stats.weibull_min.cdf(x, shape, scale=scale),
-    "loglogistic": lambda x, shape, scale: stats.logistic.cdf(shape * np.log(x / scale)),
-    MIXTURE: lambda x, w1, k1, scale1, w2, k2, scale2: (
-        w1 * stats.gamma.cdf(x, k1, scale=scale1) + w2 * stats.gamma.cdf(x, k2, scale=scale2)
-    ),
-}
-"""Each takes intervals in seconds, and then the parameters in the order of the model's columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +41,7 @@ def histogram_curves(tables: Tables, keys: Sequence[Key]) -> dict[Key, Curves]:
         chosen = [curves[key] for key in fits]
         sizes = [len(one.edges) for one in chosen]
         parameters = np.repeat(list(fits.values()), sizes, axis=0).T
-        below = CDFS[model](np.concatenate([one.edges for one in chosen]), *parameters)
+        below = MODELS[model].cdf(np.concatenate([one.edges for one in chosen]), *parameters)
         for one, shares in zip(chosen, np.split(below, np.cumsum(sizes)[:-1]), strict=True):
             one.expected[model] = one.counts.sum() * np.maximum(shares[1:] - shares[:-1], 0.0)
     return curves
@@ -66,7 +51,7 @@ def fitted_models(tables: Tables, keys: Sequence[Key]) -> dict[str, dict[Key, li
     """Return, by model and key, the parameters of the gamma, the log-normal and the best model."""
     keys_of = defaultdict(list, {model: list(keys) for model in _ALWAYS_FITTED})
     for key, (best,) in _cells(tables, "isi_models", keys, ["best_model"]).items():
-        if best in CDFS and best not in _ALWAYS_FITTED:
+        if best in MODELS and best not in _ALWAYS_FITTED:
             keys_of[best].append(key)
     fits = {}
     for model, chosen in keys_of.items():

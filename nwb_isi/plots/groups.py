@@ -6,17 +6,10 @@ from matplotlib.axes import Axes
 
 from nwb_isi.columns import ALL
 from nwb_isi.errors import AnalysisError
-from nwb_isi.plots.interval_rows import (
-    MOST_VECTOR_POINTS,
-    analysed,
-    legend_above,
-    measure_label,
-    plain_log_ticks,
-    require_column,
-    rows_with,
-)
+from nwb_isi.plots.chosen_rows import analysed, matching, require_column
+from nwb_isi.plots.legends import legend_above, measure_label, plain_ticks
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, axes_of, literal
+from nwb_isi.plots.style import COLOURS, MOST_VECTOR_POINTS, axes_of, literal
 
 _MOST_GROUPS = 14
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -37,10 +30,11 @@ def plot_groups(
     are drawn. Of more than 14 groups, the largest are drawn.
     """
     units = _units(results, state)
-    stored = stored_means(results, state)
+    all_means = stored_means(results, state)
     if by is None:
-        by = str(stored["grouping"].iloc[0]) if len(stored) else "location"
-    means = stored[(stored["grouping"] == by) & (stored["measure"] == column)].set_index("group")
+        by = str(all_means["grouping"].iloc[0]) if len(all_means) else "location"
+    means = all_means[(all_means["grouping"] == by) & (all_means["measure"] == column)]
+    means = means.set_index("group")
     if means.empty:
         require_column(units, by)
         require_column(units.select_dtypes("number"), column)
@@ -64,7 +58,7 @@ def plot_groups(
     ax.set_ylabel(f"{literal(by.replace('_', ' '))} (n){part}")
     if 0 < 30 * ax.dataLim.x0 < ax.dataLim.x1:
         ax.set_xscale("log")
-        plain_log_ticks(ax.xaxis)
+        plain_ticks(ax.xaxis)
     legend_above(ax)
     return ax
 
@@ -79,7 +73,7 @@ def stored_means(results: Tables, state: str) -> pd.DataFrame:
 
 
 def _units(results: Tables, state: str) -> pd.DataFrame:
-    units = rows_with(analysed(results), "state", state)
+    units = matching(analysed(results), state=state)
     if "units" in results or "cell_properties" not in results:
         return units
     cells = results["cell_properties"].set_index("unit")

@@ -5,7 +5,7 @@ from functools import partial
 
 from nwb_isi.columns import ALL, OK
 from nwb_isi.plots import groups, intervals, states
-from nwb_isi.plots.interval_rows import analysed
+from nwb_isi.plots.chosen_rows import analysed, has
 from nwb_isi.plots.panels import Panel, Tables
 
 _MOST = 3
@@ -14,7 +14,9 @@ _MOST = 3
 
 def panels(tables: Tables) -> Iterator[Panel]:
     """Yield the figures that these tables allow."""
-    has_units = ("isi_statistics" in tables or "units" in tables) and len(analysed(tables)) > 0
+    has_units = (has(tables, "isi_statistics") or has(tables, "units")) and len(
+        analysed(tables)
+    ) > 0
     if has_units:
         yield from _one_unit(tables)
         yield from _all_units(tables)
@@ -79,7 +81,7 @@ def _between_states(tables: Tables) -> Iterator[Panel]:
 
 
 def _rhythms(tables: Tables) -> Iterator[Panel]:
-    with_spectrum = set(states.spectra(tables)["state"]) if "lfp_spectra" in tables else set()
+    with_spectrum = set(states.spectra(tables)["state"]) if has(tables, "lfp_spectra") else set()
     if not with_spectrum:
         return
     yield Panel(
@@ -88,7 +90,7 @@ def _rhythms(tables: Tables) -> Iterator[Panel]:
         "The power spectrum of the LFP over the whole recording (all) and in the longest states.",
         partial(states.plot_lfp_spectra, tables),
     )
-    if "isi_models" not in tables:
+    if not has(tables, "isi_models"):
         return
     counts = states.mixtures(tables)["state"].value_counts()
     chosen = [state for state in counts.index if state in with_spectrum]

@@ -6,17 +6,20 @@ from matplotlib.axes import Axes
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.columns import ALL, OK
-from nwb_isi.plots.curves import CDFS, fitted_models, histogram_curves
-from nwb_isi.plots.interval_rows import (
-    MOST_VECTOR_POINTS,
-    analysed,
-    legend_above,
-    plain_log_ticks,
-    rows_with,
-    table_of,
-)
+from nwb_isi.intervals.models.catalogue import MODELS
+from nwb_isi.plots.chosen_rows import analysed, matching, of_unit, stored
+from nwb_isi.plots.curves import fitted_models, histogram_curves
+from nwb_isi.plots.legends import legend_above, plain_ticks
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, MARKERS, axes_of, literal
+from nwb_isi.plots.style import (
+    COLOURS,
+    GREY,
+    LIGHT_GREY,
+    MARKERS,
+    MOST_VECTOR_POINTS,
+    axes_of,
+    literal,
+)
 
 _MODEL_NAMES = {
     "lognormal": "log-normal",
@@ -46,7 +49,7 @@ def plot_isi_histogram(
         style = ("-", "--", "-.")[i]
         ax.plot(centres, expected, color=COLOURS[i], linestyle=style, label=_model_name(model))
     ax.set(xscale="log", xlabel="Interspike interval (ms)", ylabel="Intervals in the bin")
-    plain_log_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis)
     legend_above(ax)
     return ax
 
@@ -74,15 +77,15 @@ def plot_isi_quantiles(
     ax.set(xlabel="Observed quantile (ms)", ylabel="Quantile of the model (ms)")
     # A gamma with k < 1 has quantiles many decades below any interval, which would flatten all.
     ax.set_ylim(bottom=max(ax.get_ylim()[0], seen[0] / 1000))
-    plain_log_ticks(ax.xaxis)
-    plain_log_ticks(ax.yaxis)
+    plain_ticks(ax.xaxis)
+    plain_ticks(ax.yaxis)
     legend_above(ax)
     return ax
 
 
 def plot_skews(results: Tables, *, state: str = ALL, ax: Axes | None = None) -> Axes:
     """Draw each unit's nonparametric skew against the skewness of its intervals."""
-    rows = rows_with(analysed(results), "state", state)
+    rows = matching(analysed(results), state=state)
     ax = axes_of(ax)
     _scatter(ax, rows["skewness"], rows["nonparametric_skew"], f"units (n = {len(rows):,})")
     ax.plot(2, 1 - np.log(2), "P", color=COLOURS[1], mec="white", ms=9, label="Poisson process")
@@ -97,7 +100,7 @@ def plot_skews(results: Tables, *, state: str = ALL, ax: Axes | None = None) -> 
 
 def plot_likelihood_ratio(results: Tables, *, state: str = ALL, ax: Axes | None = None) -> Axes:
     """Draw D = ln L(gamma) - ln L(log-normal) against firing rate, with the regression line."""
-    rows = rows_with(analysed(results), "state", state)
+    rows = matching(analysed(results), state=state)
     rates = rows["firing_rate"]
     ax = axes_of(ax)
     _scatter(ax, rates, rows["log_likelihood_ratio"], f"units (n = {rates.count():,})")
@@ -113,17 +116,17 @@ def plot_likelihood_ratio(results: Tables, *, state: str = ALL, ax: Axes | None 
 
 
 def histogram_row(results: Tables, unit: int | str | None, state: str) -> pd.Series:
-    rows = rows_with(table_of(results, "isi_histograms"), "state", state)
+    rows = matching(stored(results, "isi_histograms"), state=state)
     if unit is None:
         return rows.iloc[int(np.argmax([counts.sum() for counts in rows["counts"]]))]
-    return rows_with(rows, "unit_name" if isinstance(unit, str) else "unit", unit).iloc[0]
+    return of_unit(rows, unit).iloc[0]
 
 
 def _quantiles(model: str, parameters: list[float], shares: FloatArray) -> FloatArray:
     """Invert a model's distribution by bisection of ln(seconds); a mixture has no closed form."""
     logs = np.zeros_like(shares)
     for step in 32.0 / 2.0 ** np.arange(26):
-        logs += np.where(CDFS[model](np.exp(logs), *parameters) < shares, step, -step)
+        logs += np.where(MODELS[model].cdf(np.exp(logs), *parameters) < shares, step, -step)
     return np.exp(logs)
 
 

@@ -9,6 +9,7 @@ from nwb_isi.columns import OK
 from nwb_isi.plots import repeats
 from nwb_isi.plots.chosen_rows import filled, has
 from nwb_isi.plots.panels import Panel, Tables
+from nwb_isi.repeats.tables import SEARCH
 
 _MOST_SEARCHES = 3
 
@@ -19,7 +20,7 @@ def panels(tables: Tables) -> Iterator[Panel]:
         return
     searches = tables["vm_series"][tables["vm_series"]["status"] == OK]
     searches = searches.sort_values("n_repeats", ascending=False, kind="stable")
-    for series, duration in searches[repeats.SEARCH].head(_MOST_SEARCHES).to_numpy():
+    for series, duration in searches[SEARCH].head(_MOST_SEARCHES).to_numpy():
         yield from _search(tables, series, duration)
 
 

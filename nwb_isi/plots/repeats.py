@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from nwb_isi.plots.chosen_rows import drawable, matching, stored
 from nwb_isi.plots.legends import legend_above
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, axes_of, literal
+from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, MOST_VECTOR_POINTS, axes_of, literal
+from nwb_isi.repeats.tables import SEARCH
 
-SEARCH = ["series", "template_duration"]
 MOST_POINTS = 20_000
 
 
@@ -65,7 +65,7 @@ def plot_repeats(
     shown = rows.iloc[np.linspace(0, len(rows) - 1, min(len(rows), MOST_POINTS)).astype(int)]
     count = f"{len(shown):,} of " * (len(shown) < len(rows)) + f"{len(rows):,}"
     ax = axes_of(ax)
-    many = len(shown) > 1000
+    many = len(shown) > MOST_VECTOR_POINTS
     ax.scatter(
         shown["start_time"],
         shown["template_start"],

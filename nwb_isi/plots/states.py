@@ -10,18 +10,18 @@ from matplotlib.axes import Axes
 from nwb_isi.columns import ALL, OK
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.models.catalogue import MIXTURE
-from nwb_isi.plots.interval_rows import (
-    MOST_VECTOR_POINTS,
-    analysed,
-    legend_above,
-    measure_label,
-    plain_log_ticks,
-    require_column,
-    rows_with,
-    table_of,
-)
+from nwb_isi.plots.chosen_rows import analysed, has, matching, require_column, stored
+from nwb_isi.plots.legends import legend_above, measure_label, plain_ticks
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, MARKERS, axes_of, literal
+from nwb_isi.plots.style import (
+    COLOURS,
+    GREY,
+    LIGHT_GREY,
+    MARKERS,
+    MOST_VECTOR_POINTS,
+    axes_of,
+    literal,
+)
 
 
 def plot_between_states(
@@ -45,7 +45,7 @@ def plot_between_states(
     if isinstance(states, str) or len(states) != 2:
         raise ArgumentError(f"states must be two names, not {states!r}.")
     unit = "pooled_unit" if "pooled_unit" in rows else "unit"
-    values = [rows_with(rows, "state", state).set_index(unit)[column] for state in states]
+    values = [matching(rows, state=state).set_index(unit)[column] for state in states]
     paired = pd.concat(values, axis=1).dropna()
     pairs = paired.to_numpy()
     if not len(pairs):
@@ -72,8 +72,8 @@ def plot_between_states(
     ax.plot(ends, ends, color=GREY, lw=0.8, label="no change")
     if 0 < 10 * ends[0] < ends[1]:
         ax.set(xscale="log", yscale="log")
-        plain_log_ticks(ax.xaxis)
-        plain_log_ticks(ax.yaxis)
+        plain_ticks(ax.xaxis)
+        plain_ticks(ax.yaxis)
     ax.set_xlabel(f"{measure_label(column)} in {literal(states[0])}")
     ax.set_ylabel(f"{measure_label(column)}\nin {literal(states[1])}")
     legend_above(ax)
@@ -88,7 +88,7 @@ def plot_lfp_spectra(
     if states is None:
         states = list(rows.nlargest(len(COLOURS), "duration")["state"])
     names = [states] if isinstance(states, str) else states
-    chosen = [rows_with(rows, "state", state).iloc[0] for state in names]
+    chosen = [matching(rows, state=state).iloc[0] for state in names]
     if not chosen:
         raise AnalysisError("No state has an LFP spectrum to draw. See lfp_spectra's status.")
     ax = axes_of(ax)
@@ -96,8 +96,8 @@ def plot_lfp_spectra(
         label = literal(row["state"], 16)
         ax.loglog(row["frequencies"], row["power"], color=colour, ls=style, lw=1, label=label)
     ax.set(xlabel="Frequency (Hz)", ylabel=f"LFP power ({literal(chosen[0]['signal_unit'])}²/Hz)")
-    plain_log_ticks(ax.xaxis)
-    legend_above(ax, 3)
+    plain_ticks(ax.xaxis)
+    legend_above(ax, columns=3)
     return ax
 
 
@@ -107,7 +107,7 @@ def plot_mixture_components(results: Tables, *, state: str = ALL, ax: Axes | Non
     A component's frequency is one over its mean interval. Only units whose best model is the
     mixture are drawn. The spectrum, where there is one, is linear and scaled to its peak.
     """
-    rows = rows_with(mixtures(results), "state", state)
+    rows = matching(mixtures(results), state=state)
     ax = axes_of(ax)
     for i, which in enumerate(("shorter", "longer")):
         ax.scatter(
@@ -124,7 +124,7 @@ def plot_mixture_components(results: Tables, *, state: str = ALL, ax: Axes | Non
         )
     ax.set(xscale="log", yscale="log")
     ax.set(xlabel="Frequency, 1 / mean interval (Hz)", ylabel="Shape k of the component")
-    if "lfp_spectra" in results:
+    if has(results, "lfp_spectra"):
         found = spectra(results)
         for row in found[found["state"] == state].to_dict("records"):
             heights = 0.95 * row["power"] / np.max(row["power"])
@@ -133,17 +133,17 @@ def plot_mixture_components(results: Tables, *, state: str = ALL, ax: Axes | Non
             label = "LFP power / its peak"
             transform = ax.get_xaxis_transform()
             ax.fill(*outline.T, color=LIGHT_GREY, lw=0, transform=transform, label=label)
-    plain_log_ticks(ax.xaxis)
-    plain_log_ticks(ax.yaxis)
+    plain_ticks(ax.xaxis)
+    plain_ticks(ax.yaxis)
     legend_above(ax)
     return ax
 
 
 def spectra(results: Tables) -> pd.DataFrame:
-    table = table_of(results, "lfp_spectra")
+    table = stored(results, "lfp_spectra")
     return table[table["status"] == OK]
 
 
 def mixtures(results: Tables) -> pd.DataFrame:
-    table = table_of(results, "isi_models")
+    table = stored(results, "isi_models")
     return table[table["best_model"] == MIXTURE]

@@ -6,6 +6,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """Okabe and Ito's palette, which readers with any common colour blindness can tell apart."""
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GREY, LIGHT_GREY = "#6B7280", "#C9CED4"
+MOST_VECTOR_POINTS = 1000
+"""More points than this are drawn as an image, which keeps a figure's file small."""
 
 
 def axes_of(ax: Axes | None) -> Axes:

@@ -12,7 +12,15 @@ from scipy.cluster import hierarchy
 from nwb_isi.plots.chosen_rows import drawable, has, matching, stored
 from nwb_isi.plots.legends import legend_above, plain_ticks
 from nwb_isi.plots.panels import Tables
-from nwb_isi.plots.style import COLOURS, GREY, LIGHT_GREY, MARKERS, axes_of, literal
+from nwb_isi.plots.style import (
+    COLOURS,
+    GREY,
+    LIGHT_GREY,
+    MARKERS,
+    MOST_VECTOR_POINTS,
+    axes_of,
+    literal,
+)
 
 
 def plot_subtypes(
@@ -42,7 +50,7 @@ def plot_subtypes(
             s=18 if len(units) < 200 else 8,
             alpha=0.8,
             label=f"{name} (n = {len(own):,})",
-            rasterized=len(units) > 1000,
+            rasterized=len(units) > MOST_VECTOR_POINTS,
             **_look(subtype),
         )
     ax.set(xscale="log", yscale="log")

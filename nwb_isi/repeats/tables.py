@@ -6,6 +6,8 @@ SERIES = Column("series", "text", "The name of the series: one sweep of one elec
 SERIES_START = Column("series_start", "float", "When the series starts.", "s")
 DURATION = Column("duration", "float", "The length of the series.", "s")
 TEMPLATE_DURATION = Column("template_duration", "float", "The template length asked for.", "s")
+SEARCH = [SERIES.name, TEMPLATE_DURATION.name]
+"""The columns that say which search a row belongs to."""
 
 VM_REPEATS = Table(
     "vm_repeats",

@@ -14,10 +14,11 @@ from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import isi_statistics
 from nwb_isi.plots import groups, interval_panels, intervals, states
-from nwb_isi.plots.curves import CDFS, histogram_curves
+from nwb_isi.plots.curves import histogram_curves
 from nwb_isi.states.tables import LFP_SPECTRA
 from nwb_isi.stats.correlations import compare_states, regress_on_rate
 from nwb_isi.stats.groups import compare_groups
+from tests.intervals.models.known_models import density
 
 ODD = "$x^$"
 TIMES = [np.random.default_rng(k).gamma(k, 0.1 / k, 2000).cumsum() for k in range(1, 7)]
@@ -54,8 +55,8 @@ def ax():
 @pytest.mark.parametrize("model", MODELS)
 def test_distribution_is_the_integral_of_the_density(model):
     parameters = [0.4, 2, 0.3, 0.6, 5, 0.2][: len(MODELS[model].columns)]
-    area = integrate.quad(MODELS[model].density, 0.5, 2, args=tuple(parameters))[0]
-    assert np.diff(CDFS[model](np.array([0.5, 2]), *parameters)) == pytest.approx([area])
+    area = integrate.quad(density, 0.5, 2, args=(model, *parameters))[0]
+    assert np.diff(MODELS[model].cdf(np.array([0.5, 2]), *parameters)) == pytest.approx([area])
 
 
 def test_histograms_hold_every_interval_of_each_analysed_row(tables):
@@ -135,5 +136,5 @@ def test_refusals_say_what_exists(tables):
         intervals.plot_skews(tables, state="awake")
     with pytest.raises(ArgumentError, match="0, 1, 2"):
         intervals.plot_isi_histogram(tables, unit=6)
-    with pytest.raises(AnalysisError, match="no table lfp_spectra"):
+    with pytest.raises(AnalysisError, match="needs rows in lfp_spectra"):
         states.plot_lfp_spectra({})

@@ -38,3 +38,18 @@ def scipy_log_likelihood(model, intervals):
 
 def best(models):
     return models["model"][models["bic"].idxmin()]
+
+
+def density(x, model, *parameters):
+    """Return SciPy's density, given the parameters in the order of the model's columns."""
+    if model not in SINGLES:
+        return sum(w * stats.gamma.pdf(x, k, 0, s) for w, k, s in np.reshape(parameters, (2, 3)))
+    first, last = parameters[0], parameters[-1]
+    arguments = {
+        "exponential": (0, last),
+        "refractory_exponential": (first, last),
+        "inverse_gaussian": (first / last, 0, last),
+    }.get(model, (first, 0, last))
+    if model == "lognormal":
+        arguments = (last, 0, np.exp(first))
+    return SINGLES[model].dist.pdf(x, *arguments)

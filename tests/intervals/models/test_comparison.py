@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.models.catalogue import MODELS, model_density
+from nwb_isi.intervals.models.catalogue import MODELS
 from nwb_isi.intervals.models.comparison import compare_models, fit_gamma_mixture
 from tests.intervals.models import known_models as known
 from tests.intervals.models.known_models import best, draw, train_of
@@ -15,7 +15,7 @@ def test_likelihoods_reach_scipys_and_are_those_of_the_stored_parameters(truth):
     intervals = np.diff(train.magnitude)
     models = compare_models(train, rng=0)
     for row in models.itertuples():
-        density = model_density(row.model, intervals, row.parameters)
+        density = known.density(intervals, row.model, *row.parameters.values())
         assert row.log_likelihood == pytest.approx(np.log(density).sum(), abs=1e-6)
         if row.model in known.SINGLES:
             assert row.log_likelihood >= known.scipy_log_likelihood(row.model, intervals) - 1e-8
