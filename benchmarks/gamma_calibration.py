@@ -7,8 +7,8 @@ from scipy import stats
 
 from benchmarks.measure import cpu_seconds, print_machine
 from nwb_isi.intervals.gamma import gamma_of
-from nwb_isi.intervals.models.goodness import goodness_row
-from nwb_isi.intervals.models.goodness_settings import GoodnessSettings
+from nwb_isi.intervals.models.rows import goodness_row
+from nwb_isi.intervals.models.settings import ModelSettings
 from nwb_isi.intervals.observed import observe
 
 TRAINS = 500
@@ -19,7 +19,7 @@ def row(intervals, tick=0.0, min_isi=0.0):
     if tick:
         times = np.floor(times / tick) * tick
     spikes = observe(neo.SpikeTrain(times, units="s", t_stop=times[-1]))
-    return goodness_row(spikes, spikes.intervals(min_isi), GoodnessSettings(), seed=0)
+    return goodness_row(spikes.intervals(min_isi), ModelSettings(), seed=0)
 
 
 def log_uniform(rng, low, high):

@@ -13,7 +13,7 @@ from .intervals.attach import attach_results as attach_results
 from .intervals.gamma import fit_gamma as fit_gamma
 from .intervals.models.comparison import compare_models as compare_models
 from .intervals.models.comparison import fit_gamma_mixture as fit_gamma_mixture
-from .intervals.models.goodness import local_gamma_shape as local_gamma_shape
+from .intervals.models.shape_estimates import local_gamma_shape as local_gamma_shape
 from .intervals.statistics import isi_statistics as isi_statistics
 from .pipeline.annotation import annotate as annotate
 from .pipeline.batch.running import batch as batch

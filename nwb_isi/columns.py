@@ -93,6 +93,11 @@ OK = "ok"
 ALL = "all"
 PASSED, FAILED, UNKNOWN = "passed", "failed", "unknown"
 
+RESERVED_NAMES = frozenset(
+    ("id", "name", "description", "colnames", "columns", "namespace", "neurodata_type", "object_id")
+)
+"""An NWB table keeps these for itself, so no column can have them."""
+
 UNIT = Column("unit", "unit", "The unit's row in the Units table, counted from 0.")
 UNIT_NAME = Column("unit_name", "text", "The unit's name, or its id where it has no name.")
 STATE = Column("state", "text", "The state that the row covers; `all` is the whole recording.")

@@ -32,20 +32,21 @@ def in_units(value: Any, unit: str, name: str) -> FloatArray:
 
 def seconds(value: Any, name: str) -> float:
     """Return one time in seconds."""
-    return _scalar(value, "s", name)
+    return scalar(value, "s", name)
 
 
 def hertz(value: Any, name: str) -> float:
     """Return one frequency in hertz."""
-    return _scalar(value, "Hz", name)
+    return scalar(value, "Hz", name)
 
 
 def millivolts(value: Any, name: str) -> float:
     """Return one voltage in millivolts."""
-    return _scalar(value, "mV", name)
+    return scalar(value, "mV", name)
 
 
-def _scalar(value: Any, unit: str, name: str) -> float:
+def scalar(value: Any, unit: str, name: str) -> float:
+    """Return one value in `unit`."""
     magnitude = in_units(value, unit, name)
     if magnitude.size != 1:
         raise ArgumentError(f"{name} holds {magnitude.size} values. Pass one.")

@@ -5,7 +5,6 @@ This module and those stay free of heavy imports, because `--help` loads them.
 """
 
 import dataclasses
-import difflib
 import math
 import numbers
 import os
@@ -16,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from nwb_isi.errors import ArgumentError
+from nwb_isi.text import did_you_mean
 
 Value = TypeVar("Value")
 
@@ -61,8 +61,7 @@ class Options:
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
             if name not in known:
-                close = difflib.get_close_matches(str(name), known, n=1)
-                remedy = f"Did you mean {close[0]}?" if close else "`annotate --help` lists them."
+                remedy = did_you_mean(str(name), known) or "`annotate --help` lists them."
                 raise ArgumentError(f"There is no setting {name!r:.80}. {remedy}")
         return cls(**values)
 

@@ -1,5 +1,7 @@
 """Names and labels as text, however a file or a caller holds them."""
 
+import difflib
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -26,3 +28,9 @@ def as_text(value: Any) -> str:
 def escaped(text: str) -> str:
     """Escape what UTF-8 can't hold, such as the undecodable bytes of a file's name."""
     return text.encode("utf-8", "backslashreplace").decode("utf-8")
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return a question that offers the closest of the known names, or "" if none is close."""
+    close = difflib.get_close_matches(name[:80], list(known), n=1)
+    return f"Did you mean {close[0]}?" if close else ""

@@ -9,6 +9,7 @@ from nwb_isi.cells.settings import CellSettings
 from nwb_isi.cells.tables import INTERNEURON, PYRAMIDAL, UNCLASSIFIED
 from nwb_isi.cells.widths import Widths
 from nwb_isi.columns import OK
+from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.threads import single_threaded_blas
 
 NOT_MEASURED = "it lacks a width or a firing rate"
@@ -67,8 +68,8 @@ def _split(logs: FloatArray, settings: CellSettings, rng: Seed) -> tuple[BoolArr
         covariance = np.atleast_2d(np.cov(points.T))
         size = (settings.cell_class_draws, len(points))
         draws = generator.multivariate_normal(np.zeros(len(covariance)), covariance, size)
-        as_tight = sum(_two_means(_standardised(draw), generator)[1] <= spread for draw in draws)
-    p_value = (1 + as_tight) / (1 + len(draws))
+        null = np.array([_two_means(_standardised(draw), generator)[1] for draw in draws])
+    p_value = permutation_p_value(-spread, -null)
     if p_value > settings.cell_class_alpha:
         return nobody, p_value, "no evidence of two classes"
     if logs[narrow, 0].mean() > logs[~narrow, 0].mean():

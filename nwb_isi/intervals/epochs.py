@@ -22,25 +22,28 @@ Epochs: TypeAlias = neo.Epoch | Iterable[neo.Epoch] | None
 
 
 def state_stretches(epochs: Epochs) -> dict[str, FloatArray]:
-    """Return each state's merged stretches, with the states in order of first appearance.
-
-    An epoch without a label takes the name of its `neo.Epoch`, or else `epoch`.
-    """
-    found: defaultdict[str, list[FloatArray]] = defaultdict(list)
-    coarsest = Rounding()
-    for epoch in _each(epochs):
-        bounds = _bounds(epoch)
-        labels = epoch.labels if len(epoch.labels) else [""] * len(bounds)
-        for label, pair in zip(labels, bounds, strict=True):
-            found[as_text(label) or as_text(epoch.name) or "epoch"].append(pair)
-        coarsest = max(coarsest, Rounding.of(epoch), key=lambda rounding: rounding.relative)
-    if ALL in found:
+    """Return each state's merged stretches, with the states in order of first appearance."""
+    states = stretches_by_label(epochs, unnamed="epoch")
+    if ALL in states:
         raise ArgumentError(
             f"A state is labelled {ALL!r}, which stands for the whole recording. Relabel it."
         )
+    return states
+
+
+def stretches_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, FloatArray]:
+    """Return each label's merged stretches. Without labels, a `neo.Epoch` goes by its name."""
+    found: defaultdict[str, list[FloatArray]] = defaultdict(list)
+    coarsest = Rounding()
+    for epoch in _each(epochs):
+        bounds = bounds_of(epoch)
+        labels = epoch.labels if len(epoch.labels) else [""] * len(bounds)
+        for label, pair in zip(labels, bounds, strict=True):
+            found[as_text(label) or as_text(epoch.name) or unnamed].append(pair)
+        coarsest = max(coarsest, Rounding.of(epoch), key=lambda rounding: rounding.relative)
     return {
-        state: merge(np.array(bounds), touching=True, rounding=coarsest)
-        for state, bounds in found.items()
+        label: merge(np.array(bounds), touching=True, rounding=coarsest)
+        for label, bounds in found.items()
     }
 
 
@@ -67,7 +70,10 @@ def _each(epochs: Any) -> Iterable[neo.Epoch]:
         yield epoch
 
 
-def _bounds(epoch: neo.Epoch) -> FloatArray:
+def bounds_of(epoch: neo.Epoch) -> FloatArray:
+    """Return the starts and stops in seconds, n × 2."""
+    if not isinstance(epoch, neo.Epoch):
+        raise ArgumentError(f"Epochs are a {type(epoch).__name__}. Pass a neo.Epoch.")
     starts = in_units(epoch.times, "s", "The epochs' times").ravel()
     durations = in_units(epoch.durations, "s", "The epochs' durations").ravel()
     if (bad := ~(np.isfinite(starts) & (durations >= 0))).any():

@@ -8,6 +8,7 @@ import neo
 import numpy as np
 import quantities as pq
 
+from nwb_isi.columns import RESERVED_NAMES
 from nwb_isi.dimensions import in_units
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.observed import ObservedSpikes
@@ -17,10 +18,6 @@ Statistic = Callable[[neo.SpikeTrain], Any]
 Statistics = Mapping[str, Statistic] | Iterable[Statistic] | Statistic | None
 
 JOINED = "further statistics saw the stretches joined end to end"
-
-# An NWB table keeps these names for itself.
-_RESERVED = {"id", "name", "description", "colnames", "columns"}
-_RESERVED |= {"namespace", "neurodata_type", "object_id"}
 
 
 class FurtherStatistics:
@@ -100,7 +97,7 @@ def _by_name(statistics: Statistics) -> dict[str, Statistic]:
         pairs = [(getattr(function, "__name__", None), function) for function in functions]
 
     columns = [column.name for column in ISI_STATISTICS.columns] + [name for name, _ in pairs]
-    reserved = _RESERVED | {f"{column}_index" for column in columns}
+    reserved = RESERVED_NAMES | {f"{column}_index" for column in columns}
     remedy = "Name it in a mapping, such as statistics={'my_measure': function}."
     for name, function in pairs:
         if not callable(function):

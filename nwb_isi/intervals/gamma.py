@@ -9,13 +9,8 @@ import quantities as pq
 from scipy import special
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.dimensions import seconds
-from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.observed import observe
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.trains import load_train
-
-DEFAULT_MIN_ISI = IntervalSettings.min_isi * pq.s
 
 # From this shape on, the closed forms lose more to cancellation than the series to truncation.
 _LARGE_SHAPE = 100.0
@@ -86,14 +81,7 @@ def fit_gamma(
     >>> round(fit.shape, 1), round(fit.scale, 2)
     (2.0, 0.05)
     """
-    settings = IntervalSettings(min_isi=seconds(min_isi, "min_isi"), sort_spikes=sort_spikes)
-    train = load_train(spiketrain)
-    spikes = observe(train, sort_spikes=settings.sort_spikes)
-    intervals = spikes.intervals(settings.min_isi)
-    if reason := spikes.obstacle(intervals, min_intervals=2):
-        reason = reason.replace("--sort-spikes", "sort_spikes=True")
-        raise AnalysisError(f"No gamma can be fitted to {train.name or 'the train'}: {reason}.")
-    return gamma_of(intervals.values)
+    return gamma_of(intervals_to_fit(spiketrain, min_isi, sort_spikes).values)
 
 
 def gamma_of(intervals: FloatArray) -> GammaFit:

@@ -8,12 +8,11 @@ import pandas as pd
 from scipy.special import expit
 
 from nwb_isi.arrays import FloatArray, IntArray
-from nwb_isi.columns import ALL, OK
+from nwb_isi.columns import OK
 from nwb_isi.intervals.epochs import Epochs, state_stretches
 from nwb_isi.intervals.observed import observe
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS
-from nwb_isi.intervals.trains import load_train
 
 _FEWEST_BINS, _MOST_BINS = 8, 40
 _MOST_QUANTILES = 31
@@ -30,9 +29,9 @@ def histograms_table(
     for row in rows:
         by_unit.setdefault(row["unit"], []).append(row)
     for unit, unit_rows in by_unit.items():
-        whole = observe(load_train(units[unit]), sort_spikes=settings.sort_spikes)
+        whole = observe(units[unit], sort_spikes=settings.sort_spikes)
         for row in unit_rows:
-            spikes = whole if row["state"] == ALL else whole.within(states[row["state"]])
+            spikes = whole.in_state(row["state"], states)
             row.update(_summary(np.sort(spikes.intervals(settings.min_isi).values)))
     return ISI_HISTOGRAMS.frame(rows)
 

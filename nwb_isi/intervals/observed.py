@@ -1,21 +1,25 @@
 """From a spike train to its clean spikes and intervals, in all its observed time or in a state."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import neo
 import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
+from nwb_isi.columns import ALL
 from nwb_isi.dimensions import in_units, seconds
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.rounding import Rounding
 from nwb_isi.intervals.stretches import intersect, merge, ranges, subtract
+from nwb_isi.intervals.trains import load_train
 
 NO_SPIKES = "no spikes"
 NOT_OBSERVED = "no observed time"
 BACKWARDS = "spike times step backwards (if they are merged clusters, pass --sort-spikes)"
 BAD_BOUNDS = "bounds of observed time are NaN or reversed (correct obs_intervals or invalid_times)"
 REGULAR = "perfectly regular, so no finite gamma shape (is it a stimulus or a clock?)"
+_REMEDY = " (--min-intervals sets the limit)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,10 @@ class ObservedSpikes:
         times, counts = _inside(self.times, stretches, self.last_instant, self.rounding)
         return replace(self, times=times, stretches=stretches, counts=counts)
 
+    def in_state(self, state: str, states: Mapping[str, FloatArray]) -> "ObservedSpikes":
+        """Return the part inside one of the states, or all for the whole recording."""
+        return self if state == ALL else self.within(states[state])
+
     def intervals(self, min_isi: float = 0.0) -> Intervals:
         """Return the intervals within each stretch, without those under `min_isi` seconds."""
         times = self.times[:0] if self.fault else self.times
@@ -100,7 +108,7 @@ class ObservedSpikes:
             found = replace(found.select(~short), n_short=int(short.sum()))
         return found
 
-    def obstacle(self, intervals: Intervals, min_intervals: int) -> str:
+    def obstacle(self, intervals: Intervals, min_intervals: int, *, remedy: str = _REMEDY) -> str:
         """Return why no distribution can be fitted to these intervals, or "" if one can."""
         if self.fault:
             return self.fault
@@ -109,13 +117,13 @@ class ObservedSpikes:
         if not len(self.times):
             return NO_SPIKES
         if len(intervals) < min_intervals:
-            remedy = " (--min-intervals sets the limit)" if min_intervals > 2 else ""
-            return f"fewer than {min_intervals} intervals{remedy}"
+            return f"fewer than {min_intervals} intervals{remedy if min_intervals > 2 else ''}"
         return REGULAR if intervals.is_regular else ""
 
 
 def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> ObservedSpikes:
     """Return the distinct, finite spikes in [t_start, t_stop] ∩ obs_intervals − invalid_times."""
+    spiketrain = load_train(spiketrain)
     given = in_units(spiketrain, "s", "The spike train")
     finite = np.isfinite(given)
     times = given if finite.all() else given[finite]

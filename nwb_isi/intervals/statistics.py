@@ -9,9 +9,9 @@ from nwb_isi.columns import ALL, OK, Row
 from nwb_isi.dimensions import seconds
 from nwb_isi.intervals.epochs import Epochs, state_stretches
 from nwb_isi.intervals.further import FurtherStatistics, Statistics
-from nwb_isi.intervals.gamma import DEFAULT_MIN_ISI
 from nwb_isi.intervals.measures import measure
 from nwb_isi.intervals.observed import Intervals, ObservedSpikes, observe
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
@@ -136,7 +136,7 @@ def _unit_rows(
     location = as_text(train.annotations.get("location"))
     rows = []
     for state in (ALL, *states):
-        spikes = whole if state == ALL else whole.within(states[state])
+        spikes = whole.in_state(state, states)
         intervals = spikes.intervals(settings.min_isi)
         row = {"state": state, "location": location, **_counts(spikes, intervals)}
         row["status"] = spikes.obstacle(intervals, settings.min_intervals) or OK

@@ -1,8 +1,11 @@
 """Set operations on stretches of time: n × 2 arrays of [start, stop) in seconds."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.intervals.rounding import Rounding
 
 _DOUBLE = Rounding()
@@ -41,3 +44,13 @@ def ranges(begin: IntArray, end: IntArray) -> IntArray:
     """Return the concatenation of range(b, e) over the pairs."""
     counts = end - begin
     return np.arange(counts.sum()) + np.repeat(end - np.cumsum(counts), counts)
+
+
+def stacked(stretches: Sequence[Any]) -> FloatArray:
+    """Return arrays or pairs of start and stop as one n × 2 array."""
+    return np.vstack([np.empty((0, 2)), *stretches])
+
+
+def runs(marked: BoolArray) -> IntArray:
+    """Return the start and stop of each run of True, n × 2."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

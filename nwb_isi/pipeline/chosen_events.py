@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import neo
 import numpy as np
 
 from nwb_isi.arrays import FloatArray
+from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.dimensions import in_units
 from nwb_isi.errors import InputError
 from nwb_isi.pipeline.findings.words import counted, first_few
@@ -19,6 +20,24 @@ from nwb_isi.readers.recording import Recording
 from nwb_isi.readers.tables.events import read_events
 
 _MOMENT = re.compile(r"(?:(\d+):([0-5]\d):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)", re.ASCII)
+
+
+class ChosenEvents(NamedTuple):
+    """The times of each kind of event, by name."""
+
+    stimuli: dict[str, FloatArray]
+    light_pulses: dict[str, FloatArray]
+    drugs: dict[str, float]
+
+    @classmethod
+    def of(
+        cls, recording: Recording, settings: ResponseSettings, given: Sequence[neo.Event]
+    ) -> "ChosenEvents":
+        return cls(
+            chosen_events(recording, "--events", settings.events, given),
+            chosen_events(recording, "--light-pulses", settings.light_pulses),
+            drug_times(recording, settings.drug_time),
+        )
 
 
 def chosen_events(

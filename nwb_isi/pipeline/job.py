@@ -13,6 +13,7 @@ from nwb_isi.arrays import BoolArray
 from nwb_isi.cells.properties import properties_table
 from nwb_isi.intervals.further import Statistics
 from nwb_isi.intervals.statistics import statistics_table
+from nwb_isi.pipeline.chosen_events import ChosenEvents
 from nwb_isi.pipeline.chosen_states import chosen_states
 from nwb_isi.pipeline.found_units import FoundUnit, found_units
 from nwb_isi.pipeline.groups import stored_name
@@ -82,6 +83,12 @@ class Job:
         """The epochs of the states that `--states` asks for, labelled with the states' names."""
         given = [one for one in self.given_times if isinstance(one, neo.Epoch)]
         return chosen_states(self.recording, self.settings.states, given, lambda: self.lfp)
+
+    @cached_property
+    def events(self) -> ChosenEvents:
+        """The times that responses are measured from."""
+        given = [one for one in self.given_times if isinstance(one, neo.Event)]
+        return ChosenEvents.of(self.recording, self.settings, given)
 
     @cached_property
     def cells(self) -> pd.DataFrame:

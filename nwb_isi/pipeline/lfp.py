@@ -7,12 +7,14 @@ import pandas as pd
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
+from nwb_isi.intervals.epochs import bounds_of, stretches_by_label
+from nwb_isi.intervals.stretches import stacked
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.progress import Progress
 from nwb_isi.readers.recording import Recording
 from nwb_isi.states.detection import as_epoch, state_tables
-from nwb_isi.states.lfp import Lfp, bounds_of, stretches_by_state
-from nwb_isi.states.pieces import Piece, stacked, unbroken
+from nwb_isi.states.lfp import Lfp
+from nwb_isi.states.pieces import Piece, unbroken
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def immobility_of(recording: Recording, settings: Settings) -> FloatArray | None
     name, _, label = settings.immobility.rpartition(":")
     if whole := [one for one in recording.epochs if one.name == settings.immobility]:
         return stacked([bounds_of(one) for one in whole])
-    labelled = stretches_by_state([one for one in recording.epochs if one.name == name])
+    labelled = stretches_by_label([one for one in recording.epochs if one.name == name])
     if label in labelled:
         return labelled[label]
     known = [f"{name}:{one}" for one in labelled] or [str(one.name) for one in recording.epochs]

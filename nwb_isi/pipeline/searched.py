@@ -6,6 +6,7 @@ import neo
 import pandas as pd
 
 from nwb_isi.repeats.plan import SearchPlan
+from nwb_isi.repeats.surrogates.nulls import Null
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,8 @@ class Searched:
     duration: float
     plan: SearchPlan
     repeats: pd.DataFrame
+    nulls: dict[str, Null]
+    """The kinds of surrogate fitted so far, which the series' searches share."""
 
     @property
     def key(self) -> dict[str, str | float]:

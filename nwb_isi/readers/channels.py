@@ -17,6 +17,9 @@ LFP = "lfp"
 RAW = "raw"
 OTHER = "other"
 
+FASTEST_LFP = 5_000.0
+"""An extracellular signal that is sampled faster than this many hertz is raw."""
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
@@ -71,11 +74,11 @@ class Channel:
         return signal
 
 
-def channel_names(signal: Any) -> list[str]:
+def channel_names(signal: Any, unnamed: str = "signal") -> list[str]:
     """Return the names that the file gives, or else the signal's name and a number."""
     count = signal.shape[1]
     stated = signal.array_annotations.get("channel_names", [""] * count)
-    base = str(signal.name or "signal")
+    base = str(signal.name or unnamed)
     return [
         str(name).strip() or (base if count == 1 else f"{base} {index}")
         for index, name in enumerate(stated)

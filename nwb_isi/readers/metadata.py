@@ -1,6 +1,5 @@
 """The file of `--metadata`: what the user knows of a recording that its files don't say."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from typing import Any
 from nwb_isi.errors import InputError
 from nwb_isi.readers.mappings import read_mapping
 from nwb_isi.readers.nwb.session import GENERAL_FIELDS, LIST_FIELDS, SUBJECT_FIELDS
+from nwb_isi.text import did_you_mean
 
 _SESSION_FIELDS = ("identifier", "session_description", "session_start_time", *GENERAL_FIELDS)
 _RATES = ("spike_clock_rate", "waveform_rate")
@@ -117,8 +117,7 @@ def _subject(section: Any) -> dict[str, str]:
 def _known(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """Return the fields that are filled in, and refuse a name that is none of `names`."""
     for name in values.keys() - set(names):
-        close = difflib.get_close_matches(name[:80], list(names), n=1)
-        remedy = f"Did you mean {close[0]}?" if close else "`inspect --template` lists them."
+        remedy = did_you_mean(name, names) or "`inspect --template` lists them."
         raise ValueError(f"there is no field {name!r:.80} at this level. {remedy}")
     return {name: value for name, value in values.items() if value}
 

@@ -1,5 +1,6 @@
-"""Keeps things with equal names apart."""
+"""Orders names as a person would, and keeps equal ones apart."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -22,3 +23,13 @@ def made_unique(names: Sequence[str]) -> list[str]:
             taken.add(candidate)
         unique.append(candidate)
     return unique
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """Return a key that sorts the numbers in a name by their value.
+
+    >>> sorted(["TT10_1", "tt2_1"], key=natural_order)
+    ['tt2_1', 'TT10_1']
+    """
+    parts = re.split(r"([0-9]{1,18})", name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

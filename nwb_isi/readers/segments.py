@@ -1,7 +1,7 @@
 """Puts the segments of a block on one clock, and joins each unit's trains across them."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import neo
@@ -12,12 +12,18 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import in_units, seconds
 from nwb_isi.proxies import with_waveforms
 
+IDENTIFIERS = ("id", "unit_id", "channel_id")
+
 
 def joined_units(block: neo.Block, segments: list[neo.Segment], offsets: list[float]) -> list[Any]:
     """Return one train for each unit, in which the segments stay apart as `obs_intervals`."""
     if len(segments) == 1:
         return list(segments[0].spiketrains)
-    return [_joined(parts) for parts in _parts_of_units(block, segments, offsets)]
+    parts: dict[Hashable, list[tuple[Any, float]]] = {}
+    for segment, offset, keys in zip(segments, offsets, unit_keys(block, segments), strict=True):
+        for key, train in zip(keys, segment.spiketrains, strict=True):
+            parts.setdefault(key, []).append((train, offset))
+    return [_joined(own) for own in parts.values()]
 
 
 def segment_offsets(segments: list[neo.Segment]) -> list[float]:
@@ -45,24 +51,23 @@ def _span(segment: neo.Segment) -> tuple[float, float] | None:
     )
 
 
-def _parts_of_units(
-    block: neo.Block, segments: list[neo.Segment], offsets: list[float]
-) -> list[list[tuple[Any, float]]]:
+def unit_keys(block: neo.Block, segments: Iterable[neo.Segment]) -> list[list[Hashable]]:
     """Match trains across segments: by Neo group, or else by name and id, or else by position."""
     group_of = {}
     for group in block.groups:
         members = list(group.spiketrains)
         if len({id(train.segment) for train in members}) == len(members) > 1:
             group_of.update({id(train): id(group) for train in members})
-    parts: dict[Hashable, list[tuple[Any, float]]] = {}
-    for segment, offset in zip(segments, offsets, strict=True):
+    keys: list[list[Hashable]] = []
+    for segment in segments:
         seen: Counter[Hashable] = Counter()
+        keys.append([])
         for train in segment.spiketrains:
-            ids = [str(train.annotations.get(key)) for key in ("id", "unit_id", "channel_id")]
+            ids = [str(train.annotations.get(name)) for name in IDENTIFIERS]
             key = group_of.get(id(train)) or (train.name, *ids)
             seen[key] += 1
-            parts.setdefault((key, seen[key]), []).append((train, offset))
-    return list(parts.values())
+            keys[-1].append((key, seen[key]))
+    return keys
 
 
 def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:

@@ -7,7 +7,7 @@ from nwb_isi.options import option
 from nwb_isi.readers.remote.settings import RemoteSettings
 from nwb_isi.readers.tables.settings import TableSettings
 
-_TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class ReadSettings(RemoteSettings, TableSettings):
     time_unit: str | None = option(
         None,
         "The unit of the stored spike times, where the file doesn't say or is wrong.",
-        choices=(*_TICKS_PER_SECOND, "samples"),
+        choices=("s", "ms", "us", "ns", "samples"),
     )
     sampling_rate: float | None = option(
         None, "The rate of the clock, for times stored as samples.", unit="Hz", above=0
@@ -48,4 +48,4 @@ class ReadSettings(RemoteSettings, TableSettings):
         """Return what stored times are divided by: that of `time_unit`, or else `default`."""
         if self.time_unit is None:
             return default
-        return _TICKS_PER_SECOND.get(self.time_unit) or self.sampling_rate or default
+        return TICKS_PER_SECOND.get(self.time_unit) or self.sampling_rate or default

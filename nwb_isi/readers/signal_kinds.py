@@ -14,6 +14,7 @@ from nwb_isi.errors import InputError
 from nwb_isi.proxies import read_samples
 from nwb_isi.readers.channels import (
     CURRENT,
+    FASTEST_LFP,
     LFP,
     MEMBRANE_POTENTIAL,
     OTHER,
@@ -27,7 +28,6 @@ from nwb_isi.readers.settings import ReadSettings
 
 _RESTING_MV = (-120.0, -15.0)
 _PLAUSIBLE_MV = (-200.0, 100.0)
-_FASTEST_LFP_HZ = 5_000.0
 _N_PROBES, _PROBE_SECONDS, _MOST_SWEEPS = 5, 0.2, 8
 
 
@@ -149,7 +149,7 @@ def _inferred(sweeps: list[Channel], channels: list[Channel], probes: _Probes) -
         return OTHER, "it is empty or all NaN where it was sampled. --vm-channel can name it."
     level = np.median([np.median(row) for row in stretches])
     if abs(level) < -_RESTING_MV[1]:
-        return (LFP if first.rate <= _FASTEST_LFP_HZ else RAW), ""
+        return (LFP if first.rate <= FASTEST_LFP else RAW), ""
     if not _RESTING_MV[0] <= level <= _RESTING_MV[1]:
         return OTHER, f"it lies near {level:,.0f} mV, which is no plausible membrane potential."
     low, high = np.percentile(np.concatenate(stretches), [1, 99])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
+from nwb_isi.intervals.stretches import runs
 from nwb_isi.repeats.settings import PreparationSettings
 from nwb_isi.repeats.trace import Trace
 
@@ -55,7 +56,7 @@ def detect(trace: Trace, settings: PreparationSettings) -> Detection:
         found["n_low"] = n_low + np.searchsorted(low, found["start"] - start)
         n_low += len(low)
         excursions.append(found)
-        edges.append(start + _changes(~np.isnan(values), before=not np.isnan(previous)))
+        edges.append(start + np.flatnonzero(np.diff(np.isnan(values), prepend=np.isnan(previous))))
         levels.add(values)
         previous = values[-1]
     if not np.isnan(previous):
@@ -81,13 +82,9 @@ def detect(trace: Trace, settings: PreparationSettings) -> Detection:
     )
 
 
-def _changes(marked: BoolArray, *, before: bool) -> IntArray:
-    return np.flatnonzero(np.diff(marked, prepend=before))
-
-
 def _excursions(values: FloatArray, offset: int, previous: float, threshold: float) -> np.ndarray:
     above = values >= threshold
-    starts, stops = _changes(np.append(above, False), before=False).reshape(-1, 2).T
+    starts, stops = runs(above).T
     found = np.empty(len(starts), _EXCURSION)
     if len(found):
         found["start"], found["stop"] = offset + starts, offset + stops

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import firwin, resample_poly
 
 from nwb_isi.arrays import FloatArray, IntArray
-from nwb_isi.repeats.trace import PIECE, Trace
+from nwb_isi.repeats.trace import PIECE, Trace, bridged
 
 _LARGEST_DENOMINATOR = 10_000
 # The cutoff is a share of the new Nyquist frequency, and the reach is in new samples.
@@ -53,12 +53,10 @@ def _anti_alias_filter(up: int, down: int) -> FloatArray:
 
 def _resampled(values: FloatArray, up: int, down: int, taps: FloatArray) -> FloatArray:
     """Bridge the NaN by straight lines, filter, and blank the new sample nearest to each NaN."""
-    is_blank = np.isnan(values)
-    blank, kept = np.flatnonzero(is_blank), np.flatnonzero(~is_blank)
-    if not len(kept):
+    blank = np.flatnonzero(np.isnan(values))
+    if len(blank) == len(values):
         return np.full(math.ceil(len(values) * up / down), np.nan)
-    values[blank] = np.interp(blank, kept, values[kept])
-    result = resample_poly(values, up, down, window=taps, padtype="antireflect")
+    result = resample_poly(bridged(values), up, down, window=taps, padtype="antireflect")
     nearest = (2 * blank * up + down) // (2 * down)
     result[np.minimum(nearest, (len(values) - 1) * up // down)] = np.nan
     return result

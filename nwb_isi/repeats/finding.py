@@ -19,21 +19,21 @@ from nwb_isi.repeats.plan import SearchPlan, require_variation, require_within_l
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.repeats.trace import Trace
 
-_DURATION = RepeatSettings.template_duration[0] * pq.s
-_SEPARATION = RepeatSettings.repeat_separation * pq.s
-_MAX_SERIES_DURATION = RepeatSettings.max_series_duration * pq.s
+DURATION = RepeatSettings.template_duration[0] * pq.s
+SEPARATION = RepeatSettings.repeat_separation * pq.s
+MAX_SERIES_DURATION = RepeatSettings.max_series_duration * pq.s
 
 
 def find_repeats(
     vm: neo.AnalogSignal,
     *,
-    duration: pq.Quantity = _DURATION,
+    duration: pq.Quantity = DURATION,
     overlap: pq.Quantity | None = None,
     threshold: float = RepeatSettings.threshold,
-    separation: pq.Quantity = _SEPARATION,
+    separation: pq.Quantity = SEPARATION,
     templates: neo.AnalogSignal | None = None,
     n_threads: int | None = None,
-    max_series_duration: pq.Quantity = _MAX_SERIES_DURATION,
+    max_series_duration: pq.Quantity = MAX_SERIES_DURATION,
     max_repeats: int = RepeatSettings.max_repeats,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -98,12 +98,12 @@ def find_repeats(
 def repeat_counts(
     signals: Iterable[neo.AnalogSignal] | Mapping[str, neo.AnalogSignal],
     *,
-    duration: pq.Quantity = _DURATION,
+    duration: pq.Quantity = DURATION,
     overlap: pq.Quantity | None = None,
     threshold: float = RepeatSettings.threshold,
-    separation: pq.Quantity = _SEPARATION,
+    separation: pq.Quantity = SEPARATION,
     n_threads: int | None = None,
-    max_series_duration: pq.Quantity = _MAX_SERIES_DURATION,
+    max_series_duration: pq.Quantity = MAX_SERIES_DURATION,
     max_repeats: int = RepeatSettings.max_repeats,
     progress: Progress | None = None,
 ) -> pd.DataFrame:

@@ -10,8 +10,7 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.columns import FAILED, PASSED, UNKNOWN
-from nwb_isi.dimensions import in_units, millivolts, seconds
-from nwb_isi.errors import ArgumentError
+from nwb_isi.dimensions import in_units, millivolts, scalar, seconds
 from nwb_isi.intervals.trains import load_train
 from nwb_isi.proxies import loaded
 from nwb_isi.repeats.settings import InclusionSettings
@@ -151,11 +150,7 @@ def _judged(value: float, unit: str, comparison: str, limit: float) -> dict[str,
 
 
 def _one(value: pq.Quantity | None, unit: str, name: str) -> float:
-    if value is None:
-        return np.nan
-    if (magnitude := in_units(value, unit, name)).size != 1:
-        raise ArgumentError(f"{name} holds {magnitude.size} values. Pass one.")
-    return magnitude.item()
+    return np.nan if value is None else scalar(value, unit, name)
 
 
 def _median(values: FloatArray) -> float:

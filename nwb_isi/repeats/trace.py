@@ -76,3 +76,13 @@ class Trace:
         """Yield each piece, after the position of its first sample."""
         for start in range(0, self.n_samples, PIECE):
             yield start, self.read(start, start + PIECE)
+
+
+def bridged(values: FloatArray) -> FloatArray:
+    """Return a copy of the trace with straight lines across its blanks."""
+    blank = np.isnan(values)
+    filled = values.copy()
+    if blank.any() and not blank.all():
+        rims = np.flatnonzero(~blank & (np.roll(blank, 1) | np.roll(blank, -1)))
+        filled[blank] = np.interp(np.flatnonzero(blank), rims, values[rims])
+    return filled

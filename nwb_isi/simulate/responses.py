@@ -4,8 +4,8 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.responses.settings import ResponseSettings
+from nwb_isi.cells.responses.tables import NO_RESPONSE
 
-NO_RESPONSE = "no response"
 CLASSES_OF_SUBTYPE = (("Exc-Inh", "Exc-None"), ("Inh-None", "Inh-Exc"))
 """As Li et al. (2015) found in dopamine cells: the burstier subtype is excited first."""
 

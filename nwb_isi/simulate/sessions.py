@@ -8,12 +8,13 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray, Seed
+from nwb_isi.cells.responses.tables import NO_RESPONSE
 from nwb_isi.dimensions import seconds
 from nwb_isi.errors import ArgumentError
 from nwb_isi.simulate.field import KETAMINE_FREQUENCY, field_potential
 from nwb_isi.simulate.populations import population
 from nwb_isi.simulate.renewal import interval_law, renewal_times
-from nwb_isi.simulate.responses import CLASSES_OF_SUBTYPE, NO_RESPONSE, event_times, with_response
+from nwb_isi.simulate.responses import CLASSES_OF_SUBTYPE, event_times, with_response
 from nwb_isi.simulate.schedule import KETAMINE, SLEEP, WAKING, Schedule, labelled_epoch, schedule_of
 from nwb_isi.simulate.waveforms import NARROW, WIDE, waveform_annotations
 

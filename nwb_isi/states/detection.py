@@ -12,10 +12,11 @@ import quantities as pq
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.columns import OK
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
+from nwb_isi.intervals.epochs import bounds_of
 from nwb_isi.intervals.stretches import merge
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.states import detectors
-from nwb_isi.states.lfp import Lfp, bounds_of
+from nwb_isi.states.lfp import Lfp
 from nwb_isi.states.pieces import pieces_of
 from nwb_isi.states.settings import LfpSettings
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, RIPPLE, SLOW_WAVE, THETA

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.stretches import intersect, merge
+from nwb_isi.intervals.stretches import intersect, merge, runs, stacked
 from nwb_isi.states.filters import envelope
 from nwb_isi.states.lfp import Lfp
-from nwb_isi.states.pieces import Piece, runs, stacked
+from nwb_isi.states.pieces import Piece
 from nwb_isi.states.settings import Band
 from nwb_isi.stats.modes import two_modes
 

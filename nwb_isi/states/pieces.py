@@ -1,14 +1,14 @@
 """The unbroken pieces of one LFP channel, read a chunk at a time."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.dimensions import hertz, seconds
 from nwb_isi.errors import ArgumentError
+from nwb_isi.intervals.stretches import runs
 from nwb_isi.proxies import read_samples
 
 CHUNK = 2**20  # samples
@@ -62,16 +62,6 @@ def pieces_of(lfp: Any, channel: int | None) -> list[Piece]:
 def unbroken(fragments: Iterable[Piece]) -> list[Piece]:
     """Cut out samples that are not finite, and dropouts."""
     return [one.part(*run) for one in fragments for run in _recorded(one)]
-
-
-def runs(marked: BoolArray) -> IntArray:
-    """Return the start and stop of each run of True, n × 2."""
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-
-
-def stacked(stretches: Sequence[Any]) -> FloatArray:
-    """Return arrays or pairs of start and stop as one n × 2 array."""
-    return np.vstack([np.empty((0, 2)), *stretches])
 
 
 def _recorded(piece: Piece) -> list[list[int]]:

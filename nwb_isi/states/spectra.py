@@ -12,7 +12,8 @@ from scipy import signal
 from nwb_isi.arrays import FloatArray
 from nwb_isi.columns import ALL, OK
 from nwb_isi.errors import AnalysisError
-from nwb_isi.states.lfp import Lfp, stretches_by_state
+from nwb_isi.intervals.epochs import stretches_by_label
+from nwb_isi.states.lfp import Lfp
 from nwb_isi.states.pieces import Piece, pieces_of
 from nwb_isi.states.settings import LfpSettings
 from nwb_isi.states.tables import LFP_SPECTRA
@@ -54,7 +55,7 @@ def lfp_spectrum(
     >>> lfp_spectrum(lfp)["peak_frequency"].round(3).tolist()
     [8.0]
     """
-    states = stretches_by_state([] if epochs is None else [epochs])
+    states = stretches_by_label(epochs)
     table = spectra_table(Lfp(pieces_of(lfp, channel), LfpSettings.from_mapping(settings)), states)
     return table.drop(columns=["channel", "signal_unit"])
 

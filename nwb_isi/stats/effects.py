@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
+from nwb_isi.stats.samples import varies
+
 
 def hedges_g(first: ArrayLike, second: ArrayLike) -> float:
     """Return (mean of first − mean of second) ÷ pooled SD, with the exact small-sample factor.
@@ -24,7 +26,7 @@ def hedges_g(first: ArrayLike, second: ArrayLike) -> float:
 def pearson(first: ArrayLike, second: ArrayLike) -> tuple[float, float]:
     """Return r and its two-sided p-value; NaN for under three pairs or a side that is constant."""
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
-    if a.size < 3 or any(np.ptp(side) <= 1e-9 * np.abs(side).max() for side in (a, b)):
+    if a.size < 3 or not (varies(a) and varies(b)):
         return math.nan, math.nan
     result = stats.pearsonr(a, b)
     return float(result.statistic), float(result.pvalue)

@@ -1,12 +1,37 @@
-"""P-values from draws under a null hypothesis, and how many values of a series are independent."""
+"""What the tests by resampling share: seeds, p-values, blocks and effective sizes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import fft
 
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import FloatArray, Seed
+
+_MOST_BLOCKS = 100
+
+
+def fixed_seed(rng: Seed) -> int:
+    """Return a seed as it is, or one drawn from a generator, for each unit to start from."""
+    if isinstance(rng, int | np.integer):
+        return int(rng)
+    return int(np.random.default_rng(rng).integers(2**63))
+
+
+def block_count(n: int) -> int:
+    """Return into how many blocks a series of n values is cut for a bootstrap."""
+    return min(round(n ** (2 / 3)), _MOST_BLOCKS)
+
+
+def resampled_means(series: Sequence[FloatArray], n_resamples: int, seed: int) -> list[FloatArray]:
+    """Return each series' mean in each resample of blocks. All take the same blocks."""
+    n = len(series[0])
+    n_blocks = block_count(n)
+    blocks = np.add.reduceat([np.ones(n), *series], np.arange(n_blocks) * n // n_blocks, axis=1)
+    picks = np.random.default_rng(seed).integers(n_blocks, size=(n_resamples, n_blocks))
+    count, *totals = (sums[picks].sum(axis=1) for sums in blocks)
+    return [total / count for total in totals]
 
 
 def permutation_p_value(observed: float, draws: ArrayLike) -> float:
@@ -25,7 +50,14 @@ def effective_size(series: FloatArray) -> float:
     """Return n ÷ (1 + 2 Σ autocorrelation), summed up to the first lag where it is not positive."""
     if series.size < 2 or np.ptp(series) == 0:
         return float(min(series.size, 1))
-    centred = series - series.mean()
-    covariance = signal.correlate(centred, centred, method="fft")[series.size - 1 :]
+    covariance = autocovariance(series)
     end = np.argmax(covariance <= 0)
     return float(series.size / (1 + 2 * covariance[1:end].sum() / covariance[0]))
+
+
+def autocovariance(series: FloatArray) -> FloatArray:
+    """Return the summed products about the mean, at each lag from 0, along the last axis."""
+    length = series.shape[-1]
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(series - series.mean(axis=-1, keepdims=True), size)
+    return fft.irfft(np.abs(spectrum) ** 2, size)[..., :length]

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.columns import RESERVED_NAMES
 from nwb_isi.readers.names import made_unique
 from nwb_isi.text import as_text
 
 # Attributes of an NWB table, columns that the Units type defines, and what the writer adds itself.
 _RESERVED = {
-    *("id", "name", "description", "colnames", "columns", "namespace", "neurodata_type"),
-    *("object_id", "parent", "children", "fields", "modified", "data_type", "meanings_tables"),
+    *RESERVED_NAMES,
+    *("parent", "children", "fields", "modified", "data_type", "meanings_tables"),
     *("spike_times", "obs_intervals", "electrodes", "electrode_group", "resolution", "unit"),
     *("waveforms", "waveform_mean", "waveform_sd", "waveform_rate", "waveform_unit"),
 }

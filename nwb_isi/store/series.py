@@ -10,6 +10,7 @@ from pynwb.ecephys import LFP, ElectricalSeries
 from pynwb.icephys import CurrentClampSeries
 
 from nwb_isi.dimensions import in_units
+from nwb_isi.readers import channels
 from nwb_isi.readers.channels import Channel, factor_to
 from nwb_isi.readers.recording import Recording
 from nwb_isi.repeats.inclusion import stated_holding_current
@@ -42,7 +43,7 @@ def add_series(nwb: pynwb.NWBFile, recording: Recording) -> None:
     lfp = [
         channel for channel in recording.lfp if channel.n_samples and factor_to(channel.signal, "V")
     ]
-    sources = {channel.source for channel in recording.channels if channel.kind == "lfp"}
+    sources = {channel.source for channel in recording.channels if channel.kind == channels.LFP}
     if len(sources) > 1 and recording.settings.lfp_channel is None:
         lfp = []
     if potentials or lfp:

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
+from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.subtypes.cluster_index import cluster_index, null_cluster_indices
 from nwb_isi.subtypes.clusterer import Partition, count_parameter, one_cluster, partition
 from nwb_isi.subtypes.cosine_kmeans import (
@@ -148,8 +149,7 @@ class ISICA(ClusterMixin, BaseEstimator):
         logarithms = np.log(ordered)
         self.cluster_index_ = cluster_index(logarithms)
         self.null_cluster_indices_ = null_cluster_indices(logarithms, self.n_draws, draws_rng)
-        as_tight = np.count_nonzero(self.null_cluster_indices_ <= self.cluster_index_)
-        self.p_value_ = float((1 + as_tight) / (1 + self.n_draws))
+        self.p_value_ = permutation_p_value(-self.cluster_index_, -self.null_cluster_indices_)
 
         is_split = self.p_value_ < self.alpha
         self._partition: Partition | None = None

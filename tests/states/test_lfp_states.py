@@ -9,9 +9,9 @@ from scipy import signal, stats
 
 import nwb_isi
 from nwb_isi.errors import NwbIsiWarning
+from nwb_isi.intervals.epochs import bounds_of
 from nwb_isi.simulate import session
 from nwb_isi.states import detect_states, lfp_spectrum, pieces
-from nwb_isi.states.lfp import bounds_of
 from nwb_isi.states.repeat_counts import repeats_by_state
 
 

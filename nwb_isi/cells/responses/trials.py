@@ -13,7 +13,7 @@ from nwb_isi.dimensions import in_units
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.observed import ObservedSpikes, observe
 from nwb_isi.intervals.stretches import merge, ranges
-from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
+from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
 from nwb_isi.text import as_text
 
 Window = tuple[float, float]
@@ -88,7 +88,7 @@ def unit_rows(
 ) -> Iterator[Row]:
     """Yield what `measure` finds in each unit, or the fault of its train."""
     for unit, train in enumerate(as_trains(spiketrains)):
-        spikes = observe(load_train(train))
+        spikes = observe(train)
         row = {"status": spikes.fault} if spikes.fault else measure(spikes)
         yield row | {
             "unit": unit,

@@ -9,16 +9,13 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.arrays import Seed
-from nwb_isi.dimensions import seconds
-from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.gamma import DEFAULT_MIN_ISI
 from nwb_isi.intervals.models import single
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.mixture import GammaMixtureFit, mixture_of
 from nwb_isi.intervals.models.settings import ModelSettings
-from nwb_isi.intervals.observed import Intervals, observe
+from nwb_isi.intervals.observed import Intervals
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.trains import load_train
 
 FEWEST_INTERVALS = 10
 """Two for each parameter of the mixture."""
@@ -83,7 +80,7 @@ def compare_models(
     settings = ModelSettings(
         mixture_starts=n_starts, mixture_min_weight=min_weight, mixture_max_shape=max_shape
     )
-    intervals = _intervals(spiketrain, min_isi, sort_spikes)
+    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
     mixture = mixture_of(intervals, settings, np.random.default_rng(rng))
     return pd.DataFrame(scored_models(intervals, mixture))
 
@@ -146,7 +143,7 @@ def fit_gamma_mixture(
     settings = ModelSettings(
         mixture_starts=n_starts, mixture_min_weight=min_weight, mixture_max_shape=max_shape
     )
-    intervals = _intervals(spiketrain, min_isi, sort_spikes)
+    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
     return mixture_of(intervals, settings, np.random.default_rng(rng))
 
 
@@ -169,15 +166,3 @@ def scored_models(intervals: Intervals, mixture: GammaMixtureFit) -> list[dict[s
             }
         )
     return rows
-
-
-def _intervals(spiketrain: neo.SpikeTrain, min_isi: pq.Quantity, sort_spikes: bool) -> Intervals:
-    settings = IntervalSettings(min_isi=seconds(min_isi, "min_isi"), sort_spikes=sort_spikes)
-    train = load_train(spiketrain)
-    spikes = observe(train, sort_spikes=settings.sort_spikes)
-    intervals = spikes.intervals(settings.min_isi)
-    if reason := spikes.obstacle(intervals, FEWEST_INTERVALS):
-        reason = reason.replace("--sort-spikes", "sort_spikes=True")
-        reason = reason.replace(" (--min-intervals sets the limit)", "")
-        raise AnalysisError(f"No model can be fitted to {train.name or 'the train'}: {reason}.")
-    return intervals

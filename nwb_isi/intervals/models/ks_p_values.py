@@ -9,6 +9,7 @@ from scipy import special, stats
 from nwb_isi.arrays import FloatArray
 from nwb_isi.intervals.gamma import GammaFit
 from nwb_isi.intervals.models.ks_cells import MAX_CELLS, Cells
+from nwb_isi.stats.resampling import permutation_p_value
 
 FEWEST_INTERVALS = 20
 # The total, the shape and the scale can match any three cells.
@@ -52,7 +53,7 @@ def calibrated_p_value(
     absorbed = np.linalg.qr(np.hstack([spread, spread * cells.scores(parameters)]))[0]
     to_distances = np.cumsum(spread * (np.eye(len(counts)) - absorbed @ absorbed.T), axis=0)
     null = np.abs(to_distances.astype(np.float32) @ _noise(draws, seed)[: len(counts)]).max(axis=0)
-    return (1 + int((null >= observed).sum())) / (1 + draws)
+    return permutation_p_value(observed, null)
 
 
 @lru_cache(maxsize=2)

@@ -8,13 +8,14 @@ import pandas as pd
 from nwb_isi.columns import ALL, OK, Row
 from nwb_isi.intervals.epochs import Epochs, state_stretches
 from nwb_isi.intervals.models.comparison import FEWEST_INTERVALS, scored_models
-from nwb_isi.intervals.models.goodness import goodness_row
+from nwb_isi.intervals.models.goodness import fit_test
 from nwb_isi.intervals.models.mixture import mixture_of
 from nwb_isi.intervals.models.settings import ModelSettings
+from nwb_isi.intervals.models.shape_estimates import local_shape, shape_interval
 from nwb_isi.intervals.models.tables import ISI_MODELS
-from nwb_isi.intervals.observed import ObservedSpikes, observe
+from nwb_isi.intervals.observed import Intervals, ObservedSpikes, observe
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
+from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.threads import single_threaded_blas
 
@@ -42,9 +43,9 @@ def models_table(
                 for state, rows in by_state.items():
                     rows.append(identity | {"state": state, "status": left_out[position]})
                 continue
-            whole = observe(load_train(train), sort_spikes=selection.sort_spikes)
+            whole = observe(train, sort_spikes=selection.sort_spikes)
             for state, rows in by_state.items():
-                spikes = whole if state == ALL else whole.within(states[state])
+                spikes = whole.in_state(state, states)
                 rows.append(identity | {"state": state} | _row(spikes, selection, settings, seed))
     return ISI_MODELS.frame(row for rows in by_state.values() for row in rows)
 
@@ -72,4 +73,19 @@ def _row(
         "mixture_mean_2": mixture.means[1],
         "mixture_frequency": mixture.frequency,
     }
-    return row | goodness_row(spikes, intervals, settings, seed=seed)
+    return row | goodness_row(intervals, settings, seed)
+
+
+def goodness_row(intervals: Intervals, settings: ModelSettings, seed: int) -> Row:
+    """Return the cells that say how well the gamma fits, and how sure its shape is."""
+    test = fit_test(intervals, settings, seed)
+    low, high = shape_interval(intervals.values, settings, seed)
+    return {
+        "gamma_ks_distance": test.distance,
+        "gamma_ks_p_value": test.p_value,
+        "gamma_ks_textbook_p_value": test.textbook_p_value,
+        "clock_resolution": test.clock_resolution,
+        "gamma_shape_low": low,
+        "gamma_shape_high": high,
+        "local_gamma_shape": local_shape(intervals.values, settings.local_shape_run),
+    }

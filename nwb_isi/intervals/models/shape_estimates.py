@@ -2,36 +2,145 @@
 
 import math
 
+import neo
 import numpy as np
+import quantities as pq
 from scipy import optimize, special
 
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.intervals.gamma import shape_from_log_gap
+from nwb_isi.intervals.models.goodness_settings import GoodnessSettings
+from nwb_isi.intervals.models.ks_p_values import FEWEST_INTERVALS
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
+from nwb_isi.intervals.settings import IntervalSettings
+from nwb_isi.stats.resampling import block_count, fixed_seed, resampled_means
 
 _FEWEST_BLOCKS = 5
-_MOST_BLOCKS = 100
 # A log gap under this (a shape over 5e9) is rounding: the intervals are equal.
 _LEAST_GAP = 1e-10
 
 
+def gamma_shape_interval(
+    spiketrain: neo.SpikeTrain,
+    *,
+    shape_confidence: float = GoodnessSettings.shape_confidence,
+    shape_resamples: int = GoodnessSettings.shape_resamples,
+    min_isi: pq.Quantity = DEFAULT_MIN_ISI,
+    sort_spikes: bool = IntervalSettings.sort_spikes,
+    rng: Seed = 0,
+) -> tuple[float, float]:
+    """Return a confidence interval for the shape of `fit_gamma`, by resampling blocks.
+
+    The shape is a function of s = ln mean(x) − mean(ln x). The limits are its values at
+    ln s ± t × the standard error of ln s over resampled blocks of consecutive intervals.
+
+    Parameters
+    ----------
+    spiketrain : neo.SpikeTrain
+        In any unit of time. Its intervals are those of `fit_gamma`.
+    shape_confidence : float
+        The confidence level.
+    shape_resamples : int
+        How often the blocks are resampled.
+    min_isi : quantities.Quantity
+        Shorter intervals are dropped.
+    sort_spikes : bool
+        Sort times that step backwards, in place of refusing them.
+    rng : int, numpy.random.Generator or None
+        The seed, or a generator to draw one from.
+
+    Returns
+    -------
+    low, high : float
+        NaN if nearly all intervals are equal.
+
+    Raises
+    ------
+    AnalysisError
+        If the train has under 20 intervals, is perfectly regular, or steps backwards.
+
+    References
+    ----------
+    Carlstein (1986). The use of subseries values for estimating the variance of a general
+    statistic from a stationary sequence. Annals of Statistics 14, 1171–1179.
+
+    Examples
+    --------
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 20_000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> low, high = gamma_shape_interval(train)
+    >>> 1.9 < low < high < 2.1
+    True
+    """
+    settings = GoodnessSettings(shape_confidence=shape_confidence, shape_resamples=shape_resamples)
+    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
+    return shape_interval(intervals.values, settings, fixed_seed(rng))
+
+
+def local_gamma_shape(
+    spiketrain: neo.SpikeTrain,
+    *,
+    local_shape_run: int = GoodnessSettings.local_shape_run,
+    min_isi: pq.Quantity = DEFAULT_MIN_ISI,
+    sort_spikes: bool = IntervalSettings.sort_spikes,
+) -> float:
+    """Return the gamma shape within short runs of intervals, each with a rate of its own.
+
+    With runs of m intervals, k solves ψ(mk) − ψ(k) − ln m = the mean over runs of
+    ln mean(x) − mean(ln x). The left side is the exact expectation, so short runs add no bias.
+
+    Parameters
+    ----------
+    spiketrain : neo.SpikeTrain
+        In any unit of time. Its intervals are those of `fit_gamma`.
+    local_shape_run : int
+        The length m of a run.
+    min_isi : quantities.Quantity
+        Shorter intervals are dropped.
+    sort_spikes : bool
+        Sort times that step backwards, in place of refusing them.
+
+    Returns
+    -------
+    float
+        NaN if the intervals within every run are equal.
+
+    Raises
+    ------
+    AnalysisError
+        If the train is shorter than a run, is perfectly regular, or steps backwards.
+
+    References
+    ----------
+    Miura, Okada and Amari (2006). Estimating spiking irregularities under changing
+    environments. Neural Computation 18, 2359–2386.
+
+    Examples
+    --------
+    >>> times = np.random.default_rng(0).gamma(2.0, np.geomspace(0.01, 1, 20_000)).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> round(local_gamma_shape(train), 1)
+    2.0
+    """
+    run = GoodnessSettings(local_shape_run=local_shape_run).local_shape_run
+    return local_shape(intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=run).values, run)
+
+
 def shape_interval(
-    intervals: FloatArray, *, confidence: float, resamples: int, seed: int
+    intervals: FloatArray, settings: GoodnessSettings, seed: int
 ) -> tuple[float, float]:
     """Return the block-bootstrap interval of the shape; NaN if too few blocks vary."""
-    n = len(intervals)
-    n_blocks = min(round(n ** (2 / 3)), _MOST_BLOCKS)
+    n_blocks = block_count(len(intervals))
     if n_blocks < _FEWEST_BLOCKS:
         return math.nan, math.nan
     relative = intervals / intervals.mean()
-    starts = np.arange(n_blocks) * n // n_blocks
-    blocks = np.add.reduceat([np.ones(n), relative, np.log(relative)], starts, axis=1)
-    picks = np.random.default_rng(seed).integers(n_blocks, size=(resamples, n_blocks))
-    gaps = _log_gap(*(sums[picks].sum(axis=1) for sums in blocks))
+    logs = np.log(relative)
+    gaps = _log_gap(*resampled_means([relative, logs], settings.shape_resamples, seed))
     if gaps.min() < _LEAST_GAP:
         return math.nan, math.nan
     error = np.log(gaps).std(ddof=1) * math.sqrt(n_blocks / (n_blocks - 1))
-    factor = math.exp(special.stdtrit(n_blocks - 1, (1 + confidence) / 2) * error)
-    gap = float(_log_gap(*blocks.sum(axis=1)))
+    factor = math.exp(special.stdtrit(n_blocks - 1, (1 + settings.shape_confidence) / 2) * error)
+    gap = float(_log_gap(relative.mean(), logs.mean()))
     return shape_from_log_gap(gap * factor), shape_from_log_gap(gap / factor)
 
 
@@ -52,5 +161,5 @@ def local_shape(intervals: FloatArray, run: int) -> float:
     return float(optimize.brentq(surplus, 0.2 / gap, 1.1 / gap))
 
 
-def _log_gap(count: FloatArray, total: FloatArray, log_total: FloatArray) -> FloatArray:
-    return np.log(total / count) - log_total / count
+def _log_gap(mean: FloatArray, mean_log: FloatArray) -> FloatArray:
+    return np.log(mean) - mean_log

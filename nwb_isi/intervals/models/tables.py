@@ -2,7 +2,6 @@
 
 from nwb_isi.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 from nwb_isi.intervals.models.catalogue import MODELS
-from nwb_isi.intervals.models.goodness import GOODNESS_COLUMNS
 
 _CRITERIA = {
     "bic": "Bayesian information criterion of the model {}; lower is better.",
@@ -23,7 +22,30 @@ ISI_MODELS = Table(
         Column("n_intervals", "int", "Intervals that the models are fitted to."),
         Column("best_model", "text", "The model with the lowest BIC."),
         Column("bic_margin", "float", "How much higher the next model's BIC is."),
-        *GOODNESS_COLUMNS,
+        Column("gamma_ks_distance", "float", "Kolmogorov-Smirnov distance from the fitted gamma."),
+        Column(
+            "gamma_ks_p_value",
+            "float",
+            "P-value of the gamma's fit, allowing for the fitted parameters, the clock "
+            "and min_isi.",
+        ),
+        Column(
+            "gamma_ks_textbook_p_value",
+            "float",
+            "P-value of that distance as if the gamma were known beforehand and the clock exact.",
+        ),
+        Column("clock_resolution", "float", "The tick found in the intervals; 0 if none.", "s"),
+        Column(
+            "gamma_shape_low", "float", "Lower confidence limit (by default 95%) of the shape k."
+        ),
+        Column(
+            "gamma_shape_high", "float", "Upper confidence limit (by default 95%) of the shape k."
+        ),
+        Column(
+            "local_gamma_shape",
+            "float",
+            "The shape k within short runs of intervals, which slow changes of rate do not lower.",
+        ),
         *(column for model in MODELS.values() for column in model.columns),
         Column("mixture_mean_1", "float", "The shorter of the mixture's mean intervals.", "s"),
         Column("mixture_mean_2", "float", "The longer of the mixture's mean intervals.", "s"),

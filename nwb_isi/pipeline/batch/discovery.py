@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.crcns import is_crcns
-from nwb_isi.readers.folders import natural_order
+from nwb_isi.readers.folders import visible_entries
 from nwb_isi.readers.neo_io.detect import detect, io_named, is_detected
 from nwb_isi.readers.nwb.block import is_nwb
 from nwb_isi.readers.plexon.block import is_plexon
@@ -34,7 +34,7 @@ def recordings_in(root: Path, ignored: Collection[Path], format: str | None) -> 
         try:
             files, folders = _listed(folder)
             formats = _folder_formats(folder, files) - (around & {"crcns", "neo"})
-        except OSError:
+        except (OSError, InputError):
             yield folder
             continue
         if formats:
@@ -48,8 +48,7 @@ def recordings_in(root: Path, ignored: Collection[Path], format: str | None) -> 
 
 def _listed(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the visible files, with dangling links and without pipes, and the folders."""
-    names = [one.name for one in folder.iterdir() if not one.name.startswith((".", "__MACOSX"))]
-    paths = [folder / name for name in sorted(names, key=natural_order)]
+    paths = [Path(entry) for entry in visible_entries(folder)]
     files = [path for path in paths if path.is_file() or not path.exists()]
     return files, [path for path in paths if path.is_dir()]
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nwb_isi.columns import ALL, OK, Table
-from nwb_isi.pipeline.findings.words import Finding, counted, first_few, p_value
+from nwb_isi.pipeline.findings.words import ALPHA, Finding, counted, first_few, p_value
 from nwb_isi.stats.tables import GROUP_TESTS, RATE_REGRESSIONS, STATE_CORRELATIONS
 from nwb_isi.store.results import Results
 
-_ALPHA = 0.05
 _CAUTION = "These p-values are uncorrected, and units of one recording are not independent."
 
 
@@ -30,7 +29,7 @@ def _usable(results: Results, table: Table) -> pd.DataFrame:
 
 def _across_states(correlations: pd.DataFrame) -> Iterator[str]:
     rows = correlations[correlations["measure"] == "gamma_shape"]
-    holds = (rows["p_value"] < _ALPHA) & (rows["correlation"] > 0)
+    holds = (rows["p_value"] < ALPHA) & (rows["correlation"] > 0)
     if len(rows) == 1:
         row = rows.iloc[0]
         yield (
@@ -41,7 +40,7 @@ def _across_states(correlations: pd.DataFrame) -> Iterator[str]:
     elif len(rows):
         yield (
             f"Gamma shape correlates positively in {holds.sum()} of {len(rows)} pairs of states "
-            f"(p < {_ALPHA}; r from {rows['correlation'].min():.2f} "
+            f"(p < {ALPHA}; r from {rows['correlation'].min():.2f} "
             f"to {rows['correlation'].max():.2f})."
         )
 
@@ -51,7 +50,7 @@ def _between_groups(tests: pd.DataFrame) -> Iterator[str]:
         return
     for (by, within), rows in tests[tests["state"] == ALL].groupby(["grouping", "within"]):
         scope = f"By {by}" if within == ALL else f"By {by} in {within}"
-        differing = rows[rows["p_value"] < _ALPHA]
+        differing = rows[rows["p_value"] < ALPHA]
         found = [
             f"{measure} ({p_value(p)})"
             for measure, p in zip(differing["measure"], differing["p_value"], strict=True)
@@ -66,6 +65,6 @@ def _against_rate(regressions: pd.DataFrame) -> Iterator[str]:
         trend = "rises" if row.slope > 0 else "falls"
         yield (
             "The log-likelihood ratio of gamma to log-normal "
-            f"{trend if row.p_value < _ALPHA else 'shows no clear trend'} with firing rate "
+            f"{trend if row.p_value < ALPHA else 'shows no clear trend'} with firing rate "
             f"(r = {row.correlation:.2f}, {p_value(row.p_value)})."
         )

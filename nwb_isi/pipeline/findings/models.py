@@ -7,7 +7,7 @@ import pandas as pd
 from nwb_isi.columns import ALL, OK
 from nwb_isi.intervals.models.catalogue import MIXTURE
 from nwb_isi.intervals.models.tables import ISI_MODELS
-from nwb_isi.pipeline.findings.words import Finding, counted, first_few
+from nwb_isi.pipeline.findings.words import ALPHA, Finding, counted, first_few
 from nwb_isi.store.results import Results
 
 
@@ -24,7 +24,7 @@ def findings(results: Results) -> Iterator[Finding]:
     lines = [f"Best model by BIC, of {counted(len(whole), 'unit')}: {', '.join(named)}."]
     if len(tested := whole["gamma_ks_p_value"].dropna()):
         lines.append(
-            f"A single gamma is rejected (calibrated p < 0.05) in {(tested < 0.05).sum():,} of "
+            f"A single gamma is rejected (calibrated p < {ALPHA}) in {(tested < ALPHA).sum():,} of "
             f"{counted(len(tested), 'unit')}."
         )
     states = fitted[fitted["state"] != ALL].groupby("state", sort=False)

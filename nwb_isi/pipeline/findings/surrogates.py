@@ -9,9 +9,9 @@ import pandas as pd
 from nwb_isi.columns import OK
 from nwb_isi.pipeline.findings.words import Finding, counted, first_few, p_value
 from nwb_isi.repeats.surrogates.tables import VM_PLANTED_CONTROLS, VM_SURROGATE_TESTS
+from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.store.results import Results
 
-_SEARCH = ["series", "template_duration"]
 _MOST_IN_FULL = 3
 
 
@@ -19,7 +19,7 @@ def findings(results: Results) -> Iterator[Finding]:
     if VM_SURROGATE_TESTS.name not in results:
         return
     alpha = float(results.recorded("setting")["surrogate_alpha"])
-    searches = results[VM_SURROGATE_TESTS.name].groupby(_SEARCH, sort=False)
+    searches = results[VM_SURROGATE_TESTS.name].groupby(SEARCH, sort=False)
     lines = []
     for _, tests in searches:
         lines.append(f"{_title(tests)}: {verdict(tests, alpha)}")
@@ -30,7 +30,7 @@ def findings(results: Results) -> Iterator[Finding]:
         lines.append(f"No p-value is corrected for there being {len(searches):,} searches.")
     yield Finding("Chance", lines)
     if VM_PLANTED_CONTROLS.name in results:
-        controls = results[VM_PLANTED_CONTROLS.name].groupby(_SEARCH, sort=False)
+        controls = results[VM_PLANTED_CONTROLS.name].groupby(SEARCH, sort=False)
         yield Finding("Control", first_few([_control(rows) for _, rows in controls], 8))
 
 

@@ -6,13 +6,12 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.columns import OK
-from nwb_isi.pipeline.findings.words import Finding, counted, first_few, p_value
+from nwb_isi.pipeline.findings.words import ALPHA, Finding, counted, first_few, p_value
+from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.repeats.traits import tables
 from nwb_isi.store.results import Results
 
-_LEVEL = 0.05
 _MOST_SEARCHES = 4
-_SEARCH = ["series", "template_duration"]
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -25,7 +24,7 @@ def findings(results: Results) -> Iterator[Finding]:
         return f"{row.series}{f', {row.template_duration * 1e3:,g} ms' * several}: "
 
     sizes = traits[(traits["trait"] == "sd") & (traits["status"] != tables.NO_REPEATS)]
-    split = modes[modes["p_value"] <= _LEVEL].drop_duplicates("series")
+    split = modes[modes["p_value"] <= ALPHA].drop_duplicates("series")
     lines = [
         *first_few([label(row) + _size(row) for row in sizes.itertuples()], _MOST_SEARCHES),
         *first_few([_modes(row) for row in split.itertuples()], _MOST_SEARCHES),
@@ -37,7 +36,7 @@ def findings(results: Results) -> Iterator[Finding]:
     shares = coupling[coupling["measure"] == "share_inside"]
     shares = shares[~shares["status"].isin([tables.NO_REPEATS, tables.NO_SPIKES])]
     both = pd.merge(
-        shares, results[tables.VM_SPIKE_PRECISION.name], on=_SEARCH, suffixes=("", "_precision")
+        shares, results[tables.VM_SPIKE_PRECISION.name], on=SEARCH, suffixes=("", "_precision")
     )
     if lines := [f"{label(row)}{_share(row)} {_precision(row)}" for row in both.itertuples()]:
         yield Finding("Coupling", first_few(lines, _MOST_SEARCHES))
@@ -63,7 +62,7 @@ def _modes(row: Any) -> str:
 def _share(row: Any) -> str:
     if row.status != OK:
         return "repeats cover the whole trace."
-    verdict = "more" if row.p_value <= _LEVEL else "no more"
+    verdict = "more" if row.p_value <= ALPHA else "no more"
     return (
         f"repeats cover {row.covered_share:.0%} of the time and hold {row.value:.0%} of "
         f"{counted(int(row.n_spikes), 'spike')}, {verdict} than chance ({p_value(row.p_value)})."
@@ -73,7 +72,7 @@ def _share(row: Any) -> str:
 def _precision(row: Any) -> str:
     if row.status_precision != OK:
         return f"Timing is not tested: {row.status_precision}."
-    verdict = "more" if row.jitter_p_value <= _LEVEL else "no more"
+    verdict = "more" if row.jitter_p_value <= ALPHA else "no more"
     return (
         f"A spike recurs within {row.edges[-1] * 1e3:g} ms in {row.n_precise:,.0f} of "
         f"{counted(int(row.n_spiking), 'pair')} examined with a spike in template and repeat, "

@@ -6,11 +6,10 @@ import pandas as pd
 
 from nwb_isi.columns import OK
 from nwb_isi.pipeline.findings.subtypes import scope
-from nwb_isi.pipeline.findings.words import Finding, first_few, p_value
+from nwb_isi.pipeline.findings.words import ALPHA, Finding, first_few, p_value
 from nwb_isi.store.results import Results
 from nwb_isi.subtypes.validation import tables
 
-_ALPHA = 0.05
 _STABLE = 0.9
 
 
@@ -38,7 +37,7 @@ def _across_states(agreement: pd.DataFrame) -> str:
     rows = agreement[agreement["status"] == OK]
     if rows.empty:
         return f"Not compared between states: {agreement['status'].iloc[0].rstrip('.')}."
-    holds = rows["p_value"] < _ALPHA
+    holds = rows["p_value"] < ALPHA
     if len(agreement) == 1:
         row = rows.iloc[0]
         return (
@@ -57,11 +56,11 @@ def _across_states(agreement: pd.DataFrame) -> str:
 
 
 def _differences(profiles: pd.DataFrame) -> str:
-    differs = (profiles["p_value"] < _ALPHA).groupby(profiles["measure"], sort=False).any()
+    differs = (profiles["p_value"] < ALPHA).groupby(profiles["measure"], sort=False).any()
     parts = [
         f"{verdict} {', '.join(differs.index[which])}"
         for verdict, which in (("differ in", differs), ("show no clear difference in", ~differs))
         if which.any()
     ]
     several = ", in any group" * (profiles["group"].nunique() > 1)
-    return f"Subtypes {' and '.join(parts)} (at p < {_ALPHA}, uncorrected{several})."
+    return f"Subtypes {' and '.join(parts)} (at p < {ALPHA}, uncorrected{several})."

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+ALPHA = 0.05
+"""The level at which a finding is worded as clear, where no setting gives one."""
+
 
 class Finding(NamedTuple):
     """A few sentences under a title."""

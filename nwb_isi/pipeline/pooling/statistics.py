@@ -15,7 +15,7 @@ from nwb_isi.repeats.across import REPEAT_COMPARISONS, compare_recordings
 from nwb_isi.stats import tables
 from nwb_isi.stats.correlations import compare_states, fullest_states, regress_on_rate
 from nwb_isi.stats.groups import compare_groups
-from nwb_isi.subtypes.grouped import cluster_groups
+from nwb_isi.subtypes.grouped import FEATURES, cluster_groups
 from nwb_isi.subtypes.tables import ISI_SUBTYPES, SUBTYPE_EVIDENCE
 
 UNITS = "units"
@@ -92,7 +92,7 @@ def _between_groups(
 ) -> dict[str, pd.DataFrame]:
     by, columns = " / ".join(settings.by), list(settings.compared_columns)
     if {"subtype", "file_subtype"} & set(settings.by):
-        columns = [name for name in columns if name not in ("gamma_shape", "cv")]
+        columns = [name for name in columns if name not in FEATURES]
         notes.append(
             Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")
         )

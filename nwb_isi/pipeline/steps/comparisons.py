@@ -12,10 +12,8 @@ from nwb_isi.stats import tables
 from nwb_isi.stats.correlations import compare_states, fullest_states, regress_on_rate
 from nwb_isi.stats.groups import compare_groups
 from nwb_isi.stats.samples import numbers
+from nwb_isi.subtypes.grouped import FEATURES
 from nwb_isi.subtypes.tables import ISI_SUBTYPES
-
-# Subtypes are made to differ in these, so a test of them would be circular.
-_DEFINE_SUBTYPES = ("gamma_shape", "cv")
 
 
 def check(job: Job) -> None:
@@ -71,7 +69,8 @@ def _groupings(
 ) -> Iterator[tuple[str, str, str, pd.DataFrame, list[str]]]:
     """Yield the state, the clustered group, the grouping, the units and the columns to compare."""
     labels, columns = _labels(job), list(job.settings.compared_columns)
-    free = [name for name in columns if name not in _DEFINE_SUBTYPES]
+    # Subtypes are made to differ in their features, so a test of those would be circular.
+    free = [name for name in columns if name not in FEATURES]
     subtypes = job.tables.get(ISI_SUBTYPES.name, ISI_SUBTYPES.frame())
     for state in states:
         rows = job.statistics[job.statistics["state"] == state].set_index("unit")

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from nwb_isi.dimensions import seconds
+from nwb_isi.intervals.epochs import stretches_by_label
 from nwb_isi.pipeline.job import Job
 from nwb_isi.pipeline.searched import Searched
-from nwb_isi.states.lfp import stretches_by_state
 from nwb_isi.states.repeat_counts import repeats_by_state
 from nwb_isi.states.tables import VM_REPEAT_STATES
 
@@ -19,7 +19,7 @@ def tables_of(job: Job, searched: Searched) -> dict[str, pd.DataFrame]:
     counts = repeats_by_state(
         searched.repeats,
         searched.plan.length / rate,
-        stretches_by_state(epochs),
+        stretches_by_label(epochs),
         (start, start + len(searched.vm) / rate),
     )
     if counts.empty:

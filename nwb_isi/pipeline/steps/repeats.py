@@ -17,6 +17,7 @@ from nwb_isi.repeats.finding import repeat_times
 from nwb_isi.repeats.inclusion import inclusion_report
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.preparation import prepare
+from nwb_isi.repeats.surrogates.nulls import Null
 from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEATS, VM_SERIES
 from nwb_isi.repeats.trace import Trace
 
@@ -39,6 +40,7 @@ class Prepared:
     inclusion: pd.DataFrame
     stimulus_change: str
     obstacle: str
+    nulls: dict[str, Null] = field(default_factory=dict)
 
     @property
     def columns(self) -> Row:
@@ -135,7 +137,7 @@ def _search(job: Job, ready: Prepared, duration: float, found: _Found) -> Row:
         return {"status": str(error)}
     repeats = repeat_times(matches, plan, Trace.of(vm, "vm"))
     found.repeats.append(repeats.assign(series=vm.name, template_duration=duration))
-    searched = Searched(vm, ready.spikes, duration, plan, repeats)
+    searched = Searched(vm, ready.spikes, duration, plan, repeats, ready.nulls)
     for analysis in (surrogates, traits, repeat_states):
         for name, table in analysis.tables_of(job, searched).items():
             found.further.setdefault(name, []).append(table)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import neo
-
 from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.responses.association import subtype_responses
 from nwb_isi.cells.responses.drug import drug_row
@@ -19,20 +17,18 @@ from nwb_isi.cells.responses.tables import (
 from nwb_isi.cells.responses.trials import Window, spaced
 from nwb_isi.columns import Row, Table
 from nwb_isi.intervals.observed import ObservedSpikes, observe
-from nwb_isi.intervals.trains import load_train
-from nwb_isi.pipeline.chosen_events import chosen_events, drug_times
 from nwb_isi.pipeline.findings.words import counted
 from nwb_isi.pipeline.job import Job
 from nwb_isi.pipeline.selection import NOT_SELECTED
+from nwb_isi.progress import tracked
+from nwb_isi.subtypes.tables import ISI_SUBTYPES
 
 _Measure = tuple[Table, str, Callable[[ObservedSpikes], Row]]
 
 
 def check(job: Job) -> None:
-    n_notes = len(job.recording.notes)
-    list(_measures(job))
-    # The run makes the same notes again.
-    del job.recording.notes[n_notes:]
+    """Refuse events that can't be found."""
+    _ = job.events
 
 
 def run(job: Job) -> None:
@@ -40,38 +36,34 @@ def run(job: Job) -> None:
     if not measures or not job.units:
         return
     rows: dict[Table, list[Row]] = {table: [] for table, _, _ in measures}
-    progress = job.progress("Responses")
-    for unit, train in enumerate(job.units):
+    for unit, train in enumerate(tracked(job.units, job.progress("Responses"))):
         spikes = None
         if job.selected[unit]:
-            spikes = observe(load_train(train), sort_spikes=job.settings.sort_spikes)
+            spikes = observe(train, sort_spikes=job.settings.sort_spikes)
         for table, event, measure in measures:
             if spikes is None or spikes.fault:
                 row = {"status": NOT_SELECTED if spikes is None else spikes.fault}
             else:
                 row = measure(spikes)
             rows[table].append(row | {"unit": unit, "event": event})
-        if progress:
-            progress(unit + 1, len(job.units))
     job.tables |= {table.name: job.named(table.frame(own)) for table, own in rows.items()}
-    if EVENT_RESPONSES in rows and "isi_subtypes" in job.tables:
+    if EVENT_RESPONSES in rows and ISI_SUBTYPES.name in job.tables:
         tests = subtype_responses(
-            job.tables["isi_subtypes"], job.tables[EVENT_RESPONSES.name], rng=job.settings.seed
+            job.tables[ISI_SUBTYPES.name], job.tables[EVENT_RESPONSES.name], rng=job.settings.seed
         )
         if len(tests):
             job.tables[SUBTYPE_RESPONSES.name] = tests
 
 
 def _measures(job: Job) -> Iterator[_Measure]:
-    recording, settings = job.recording, job.settings
-    given = [one for one in job.given_times if isinstance(one, neo.Event)]
-    for name, onsets in chosen_events(recording, "--events", settings.events, given).items():
+    settings = job.settings
+    for name, onsets in job.events.stimuli.items():
         kept = _spaced(job, name, onsets, settings.response_span)
         yield EVENT_RESPONSES, name, partial(response_row, onsets=kept, settings=settings)
-    for name, onsets in chosen_events(recording, "--light-pulses", settings.light_pulses).items():
+    for name, onsets in job.events.light_pulses.items():
         kept = _spaced(job, name, onsets, settings.light_span)
         yield LIGHT_RESPONSES, name, partial(light_row, onsets=kept, settings=settings)
-    for name, onset in drug_times(recording, settings.drug_time).items():
+    for name, onset in job.events.drugs.items():
         yield DRUG_RESPONSES, name, partial(drug_row, onset=onset, settings=settings)
 
 

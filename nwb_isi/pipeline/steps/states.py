@@ -1,10 +1,10 @@
 """The step `states`."""
 
 from nwb_isi.columns import OK
+from nwb_isi.intervals.epochs import stretches_by_label
 from nwb_isi.pipeline.job import Job
 from nwb_isi.pipeline.lfp import immobility_of
 from nwb_isi.states.detection import remarks
-from nwb_isi.states.lfp import stretches_by_state
 from nwb_isi.states.spectra import spectra_table
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, LFP_SPECTRA
 
@@ -20,8 +20,8 @@ def check(job: Job) -> None:
 def run(job: Job) -> None:
     if (lfp := job.lfp) is None:
         return
-    states = stretches_by_state(lfp.epochs)
-    for name, stretches in stretches_by_state(job.states).items():
+    states = stretches_by_label(lfp.epochs)
+    for name, stretches in stretches_by_label(job.states).items():
         # The user's state keeps its name, as in the other tables.
         if name in states and states[name].tolist() != stretches.tolist():
             states[f"{name} (lfp)"] = states[name]

@@ -1,9 +1,7 @@
 """Part of the step `repeats`: tests a series' repeats against each kind of surrogate."""
 
 import json
-import weakref
 
-import neo
 import pandas as pd
 
 from nwb_isi.columns import Row
@@ -11,13 +9,11 @@ from nwb_isi.pipeline.job import Job
 from nwb_isi.pipeline.searched import Searched
 from nwb_isi.repeats.surrogates.comparison import compare
 from nwb_isi.repeats.surrogates.control import run_control
-from nwb_isi.repeats.surrogates.nulls import Null, fit_null
+from nwb_isi.repeats.surrogates.nulls import fit_null
 from nwb_isi.repeats.surrogates.seeds import Streams
 from nwb_isi.repeats.surrogates.tables import VM_PLANTED_CONTROLS, VM_SURROGATE_TESTS
 
 _MATCH_COLUMNS = ("dropped_share", "distribution_error", "spectrum_error")
-# By the id of a prepared series, which can't be hashed. An entry goes when its series does.
-_fitted: dict[int, dict[str, Null]] = {}
 
 
 def tables_of(job: Job, searched: Searched) -> dict[str, pd.DataFrame]:
@@ -33,22 +29,14 @@ def tables_of(job: Job, searched: Searched) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _null(job: Job, vm: neo.AnalogSignal, kind: str) -> Null:
-    """Fit a kind to a series once, for all template durations."""
-    if id(vm) not in _fitted:
-        weakref.finalize(vm, _fitted.pop, id(vm))
-    nulls = _fitted.setdefault(id(vm), {})
-    if kind not in nulls:
-        nulls[kind] = fit_null(vm, kind, job.settings, Streams.of(job.settings.seed))
-    return nulls[kind]
-
-
 def _test(job: Job, searched: Searched, kind: str) -> Row:
     settings, vm = job.settings, searched.vm
     progress = job.progress(f"Surrogates ({kind}) of {vm.name}, {searched.duration:g} s")
-    null = _null(job, vm, kind)
-    known = len(searched.repeats) if len(null.compared) == len(vm) else None
     streams = Streams.of(settings.seed)
+    if kind not in searched.nulls:
+        searched.nulls[kind] = fit_null(vm, kind, settings, streams)
+    null = searched.nulls[kind]
+    known = len(searched.repeats) if len(null.compared) == len(vm) else None
     test = compare(null, searched.plan, settings.surrogates, streams, progress, known)
     parameters = {key: value for key, value in test.details.items() if key not in _MATCH_COLUMNS}
     return {

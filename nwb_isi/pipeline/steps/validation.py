@@ -4,10 +4,8 @@ from collections import defaultdict
 
 import pandas as pd
 
-from nwb_isi.columns import ALL
 from nwb_isi.intervals.epochs import state_stretches
 from nwb_isi.intervals.observed import observe
-from nwb_isi.intervals.trains import load_train
 from nwb_isi.pipeline.job import Job
 from nwb_isi.progress import tracked
 from nwb_isi.stats.correlations import fullest_states
@@ -63,7 +61,7 @@ def _add_intervals(job: Job, populations: list[Population]) -> None:
             places[unit].append((population, row, state))
     stretches = state_stretches(job.states)
     for unit in tracked(sorted(places), job.progress("Validating subtypes")):
-        whole = observe(load_train(job.units[unit]), sort_spikes=job.settings.sort_spikes)
+        whole = observe(job.units[unit], sort_spikes=job.settings.sort_spikes)
         for population, row, state in places[unit]:
-            spikes = whole if state == ALL else whole.within(stretches[state])
+            spikes = whole.in_state(state, stretches)
             population.add(row, spikes.intervals(job.settings.min_isi))

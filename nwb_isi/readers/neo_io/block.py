@@ -17,11 +17,11 @@ from nwb_isi.readers.neo_io.detect import detect, io_named, might_be_neo
 from nwb_isi.readers.neo_io.guard import neo_errors_explained, neo_remarks
 from nwb_isi.readers.neo_io.open import open_io
 from nwb_isi.readers.neo_io.signals import signals_of
-from nwb_isi.readers.neo_io.sorting import sorted_only
 from nwb_isi.readers.neo_io.units import VENDORS, units_by_segment
 from nwb_isi.readers.notes import add_note
 from nwb_isi.readers.plexon.block import read_plexon
 from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.readers.sorting import sorted_only
 
 _ANY_END = 1e15 * pq.ms
 

@@ -11,6 +11,7 @@ import quantities as pq
 
 from nwb_isi.dimensions import hertz, seconds
 from nwb_isi.proxies import is_proxy
+from nwb_isi.readers.channels import channel_names
 from nwb_isi.readers.lazy import LazyAnalogSignal
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.neo_io.guard import neo_errors_explained
@@ -23,7 +24,7 @@ _READING = threading.Lock()
 def signals_of(io: Any, segment: neo.Segment, path: Path, *, suffix: str) -> list[Any]:
     """Return the segment's signals that have samples, with `suffix` after each name."""
     sources = [signal for signal in segment.analogsignals if 0 not in signal.shape]
-    stated = [_channel_names(signal, position) for position, signal in enumerate(sources)]
+    stated = [channel_names(signal, f"signal {place}") for place, signal in enumerate(sources)]
     unique = iter(made_unique([name for names in stated for name in names]))
     channels = [[next(unique) for _ in names] for names in stated]
     titles = [
@@ -37,15 +38,6 @@ def signals_of(io: Any, segment: neo.Segment, path: Path, *, suffix: str) -> lis
         signal.array_annotations["channel_names"] = np.array(names)
         signals.append(signal)
     return signals
-
-
-def _channel_names(signal: Any, position: int) -> list[str]:
-    title, count = str(signal.name or f"signal {position}"), signal.shape[1]
-    stated = signal.array_annotations.get("channel_names", [""] * count)
-    return [
-        str(name).strip() or (title if count == 1 else f"{title} {index}")
-        for index, name in enumerate(stated)
-    ]
 
 
 def _wrapped(io: Any, proxy: Any, names: list[str], path: Path) -> LazyAnalogSignal:

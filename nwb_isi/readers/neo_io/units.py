@@ -1,7 +1,6 @@
 """Gives the spike trains from Neo's readers one form: seconds, and a name that holds throughout."""
 
 import re
-from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +18,8 @@ from nwb_isi.proxies import is_proxy
 from nwb_isi.readers.lazy import LazySpikeTrain
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.neo_io.guard import neo_errors_explained
-from nwb_isi.readers.neo_io.sorting import NOISE, UNSORTED
+from nwb_isi.readers.segments import IDENTIFIERS, unit_keys
+from nwb_isi.readers.sorting import NOISE, UNSORTED
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,13 @@ VENDORS = {
     "Spike2IO": Vendor("Spike2 marker code 0", _CHANNEL_AND_UNIT),
     "TdtIO": Vendor("TDT sort codes 0 and 31", _CHANNEL_AND_UNIT, noise=31),
 }
-_IDENTIFIERS = ("id", "unit_id", "channel_id")
 
 
 def units_by_segment(
     io: Any, source: neo.Block, block_index: int, path: Path, *, prefix: str, ticks: float
 ) -> list[list[Any]]:
     """Return each segment's trains. Stored seconds are divided by `ticks`."""
-    keys = _identities(source)
+    keys = unit_keys(source, source.segments)
     firsts: dict[Hashable, Any] = {}
     for segment, row in zip(source.segments, keys, strict=True):
         for key, train in zip(row, segment.spiketrains, strict=True):
@@ -73,25 +72,6 @@ def units_by_segment(
     return segments
 
 
-def _identities(source: neo.Block) -> list[list[Hashable]]:
-    """Match trains across segments: by Neo group, or else by name and id, or else by position."""
-    group_of = {}
-    for group in source.groups:
-        members = list(group.spiketrains)
-        if len({id(train.segment) for train in members}) == len(members) > 1:
-            group_of.update({id(train): id(group) for train in members})
-    keys: list[list[Hashable]] = []
-    for segment in source.segments:
-        seen: Counter[Hashable] = Counter()
-        keys.append([])
-        for train in segment.spiketrains:
-            ids = [str(train.annotations.get(name)) for name in _IDENTIFIERS]
-            key = group_of.get(id(train)) or (train.name, *ids)
-            seen[key] += 1
-            keys[-1].append((key, seen[key]))
-    return keys
-
-
 def _described(
     trains: dict[Hashable, Any], io_name: str
 ) -> Iterator[tuple[Hashable, tuple[str, dict[str, Any]]]]:
@@ -99,7 +79,7 @@ def _described(
     vendor, seen = VENDORS.get(io_name), set()
     for position, (key, train) in enumerate(trains.items()):
         name = str(train.name or f"unit {position}")
-        found = _plain({one: train.annotations.get(one) for one in _IDENTIFIERS}, keep=True)
+        found = _plain({one: train.annotations.get(one) for one in IDENTIFIERS}, keep=True)
         label = str(found.get("id", ""))
         if not isinstance(found.get("id"), int):
             found.pop("id", None)
@@ -124,7 +104,7 @@ def _plain(annotations: dict[str, Any], *, keep: bool = False) -> dict[str, Any]
     return {
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in annotations.items()
-        if value is not None and key != "nix_name" and (keep or key not in _IDENTIFIERS)
+        if value is not None and key != "nix_name" and (keep or key not in IDENTIFIERS)
     }
 
 

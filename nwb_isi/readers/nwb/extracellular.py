@@ -5,6 +5,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import InputError
+from nwb_isi.readers.channels import FASTEST_LFP, LFP, RAW
 from nwb_isi.readers.lazy import LazyAnalogSignal
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.notes import add_note
@@ -14,7 +15,6 @@ from nwb_isi.readers.nwb.regions import electrode_locations
 from nwb_isi.readers.nwb.series import VOLTS, data_shape, lazy_signal, numbered, scale_of
 from nwb_isi.readers.nwb.tree import Tree
 
-_FASTEST_LFP = 5000.0
 _ELECTRODES = "/general/extracellular_ephys/electrodes"
 
 
@@ -43,9 +43,9 @@ def read_extracellular(tree: Tree, series: Entry, block: neo.Block) -> LazyAnalo
         channel_gains=_channel_gains(tree, series, len(names)),
         channels_first=channels_first,
     )
-    is_slow = signal.shape[0] and round(float(signal.sampling_rate)) <= _FASTEST_LFP
+    is_slow = signal.shape[0] and round(float(signal.sampling_rate)) <= FASTEST_LFP
     is_lfp = series.container == "LFP" or "lfp" in series.path.lower() or is_slow
-    signal.annotations["signal_kind"] = "lfp" if is_lfp else "raw"
+    signal.annotations["signal_kind"] = LFP if is_lfp else RAW
     signal.array_annotations["locations"] = np.array(locations, dtype=str)
     if len(set(locations)) == 1 and locations[0]:
         signal.annotations["location"] = locations[0]

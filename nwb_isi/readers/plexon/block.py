@@ -6,10 +6,10 @@ from pathlib import Path
 import neo
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.neo_io.sorting import sorted_only
 from nwb_isi.readers.plexon.binary import BinaryFile
 from nwb_isi.readers.plexon.nex import nex_block
 from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.readers.sorting import sorted_only
 
 _SUFFIXES = (".plx", ".nex", ".nex5", ".pl2")
 

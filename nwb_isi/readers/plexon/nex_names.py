@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from nwb_isi.readers.neo_io.sorting import UNSORTED
 from nwb_isi.readers.plexon.nex_headers import Variable
+from nwb_isi.readers.sorting import UNSORTED
 
 _LETTERED = re.compile(r"(?P<stem>(?P<prefix>.*?)(?P<channel>\d+)_?)(?P<letter>[a-zU])")
 _PLEXON_PREFIX = re.compile(r"(sig|dsp|spkc?|ch|chan|channel)_?", re.IGNORECASE)

@@ -8,13 +8,17 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.readers.notes import Note
-from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.tables.clock_times import column_in_seconds
-from nwb_isi.readers.tables.headings import Heading
-from nwb_isi.readers.tables.opening import open_table
 from nwb_isi.readers.tables.saved_table import SavedTable
-from nwb_isi.readers.tables.states import holds_times, labels_in, require_known_unit
+from nwb_isi.readers.tables.timed_rows import (
+    column_in_seconds,
+    holds_times,
+    labels_in,
+    notes_about,
+    open_side_file,
+    plain_headings,
+    require_known_unit,
+)
 
 _TIME = r"(event|stim|stimulus)?(t|times?|timestamps?|onsets?|start|onsettime|starttime)"
 _LABEL = r"(event|stim|stimulus)?(labels?|tags?|name|type)|events?|stimulus|condition"
@@ -22,9 +26,7 @@ _LABEL = r"(event|stim|stimulus)?(labels?|tags?|name|type)|events?|stimulus|cond
 
 def read_events(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Event:
     """Return the events, with their labels if the file has any."""
-    require_readable(path)
-    with read_errors_explained(path):
-        table = open_table(path, settings)
+    table = open_side_file(path, settings)
     time, label = _columns(table)
     if any(table.header):
         require_known_unit(table, time)
@@ -32,7 +34,7 @@ def read_events(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Ev
     if (missing := np.isnan(times)).any():
         raise table.refusal("the event lacks a time. Fill it in.", int(missing.argmax()))
     labels = None if label is None else np.array(labels_in(table, label), str)
-    notes += [Note(note.level, path.name, str(note)) for note in table.notes]
+    notes += notes_about(table)
     return neo.Event(times * pq.s, labels, name=path.stem)
 
 
@@ -50,5 +52,5 @@ def _columns(table: SavedTable) -> tuple[int, int | None]:
 
 
 def _headed(table: SavedTable, spelling: str) -> list[int]:
-    names = [re.sub(r"\(.*\)|[\W_]", "", Heading.of(text).name).casefold() for text in table.header]
+    names = plain_headings(table)
     return [column for column, name in enumerate(names) if re.fullmatch(spelling, name)]

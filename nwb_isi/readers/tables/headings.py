@@ -4,8 +4,6 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
-
 _SPELLINGS = {
     "s": r"s|secs?|seconds?",
     "ms": r"ms|msecs?|millisec(ond)?s?",

@@ -8,6 +8,7 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.arrays import IntArray
+from nwb_isi.readers.names import natural_order
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.spike_block import UnitData
@@ -104,12 +105,7 @@ def _rows_by_unit(channels: Labels, units: Labels) -> dict[Key, IntArray]:
     for rows in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1):
         channel, unit = divmod(int(codes[rows[0]]), n_units)
         groups[channels.names[channel], units.names[unit]] = rows
-    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(_natural, key)])}
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """Return a key that puts unit2 before unit10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(natural_order, key)])}
 
 
 def _sorted_only(

@@ -8,12 +8,17 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.readers.notes import Note
-from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.tables.clock_times import column_in_seconds
-from nwb_isi.readers.tables.headings import Heading
-from nwb_isi.readers.tables.opening import open_table
 from nwb_isi.readers.tables.saved_table import SavedTable
+from nwb_isi.readers.tables.timed_rows import (
+    column_in_seconds,
+    holds_times,
+    labels_in,
+    notes_about,
+    open_side_file,
+    plain_headings,
+    require_known_unit,
+)
 
 # For each role, its spellings from the surest down.
 _ROLES = {
@@ -27,9 +32,7 @@ _ROLES = {
 @np.errstate(over="ignore", invalid="ignore")
 def read_states(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Epoch:
     """Return the epochs, labelled by state; without that column, by the file's name."""
-    require_readable(path)
-    with read_errors_explained(path):
-        table = open_table(path, settings)
+    table = open_side_file(path, settings)
     columns = _by_heading(table) if any(table.header) else _by_position(table)
     starts = column_in_seconds(table, columns["start"], settings)
     if "stop" in columns:
@@ -46,12 +49,12 @@ def read_states(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Ep
             row,
         )
     labels = labels_in(table, columns["state"]) if "state" in columns else [path.stem] * len(starts)
-    notes += [Note(note.level, path.name, str(note)) for note in table.notes]
+    notes += notes_about(table)
     return neo.Epoch(starts * pq.s, (stops - starts) * pq.s, np.array(labels, str), name=path.stem)
 
 
 def _by_heading(table: SavedTable) -> dict[str, int]:
-    names = [re.sub(r"\(.*\)|[\W_]", "", Heading.of(text).name).casefold() for text in table.header]
+    names = plain_headings(table)
     columns = {}
     for role, spellings in _ROLES.items():
         for spelling in spellings:
@@ -72,13 +75,6 @@ def _by_heading(table: SavedTable) -> dict[str, int]:
     return columns
 
 
-def require_known_unit(table: SavedTable, column: int) -> None:
-    heading = table.header[column]
-    unit = re.search(r"\((.*)\)", heading)
-    if unit and ":" not in unit[1] and not Heading.of(heading).time_unit:
-        raise table.refusal(f"{table.title_of(column)} is in no known unit. Give it in seconds.")
-
-
 def _by_position(table: SavedTable) -> dict[str, int]:
     used = [column for column in range(table.width) if not table.is_empty(column).all()]
     texts = [column for column in used if not holds_times(table, column)]
@@ -89,18 +85,3 @@ def _by_position(table: SavedTable) -> dict[str, int]:
             "Add the header start, stop, state."
         )
     return dict(zip(("start", "stop", "state"), times + texts, strict=False))
-
-
-def holds_times(table: SavedTable, column: int) -> bool:
-    cells = table.labels(column)
-    return bool(re.fullmatch(r"[-+]?[\d.,:][\d.,:eE+-]*", cells.names[cells.codes[0]]))
-
-
-def labels_in(table: SavedTable, column: int) -> list[str]:
-    """Return the names. `Wake` and `wake` are one state, under the spelling that comes first."""
-    cells = table.labels(column)
-    spellings: dict[str, str] = {}
-    return [
-        spellings.setdefault(cells.names[code].casefold(), cells.names[code])
-        for code in cells.codes
-    ]

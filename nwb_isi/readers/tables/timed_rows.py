@@ -1,19 +1,40 @@
-"""A column of times that may be written as numbers or as h:mm:ss."""
+"""What files of states and of events share: their headings, times and labels."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from nwb_isi.arrays import FloatArray
+from nwb_isi.readers.notes import Note
+from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.readers.tables.headings import Heading
+from nwb_isi.readers.tables.opening import open_table
 from nwb_isi.readers.tables.saved_table import SavedTable
 from nwb_isi.readers.tables.time_units import in_seconds
 
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?([0-5]?\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 
 
+def open_side_file(path: Path, settings: ReadSettings) -> SavedTable:
+    require_readable(path)
+    with read_errors_explained(path):
+        return open_table(path, settings)
+
+
+def notes_about(table: SavedTable) -> list[Note]:
+    """Return the table's notes under its file's name, to stand among those of a recording."""
+    return [Note(note.level, table.path.name, str(note)) for note in table.notes]
+
+
+def plain_headings(table: SavedTable) -> list[str]:
+    """Return the letters and digits of each heading, in lower case and without its unit."""
+    return [re.sub(r"\(.*\)|[\W_]", "", Heading.of(text).name).casefold() for text in table.header]
+
+
 def column_in_seconds(table: SavedTable, column: int, settings: ReadSettings) -> FloatArray:
-    """Return the times, with NaN for an empty cell."""
+    """Return times that are written as numbers or as h:mm:ss, with NaN for an empty cell."""
     cells = table.labels(column)
     if not any(":" in name for name in cells.names):
         return in_seconds(table, column, settings)
@@ -32,3 +53,25 @@ def column_in_seconds(table: SavedTable, column: int, settings: ReadSettings) ->
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
         times[row] = 3600 * hours + 60 * minutes + seconds
     return times
+
+
+def require_known_unit(table: SavedTable, column: int) -> None:
+    heading = table.header[column]
+    unit = re.search(r"\((.*)\)", heading)
+    if unit and ":" not in unit[1] and not Heading.of(heading).time_unit:
+        raise table.refusal(f"{table.title_of(column)} is in no known unit. Give it in seconds.")
+
+
+def holds_times(table: SavedTable, column: int) -> bool:
+    cells = table.labels(column)
+    return bool(re.fullmatch(r"[-+]?[\d.,:][\d.,:eE+-]*", cells.names[cells.codes[0]]))
+
+
+def labels_in(table: SavedTable, column: int) -> list[str]:
+    """Return the names. `Wake` and `wake` are one state, under the spelling that comes first."""
+    cells = table.labels(column)
+    spellings: dict[str, str] = {}
+    return [
+        spellings.setdefault(cells.names[code].casefold(), cells.names[code])
+        for code in cells.codes
+    ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.intervals.stretches import runs
 from nwb_isi.kernels import kernel
 from nwb_isi.repeats.kernel.centring import blank_runs, centre, energy_of
 from nwb_isi.repeats.kernel.pearson import FLAT
@@ -41,9 +42,8 @@ def tiles_of(trace: FloatArray, first: int, n_lags: int, length: int) -> Iterato
         yield tile
         return
     # Runs are cut at a higher share, or a share that hovers at the limit would shred the tile.
-    quiet = np.r_[False, shares < 10 * _LEAST_SHARE, False]
-    runs = np.flatnonzero(quiet[1:] != quiet[:-1]).reshape(-1, 2).tolist()
-    cuts = {edge for run in runs if shares[slice(*run)].min() < _LEAST_SHARE for edge in run}
+    quiet = runs(shares < 10 * _LEAST_SHARE).tolist()
+    cuts = {edge for run in quiet if shares[slice(*run)].min() < _LEAST_SHARE for edge in run}
     cuts = cuts - {0, n_lags} or {n_lags // 2}
     for start, stop in itertools.pairwise([0, *sorted(cuts), n_lags]):
         yield from tiles_of(trace, first + start, stop - start, length)

@@ -13,6 +13,7 @@ from nwb_isi.progress import Progress, tracked
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.surrogates.nulls import Draw, Null
 from nwb_isi.repeats.surrogates.seeds import DRAW, Streams
+from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.threads import in_threads, single_threaded_blas
 
 
@@ -61,7 +62,7 @@ def compare(
     status = null.obstacle or _unsearchable(null, plan)
     if null.draw is not None and not status:
         counts = _counts(null.draw, plan, n_surrogates, streams, progress)
-        p_value = (1 + int(np.count_nonzero(counts >= n_repeats))) / (1 + len(counts))
+        p_value = permutation_p_value(n_repeats, counts)
         ratio, status = _ratio(n_repeats, counts, plan.most)
     return RepeatSignificance(null.kind, n_repeats, counts, ratio, p_value, status, null.details)
 

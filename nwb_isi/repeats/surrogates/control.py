@@ -13,16 +13,23 @@ from nwb_isi.columns import OK
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
 from nwb_isi.proxies import loaded
-from nwb_isi.repeats.finding import planned, search_settings
+from nwb_isi.repeats.finding import (
+    DURATION,
+    MAX_SERIES_DURATION,
+    SEPARATION,
+    planned,
+    search_settings,
+)
 from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.settings import RepeatSettings
-from nwb_isi.repeats.surrogates import significance
 from nwb_isi.repeats.surrogates.comparison import RepeatSignificance, compare
+from nwb_isi.repeats.surrogates.interval import MAX_PIECE
 from nwb_isi.repeats.surrogates.nulls import Surrogate, fit_null
 from nwb_isi.repeats.surrogates.phase import PhaseShuffle
 from nwb_isi.repeats.surrogates.seeds import CONTROL, PLANT, Streams
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.surrogates.significance import settings_of
 from nwb_isi.repeats.trace import Trace
 
 _FADE_SHARE = 0.1  # of a motif, both ends together
@@ -58,14 +65,14 @@ def planted_motif_control(
     surrogate: Surrogate = "phase",
     n_surrogates: int = SurrogateSettings.surrogates,
     rng: Seed = None,
-    duration: pq.Quantity = significance.DURATION,
+    duration: pq.Quantity = DURATION,
     overlap: pq.Quantity | None = None,
     threshold: float = RepeatSettings.threshold,
-    separation: pq.Quantity = significance.SEPARATION,
-    max_piece: pq.Quantity = significance.MAX_PIECE,
+    separation: pq.Quantity = SEPARATION,
+    max_piece: pq.Quantity = MAX_PIECE,
     max_dropped: float = SurrogateSettings.shuffle_max_dropped,
     n_threads: int | None = None,
-    max_series_duration: pq.Quantity = significance.MAX_SERIES_DURATION,
+    max_series_duration: pq.Quantity = MAX_SERIES_DURATION,
     max_repeats: int = RepeatSettings.max_repeats,
     progress: Progress | None = None,
 ) -> PlantedControl:
@@ -107,7 +114,7 @@ def planted_motif_control(
     """
     vm = loaded(vm)
     settings = replace(
-        significance.settings_of(surrogate, n_surrogates, max_piece, max_dropped),
+        settings_of(surrogate, n_surrogates, max_piece, max_dropped),
         planted_copies=n_copies,  # type: ignore[arg-type]  # Converted by the settings.
         surrogate_alpha=alpha,
     )

@@ -9,16 +9,17 @@ from nwb_isi.dimensions import seconds
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.eulerian import random_circuit, walkable_edges
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
-from nwb_isi.repeats.surrogates.signals import as_surrogate, bridged, samples_of
+from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.trace import bridged
 
-_MAX_PIECE = SurrogateSettings.shuffle_piece * pq.s
+MAX_PIECE = SurrogateSettings.shuffle_piece * pq.s
 
 
 def interval_surrogate(
     vm: neo.AnalogSignal,
     *,
     rng: Seed = None,
-    max_piece: pq.Quantity = _MAX_PIECE,
+    max_piece: pq.Quantity = MAX_PIECE,
     max_dropped: float = SurrogateSettings.shuffle_max_dropped,
 ) -> neo.AnalogSignal:
     """Cut a membrane potential at two levels, and rejoin the pieces at random.

@@ -10,6 +10,7 @@ from scipy.signal import get_window
 from scipy.special import ndtri
 
 from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.repeats.trace import bridged
 
 N_SHAPE = 3
 
@@ -50,11 +51,8 @@ class Bands:
     def decibels(self, values: FloatArray) -> FloatArray:
         """Return the mean one-sided density in each band. Straight lines bridge the blanks."""
         blank = np.isnan(values)
-        if blank.any():
-            values, kept = values.copy(), np.flatnonzero(~blank)
-            values[blank] = np.interp(np.flatnonzero(blank), kept, values[kept])
         window = get_window("hann", self.segment)
-        segments = sliding_window_view(values, self.segment)[:: self.segment // 2]
+        segments = sliding_window_view(bridged(values), self.segment)[:: self.segment // 2]
         power = np.zeros(self.segment // 2 + 1)
         # scipy.signal.welch would hold every segment's transform at once.
         for start in range(0, len(segments), _SEGMENTS_AT_ONCE):

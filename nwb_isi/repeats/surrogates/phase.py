@@ -6,7 +6,8 @@ from scipy import fft
 from scipy.signal.windows import tukey
 
 from nwb_isi.arrays import BoolArray, FloatArray, Seed
-from nwb_isi.repeats.surrogates.signals import as_surrogate, bridged, samples_of
+from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.trace import bridged
 
 _TAPERED_SHARE = 0.1  # of a stretch, both ends together
 # A line across a longer blank would add slow power that the trace doesn't have.

@@ -1,7 +1,6 @@
 """From a signal to the samples that surrogates are made of, and back."""
 
 import neo
-import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import AnalysisError
@@ -18,15 +17,6 @@ def samples_of(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
     except AnalysisError as error:
         raise AnalysisError(f"vm has no surrogate: {error}") from None
     return values, trace.rate
-
-
-def bridged(values: FloatArray) -> FloatArray:
-    """Return a copy with a straight line across each blank."""
-    is_blank = np.isnan(values)
-    blanks, kept = np.flatnonzero(is_blank), np.flatnonzero(~is_blank)
-    whole = values.copy()
-    whole[blanks] = np.interp(blanks, kept, values[kept])
-    return whole
 
 
 def as_surrogate(values: FloatArray, vm: neo.AnalogSignal, kind: str) -> neo.AnalogSignal:

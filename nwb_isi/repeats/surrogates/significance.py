@@ -8,18 +8,21 @@ from nwb_isi.dimensions import seconds
 from nwb_isi.errors import ArgumentError
 from nwb_isi.progress import Progress
 from nwb_isi.proxies import loaded
-from nwb_isi.repeats.finding import errors_about, planned, search_settings
+from nwb_isi.repeats.finding import (
+    DURATION,
+    MAX_SERIES_DURATION,
+    SEPARATION,
+    errors_about,
+    planned,
+    search_settings,
+)
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.repeats.surrogates.comparison import RepeatSignificance, compare
+from nwb_isi.repeats.surrogates.interval import MAX_PIECE
 from nwb_isi.repeats.surrogates.nulls import Surrogate, fit_null
 from nwb_isi.repeats.surrogates.seeds import Streams
 from nwb_isi.repeats.surrogates.settings import KINDS, SurrogateSettings
 from nwb_isi.repeats.trace import Trace
-
-DURATION = RepeatSettings.template_duration[0] * pq.s
-SEPARATION = RepeatSettings.repeat_separation * pq.s
-MAX_SERIES_DURATION = RepeatSettings.max_series_duration * pq.s
-MAX_PIECE = SurrogateSettings.shuffle_piece * pq.s
 
 
 def repeat_significance(

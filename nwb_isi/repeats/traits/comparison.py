@@ -11,9 +11,9 @@ from scipy import ndimage, stats
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
 from nwb_isi.columns import OK
 from nwb_isi.dimensions import hertz, in_units
-from nwb_isi.repeats.trace import Trace
+from nwb_isi.repeats.trace import Trace, bridged
 from nwb_isi.repeats.traits.catalogue import Stretches, Trait, traits_for
-from nwb_isi.repeats.traits.pairs import Pairs, bridged, covered, separate
+from nwb_isi.repeats.traits.pairs import Pairs, covered, separate
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import NO_REPEATS, VM_REPEAT_TRAITS, unkeyed
 from nwb_isi.stats.effects import hedges_g, pearson

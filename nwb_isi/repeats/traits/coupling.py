@@ -12,8 +12,8 @@ from scipy import ndimage
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
 from nwb_isi.columns import OK, Row
 from nwb_isi.dimensions import millivolts, seconds
-from nwb_isi.repeats.trace import Trace
-from nwb_isi.repeats.traits.pairs import Pairs, bridged, covered
+from nwb_isi.repeats.trace import Trace, bridged
+from nwb_isi.repeats.traits.pairs import Pairs, covered
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.spikes import Spikes
 from nwb_isi.repeats.traits.tables import NO_REPEATS, NO_SPIKES, VM_SPIKE_COUPLING, unkeyed

@@ -1,9 +1,9 @@
 """What is measured in a stretch of membrane potential. Each row of an array is a stretch."""
 
 import numpy as np
-from scipy import fft
 
 from nwb_isi.arrays import BoolArray, FloatArray
+from nwb_isi.stats.resampling import autocovariance
 
 
 def spectral_departure(frequencies: FloatArray, density: FloatArray) -> FloatArray:
@@ -17,9 +17,7 @@ def spectral_departure(frequencies: FloatArray, density: FloatArray) -> FloatArr
 
 def oscillation_index(stretches: FloatArray) -> FloatArray:
     """Return the highest autocorrelation after it first turns negative: the first side peak."""
-    length = stretches.shape[1]
-    size = fft.next_fast_len(2 * length, real=True)
-    covariance = fft.irfft(np.abs(fft.rfft(_centred(stretches), size)) ** 2, size)[:, :length]
+    covariance = autocovariance(stretches)
     beyond = np.logical_or.accumulate(covariance < 0, axis=1)
     return _ratio(covariance.max(axis=1, where=beyond, initial=0), covariance[:, 0])
 

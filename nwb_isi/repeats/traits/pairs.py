@@ -78,13 +78,3 @@ def separate(length: float, *starts: np.ndarray) -> BoolArray:
             for start in own:
                 bisect.insort(taken, start)
     return keep
-
-
-def bridged(values: FloatArray) -> FloatArray:
-    """Return a copy of the trace with straight lines across its blanks."""
-    blank = np.isnan(values)
-    filled = values.copy()
-    if blank.any() and not blank.all():
-        rims = np.flatnonzero(~blank & (np.roll(blank, 1) | np.roll(blank, -1)))
-        filled[blank] = np.interp(np.flatnonzero(blank), rims, values[rims])
-    return filled

@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from nwb_isi.arrays import IntArray, Seed
 from nwb_isi.errors import AnalysisError
+from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.subtypes.validation.inputs import as_labels
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 
@@ -78,10 +79,9 @@ def subtype_agreement(
     # A shuffle keeps the margins, and given those the index rises with the sum of squared counts.
     tables = stats.random_table(counts.sum(axis=1), counts.sum(axis=0))
     shuffled = tables.rvs(n, random_state=np.random.default_rng(rng))
-    as_high = np.count_nonzero((shuffled**2).sum(axis=(1, 2)) >= (counts**2).sum())
     return SubtypeAgreement(
         float(matched / len(a)),
         float(adjusted_rand_score(a, b)),
-        float((1 + as_high) / (1 + n)),
+        permutation_p_value((counts**2).sum(), (shuffled**2).sum(axis=(1, 2))),
         counts,
     )

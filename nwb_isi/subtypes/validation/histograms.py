@@ -8,10 +8,11 @@ from scipy import stats
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.columns import OK
-from nwb_isi.dimensions import in_units, seconds
+from nwb_isi.dimensions import in_units
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.gamma import DEFAULT_MIN_ISI
 from nwb_isi.intervals.observed import Intervals
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
+from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.trains import SpikeTrains
 from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, intervals_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
@@ -24,7 +25,7 @@ def compare_interval_histograms(
     *,
     edges: pq.Quantity | None = None,
     min_isi: pq.Quantity = DEFAULT_MIN_ISI,
-    sort_spikes: bool = False,
+    sort_spikes: bool = IntervalSettings.sort_spikes,
 ) -> pd.DataFrame:
     """Test, in each bin, whether subtypes differ in the share of a unit's intervals there.
 
@@ -55,7 +56,7 @@ def compare_interval_histograms(
     bounds = bin_edges(ValidationSettings()) if edges is None else in_units(edges, "s", "edges")
     if bounds.ndim != 1 or bounds.size < 2 or not (np.diff(bounds) > 0).all():
         raise ArgumentError("edges must be two or more rising times.")
-    units = intervals_of(spiketrains, seconds(min_isi, "min_isi"), sort_spikes)
+    units = intervals_of(spiketrains, min_isi, sort_spikes)
     shares = np.array([bin_shares(intervals, bounds) for intervals in units])
     return compare_bins(shares, as_labels(labels, len(shares)), bounds)
 

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+import quantities as pq
 from numpy.typing import ArrayLike
 
 from nwb_isi.arrays import IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.intervals.observed import Intervals, observe
-from nwb_isi.intervals.trains import SpikeTrains, as_trains, load_train, unit_name
+from nwb_isi.intervals.observed import Intervals
+from nwb_isi.intervals.one_train import intervals_to_fit
+from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
 
 
 def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:
@@ -33,14 +35,9 @@ def count_subtypes(labels: IntArray) -> int:
 
 
 def intervals_of(
-    spiketrains: SpikeTrains, min_isi: float, sort_spikes: bool
+    spiketrains: SpikeTrains, min_isi: pq.Quantity, sort_spikes: bool
 ) -> Iterator[Intervals]:
     """Yield each train's intervals, and refuse a train that has no gamma shape."""
     for position, train in enumerate(as_trains(spiketrains)):
-        spikes = observe(load_train(train), sort_spikes=sort_spikes)
-        intervals = spikes.intervals(min_isi)
-        if reason := spikes.obstacle(intervals, 2):
-            raise AnalysisError(
-                f"Unit {unit_name(train, position)}: {reason}. Keep the units whose status is 'ok'."
-            )
-        yield intervals
+        name = f"Unit {unit_name(train, position)}"
+        yield intervals_to_fit(train, min_isi, sort_spikes, name=name)

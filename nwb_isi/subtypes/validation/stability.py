@@ -7,16 +7,17 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.dimensions import seconds
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.gamma import DEFAULT_MIN_ISI, gamma_of, shape_from_log_gap
+from nwb_isi.intervals.gamma import gamma_of, shape_from_log_gap
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
+from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.trains import SpikeTrains
+from nwb_isi.stats.resampling import resampled_means
 from nwb_isi.subtypes.grouped import FEATURES
 from nwb_isi.subtypes.isica import ISICA
 from nwb_isi.subtypes.validation.inputs import count_subtypes, intervals_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 
-_MOST_BLOCKS = 100
 _LEAST_GAP = 1e-12
 
 
@@ -26,7 +27,7 @@ def subtype_stability(
     *,
     n_resamples: int = ValidationSettings.stability_resamples,
     min_isi: pq.Quantity = DEFAULT_MIN_ISI,
-    sort_spikes: bool = False,
+    sort_spikes: bool = IntervalSettings.sort_spikes,
     rng: Seed = None,
 ) -> FloatArray:
     """Return, for each unit, the share of resamples of its intervals that keep its subtype.
@@ -62,7 +63,7 @@ def subtype_stability(
     if model.n_features_in_ != 2 or (names and set(names) != set(FEATURES)):
         raise ArgumentError("Only gamma_shape and cv can be resampled. Fit the model to those.")
     seed, shares = int(np.random.default_rng(rng).integers(2**63)), []
-    for intervals in intervals_of(spiketrains, seconds(min_isi, "min_isi"), sort_spikes):
+    for intervals in intervals_of(spiketrains, min_isi, sort_spikes):
         values = intervals.values
         own = [gamma_of(values).shape, values.std() / values.mean()]
         rows = np.vstack([own, resampled_features(values, n, seed)])
@@ -73,14 +74,9 @@ def subtype_stability(
 
 def resampled_features(intervals: FloatArray, n_resamples: int, seed: int) -> FloatArray:
     """Return the gamma shape and cv of each block-bootstrap resample."""
-    n = len(intervals)
-    n_blocks = min(round(n ** (2 / 3)), _MOST_BLOCKS)
     relative = intervals / intervals.mean()
-    terms = [np.ones(n), relative, (relative - 1) ** 2, np.log(relative)]
-    blocks = np.add.reduceat(terms, np.arange(n_blocks) * n // n_blocks, axis=1)
-    picks = np.random.default_rng(seed).integers(n_blocks, size=(n_resamples, n_blocks))
-    count, *sums = (row[picks].sum(axis=1) for row in blocks)
-    mean, square, logarithm = (total / count for total in sums)
+    terms = [relative, (relative - 1) ** 2, np.log(relative)]
+    mean, square, logarithm = resampled_means(terms, n_resamples, seed)
     gaps = np.maximum(np.log(mean) - logarithm, _LEAST_GAP)
     variances = np.maximum(square - (mean - 1) ** 2, _LEAST_GAP)
     shapes = np.exp(np.interp(np.log(gaps), *_shape_curve()))

@@ -8,11 +8,8 @@ from scipy import stats
 
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.gamma import fit_gamma
-from nwb_isi.intervals.models.goodness import (
-    gamma_fit_test,
-    gamma_shape_interval,
-    local_gamma_shape,
-)
+from nwb_isi.intervals.models.goodness import gamma_fit_test
+from nwb_isi.intervals.models.shape_estimates import gamma_shape_interval, local_gamma_shape
 
 
 def train(intervals, rate=None, shift=0.0, decimals=None):
@@ -79,7 +76,7 @@ def test_local_shape_ignores_a_changing_rate(rng):
 
 @pytest.mark.parametrize("analysis", [gamma_fit_test, gamma_shape_interval, local_gamma_shape])
 def test_refuses_short_and_regular_trains(rng, analysis):
-    with pytest.raises(AnalysisError, match="needs 20"):
+    with pytest.raises(AnalysisError, match="fewer than 20 intervals"):
         analysis(train(rng.gamma(2, 0.1, 10)))
     with pytest.raises(AnalysisError, match="regular"):
         analysis(train(np.full(100, 0.1)))
