@@ -52,6 +52,31 @@ def write_full(path):
     nwb_isi.annotate(block, path, only="intervals")
 
 
+def write_on_request(path):
+    """The tables that only a flag brings."""
+    segment = neo.Segment()
+    segment.analogsignals.append(
+        simulate.coloured_noise(duration=30 * pq.s, rate=500 * pq.Hz, rng=0)
+    )
+    times = np.random.default_rng(0).gamma(2, 0.05, 300).cumsum()
+    segment.spiketrains.append(neo.SpikeTrain(times, units="s", t_stop=40, name="k2"))
+    segment.events.append(neo.Event(times[::20] * pq.s - 3 * pq.ms, name="laser"))
+    block = neo.Block(name="simulated light, drug and motif", simulated=True)
+    block.segments.append(segment)
+    nwb_isi.annotate(
+        block,
+        path,
+        results_only=True,
+        only="intervals,cells,repeats",
+        light_pulses="laser",
+        drug_time="15",
+        planted_control=True,
+        planted_copies=[10],
+        surrogate_kinds="phase",
+        surrogates=19,
+    )
+
+
 def contents(file):
     """Return each result table's length and the first value of each plain column, by h5py alone."""
     tables = {}
@@ -88,3 +113,4 @@ def keep(kind, write):
 if __name__ == "__main__":
     keep("full", write_full)
     keep("results-only", write_results_only)
+    keep("on-request", write_on_request)

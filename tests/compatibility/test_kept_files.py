@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import re
 
 import pandas as pd
 import pynwb
@@ -10,6 +11,7 @@ import pytest
 from nwb_isi import annotate, compare, load_results, read
 from nwb_isi.pipeline.findings.summary import summarise
 from nwb_isi.plots.gallery import all_panels
+from nwb_isi.store.catalogue import CATALOGUE
 from tests.compatibility.keep_files import FOLDER
 
 KEPT = sorted(path.name.removesuffix(".nwb.xz") for path in FOLDER.glob("*.nwb.xz"))
@@ -29,6 +31,10 @@ def recorded(stem):
 
 def test_the_first_release_is_kept():
     assert {"ndx-isi-0.1.0-simulated-full", "ndx-isi-0.1.0-simulated-results-only"} <= set(KEPT)
+
+
+def test_every_table_is_in_some_kept_file():
+    assert set(CATALOGUE) <= {name for stem in KEPT for name in recorded(stem)}
 
 
 @every_file
@@ -54,7 +60,7 @@ def test_pynwb_opens_it(stem, path):
 @every_file
 def test_it_has_a_summary_and_figures(path):
     results = load_results(path)
-    assert "units" in str(summarise(results))
+    assert re.search(r"\d+ of \d+ units? analysed", str(summarise(results)))
     assert all_panels(results)
 
 
