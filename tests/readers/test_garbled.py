@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import nwb_isi
-from benchmarks.fuzz_parsers import TARGETS, Target, fuzz, outcome
+from benchmarks.fuzz_parsers import fuzz, outcome
+from benchmarks.fuzzing.targets import TARGETS, Target
 from nwb_isi.errors import InputError
 
 HUGE = 2**36
@@ -84,6 +85,9 @@ def test_times_that_overflow_are_refused(tmp_path, text):
         ("acquisition/cues/data", np.ones(2, "i4,f4"), "read"),
         ("units/obs_intervals", np.full((3, 2), b"a"), "refused"),
         ("units/obs_intervals", np.ones((3, 2), complex), "refused"),
+        ("acquisition/sweep/timestamps", np.r_[0, 1.7e308, -1.7e308, 1:18], "read"),
+        ("intervals/trials/start_time", np.array([-1.7e308, np.inf, 0]), "read"),
+        ("units/waveform_mean", np.resize([1.7e308, 0, -1.7e308], (3, 20, 2)), "read"),
         ("units/id", np.ones((3, 0), int), "refused"),
         ("units/id", np.ones((3, 2), int), "refused"),
         ("units/electrodes", np.full(3, b"a"), "read"),
@@ -113,3 +117,8 @@ def test_a_complex_attribute_is_not_cast_to_a_real_one(sound_nwb, tmp_path):
     with h5py.File(path, "r+") as file:
         file["units/spike_times"].attrs["resolution"] = 1 + 2j
     assert outcome(TARGETS["nwb"], path) == "read"
+
+
+def test_observed_intervals_of_four_columns_are_not_read_as_pairs(nwb_with):
+    with pytest.raises(InputError, match="obs_intervals of unit 0"):
+        nwb_isi.read(nwb_with("units/obs_intervals", np.tile([0.0, 1, 2, 3], (3, 1))))
