@@ -1,6 +1,5 @@
 """Checks the dimension of a quantity and strips it: seconds, hertz and millivolts inside."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,8 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
+
+_factors: dict[tuple[str, str], float] = {}
 
 
 def in_units(value: Any, unit: str, name: str) -> FloatArray:
@@ -20,7 +21,7 @@ def in_units(value: Any, unit: str, name: str) -> FloatArray:
         )
     found = value.dimensionality.string
     try:
-        factor = _factor(found, unit)
+        factor = _factor(value, found, unit)
     except ValueError:
         raise ArgumentError(
             f"{name} is in {found}, which doesn't convert to {unit}. Check its units."
@@ -53,6 +54,9 @@ def scalar(value: Any, unit: str, name: str) -> float:
     return float(magnitude.reshape(()))
 
 
-@lru_cache(maxsize=256)
-def _factor(source: str, target: str) -> float:
-    return float(pq.Quantity(1.0, source).rescale(target).magnitude)
+def _factor(value: pq.Quantity, source: str, target: str) -> float:
+    if (source, target) not in _factors:
+        # From the unit itself: parsing the name of a compound unit would lose its number.
+        one = pq.Quantity(1.0, value.dimensionality)
+        _factors[source, target] = float(one.rescale(target).magnitude)
+    return _factors[source, target]

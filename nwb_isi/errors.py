@@ -27,3 +27,8 @@ class AnalysisError(NwbIsiError, ValueError):
 
 class NwbIsiWarning(UserWarning):
     """The work went on, but something about the input deserves a look."""
+
+
+def how_to_install(extra: str) -> str:
+    """Return the remedy for a missing extra. The package is installed by path, not from PyPI."""
+    return f'In the folder of nwb-isi, run `pip install ".[{extra}]"`.'

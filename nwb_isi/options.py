@@ -33,6 +33,8 @@ class Option:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     affects_results: bool = True
+    names_files: bool = False
+    """Whether a value may be a path, perhaps followed by a colon and a label."""
 
 
 def option(default: Value, help: str, **details: Any) -> Value:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from threading import Event
 from typing import Any, TypeVar
 
 import scipy.linalg.cython_blas  # noqa: F401  (the BLAS that numba calls must be loaded to be found)
@@ -17,11 +18,12 @@ Result = TypeVar("Result")
 
 
 def in_threads(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int, ended: Event | None = None
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` for each item in order.
 
     Only a few items are under way at a time, so memory stays flat and Ctrl-C acts at once.
+    `ended` is set before those are waited for, so that long work can watch it and give up.
     """
     if threads == 1:
         yield from map(work, items)
@@ -35,6 +37,8 @@ def in_threads(
             running.extend(pool.submit(work, item) for item in itertools.islice(waiting, 1))
             yield result
     finally:
+        if ended is not None:
+            ended.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -1,13 +1,15 @@
 """A unit's mean waveform, from its annotations or from the waveform of each spike."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.dimensions import hertz
+from nwb_isi.dimensions import hertz, scalar
+from nwb_isi.errors import ArgumentError
 
 _VOLTS = {"volts": 1.0, "v": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "microvolts": 1e-6}
 
@@ -34,17 +36,24 @@ def mean_waveform(train: neo.SpikeTrain) -> MeanWaveform | None:
         counts = finite.sum(axis=0)
         total = values.sum(axis=0, where=finite, dtype=np.float64)
         values = (total / np.where(counts, counts, np.nan)).T
-    unit = train.annotations.get("waveform_unit", "")
-    if isinstance(source, pq.Quantity):
-        unit = source.dimensionality.string
     values = values.astype(np.float64).reshape(len(values), -1)
-    return MeanWaveform(values, _rate(train), _VOLTS.get(str(unit).lower(), 0.0))
+    return MeanWaveform(values, _rate(train), _volts_per_unit(source, train))
+
+
+def _volts_per_unit(source: Any, train: neo.SpikeTrain) -> float:
+    if not isinstance(source, pq.Quantity):
+        return _VOLTS.get(str(train.annotations.get("waveform_unit")).lower(), 0.0)
+    try:
+        return scalar(source.units, "V", "The waveforms")
+    except ArgumentError:
+        return 0.0
 
 
 def _rate(train: neo.SpikeTrain) -> float | None:
     rate = train.annotations.get("waveform_rate", train.sampling_rate)
-    if rate is None:
+    try:
+        rate = hertz(rate, "waveform_rate") if isinstance(rate, pq.Quantity) else float(rate)
+    except (TypeError, ValueError):
         return None
-    rate = hertz(rate, "waveform_rate") if isinstance(rate, pq.Quantity) else float(rate)
     # Neo fills in 1 Hz where it is given none.
     return rate if 1 < rate < np.inf else None

@@ -22,7 +22,13 @@ from nwb_isi.progress import Progress, tracked
 from nwb_isi.proxies import with_waveforms
 
 
-def cell_properties(spiketrains: SpikeTrains, *, rng: Seed = 0, **settings: Any) -> pd.DataFrame:
+def cell_properties(
+    spiketrains: SpikeTrains,
+    *,
+    rng: Seed = 0,
+    sort_spikes: bool = IntervalSettings.sort_spikes,
+    **settings: Any,
+) -> pd.DataFrame:
     """Return each unit's waveform widths, putative class and isolation quality.
 
     The class comes from the firing rate and the mean waveform on its largest channel. With D² the
@@ -36,6 +42,8 @@ def cell_properties(spiketrains: SpikeTrains, *, rng: Seed = 0, **settings: Any)
         file with the same annotation ``channel`` share an electrode.
     rng : int or numpy.random.Generator
         Seeds k-means and its test of two classes against one.
+    sort_spikes : bool
+        Sort times that step backwards. Otherwise such a unit has no rate and no refractory share.
     **settings
         The command's flags for cells, such as ``cell_class_method="kmeans"`` or
         ``waveform_rate=30 * pq.kHz``. Plain numbers are in seconds and hertz.
@@ -61,8 +69,9 @@ def cell_properties(spiketrains: SpikeTrains, *, rng: Seed = 0, **settings: Any)
     """
     chosen = CellSettings.from_mapping(settings)
     trains = as_trains(spiketrains)
-    rates = statistics_table(trains, [], IntervalSettings())["firing_rate"].to_numpy()
-    return properties_table(trains, rates, chosen, seed=rng)
+    counting = IntervalSettings(sort_spikes=sort_spikes)
+    rates = statistics_table(trains, [], counting)["firing_rate"].to_numpy()
+    return properties_table(trains, rates, chosen, sort_spikes=counting.sort_spikes, seed=rng)
 
 
 def properties_table(
@@ -70,15 +79,15 @@ def properties_table(
     firing_rates: FloatArray,
     settings: CellSettings,
     *,
+    sort_spikes: bool,
     seed: Seed,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Return the table of `cell_properties`. One electrode's spikes are in memory at a time."""
     rows: list[dict[str, Any]] = []
     for places in tracked(_electrodes(units), progress):
-        rows += _rows(
-            {place: with_waveforms(units[place]) for place in places}, firing_rates, settings
-        )
+        trains = {place: with_waveforms(units[place]) for place in places}
+        rows += _rows(trains, firing_rates, settings, sort_spikes)
     table = CELL_PROPERTIES.frame(sorted(rows, key=lambda row: row["unit"]))
     features = table[["trough_to_peak", "half_width", "firing_rate"]].to_numpy()
     kmeans = classes_by_kmeans(features, settings, seed)
@@ -101,7 +110,10 @@ def _electrodes(units: Sequence[Any]) -> list[list[int]]:
 
 
 def _rows(
-    trains: dict[int, neo.SpikeTrain], firing_rates: FloatArray, settings: CellSettings
+    trains: dict[int, neo.SpikeTrain],
+    firing_rates: FloatArray,
+    settings: CellSettings,
+    sort_spikes: bool,
 ) -> list[dict[str, Any]]:
     isolations = electrode_isolation(list(trains.values()), settings.waveform_components)
     rows = []
@@ -118,7 +130,7 @@ def _rows(
                 "waveform": widths.outline,
                 "waveform_duration": widths.duration,
                 "status": widths.status,
-                **quality_row(train, isolation, settings),
+                **quality_row(train, isolation, settings, sort_spikes),
             }
         )
     return rows

@@ -10,7 +10,7 @@ import numpy as np
 from nwb_isi.cells.isolation import Isolation
 from nwb_isi.cells.settings import CellSettings
 from nwb_isi.columns import FAILED, OK, PASSED, UNKNOWN
-from nwb_isi.dimensions import in_units
+from nwb_isi.intervals.observed import ObservedSpikes, observe
 
 _USUAL_NAMES = {
     "isolation_distance": (
@@ -35,26 +35,23 @@ def stated_measures(annotations: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def refractory_share(train: neo.SpikeTrain, period: float) -> float:
+def refractory_share(spikes: ObservedSpikes, period: float) -> float:
     """Return the share of intervals shorter than the period, duplicated spikes included."""
-    times = in_units(train, "s", "The spike train")
-    times = np.sort(times[np.isfinite(times)])
-    if len(times) < 2:
+    intervals = spikes.intervals()
+    if spikes.fault or not (total := len(intervals) + spikes.n_duplicates):
         return np.nan
-    # An interval of exactly the period must not fall below it through rounding.
-    rounding = 4 * np.spacing(np.maximum(np.abs(times[1:]), np.abs(times[:-1])))
-    return float(np.mean(np.diff(times) < period - rounding))
+    return float((np.count_nonzero(intervals.shorter_than(period)) + spikes.n_duplicates) / total)
 
 
 def quality_row(
-    train: neo.SpikeTrain, computed: Isolation, settings: CellSettings
+    train: neo.SpikeTrain, computed: Isolation, settings: CellSettings, sort_spikes: bool
 ) -> dict[str, Any]:
     """Return the measures and their verdicts, as cells of `cell_properties`."""
     stated = stated_measures(train.annotations)
     measures = {name: stated.get(name, getattr(computed, name)) for name in _USUAL_NAMES}
     known = [name for name, value in measures.items() if not np.isnan(value)]
     sources = dict.fromkeys("file" if name in stated else computed.source for name in known)
-    share = refractory_share(train, settings.refractory_period)
+    share = refractory_share(observe(train, sort_spikes=sort_spikes), settings.refractory_period)
     checks = {
         "refractory_check": _verdict(share, settings.max_refractory_share),
         "isolation_distance_check": _verdict(

@@ -73,7 +73,7 @@ def inspect(
 @with_settings
 def annotate(
     source: Input,
-    output: Annotated[Path | None, output_option("OUT.nwb", "The NWB file to write.")] = None,
+    output: Annotated[str | None, output_option("OUT.nwb", "The NWB file to write.")] = None,
     in_place: Annotated[
         bool, typer.Option("--in-place", help="Add the results to the input, an NWB file.")
     ] = False,
@@ -87,7 +87,7 @@ def annotate(
     from nwb_isi.pipeline.findings.summary import summarise
 
     page = report_file or (
-        Path(str(output or source).removesuffix(".nwb") + ".html") if report else None
+        Path((output or source).removesuffix(".nwb") + ".html") if report else None
     )
     if page is not None:
         from nwb_isi.pipeline.reporting import require_free_page
@@ -99,7 +99,7 @@ def annotate(
     show_findings(
         [
             *summarise(results),
-            Finding("Output", [str(output or source)]),
+            Finding("Output", [output or source]),
             *reported(results, page, settings.overwrite),
         ]
     )
@@ -114,7 +114,7 @@ def table(
     overwrite: Overwrite = False,
 ) -> None:
     """Print a result table as CSV."""
-    from nwb_isi.store.export import as_csv, write_csv
+    from nwb_isi.store.export import as_csv, export_table
     from nwb_isi.store.results import load_results
 
     results = load_results(file)
@@ -124,7 +124,7 @@ def table(
     if output is None:
         show_document(as_csv(frame))
     else:
-        write_csv(frame, output, overwrite=overwrite)
+        export_table(results, frame, output, overwrite=overwrite)
 
 
 def report(

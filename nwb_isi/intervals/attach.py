@@ -48,7 +48,7 @@ def attach_results(
 
 
 def _rows_in_state(table: pd.DataFrame, state: str) -> pd.DataFrame:
-    if "unit" not in table:
+    if not isinstance(table, pd.DataFrame) or "unit" not in table:
         raise ArgumentError("The table has no `unit` column. Pass one with a row for each unit.")
     if "state" in table and len(table):
         states = list(table["state"].unique())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import neo
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.columns import ALL
 from nwb_isi.dimensions import in_units, seconds
-from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.rounding import Rounding
+from nwb_isi.intervals.stated_time import stated_bounds
 from nwb_isi.intervals.stretches import intersect, merge, ranges, subtract
 from nwb_isi.intervals.trains import load_train
 
@@ -139,7 +140,7 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
         # Only to be counted: a train with a fault yields no intervals.
         times = np.sort(times)
 
-    rounding = Rounding.of(spiketrain)
+    rounding, n_dropped = Rounding.of(spiketrain), spiketrain.annotations.get("n_nan")
     observed = _observed_time(spiketrain)
     stretches, last_instant = observed or (np.empty((0, 2)), np.nan)
     inside, counts = _inside(times, stretches, last_instant, rounding)
@@ -151,7 +152,7 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
         rounding=rounding,
         fault=fault if observed else BAD_BOUNDS,
         was_sorted=backwards and sort_spikes,
-        n_nan=int(spiketrain.annotations.get("n_nan", 0)) + len(given) - n_finite,
+        n_nan=(int(n_dropped) if isinstance(n_dropped, Integral) else 0) + len(given) - n_finite,
         n_duplicates=n_finite - len(times),
         n_unobserved=len(times) - len(inside),
     )
@@ -161,7 +162,9 @@ def _observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | Non
     """Return the stretches and the last instant, or None if a bound makes no sense."""
     last_instant = seconds(spiketrain.t_stop, "t_stop")
     stretches = np.array([[seconds(spiketrain.t_start, "t_start"), last_instant]])
-    observed, invalid = (_bounds(spiketrain, name) for name in ("obs_intervals", "invalid_times"))
+    observed, invalid = (
+        stated_bounds(spiketrain, name) for name in ("obs_intervals", "invalid_times")
+    )
     stated = [bounds for bounds in (stretches, observed, invalid) if bounds is not None]
     if not all((bounds[:, 0] <= bounds[:, 1]).all() for bounds in stated):
         return None
@@ -176,18 +179,6 @@ def _observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | Non
         if ((invalid[:, 0] <= nudged) & (nudged < invalid[:, 1])).any():
             last_instant = np.nan
     return stretches, last_instant
-
-
-def _bounds(spiketrain: neo.SpikeTrain, name: str) -> FloatArray | None:
-    value = spiketrain.annotations.get(name)
-    if value is None:
-        return None
-    bounds = in_units(value, "s", f"The annotation {name}")
-    if bounds.size and (bounds.shape[-1:] != (2,) or bounds.ndim > 2):
-        raise ArgumentError(
-            f"The annotation {name} has the shape {bounds.shape}. Give rows of start and stop."
-        )
-    return bounds.reshape(-1, 2)
 
 
 def _inside(

@@ -29,6 +29,11 @@ class Rounding:
             return cls(float(np.finfo(stored.dtype).eps))
         return cls(_SINGLE) if _was_single(stored.ravel()) else cls()
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the times were stored in less than double precision."""
+        return self.relative > _DOUBLE
+
     def at(self, times: Any) -> FloatArray:
         """Return the tolerance, in seconds, at each of the times."""
         return np.maximum(self.relative * np.abs(times), _FLOOR)

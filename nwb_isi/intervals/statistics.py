@@ -21,6 +21,8 @@ from nwb_isi.text import as_text
 _BURST_ISI = IntervalSettings.burst_isi * pq.s
 _LVR_REFRACTORY = IntervalSettings.lvr_refractory * pq.s
 
+BLURRED = "times in single precision distort the shortest intervals, and so the gamma shape"
+
 
 def isi_statistics(
     spiketrains: SpikeTrains,
@@ -147,6 +149,8 @@ def _unit_rows(
             row["short_epochs"] = _has_short_epochs(spikes, intervals, settings.short_epoch_ratio)
             if row["short_epochs"]:
                 notes.append("short epochs cut off long intervals, which raises the gamma shape")
+            if _is_blurred(spikes, intervals):
+                notes.append(BLURRED)
             if not intervals.adjacent.any():
                 notes.append("no two intervals are adjacent, so there is no cv2, lv or lvr")
             notes += further_notes
@@ -174,6 +178,14 @@ def _has_short_epochs(spikes: ObservedSpikes, intervals: Intervals, ratio: float
     durations = spikes.durations
     limit = ratio * (np.median(durations) if len(durations) > 1 else durations[0])
     return bool(intervals.values.mean() > limit + intervals.tolerance[-1])
+
+
+def _is_blurred(spikes: ObservedSpikes, intervals: Intervals) -> bool:
+    """Whether over 1 in 200 intervals is within a few steps of single precision, or lost in one."""
+    if not spikes.rounding.is_coarse:
+        return False
+    n_blurred = np.count_nonzero(intervals.values < 4 * intervals.tolerance) + spikes.n_duplicates
+    return bool(200 * n_blurred > len(intervals))
 
 
 def _what_was_dropped(spikes: ObservedSpikes, intervals: Intervals) -> list[str]:

@@ -1,5 +1,7 @@
 """Runs the analyses that the settings ask for, in order."""
 
+import neo
+
 from nwb_isi.columns import OK
 from nwb_isi.errors import NothingToAnalyseError
 from nwb_isi.pipeline.findings import intervals as interval_findings
@@ -17,6 +19,7 @@ from nwb_isi.pipeline.steps import (
     subtypes,
     validation,
 )
+from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.repeats.tables import VM_SERIES
 
 _STEPS = (
@@ -35,33 +38,49 @@ _NOT_ASKED = "it has no spikes, and --only or --skip leaves out the search for r
 
 def analyse(job: Job) -> None:
     """Fill the job's tables. Whatever can be refused before the long work is refused then."""
-    steps = [step for name, step in _STEPS if job.settings.wants(name)]
-    for step in steps:
+    steps = [(name, step) for name, step in _STEPS if job.settings.wants(name)]
+    for _, step in steps:
         step.check(job)
-    asked = job.settings.events or job.settings.light_pulses or job.settings.drug_time
+    named = job.settings.events or job.settings.light_pulses or job.settings.drug_time
+    asked = named or any(isinstance(one, neo.Event) for one in job.given_times)
     if asked and not job.settings.wants("cells"):
         job.note("warning", "responses", "they are part of `cells`, which is not run.")
     require_something(job)
-    for step in steps:
-        step.run(job)
+    for name, step in steps:
+        remedy = f"Ask for fewer draws, pass --skip {name}, split the recording into parts"
+        with lack_of_memory_explained(f"the analysis `{name}`", job.recording.source, remedy):
+            step.run(job)
     # Some series turn out not to be searchable only once they are prepared.
     require_something(job)
+    if not job.tables and not job.found_units:
+        raise NothingToAnalyseError(
+            f"{job.recording.source}: it holds nothing for the analyses that --only and --skip "
+            "leave: `repeats` needs a membrane potential, and `states` an LFP. Drop those flags."
+        )
 
 
 def require_something(job: Job) -> None:
     """Refuse a recording in which nothing can be analysed, with the reason for each thing."""
     if _has_search(job) or any(series.n_spikes for series in job.series):
         return
-    if (job.statistics["status"] == OK).any():
+    if (job.statistics["status"] == OK).any() or (job.recording.lfp and _asks_for_states(job)):
         return
     causes = interval_findings.reasons(job.statistics) + _series_reasons(job)
     causes += [str(note) for note in job.recording.notes if note.level != "note"]
     causes = causes or ["It has no sorted units. Run a spike sorter on it first."]
+    if job.recording.lfp:
+        causes.insert(0, "It has an LFP. To analyse that alone, pass --only states.")
     raise NothingToAnalyseError(
         "\n  ".join(
             [f"{job.recording.source}: there is nothing to analyse.", *first_few(causes, 12)]
         )
     )
+
+
+def _asks_for_states(job: Job) -> bool:
+    """Any slow voltage near zero passes for an LFP, so that alone is analysed only on request."""
+    settings = job.settings
+    return settings.wants("states") and bool(settings.only or settings.lfp_channel)
 
 
 def _has_search(job: Job) -> bool:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,9 @@ from nwb_isi.pipeline.job import Job, TaskProgress
 from nwb_isi.pipeline.output_checks import check_links, require_distinct, target_of
 from nwb_isi.pipeline.record import run_record
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.pipeline.sources import Source, open_recording, path_of
+from nwb_isi.pipeline.sources import Source, name_of, open_recording, path_of
+from nwb_isi.readers.limits import lack_of_memory_explained
+from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
 from nwb_isi.readers.remote.urls import is_remote
 from nwb_isi.repeats.tables import VM_SPIKES
@@ -29,7 +31,7 @@ from nwb_isi.store.destination import claim, fingerprint, write_errors_explained
 from nwb_isi.store.links import is_external
 from nwb_isi.store.new_file import missing_for_dandi
 from nwb_isi.store.output import require_space, write_output
-from nwb_isi.store.results import Results
+from nwb_isi.store.results import Results, load_tables
 from nwb_isi.store.room import require_room
 from nwb_isi.store.tables import ANALYSED_UNITS, RUN_NOTES, RUN_RECORD
 
@@ -105,7 +107,11 @@ def annotate_with(
         settings = replace(settings, results_only=True)
     path = path_of(source)
     target = target_of(path, output, in_place, settings)
-    with ExitStack() as outputs, ExitStack() as inputs:
+    with (
+        lack_of_memory_explained("it", name_of(source)),
+        ExitStack() as outputs,
+        ExitStack() as inputs,
+    ):
         recording = open_recording(source, settings, inputs)
         is_nwb = _is_nwb(path, recording)
         if is_nwb and recording.block.annotations["nwb_backend"] != "hdf5":
@@ -123,6 +129,9 @@ def annotate_with(
             require_room(copy_of, replace_newer=settings.overwrite)
             require_space(destination, copy_of)
 
+        if path is not None and is_nwb and settings.time_unit is None:
+            _warn_of_earlier_time_unit(path, recording)
+        given_times = [recording.on_own_clock(one) for one in given_times]
         job = Job(recording, settings, statistics, progress, given_times, provenance or {})
         analyse(job)
         _note_metadata(job, is_copy=copy_of is not None)
@@ -164,6 +173,16 @@ def _take_neo_objects(settings: dict[str, Any], name: str, kind: type) -> list[A
 
 def _is_nwb(path: Path | None, recording: Recording) -> bool:
     return path is not None and recording.block.annotations["format"] == "nwb"
+
+
+def _warn_of_earlier_time_unit(path: Path, recording: Recording) -> None:
+    """A copy keeps its spike times as they were stored, so it needs --time-unit again."""
+    with suppress(InputError):
+        earlier = load_tables(path, ())
+        unit = earlier.recorded("setting").get("time_unit")
+        if unit not in (None, "s") and earlier.recorded("source").get("format") == "nwb":
+            message = f"an earlier run read them with --time-unit {unit}, and this one as seconds."
+            recording.notes.append(Note("warning", "spike times", message))
 
 
 def _note_metadata(job: Job, is_copy: bool) -> None:

@@ -15,6 +15,7 @@ from nwb_isi.dimensions import in_units
 from nwb_isi.errors import InputError
 from nwb_isi.pipeline.findings.words import counted, first_few
 from nwb_isi.pipeline.named_times import column_of, labels_of, side_file_settings, tables_by_name
+from nwb_isi.pipeline.side_files import file_named
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
 from nwb_isi.readers.tables.events import read_events
@@ -79,10 +80,8 @@ def drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
 
 def _short(name: str) -> str:
     """Return the name without a file's folders."""
-    for path in (name, name.rpartition(":")[0]):
-        if os.path.isfile(path):  # noqa: PTH113
-            return Path(path).name + name.removeprefix(path)
-    return name
+    path, rest = file_named(name)
+    return name if path is None else path.name + rest
 
 
 def _times_named(recording: Recording, flag: str, name: str) -> FloatArray:

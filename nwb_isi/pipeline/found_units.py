@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.dimensions import in_units
 from nwb_isi.pipeline.series import Series, trace_of
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
@@ -98,8 +97,6 @@ def _unit(recording: Recording, sweeps: list[Series]) -> FoundUnit:
     if any(row["clock_shift"] for row in rows):
         message = "its sweeps' clocks overlap, so its unit has them end to end; see vm_spikes."
         recording.notes.append(Note("note", first.source, message))
-    if len(invalid := _invalid_times(recording, rows)):
-        train.annotate(invalid_times=invalid * pq.s)
     return FoundUnit(train, rows)
 
 
@@ -113,19 +110,3 @@ def _placed(sweeps: list[Series]) -> list[tuple[Series, float]]:
         placed.append((sweep, shift))
         end = channel.t_start + channel.duration + shift
     return placed
-
-
-def _invalid_times(recording: Recording, sweeps: list[dict[str, Any]]) -> np.ndarray:
-    """Return the recording's invalid times within each sweep, on the unit's clock."""
-    parts = [np.empty((0, 2))]
-    for epoch in recording.epochs:
-        if epoch.name == "invalid_times":
-            starts = in_units(epoch.times, "s", "invalid_times")
-            edges = np.column_stack([starts, starts + in_units(epoch.durations, "s", "durations")])
-            parts += [
-                edges.clip(one["series_start"], one["series_start"] + one["duration"])
-                + one["clock_shift"]
-                for one in sweeps
-            ]
-    invalid = np.concatenate(parts)
-    return invalid[invalid[:, 0] < invalid[:, 1]]

@@ -13,14 +13,15 @@ from nwb_isi.pipeline.findings.repeats import inclusion
 from nwb_isi.pipeline.findings.words import Finding, by_reason, counted, first_few
 from nwb_isi.pipeline.job import Job, TaskProgress
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.pipeline.sources import Source, open_recording
+from nwb_isi.pipeline.sources import Source, name_of, open_recording
 from nwb_isi.pipeline.steps import repeats, subtypes
 from nwb_isi.readers.channels import Channel
+from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.metadata_template import metadata_template
 
 
 def inspect(source: Source, settings: Settings, progress: TaskProgress | None) -> list[Finding]:
-    with ExitStack() as files:
+    with lack_of_memory_explained("it", name_of(source)), ExitStack() as files:
         job = Job(open_recording(source, settings, files), settings, on_progress=progress)
         found = [_source(job), *_units(job), *_signals(job), *_repeats(job), *_times(job)]
     for title, level in (("Left out", "left out"), ("Warnings", "warning"), ("Notes", "note")):
@@ -30,7 +31,7 @@ def inspect(source: Source, settings: Settings, progress: TaskProgress | None) -
 
 
 def template(source: Source, settings: Settings) -> str:
-    with ExitStack() as files:
+    with lack_of_memory_explained("it", name_of(source)), ExitStack() as files:
         return metadata_template(open_recording(source, settings, files))
 
 

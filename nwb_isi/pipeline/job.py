@@ -12,9 +12,10 @@ import pandas as pd
 from nwb_isi.arrays import BoolArray
 from nwb_isi.cells.properties import properties_table
 from nwb_isi.intervals.further import Statistics
-from nwb_isi.intervals.statistics import statistics_table
+from nwb_isi.intervals.statistics import BLURRED, statistics_table
 from nwb_isi.pipeline.chosen_events import ChosenEvents
 from nwb_isi.pipeline.chosen_states import chosen_states
+from nwb_isi.pipeline.findings.words import counted
 from nwb_isi.pipeline.found_units import FoundUnit, found_units
 from nwb_isi.pipeline.groups import stored_name
 from nwb_isi.pipeline.lfp import LfpAnalysis, analyse_lfp
@@ -97,6 +98,7 @@ class Job:
             self.units,
             self._whole_recording["firing_rate"].to_numpy(),
             self.settings,
+            sort_spikes=self.settings.sort_spikes,
             seed=self.settings.seed,
             progress=self.progress("Cell properties"),
         )
@@ -145,6 +147,9 @@ class Job:
             statistics=self.further_statistics,
             progress=self.progress("Interval statistics"),
         )
+        if n := table["unit"][table["note"].str.contains(BLURRED, regex=False)].nunique():
+            remedy = "Export the spike times again in double precision."
+            self.note("warning", counted(n, "unit"), f"{BLURRED}. {remedy}")
         return self.named(table)
 
     def named(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from nwb_isi.intervals.epochs import bounds_of, stretches_by_label
 from nwb_isi.intervals.stretches import stacked
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.progress import Progress
+from nwb_isi.readers.lfp_choice import notes_on_choice
 from nwb_isi.readers.recording import Recording
 from nwb_isi.states.detection import as_epoch, state_tables
 from nwb_isi.states.lfp import Lfp
@@ -37,7 +38,11 @@ def analyse_lfp(recording: Recording, settings: Settings, progress: Progress | N
     """Find the states in a recording that has an LFP. What can't be sought gets a reason."""
     immobility = immobility_of(recording, settings)
     channels = recording.lfp
-    pieces = unbroken(Piece(one.samples, one.n_samples, one.rate, one.t_start) for one in channels)
+    if settings.lfp_channel is None:
+        recording.notes += notes_on_choice(recording.channels, channels)
+    pieces = unbroken(
+        Piece(one.valid_samples, one.n_samples, one.rate, one.t_start) for one in channels
+    )
     signal = Lfp(pieces, settings)
     states, detectors = state_tables(signal, immobility, settings.seed, progress)
     unit = channels[0].signal.units.dimensionality.string

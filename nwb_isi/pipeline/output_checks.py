@@ -18,6 +18,8 @@ def target_of(
     if not in_place:
         if output is None:
             raise ArgumentError("There is no output. Give one with -o, or pass --in-place.")
+        if os.fspath(output).endswith(("/", os.sep)):
+            raise OutputError(f"{output}: this is a folder. Give the name of a file.")
         return Path(output)
     if output is not None or settings.results_only:
         raise ArgumentError("--in-place goes with neither an output nor --results-only. Drop one.")

@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-import os
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -13,6 +12,8 @@ import pandas as pd
 
 from nwb_isi.options import Options
 from nwb_isi.pipeline.job import Job
+from nwb_isi.pipeline.side_files import with_files_as
+from nwb_isi.readers.paths import read_errors_explained
 from nwb_isi.store.tables import RUN_RECORD
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION, __version__
 
@@ -56,20 +57,15 @@ def record_table(sections: dict[str, dict[str, Any]]) -> pd.DataFrame:
 
 
 def recorded_settings(settings: Options) -> dict[str, Any]:
-    """Return the settings that decide what the output holds."""
-    return {
-        field.name: _without_folders(getattr(settings, field.name))
+    """Return the settings that decide what the output holds. A file's folder is left out."""
+    values = {
+        field.name: getattr(settings, field.name)
         for field in dataclasses.fields(settings)
         if field.metadata["option"].affects_results
     }
+    return values | with_files_as(_name_and_digest, settings)
 
 
-def _without_folders(value: Any) -> Any:
-    """Replace the path of a file by its name and a digest of what it holds."""
-    if isinstance(value, tuple):
-        return [_without_folders(item) for item in value]
-    if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113
-        with Path(value).open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        return f"{Path(value).name} (SHA-256 {digest[:16]})"
-    return value
+def _name_and_digest(path: Path) -> str:
+    with read_errors_explained(path), path.open("rb") as file:
+        return f"{path.name} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"

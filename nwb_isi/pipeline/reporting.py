@@ -15,6 +15,7 @@ from nwb_isi.plots.report.page import report_page
 from nwb_isi.progress import tracked
 from nwb_isi.store.destination import claim, write_errors_explained, write_whole
 from nwb_isi.store.results import Results, load_results
+from nwb_isi.store.tables import RUN_RECORD
 
 _FORMATS = ("svg", "pdf", "png")
 
@@ -49,7 +50,7 @@ def report(
         raise ArgumentError(
             f"--figure-format is {figure_format!r}. Give one of {', '.join(_FORMATS)}."
         )
-    tables = Results(results) if isinstance(results, dict) else load_results(results)
+    tables = _tables(results)
     require_free_page(Path(output), overwrite)
     panels = all_panels(tables)
     files = (
@@ -90,6 +91,17 @@ def report(
             svg if figure_format == "svg" else drawn(panel, figure_format),
             overwrite=overwrite,
         )
+
+
+def _tables(results: object) -> Results:
+    if isinstance(results, str | os.PathLike):
+        return load_results(results)
+    if not isinstance(results, dict) or RUN_RECORD.name not in results:
+        raise ArgumentError(
+            "A report needs all the results of a run. Pass an annotated file, or the whole of "
+            "what annotate, load_results or compare returned."
+        )
+    return Results(results)
 
 
 def require_free_page(path: Path, overwrite: bool) -> None:

@@ -30,7 +30,7 @@ def trace_of(channel: Channel) -> Trace:
     factor = factor_to(channel.signal, "mV")
     if factor is None:
         raise AnalysisError("it is not in a unit of voltage.")
-    return Trace(channel.samples, factor, channel.n_samples, channel.rate, channel.t_start)
+    return Trace(channel.valid_samples, factor, channel.n_samples, channel.rate, channel.t_start)
 
 
 def survey(recording: Recording, settings: Settings, progress: Progress | None) -> list[Series]:

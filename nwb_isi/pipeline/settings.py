@@ -63,6 +63,7 @@ class RunSettings(SharedSettings):
         (),
         "Also analyse each state: a table of intervals in the input, TABLE:COLUMN, a file with "
         "the columns start, stop and state, or `lfp`. It can be given more than once.",
+        names_files=True,
     )
     results_only: bool = option(
         False, "Write a small file with the results, in place of a copy of the input."

@@ -15,7 +15,7 @@ from nwb_isi.pipeline.settings import RunSettings
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
 from nwb_isi.readers.registry import open_block
-from nwb_isi.readers.remote.urls import is_remote
+from nwb_isi.readers.remote.urls import is_remote, public_url
 from nwb_isi.readers.settings import ReadSettings
 
 Source: TypeAlias = str | os.PathLike[str] | neo.Block | neo.Segment | Iterable[neo.SpikeTrain]
@@ -25,6 +25,13 @@ def path_of(source: Source) -> Path | None:
     if is_remote(source):
         return None
     return Path(source) if isinstance(source, str | os.PathLike) else None
+
+
+def name_of(source: Source) -> str:
+    """Return what a refusal calls a source that is not open yet. It holds no secret."""
+    if is_remote(source):
+        return public_url(str(source))
+    return str(path_of(source) or "the recording")
 
 
 def open_recording(source: Source, settings: ReadSettings, files: ExitStack) -> Recording:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import neo
 import numpy as np
-import quantities as pq
 
+from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import hertz, seconds
+from nwb_isi.intervals.stated_time import Samples, without_invalid
 from nwb_isi.proxies import read_samples
 
 MEMBRANE_POTENTIAL = "membrane potential"
@@ -35,6 +35,8 @@ class Channel:
     kind: str = OTHER
     problem: str = ""
     """Why it can't be analysed as its kind, or why it has no kind."""
+    invalid_times: FloatArray | None = None
+    """Rows of start and stop, on the recording's clock, that must not be analysed."""
 
     @property
     def rate(self) -> float:
@@ -62,16 +64,10 @@ class Channel:
         """Return samples in the signal's own units."""
         return read_samples(self.signal, start, stop, [self.index])[:, 0]
 
-    def load(self) -> neo.AnalogSignal:
-        signal = neo.AnalogSignal(
-            self.samples(0, self.n_samples),
-            units=self.signal.units,
-            sampling_rate=self.rate * pq.Hz,
-            t_start=self.t_start * pq.s,
-            name=self.name,
-        )
-        signal.annotations.update(self.signal.annotations)
-        return signal
+    @property
+    def valid_samples(self) -> Samples:
+        """Reads as `samples` does, with NaN in the invalid times."""
+        return without_invalid(self.samples, self.invalid_times, self.t_start, self.rate)
 
 
 def channel_names(signal: Any, unnamed: str = "signal") -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.folders import files_below
+from nwb_isi.readers.limits import require_files_within_limits
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import (
@@ -44,6 +45,7 @@ def read_crcns(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Bloc
     paths = list(filter(_is_spike_file, files_below(path))) if path.is_dir() else [path]
     if not paths:
         raise InputError(f"{path}: it holds no CRCNS pvc-2 file (.sa0, .sa1, ...). Check the path.")
+    require_files_within_limits(dict.fromkeys(paths, 4), path)
     notes: list[Note] = []
     units = [_unit(one, settings, notes) for one in paths]
     if any(one.parent != path for one in paths) and path.is_dir():

@@ -11,6 +11,7 @@ import numpy as np
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.folders import files_in
+from nwb_isi.readers.limits import require_files_within_limits
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import (
@@ -50,7 +51,9 @@ def is_mclust(path: Path) -> bool:
 def read_mclust(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     """Return a unit for each file, all on one clock."""
     notes: list[Note] = []
-    tfiles = [_open(one) for one in (_clusters_in(path, notes) if path.is_dir() else [path])]
+    paths = _clusters_in(path, notes) if path.is_dir() else [path]
+    require_files_within_limits({one: (_BITS.get(_kind(one)) or 64) // 8 for one in paths}, path)
+    tfiles = [_open(one) for one in paths]
     widths = [_bits(tfile) for tfile in tfiles]
     plain = {bits for one, bits in zip(tfiles, widths, strict=True) if _kind(one.path) == "t"}
     plain.discard(None)

@@ -3,6 +3,8 @@
 import os
 import warnings
 from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import neo
@@ -11,10 +13,11 @@ import numpy as np
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.proxies import is_proxy
 from nwb_isi.readers.lazy import load_block
-from nwb_isi.readers.limits import require_segments_within_limits
+from nwb_isi.readers.limits import lack_of_memory_explained, require_segments_within_limits
 from nwb_isi.readers.metadata import read_metadata
 from nwb_isi.readers.notes import notes_of
 from nwb_isi.readers.registry import open_block
+from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels
 
@@ -42,7 +45,8 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False, **settings: Any) -
         annotation ``kind`` of a signal says what each channel holds, such as "membrane potential".
     """
     chosen = ReadSettings.from_mapping(settings)
-    with ExitStack() as files:
+    name, remedy = redacted(str(path)), "Pass lazy=True, split the recording into parts"
+    with lack_of_memory_explained("it", name, remedy), ExitStack() as files:
         block = open_block(path, chosen, files)
         require_segments_within_limits(block.segments, block.file_origin)
         _mark_kinds(block, chosen)
@@ -56,7 +60,17 @@ def read(path: str | os.PathLike[str], *, lazy: bool = False, **settings: Any) -
     for note in notes_of(block):
         if note.level == "warning":
             warnings.warn(f"{block.file_origin}: {note}", NwbIsiWarning, stacklevel=2)
+    if not is_remote(path):
+        _anchor_origins(block)
     return block
+
+
+def _anchor_origins(block: neo.Block) -> None:
+    """Make the paths absolute, so that `annotate` knows the source from any working folder."""
+    trains = [train for segment in block.segments for train in segment.spiketrains]
+    absolute = cache(lambda origin: origin and str(Path(origin).absolute()))
+    for item in (block, *trains):
+        item.file_origin = absolute(item.file_origin)
 
 
 def _load(block: neo.Block) -> None:

@@ -1,7 +1,7 @@
 """A block as the analyses and the writer see it: each unit once, and all on one clock."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,13 @@ from typing import Any
 import neo
 import quantities as pq
 
+from nwb_isi.arrays import FloatArray
+from nwb_isi.intervals.epochs import bounds_of
+from nwb_isi.intervals.stated_time import stated_bounds
+from nwb_isi.intervals.stretches import stacked
 from nwb_isi.proxies import loaded
-from nwb_isi.readers.channels import LFP, MEMBRANE_POTENTIAL, Channel
+from nwb_isi.readers.channels import MEMBRANE_POTENTIAL, Channel
+from nwb_isi.readers.lfp_choice import lfp_stretches
 from nwb_isi.readers.limits import (
     require_segments_within_limits,
     require_within_limits,
@@ -20,7 +25,7 @@ from nwb_isi.readers.metadata import Metadata, read_metadata
 from nwb_isi.readers.notes import Note, notes_of
 from nwb_isi.readers.segments import joined_units, segment_offsets
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.signal_kinds import classify_channels, is_named
+from nwb_isi.readers.signal_kinds import classify_channels
 
 
 @dataclass
@@ -35,6 +40,8 @@ class Recording:
     metadata: Metadata
     notes: list[Note]
     settings: ReadSettings
+    placed: list[tuple[neo.Segment, float]]
+    """Each segment, with what is added to its times."""
 
     @classmethod
     def of(
@@ -63,15 +70,18 @@ class Recording:
         used = {metadata.region_key(name) for name in names} if metadata.regions else set()
         for key in sorted(metadata.regions.keys() - used - {"*"}):
             notes.append(Note("warning", "regions", f"{key!r} is used by no unit or channel."))
+        epochs = [_shifted(one, offset) for segment, offset in placed for one in segment.epochs]
+        invalid = stacked([bounds_of(one) for one in epochs if _holds_invalid_times(one)])
         return cls(
             block,
-            [_with_metadata(unit, metadata) for unit in units],
-            channels,
-            [_shifted(one, offset) for segment, offset in placed for one in segment.epochs],
+            [_annotated(unit, metadata, invalid) for unit in units],
+            [_with_invalid_times(channel, invalid) for channel in channels],
+            epochs,
             [_shifted(one, offset) for segment, offset in placed for one in segment.events],
             metadata,
             notes,
             settings,
+            placed,
         )
 
     @property
@@ -99,35 +109,45 @@ class Recording:
     def membrane_potentials(self) -> list[Channel]:
         return [one for one in self.channels if one.kind == MEMBRANE_POTENTIAL and not one.problem]
 
-    @property
+    @cached_property
     def lfp(self) -> list[Channel]:
-        """The stretches of one LFP channel: the one that the user names, or else the first."""
-        wanted = self.settings.lfp_channel
-        usable = [
-            channel
-            for channel in self.channels
-            if channel.kind == LFP and not channel.problem
-            if wanted is None or is_named(channel, wanted)
-        ]
-        stretches: list[Channel] = []
-        for channel in sorted(
-            usable, key=lambda one: (one.source != usable[0].source, one.t_start)
-        ):
-            # Two series of one electrode at one time are an LFP and a filtered copy of it.
-            if not stretches or (
-                (channel.source, channel.rate) == (stretches[0].source, stretches[0].rate)
-                and channel.t_start >= stretches[-1].t_start + stretches[-1].duration - 1e-6
-            ):
-                stretches.append(channel)
-        return stretches
+        """The stretches of one LFP channel: the one that the user names, or else the likeliest."""
+        return lfp_stretches(self.channels, self.settings.lfp_channel)
+
+    def on_own_clock(self, times: Any) -> Any:
+        """Return an epoch or an event, moved with the segment that it belongs to."""
+        for segment, offset in self.placed:
+            if times.segment is segment:
+                return _shifted(times, offset)
+        if any(offset for _, offset in self.placed):
+            message = (
+                "it belongs to none of the segments, so its times are taken on the clock on which "
+                "they lie end to end. To move it with one, add it to that segment."
+            )
+            self.notes.append(Note("warning", str(times.name or type(times).__name__), message))
+        return times
 
     def location_of(self, channel: Channel) -> str:
         key = self.metadata.region_key(channel.source)
         return channel.location if key is None else self.metadata.regions[key]
 
 
-def _with_metadata(unit: Any, metadata: Metadata) -> Any:
+def _holds_invalid_times(epoch: neo.Epoch) -> bool:
+    # Those of an NWB file are annotations already. Any other becomes that table in a new file.
+    return epoch.name == "invalid_times" and "nwb_path" not in epoch.annotations
+
+
+def _with_invalid_times(channel: Channel, invalid: FloatArray) -> Channel:
+    own = stated_bounds(channel.signal, "invalid_times")
+    both = invalid if own is None else stacked([invalid, own + channel.offset])
+    return replace(channel, invalid_times=both)
+
+
+def _annotated(unit: Any, metadata: Metadata, invalid: FloatArray) -> Any:
     added = metadata.of_unit(str(unit.name))
+    if len(invalid):
+        own = stated_bounds(unit, "invalid_times")
+        added["invalid_times"] = (invalid if own is None else stacked([invalid, own])) * pq.s
     if not added:
         return unit
     twin = unit[:] if isinstance(unit, neo.SpikeTrain) else copy.copy(unit)

@@ -10,6 +10,7 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import in_units, seconds
+from nwb_isi.intervals.stated_time import stated_bounds
 from nwb_isi.proxies import with_waveforms
 
 IDENTIFIERS = ("id", "unit_id", "channel_id")
@@ -110,6 +111,5 @@ def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:
 
 
 def _intervals(train: neo.SpikeTrain, name: str) -> FloatArray:
-    if name not in train.annotations:
-        return np.empty((0, 2))
-    return in_units(train.annotations[name], "s", name).reshape(-1, 2)
+    bounds = stated_bounds(train, name)
+    return np.empty((0, 2)) if bounds is None else bounds

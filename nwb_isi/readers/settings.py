@@ -31,7 +31,9 @@ class ReadSettings(RemoteSettings, TableSettings):
     )
     lfp_channel: str | None = option(None, "The channel that is used as the LFP.")
     metadata: str | None = option(
-        None, "A YAML or JSON file of subject, start time and regions; see `inspect --template`."
+        None,
+        "A YAML or JSON file of subject, start time and regions; see `inspect --template`.",
+        names_files=True,
     )
     units_table: str | None = option(
         None, "The path of the Units table, in an NWB file that has several."

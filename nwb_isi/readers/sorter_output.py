@@ -10,6 +10,7 @@ import numpy as np
 
 from nwb_isi.arrays import IntArray
 from nwb_isi.errors import InputError
+from nwb_isi.readers.limits import MOST_UNITS, require_at_most, require_small_text
 from nwb_isi.readers.notes import Note, add_note
 from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.settings import ReadSettings
@@ -49,17 +50,18 @@ def require_mostly_rising(ticks: np.ndarray, path: Path) -> None:
         )
 
 
-def rows_by_cluster(clusters: np.ndarray) -> dict[int, IntArray]:
+def rows_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
     """Return the positions of each cluster's spikes, by rising cluster number.
 
-    >>> rows_by_cluster(np.array([7, 2, 7]))
+    >>> rows_by_cluster(np.array([7, 2, 7]), Path())
     {2: array([1]), 7: array([0, 2])}
     """
     if not len(clusters):
         return {}
     order = np.argsort(clusters, kind="stable")
-    ordered = clusters[order]
+    ordered = clusters.take(order)
     starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    require_at_most(MOST_UNITS, len(starts) + 1, "units", str(source))
     return {int(clusters[rows[0]]): rows for rows in np.split(order, starts)}
 
 
@@ -74,6 +76,7 @@ def open_text(path: Path) -> TextIO:
     if not path.is_file():
         require_readable(path)
     with read_errors_explained(path):
+        require_small_text(path)
         with path.open("rb") as file:
             start = file.read(2)
         is_wide = start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)

@@ -1,12 +1,14 @@
 """From a raw membrane potential to its spikes, and to the trace that is searched."""
 
 import warnings
+from dataclasses import replace
 
 import neo
 import quantities as pq
 
 from nwb_isi.dimensions import hertz, millivolts, seconds
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
+from nwb_isi.intervals.stated_time import stated_bounds, without_invalid
 from nwb_isi.proxies import loaded
 from nwb_isi.repeats.detection import Detection, detect
 from nwb_isi.repeats.downsampling import downsample
@@ -32,7 +34,8 @@ def prepare_vm(
     """Find the spikes of a membrane potential, blank them, and downsample what is left.
 
     Blanks are bridged by straight lines before the anti-alias filter and are NaN after it, so no
-    blanked sample has any effect on the result. NaN in the signal stays blank.
+    blanked sample has any effect on the result. NaN in the signal stays blank, and so are the
+    stretches in its annotation `invalid_times`.
 
     Parameters
     ----------
@@ -84,6 +87,8 @@ def prepare_vm(
     )
     signal = loaded(signal)
     trace = Trace.of(signal, "signal")
+    invalid = stated_bounds(signal, "invalid_times")
+    trace = replace(trace, stored=without_invalid(trace.stored, invalid, trace.t_start, trace.rate))
     name = signal.name or "The signal"
     detection = detect(trace, settings)
     if detection.fault:

@@ -1,6 +1,6 @@
 """A membrane potential as plain numbers, read a piece at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from nwb_isi.arrays import FloatArray
 from nwb_isi.dimensions import hertz, millivolts, seconds
 from nwb_isi.errors import AnalysisError, ArgumentError
+from nwb_isi.intervals.stated_time import Samples
 from nwb_isi.proxies import loaded
 
 PIECE = 1 << 20
@@ -19,8 +20,8 @@ PIECE = 1 << 20
 class Trace:
     """Evenly spaced samples, with their rate in hertz and their start in seconds."""
 
-    stored: Callable[[int, int], np.ndarray]
-    """Returns the samples from one position up to another, in their own unit."""
+    stored: Samples
+    """In their own unit."""
     to_millivolts: float
     n_samples: int
     rate: float

@@ -39,7 +39,7 @@ def detect_states(
     Parameters
     ----------
     lfp : neo.AnalogSignal, a proxy for one, or a list of the fragments of one
-        In any unit. NaN marks a gap, which no epoch spans.
+        In any unit. NaN and the annotation `invalid_times` mark gaps, which no epoch spans.
     immobility : neo.Epoch, optional
         Slow waves are confined to these epochs.
     channel : int, optional

@@ -1,6 +1,6 @@
 """The unbroken pieces of one LFP channel, read a chunk at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from nwb_isi.dimensions import hertz, seconds
 from nwb_isi.errors import ArgumentError
+from nwb_isi.intervals.stated_time import Samples, stated_bounds, without_invalid
 from nwb_isi.intervals.stretches import runs
 from nwb_isi.proxies import read_samples
 
@@ -19,7 +20,7 @@ _DROPOUT = 1.0  # s; a signal that is constant for so long is not being recorded
 class Piece:
     """Evenly sampled values. `samples(start, stop)` reads some, by position."""
 
-    samples: Callable[[int, int], np.ndarray]
+    samples: Samples
     n_samples: int
     rate: float
     t_start: float
@@ -94,4 +95,5 @@ def _piece(signal: Any, channel: int | None) -> Piece:
     def samples(start: int, stop: int) -> np.ndarray:
         return read_samples(signal, start, stop, [index])[:, 0]
 
-    return Piece(samples, n_samples, rate, origin)
+    valid = without_invalid(samples, stated_bounds(signal, "invalid_times"), origin, rate)
+    return Piece(valid, n_samples, rate, origin)

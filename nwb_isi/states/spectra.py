@@ -33,7 +33,7 @@ def lfp_spectrum(
     Parameters
     ----------
     lfp : neo.AnalogSignal, a proxy for one, or a list of the fragments of one
-        In any unit. NaN marks a gap.
+        In any unit. NaN and the annotation `invalid_times` mark gaps.
     epochs : neo.Epoch, optional
         Its labels name the states.
     channel : int, optional

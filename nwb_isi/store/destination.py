@@ -14,6 +14,8 @@ import h5py
 
 from nwb_isi.errors import OutputError
 
+_FIRST_BYTES = 65_536
+
 
 @dataclass(frozen=True)
 class Destination:
@@ -94,10 +96,20 @@ def write_whole(path: Path, content: bytes, *, overwrite: bool) -> None:
 
 
 def _require_no_recording(path: Path) -> None:
-    """Refuse to put a table or a page in the place of an NWB file, even when told to overwrite."""
+    """Refuse to put a table or a page in the place of a recording, even when told to overwrite."""
     with write_errors_explained(path):
-        if path.is_file() and h5py.is_hdf5(path):
+        if not path.is_file():
+            return
+        if h5py.is_hdf5(path):
             raise OutputError(f"{path}: this is an NWB or HDF5 file. Choose another output.")
+        # Our own tables and figures are text, PDF or PNG.
+        with path.open("rb") as file:
+            is_binary = b"\0" in file.read(_FIRST_BYTES)
+        if is_binary and path.suffix.lower() not in (".pdf", ".png"):
+            raise OutputError(
+                f"{path}: it exists, and is not text, so it may be a recording. "
+                "Choose another output."
+            )
 
 
 @contextmanager

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_isi.store.destination import write_whole
+from nwb_isi.errors import OutputError
+from nwb_isi.store.destination import write_errors_explained, write_whole
+from nwb_isi.store.results import Results
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9.]+")
@@ -41,3 +43,21 @@ def _cell(value: Any) -> Any:
     # A bare carriage return is not quoted by the CSV writer, and would start a new row.
     text = value.replace("\r\n", "\n").replace("\r", "\n")
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def export_table(results: Results, frame: pd.DataFrame, path: Path, *, overwrite: bool) -> None:
+    """Write one of the results' tables to a file that the user names."""
+    if path.suffix.lower() in (".xlsx", ".xls"):
+        raise OutputError(f"{path}: tables are written as CSV, which Excel opens. Name it .csv.")
+    if path.name == results.recorded("source").get("name") and path.exists():
+        raise OutputError(
+            f"{path}: it has the name of the recording that the results came from. "
+            "Choose another output."
+        )
+    write_csv(frame, path, overwrite=overwrite)
+
+
+def has_header(path: Path, start: str) -> bool:
+    """Whether a CSV file starts as one of ours does."""
+    with write_errors_explained(path), path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.readline(len(start)) == start

@@ -81,12 +81,12 @@ def scalar_column(cells: list[Any]) -> tuple[np.ndarray | None, str]:
     ):
         return None, ""
     if all(isinstance(cell, pq.Quantity) for cell in present):
-        unit = present[0].dimensionality.string
+        unit = present[0].dimensionality
         try:
             values = [np.nan if cell is None else float(cell.rescale(unit)) for cell in cells]
         except ValueError:
             return None, ""
-        return np.array(values), f" Unit: {unit}."
+        return np.array(values), f" Unit: {unit.string}."
     if all(isinstance(cell, Real | np.bool_) for cell in present):
         return np.array([np.nan if cell is None else cell for cell in cells]), ""
     return np.array([as_text(cell) for cell in cells], dtype=object), ""

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nwb_isi.columns import Column
 from nwb_isi.errors import InputError
 from nwb_isi.readers.notes import Note
-from nwb_isi.readers.nwb.block import open_nwb
+from nwb_isi.readers.nwb.block import is_nwb, open_nwb
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.tree import base_name
 from nwb_isi.readers.paths import require_readable
@@ -49,6 +50,8 @@ def load_tables(path: Path, names: Collection[str] | None) -> Results:
     """Return those of the named tables that the file has, or all, and the record of the run."""
     wanted = None if names is None else {*names, RUN_RECORD.name}
     require_readable(path)
+    if path.is_dir() and not is_nwb(path):
+        raise InputError(f"{path}: this is a folder. Name an annotated file, or use `compare`.")
     with ExitStack() as files:
         tree = open_nwb(path, files)
         found = {
@@ -59,32 +62,65 @@ def load_tables(path: Path, names: Collection[str] | None) -> Results:
         }
     if not found:
         raise InputError(f"{path}: it holds no results. Run `nwb-isi annotate` on it first.")
-    # NWB's best practices rule out a table without rows, so only its name is stored.
-    for name in Results(found).recorded("output").get("empty_tables", ()):
+    _require_sound_record(Results(found), path)
+    for name in _empty_tables(Results(found)):
         if name in CATALOGUE and (wanted is None or name in wanted):
             found[name] = CATALOGUE[name].frame()
     return Results({name: found[name] for name in (*CATALOGUE, *found) if name in found})
 
 
 def _frame(table: StoredTable) -> pd.DataFrame:
-    columns = {}
-    for name in table.column_names:
-        cells = table.cells(name)
-        if table.is_ragged(name):
-            arrays = [cell.astype(str) if cell.dtype == object else cell for cell in cells]
-            columns[name] = pd.Series(arrays, dtype=object)
-        else:
-            columns[name] = pd.Series(cells, dtype=str if cells.dtype == object else None)
+    columns = {name: _series(table, name) for name in table.column_names}
     declared = CATALOGUE[name].columns if (name := base_name(table.path)) in CATALOGUE else ()
     for column in declared:
-        if column.ragged and not column.optional and column.name not in columns:
+        if column.name in columns:
+            _require_as_declared(table, column)
+        elif column.ragged and not column.optional:
             columns[column.name] = column.series([None] * table.n_rows)
+        elif not column.optional:
+            raise table.damaged(f"it has no column {column.name}")
     order = [column.name for column in declared if column.name in columns]
     frame = pd.DataFrame(dict.fromkeys(order) | columns)
-    ids = table.cells("id")
+    ids = _series(table, "id")
     if not np.array_equal(ids, frame.index):
         frame.index = pd.Index(ids)
     frame.attrs["descriptions"] = {
         name: table.tree.text_attribute(f"{table.path}/{name}", "description") for name in columns
     }
     return frame
+
+
+def _series(table: StoredTable, name: str) -> pd.Series:
+    path = f"{table.path}/{name}"
+    if len(table.tree.shape(path) or ()) != 1 or table.tree.dtype(path).kind not in "biufOSU":
+        raise table.damaged(f"{name} is not one column of numbers or text")
+    cells = table.cells(name)
+    if not table.is_ragged(name):
+        return pd.Series(cells, dtype=str if cells.dtype == object else None)
+    return pd.Series(
+        [one.astype(str) if one.dtype == object else one for one in cells], dtype=object
+    )
+
+
+def _require_as_declared(table: StoredTable, column: Column) -> None:
+    is_text = table.tree.dtype(f"{table.path}/{column.name}").kind in "OSU"
+    if is_text != (column.kind == "text") or table.is_ragged(column.name) != column.ragged:
+        raise table.damaged(f"{column.name} doesn't hold what {NAMESPACE} declares")
+
+
+def _require_sound_record(results: Results, path: Path) -> None:
+    try:
+        sections = {name: results.recorded(name) for name in ("source", "setting", "version")}
+        is_sound = all(isinstance(name, str) for name in _empty_tables(results))
+    except (ValueError, TypeError, RecursionError):
+        is_sound = False
+    if not (is_sound and all(sections.values())):
+        raise InputError(
+            f"{path}: its table {RUN_RECORD.name} is missing or damaged, so it is not known how "
+            "the results were made. Annotate the recording again."
+        )
+
+
+def _empty_tables(results: Results) -> list[str]:
+    # NWB's best practices rule out a table without rows, so only its name is stored.
+    return list(results.recorded("output").get("empty_tables", ()))

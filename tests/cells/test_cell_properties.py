@@ -128,3 +128,10 @@ def test_a_window_that_opens_on_an_earlier_wave_does_not_turn_the_spike_over():
     waveform = shape(16) + 0.9 * np.exp(-np.arange(64.0))
     row = cell_properties(unit(waveform_mean=waveform), waveform_rate=RATE).iloc[0]
     assert row["trough_to_peak"] * RATE == pytest.approx(16, abs=0.1)
+
+
+def test_trials_whose_clocks_restart_are_not_sorted_into_refractory_violations():
+    trial = np.arange(1.0, 11)
+    train = neo.SpikeTrain(np.r_[trial, trial + 1e-4], units="s", t_stop=11)
+    assert cell_properties(train)["refractory_check"].tolist() == ["unknown"]
+    assert cell_properties(train, sort_spikes=True)["refractory_share"].tolist() == [10 / 19]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from tests.formats.tables import write_table
 from tests.nwb_files import gamma_times, save, session, units_file
 
 
@@ -114,3 +115,21 @@ def test_real_files_that_are_refused(command, real_data, tmp_path, name, cause):
 def test_help_loads_no_heavy_library():
     script = "import sys, nwb_isi.cli.main; print({'pynwb', 'elephant', 'neo'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"set()"
+
+
+def test_table_replaces_neither_its_source_nor_a_binary_file(command, tmp_path):
+    source = write_table(tmp_path, [gamma_times().round(4)])
+    (tmp_path / "other.plx").write_bytes(b"PLEX\0\0")
+    command("annotate", source, "-o", tmp_path / "out.nwb", "--only", "intervals")
+    for target in (source, tmp_path / "other.plx"):
+        before = target.read_bytes()
+        assert command("table", tmp_path / "out.nwb", "-o", target, "--overwrite").status == 1
+        assert target.read_bytes() == before
+    assert "written as CSV" in command("table", tmp_path / "out.nwb", "-o", tmp_path / "a.xlsx").err
+
+
+def test_a_folder_is_neither_an_annotated_file_nor_an_output(command, tmp_path):
+    assert "use `compare`" in command("table", tmp_path).err
+    refused = command("annotate", units_file(tmp_path / "a.nwb"), "-o", f"{tmp_path}/new/")
+    assert "this is a folder" in refused.err
+    assert not (tmp_path / "new").exists()

@@ -1,3 +1,4 @@
+import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -5,7 +6,8 @@ from elephant.statistics import mean_firing_rate
 from sklearn.metrics import adjusted_rand_score
 
 import nwb_isi
-from tests.nwb_files import gamma_times, gamma_trains, units_file
+from nwb_isi.pipeline.settings import Settings
+from tests.nwb_files import gamma_times, gamma_trains, save, units_file, with_units
 
 
 def test_known_answers_for_the_mouse(real_data, tmp_path):
@@ -73,3 +75,95 @@ def test_a_block_never_replaces_the_file_that_it_was_read_from(tmp_path):
     source = units_file(tmp_path / "in.nwb")
     with pytest.raises(nwb_isi.NwbIsiError, match="this is the input"):
         nwb_isi.annotate(nwb_isi.read(source), source, overwrite=True)
+
+
+def test_an_analysis_that_needs_more_memory_than_there_is_is_refused(tmp_path, command):
+    source = units_file(tmp_path / "in.nwb")
+    # The draws would take an exabyte.
+    run = command("annotate", source, "-o", tmp_path / "out.nwb", "--ks-draws", 10**15)
+    assert run.status == 1
+    assert "in.nwb: there is not enough memory for the analysis `models`" in run.err
+    assert [path.name for path in tmp_path.iterdir()] == ["in.nwb"]
+
+
+def test_annotations_that_are_bytes_are_stored_as_text(tmp_path):
+    (train,) = gamma_trains(1)
+    train.annotate(location=b"CA1", quality="bön".encode())
+    results = nwb_isi.annotate(train, tmp_path / "out.nwb", only="intervals", results_only=True)
+    assert results["analysed_units"][["location", "quality"]].iloc[0].tolist() == ["CA1", "bön"]
+
+
+def test_the_source_of_a_block_is_known_from_another_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    before = units_file(tmp_path / "data" / "a.nwb").read_bytes()
+    monkeypatch.chdir(tmp_path)
+    block = nwb_isi.read("data/a.nwb")
+    monkeypatch.chdir(tmp_path / "data")
+    for source in (
+        block,
+        [train.time_slice(None, None) for train in block.segments[0].spiketrains],
+    ):
+        with pytest.raises(nwb_isi.NwbIsiError, match="this is the input"):
+            nwb_isi.annotate(source, "a.nwb", overwrite=True)
+    assert (tmp_path / "data" / "a.nwb").read_bytes() == before
+
+
+def test_flags_that_leave_nothing_to_do_are_refused_and_keep_earlier_results(tmp_path):
+    path = units_file(tmp_path / "a.nwb")
+    nwb_isi.annotate(path, in_place=True, only="intervals")
+    with pytest.raises(nwb_isi.NwbIsiError, match="`repeats` needs a membrane potential"):
+        nwb_isi.annotate(path, in_place=True, only="repeats")
+    assert "isi_statistics" in nwb_isi.load_results(path)
+
+
+def test_a_segments_own_epochs_and_events_move_with_it(tmp_path):
+    block = neo.Block()
+    for label, period in (("saline", 0.5), ("drug", 0.1)):
+        segment = neo.Segment()
+        times = np.arange(period / 2, 20, period)
+        segment.spiketrains.append(neo.SpikeTrain(times, units="s", t_stop=20, name="a"))
+        segment.epochs.append(neo.Epoch([0] * pq.s, [20] * pq.s, [label]))
+        segment.events.append(neo.Event([10] * pq.s, name=label))
+        block.segments.append(segment)
+    block.segments[0].spiketrains.append(neo.SpikeTrain(gamma_times(n=99), 20, "s", name="b"))
+    given = {"states": [one.epochs[0] for one in block.segments], "min_intervals": 50}
+    given["events"] = [block.segments[1].events[0], neo.Event([10] * pq.s, name="loose")]
+    with pytest.warns(nwb_isi.NwbIsiWarning):
+        results = nwb_isi.annotate(block, tmp_path / "a.nwb", only="intervals,cells", **given)
+    rates = results["isi_statistics"].query("unit == 0").set_index("state")["firing_rate"]
+    assert rates[["saline", "drug"]].tolist() == pytest.approx([2, 10])
+    assert results["event_responses"].query("unit == 0")["baseline_rate"].tolist() == [10, 2]
+    assert [one for one in results.notes("warning") if "none of the segments" in one] != []
+
+
+def test_a_time_unit_that_leaves_tables_unconverted_or_is_forgotten_gets_a_warning(tmp_path):
+    nwb = with_units([1000 * gamma_times()])
+    nwb.add_invalid_time_interval(1000.0, 2000.0)
+    path = save(nwb, tmp_path / "a.nwb")
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="invalid_times are taken as seconds"):
+        nwb_isi.annotate(path, in_place=True, only="intervals", time_unit="ms")
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="an earlier run read them with --time-unit ms"):
+        nwb_isi.annotate(path, tmp_path / "again.nwb", only="intervals")
+
+
+def test_single_precision_gets_a_warning_only_where_it_distorts_intervals(tmp_path):
+    early, late = (
+        neo.SpikeTrain(np.float32(start + gamma_times(shape)), start + 99, "s")
+        for start, shape in ((0, 4), (5000, 0.5))
+    )
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="1 unit: times in single precision"):
+        results = nwb_isi.annotate([early, late], tmp_path / "a.nwb", only="intervals")
+    assert results["isi_statistics"]["note"].str.contains("single").tolist() == [False, True]
+
+
+def test_columns_named_like_our_annotations_are_only_columns(tmp_path):
+    columns = {"n_nan": [7.0, np.nan, 1.0], "invalid_times": ["a", "b", "c"]}
+    results = nwb_isi.annotate(
+        units_file(tmp_path / "a.nwb", **columns), in_place=True, only="intervals"
+    )
+    assert results["isi_statistics"]["n_nan"].tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("moment", [20, "20", [20.0], 20_000 * pq.ms])
+def test_a_drug_time_may_be_a_number_or_a_quantity(moment):
+    assert Settings(drug_time=moment).drug_time == ("20",)

@@ -116,6 +116,35 @@ def test_no_interval_spans_nan_or_invalid_times(tmp_path):
     assert (unit.n_intervals, unit.observed_duration) == (3, 8)
 
 
+def test_an_artefact_that_is_marked_invalid_makes_no_repeats_and_no_spikes(tmp_path):
+    values = np.random.default_rng(0).normal(-65, 1, 40_000)
+    values[20_400:21_900] = values[6_000:7_500]
+    values[21_000] = 20
+    found = {}
+    for name in ("unmarked", "marked"):
+        nwb = patched(session(), a=values)
+        if name == "marked":
+            nwb.add_invalid_time_interval(20.0, 22.0)
+        path = save(nwb, tmp_path / f"{name}.nwb")
+        series = annotate(path, tmp_path / f"{name}-out.nwb")["vm_series"].iloc[0]
+        vm, spikes = nwb_isi.prepare_vm(nwb_isi.read(path).segments[0].analogsignals[0])
+        assert (len(nwb_isi.find_repeats(vm)), len(spikes)) == (series.n_repeats, series.n_spikes)
+        found[name] = series.n_repeats, series.n_spikes
+    assert found == {"unmarked": (4, 1), "marked": (0, 0)}
+    assert np.flatnonzero(np.isnan(vm.magnitude)).tolist() == list(range(20_000, 22_000))
+
+
+def test_an_epoch_of_invalid_times_holds_as_it_will_in_the_new_file(tmp_path):
+    segment = segment_of(potential(10, [1, 2, 6, 8]))
+    segment.spiketrains.append(neo.SpikeTrain([1, 2, 6, 8, 9.5], units="s", t_stop=10, name="a"))
+    segment.epochs.append(neo.Epoch([5_000] * pq.ms, [2_000] * pq.ms, name="invalid_times"))
+    first = annotate(segment, tmp_path / "first.nwb")["isi_statistics"]
+    again = annotate(tmp_path / "first.nwb", tmp_path / "again.nwb")["isi_statistics"]
+    for table in (first, again):
+        assert table[["n_spikes", "observed_duration"]].to_numpy().tolist() == [[4, 8], [3, 8]]
+    assert "invalid_times" not in segment.spiketrains[0].annotations
+
+
 def test_each_bad_series_gets_its_reason_and_the_good_one_goes_on(command, tmp_path):
     good = potential()
     sweeps = {

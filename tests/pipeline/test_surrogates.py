@@ -1,4 +1,3 @@
-import gc
 import json
 import re
 
@@ -10,7 +9,6 @@ import quantities as pq
 import nwb_isi
 from nwb_isi.pipeline.findings.summary import summarise
 from nwb_isi.pipeline.findings.surrogates import verdict
-from nwb_isi.pipeline.steps import surrogates as step
 from nwb_isi.repeats.surrogates import nulls
 from nwb_isi.repeats.surrogates.significance import repeat_significance
 from nwb_isi.repeats.surrogates.tables import VM_SURROGATE_TESTS
@@ -46,8 +44,6 @@ def test_the_table_holds_what_the_function_gives_from_one_fit(segment, tmp_path,
         assert row.surrogate_counts.tolist() == test.surrogate_counts.tolist()
         assert (row.n_repeats, row.ratio, row.p_value) == (test.n_repeats, test.ratio, test.p_value)
     assert validation_errors(tmp_path / "a.nwb") == set()
-    gc.collect()
-    assert not step._fitted
 
 
 def test_the_control_and_a_kind_without_a_p_value_reach_the_summary(segment, tmp_path):

@@ -8,6 +8,9 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 
 seeds = st.integers(0, 2**32 - 1)
+# Neo gives raw data in such units: the ticks of a clock, and the steps of a converter.
+TICK, STEP = pq.CompoundUnit("1/30000*s"), pq.CompoundUnit("0.03*mV")
+time_units = st.sampled_from(["ms", "us", "min", "s", TICK])
 
 
 def examples(count):

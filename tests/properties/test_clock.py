@@ -10,9 +10,16 @@ from hypothesis import strategies as st
 
 from nwb_isi import compare_models, event_responses, fit_gamma, isi_statistics
 from nwb_isi.intervals.models.goodness import gamma_fit_test
-from tests.properties.examples import assert_same, examples, on_clock, spike_times, train
+from tests.properties.examples import (
+    TICK,
+    assert_same,
+    examples,
+    on_clock,
+    spike_times,
+    time_units,
+    train,
+)
 
-units = st.sampled_from(["ms", "us", "min", "s"])
 shifts = st.floats(-100, 10_000)
 
 # Many of these spikes fall on the edge of an epoch or a bin, and many intervals on a threshold.
@@ -20,8 +27,9 @@ ON_EDGES = np.cumsum(np.random.default_rng(0).integers(1, 19, 500)) / 100
 
 
 @examples(20)
-@given(spike_times(), units, shifts)
+@given(spike_times(), time_units, shifts)
 @example(ON_EDGES, "ms", 1234.567)
+@example(ON_EDGES, TICK, 0.0)
 def test_interval_statistics(times, unit, shift):
     def statistics(unit, shift):
         epochs = neo.Epoch(
@@ -37,14 +45,14 @@ def test_interval_statistics(times, unit, shift):
 
 
 @examples(20)
-@given(spike_times(), units, shifts)
+@given(spike_times(), time_units, shifts)
 def test_gamma_fit(times, unit, shift):
     found, expected = fit_gamma(train(times, unit, shift)), fit_gamma(train(times))
     assert asdict(found) == pytest.approx(asdict(expected))
 
 
 @examples(8)
-@given(spike_times(), units, shifts)
+@given(spike_times(), time_units, shifts)
 @example(ON_EDGES, "ms", 1234.567)
 def test_model_comparison(times, unit, shift):
     found = compare_models(train(times, unit, shift), rng=0)
@@ -52,7 +60,7 @@ def test_model_comparison(times, unit, shift):
 
 
 @examples(12)
-@given(spike_times(), units, shifts)
+@given(spike_times(), time_units, shifts)
 @example(ON_EDGES, "ms", 1234.567)
 def test_goodness_of_fit(times, unit, shift):
     found = gamma_fit_test(train(times, unit, shift), ks_draws=99)
@@ -61,7 +69,7 @@ def test_goodness_of_fit(times, unit, shift):
 
 
 @examples(12)
-@given(spike_times(), units, shifts)
+@given(spike_times(), time_units, shifts)
 @example(ON_EDGES, "ms", 1234.567)
 def test_event_responses(times, unit, shift):
     def responses(unit, shift):

@@ -4,12 +4,12 @@ import neo
 import numpy as np
 import pytest
 import quantities as pq
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from nwb_isi import find_repeats, repeat_significance
-from tests.properties.examples import assert_same, examples, on_clock, seeds
+from nwb_isi import find_repeats, prepare_vm, repeat_significance
+from tests.properties.examples import STEP, assert_same, examples, on_clock, seeds, time_units
 
 gains = st.floats(0.01, 100)
 offsets = st.floats(-200, 200)
@@ -42,14 +42,25 @@ def test_repeats_keep_under_gain_and_offset(values, gain, offset, voltage):
 
 
 @examples(12)
-@given(traces(), st.sampled_from(["ms", "us", "min", "s"]), st.floats(-100, 10_000))
+@given(traces(), time_units, st.floats(-100, 10_000))
 def test_repeats_move_with_the_clock(values, unit, shift):
     found = find_repeats(signal(values, unit=unit, shift=shift))
     found[[name for name in found if name.endswith(("_start", "_time"))]] -= shift
     assert_same(found, find_repeats(signal(values)))
 
 
-@pytest.mark.parametrize("surrogate", ["phase", "iaaft", "interval"])
+@examples(6)
+@given(traces(), st.sampled_from([pq.V, pq.uV, STEP]))
+@example(np.full(5_000, -60.0), STEP)
+def test_preparing_keeps_under_the_unit_of_voltage(values, unit):
+    values = np.where(np.arange(len(values)) % 1_000 == 500, 20, values)
+    vm, spikes = prepare_vm(signal(values).rescale(unit))
+    assert spikes.magnitude == pytest.approx([2, 6, 10, 14, 18])
+    kept = ~np.isnan(vm.magnitude[:, 0])
+    assert vm.magnitude[kept, 0] == pytest.approx(values[kept])
+
+
+@pytest.mark.parametrize("surrogate", ["phase", "iaaft", "interval", "passive"])
 @examples(4)
 @given(traces(), gains, offsets)
 def test_significance_keeps_under_gain_and_offset(surrogate, values, gain, offset):

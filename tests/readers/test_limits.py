@@ -16,12 +16,15 @@ import psutil
 import pytest
 
 import nwb_isi
+from nwb_isi.readers.klusters.numbers import read_column
 from nwb_isi.readers.klusters.parameters import read_parameters
 from nwb_isi.readers.lazy import LazySpikeTrain, set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.mappings import read_mapping
 from nwb_isi.readers.notes import notes_of
+from nwb_isi.readers.phy.files import read_vector
 from nwb_isi.readers.recording import Recording
+from nwb_isi.readers.sorter_output import rows_by_cluster
 from nwb_isi.readers.spike_block import UnitData, spike_block
 from nwb_isi.readers.tables.workbook import sheet_text
 
@@ -52,6 +55,14 @@ BEYOND_THE_CAP = {
         "not enough memory for",
     ),
 }
+# Files of zeros that take no room on the disk, but on Windows they would.
+SPARSE = {"large.yaml": 10**8, "large.xml": 10**8}
+HUGE_AND_SPARSE = {
+    **dict.fromkeys(["long.t64", "long.sa0", "raw.csv"], 10**9),
+    **dict.fromkeys(["long.csv", "long.res.1"], 10**11),
+    "spike_times.npy": 3 * 10**9,
+}
+SPARSE |= {} if sys.platform == "win32" else HUGE_AND_SPARSE
 REFUSED = {name: words for name, (_, words) in REFUSED_NWB.items()} | {
     "large.yaml": "larger than 4 MB",
     "deep.yaml": "nested more than 16 deep",
@@ -61,6 +72,13 @@ REFUSED = {name: words for name, (_, words) in REFUSED_NWB.items()} | {
     "deep.xml": "nested more than 64 deep",
     "entity.xml": "declares entities",
     "large.xlsx": "the limit is 500 MB",
+    "long.t64": "or more spikes in one unit, and the limit is 100,000,000.",
+    "long.sa0": "or more spikes in one unit, and the limit is 100,000,000.",
+    "long.csv": "bytes of text, and the limit is 40,000,000,000.",
+    "long.res.1": "bytes of text, and the limit is 40,000,000,000.",
+    "raw.csv": "line 1: this is binary data",
+    "spike_times.npy": "values, and the limit is 2,000,000,000.",
+    "units.npy": "100,001 units, and the limit is 100,000.",
     "sorted units": "100,001 units, and the limit is 100,000. Split",
     "sorted spikes": "2,100,000,000 spikes, and the limit is 2,000,000,000. Split",
     "neo units": "100,001 units, and the limit is 100,000. Split",
@@ -95,9 +113,13 @@ def write_other_files(folder):
     }
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8")
-    for name in ("large.yaml", "large.xml"):
+    np.save(folder / "units.npy", np.arange(100_001))
+    for name, size in SPARSE.items():
         with (folder / name).open("wb") as file:
-            file.truncate(100_000_000)
+            if name.endswith(".npy"):
+                header = {"descr": "|u1", "fortran_order": False, "shape": (size,)}
+                np.lib.format.write_array_header_1_0(file, header)
+            file.truncate(file.tell() + size)
     with zipfile.ZipFile(folder / "large.xlsx", "w") as archive:
         archive.writestr("xl/worksheets/sheet1.xml", "<worksheet/>")
         archive.infolist()[0].file_size = 500_000_001
@@ -124,6 +146,8 @@ def attempts(folder):
 
     readers = {".nwb": notes, ".yaml": read_mapping, ".json": read_mapping, ".xml": read_parameters}
     readers[".xlsx"] = partial(sheet_text, sheet=None, notes=[])
+    readers |= dict.fromkeys([".t64", ".sa0", ".csv"], nwb_isi.read) | {".1": read_column}
+    readers[".npy"] = lambda path: rows_by_cluster(read_vector(path), path)
     for path in sorted(folder.iterdir()):
         if path.suffix in readers and (CAN_CAP or path.name not in BEYOND_THE_CAP):
             yield path.name, partial(readers[path.suffix], path)
@@ -169,6 +193,8 @@ def outcomes(tmp_path_factory):
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_refusal_names_the_input_and_the_limit_and_takes_little_memory(outcomes, name):
+    if name in HUGE_AND_SPARSE.keys() - SPARSE.keys():
+        pytest.skip("this system has no sparse files")
     is_refused, message, peak = outcomes[name]
     assert is_refused
     assert name in message

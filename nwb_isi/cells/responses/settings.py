@@ -1,6 +1,9 @@
 """Settings of the responses to events. Windows are in seconds from the event."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from nwb_isi.errors import ArgumentError
 from nwb_isi.options import Options, flag, option
@@ -13,11 +16,15 @@ class ResponseSettings(Options):
     """Responses to events."""
 
     events: tuple[str, ...] = option(
-        (), "Events to test for responses: a table's NAME, NAME:LABEL, TABLE:COLUMN, or a file."
+        (),
+        "Events to test for responses: a table's NAME, NAME:LABEL, TABLE:COLUMN, or a file.",
+        names_files=True,
     )
-    light_pulses: tuple[str, ...] = option((), "Onsets of light pulses, named as for --events.")
+    light_pulses: tuple[str, ...] = option(
+        (), "Onsets of light pulses, named as for --events.", names_files=True
+    )
     drug_time: tuple[str, ...] = option(
-        (), "When a drug was given: seconds, h:mm:ss, or a name as for --events."
+        (), "When a drug was given: seconds, h:mm:ss, or a name as for --events.", names_files=True
     )
     baseline_window: tuple[float, float] = option(
         (-2.0, 0.0), "Start and stop of the baseline, from each event.", unit="s"
@@ -41,6 +48,7 @@ class ResponseSettings(Options):
     drug_duration: float = option(1800.0, "Time followed after a drug.", unit="s", above=0)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "drug_time", _as_names(self.drug_time))
         super().__post_init__()
         for name in ("baseline_window", "early_window", "middle_window", "light_window"):
             start, stop = getattr(self, name)
@@ -70,3 +78,14 @@ class ResponseSettings(Options):
         """The light's window, and as much time before the pulse."""
         start, stop = self.light_window
         return start - stop, stop
+
+
+def _as_names(value: Any) -> Any:
+    """Return moments that are given as numbers or quantities as the flag would give them."""
+    if hasattr(value, "rescale"):
+        with suppress(ValueError):
+            value = value.rescale("s").magnitude.tolist()
+    if isinstance(value, list | tuple):
+        return tuple(map(_as_names, value))
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return f"{value:.9f}".rstrip("0").rstrip(".") if is_number else value

@@ -7,13 +7,13 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from multiprocessing import Pipe
-from pathlib import Path
 from typing import Any, Protocol
 
 from joblib.externals import loky
 
-from nwb_isi.errors import NwbIsiError
+from nwb_isi.errors import NwbIsiError, how_to_install
 from nwb_isi.pipeline.batch.task import Outcome, Task, run_task
+from nwb_isi.pipeline.side_files import with_files_as
 from nwb_isi.readers.remote.urls import redacted
 from nwb_isi.threads import thread_count
 
@@ -92,7 +92,7 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise NwbIsiError("--scheduler needs Dask: pip install 'nwb-isi[dask]'.") from None
+            raise NwbIsiError(f"--scheduler needs Dask. {how_to_install('dask')}") from None
         try:
             self._client = distributed.Client(
                 address, timeout=SCHEDULER_TIMEOUT, set_as_default=False
@@ -116,10 +116,7 @@ class DaskPool:
 
     def submit(self, task: Task) -> Future[Outcome]:
         # A cluster's workers have working directories of their own.
-        files: dict[str, Any] = {
-            name: _anchored(getattr(task.settings, name))
-            for name in ("states", "events", "light_pulses", "drug_time", "metadata")
-        }
+        files = with_files_as(lambda path: str(path.absolute()), task.settings)
         task = task._replace(settings=replace(task.settings, **files))
         return self._executor.submit(_run_on_cluster, task)
 
@@ -129,12 +126,6 @@ class DaskPool:
     def close(self) -> None:
         self._executor.shutdown(wait=False)
         self._client.close()
-
-
-def _anchored(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_anchored, value))
-    return str(Path(value).absolute()) if value and os.path.isfile(value) else value  # noqa: PTH113
 
 
 def _run_on_cluster(task: Task) -> Outcome:

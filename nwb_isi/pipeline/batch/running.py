@@ -1,6 +1,5 @@
 """Annotates every recording of some sources, and sums up what became of each."""
 
-import dataclasses
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -16,10 +15,11 @@ from nwb_isi.pipeline.batch.naming import output_names
 from nwb_isi.pipeline.batch.pools import DaskPool, LocalPool
 from nwb_isi.pipeline.batch.task import DONE, FAILED, SKIPPED, Outcome, Task
 from nwb_isi.pipeline.settings import Settings
+from nwb_isi.pipeline.side_files import side_files
 from nwb_isi.progress import Progress
 from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.store.destination import write_errors_explained
-from nwb_isi.store.export import write_csv
+from nwb_isi.store.export import has_header, write_csv
 from nwb_isi.text import escaped
 from nwb_isi.threads import thread_count
 
@@ -95,17 +95,16 @@ def batch_with(
     """Do the work of `batch`. The summary is also written when the work is interrupted."""
     folder = output.resolve()
     _check_arguments(sources, folder, workers, scheduler)
-    side_files = _files_named_in([config, *dataclasses.astuple(settings)])
-    inputs = find_inputs(sources, {folder, *side_files}, settings)
+    named = side_files(settings) | ({Path(config).resolve()} if config else set())
+    inputs = find_inputs(sources, {folder, *named}, settings)
     if not inputs:
         raise InputError(
             f"{', '.join(map(redacted, sources))}: no recording was found. "
             "`nwb-isi inspect FILE` says why a file is not taken for one."
         )
     local = [one.location for one in inputs if not is_remote(one.location)]
-    protected = {_file_id(Path(path)) for path in [*local, *sources, *map(str, side_files)]} - {
-        None
-    }
+    protected = {_file_id(Path(path)) for path in (*local, *sources)} | set(map(_file_id, named))
+    protected.discard(None)
     _check_summary(folder / SUMMARY, protected, settings.overwrite)
     names = output_names(inputs, folder)
     outcomes = {name: refused for name in names if (refused := _refusal(folder, name, protected))}
@@ -143,12 +142,6 @@ def _check_arguments(
         raise ArgumentError(f"{folder}: it is both a source and the output. Choose another output.")
 
 
-def _files_named_in(values: Iterable[Any]) -> set[Path]:
-    items = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
-    paths = [Path(item) for item in items if isinstance(item, str | os.PathLike)]
-    return {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113
-
-
 def _file_id(path: Path) -> tuple[int, int] | Path | None:
     """Return what is the same for a file under all its names, or None where there is none."""
     try:
@@ -161,15 +154,11 @@ def _file_id(path: Path) -> tuple[int, int] | Path | None:
 def _check_summary(path: Path, protected: set[Any], overwrite: bool) -> None:
     if _file_id(path) in protected:
         raise OutputError(f"{path}: the summary would replace this input. Choose another output.")
-    with write_errors_explained(path):
-        if overwrite or not path.exists():
-            return
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            if file.readline(1000).strip() != ",".join(_COLUMNS):
-                raise OutputError(
-                    f"{path}: it exists, and no batch wrote it. Pass --overwrite to replace it, "
-                    "or choose another output."
-                )
+    if not overwrite and _file_id(path) and not has_header(path, ",".join(_COLUMNS) + "\n"):
+        raise OutputError(
+            f"{path}: it exists, and no batch wrote it. Pass --overwrite to replace it, "
+            "or choose another output."
+        )
 
 
 def _refusal(folder: Path, name: str, protected: set[Any]) -> Outcome | None:

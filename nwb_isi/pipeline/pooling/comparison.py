@@ -13,10 +13,11 @@ from nwb_isi.pipeline.findings.words import counted
 from nwb_isi.pipeline.job import TaskProgress
 from nwb_isi.pipeline.pooling.pool import pooled
 from nwb_isi.pipeline.pooling.settings import CompareSettings
-from nwb_isi.pipeline.pooling.statistics import TABLE_NAMES, UNITS, pooled_tables
+from nwb_isi.pipeline.pooling.statistics import SOURCE, TABLE_NAMES, UNITS, pooled_tables
 from nwb_isi.pipeline.record import record_table, recorded_settings
+from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.store.destination import claim, write_errors_explained
-from nwb_isi.store.export import write_csv
+from nwb_isi.store.export import has_header, write_csv
 from nwb_isi.store.results import Results
 from nwb_isi.store.tables import RUN_NOTES, RUN_RECORD
 from nwb_isi.version import __version__
@@ -70,8 +71,10 @@ def compare_with(
     if output is not None:
         _require_free(Path(output), settings.overwrite)
     several = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
-    pool = pooled(several, settings.seed, progress and partial(progress, "Reading results"))
-    results = Results(pooled_tables(pool, settings, progress and partial(progress, "Subtypes")))
+    with lack_of_memory_explained("them", SOURCE, "Pool fewer files, ask for fewer draws"):
+        pool = pooled(several, settings.seed, progress and partial(progress, "Reading results"))
+        tables = pooled_tables(pool, settings, progress and partial(progress, "Subtypes"))
+    results = Results(tables)
     results[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in pool.notes)
     source = {
         "name": counted(len(pool.files), "file"),
@@ -93,6 +96,11 @@ def compare_with(
 def _require_free(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise OutputError(f"{folder}: this is a file. Give a folder for the tables.")
+    units = folder / f"{UNITS}.csv"
+    if units.is_file() and not has_header(units, "file,unit,"):
+        raise OutputError(
+            f"{units}: no comparison wrote it, and it may be a recording. Choose another folder."
+        )
     if not overwrite and (taken := [name for name in _FILES if (folder / name).exists()]):
         raise OutputError(f"{folder}: it has a {taken[0]}. Pass --overwrite, or choose another.")
 

@@ -23,6 +23,9 @@ from nwb_isi.store.results import Results, load_tables
 from nwb_isi.store.unit_columns import load_unit_columns
 
 _OF_UNITS = ("isi_statistics", "isi_models", "isi_subtypes", "cell_properties")
+_OF_THE_POOL = ("subtype", "subtype_group", "pooled_unit")
+# A source's columns of these names say what ours do.
+_SHARED = {"unit", "unit_name", "location"}
 _OF_SERIES = ("vm_surrogate_tests", "vm_repeats")
 # Each file needs its own of these, and they don't make results incomparable.
 _PER_FILE = {one.name for one in dataclasses.fields(ReadSettings)} - {"include_unsorted"}
@@ -115,6 +118,12 @@ def _units(name: str, results: Results, own_columns: pd.DataFrame) -> pd.DataFra
     # The pool's own subtypes take the plain name.
     renamed = {"subtype": "file_subtype", "group": "file_subtype_group"}
     further = [results[one].rename(columns=renamed) for one in _OF_UNITS[1:] if one in results]
+    taken = {*table, *(column for one in further for column in one), *_OF_THE_POOL} - _SHARED
+    # The prefix is the one under which --by and --select look for the source's columns first.
+    own_columns = own_columns.rename(
+        columns={one: f"source_{one}" for one in taken if f"source_{one}" not in own_columns}
+        | {"file": "file_column"}
+    )
     for other in (own_columns, *further):
         keys = ["unit", "state"] if "state" in other else ["unit"]
         new = [

@@ -5,7 +5,7 @@ import pandas as pd
 
 from nwb_isi.columns import ALL, OK
 from nwb_isi.errors import ArgumentError, InputError
-from nwb_isi.pipeline.groups import group_labels, unit_column
+from nwb_isi.pipeline.groups import group_labels, stored_name, unit_column
 from nwb_isi.pipeline.pooling.pool import Pool
 from nwb_isi.pipeline.pooling.settings import CompareSettings
 from nwb_isi.pipeline.selection import Condition
@@ -91,7 +91,7 @@ def _between_groups(
     units: pd.DataFrame, settings: CompareSettings, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
     by, columns = " / ".join(settings.by), list(settings.compared_columns)
-    if {"subtype", "file_subtype"} & set(settings.by):
+    if {"subtype", "file_subtype"} & {stored_name(units, name) for name in settings.by}:
         columns = [name for name in columns if name not in FEATURES]
         notes.append(
             Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")

@@ -73,7 +73,7 @@ def _units(
     waveform_rate: float | None,
     wanted_from: int,
 ) -> Iterator[UnitData]:
-    for cluster, rows in rows_by_cluster(shank.clusters).items():
+    for cluster, rows in rows_by_cluster(shank.clusters, shank.origin).items():
         if cluster < wanted_from:
             continue
         annotations: dict[str, Any] = {

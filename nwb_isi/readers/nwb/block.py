@@ -14,6 +14,7 @@ from nwb_isi.readers.nwb.contents import find_entries
 from nwb_isi.readers.nwb.epochs import read_epochs
 from nwb_isi.readers.nwb.events import read_events
 from nwb_isi.readers.nwb.hdf5 import Hdf5Tree
+from nwb_isi.readers.nwb.observed_time import add_invalid_times
 from nwb_isi.readers.nwb.session import read_session
 from nwb_isi.readers.nwb.signals import read_signals
 from nwb_isi.readers.nwb.tree import Tree
@@ -85,6 +86,14 @@ def read_tree(tree: Tree, settings: ReadSettings) -> neo.Block:
         add_note(block, "left out", "units", cause)
     entries = find_entries(tree, block)
     segment.analogsignals.extend(read_signals(tree, entries, block))
+    add_invalid_times(tree, [*segment.spiketrains, *segment.analogsignals])
     segment.epochs.extend(read_epochs(tree, entries, block))
     segment.events.extend(read_events(tree, entries, block))
+    if settings.time_unit not in (None, "s") and (others := [*segment.epochs, *segment.events]):
+        names = ", ".join(one.name for one in others)
+        message = (
+            "it converts only spike times and obs_intervals. The times of "
+            f"{names:.200} are taken as seconds: check that they are."
+        )
+        add_note(block, "warning", "--time-unit", message)
     return block

@@ -62,11 +62,11 @@ class StoredTable:
         length = self._length(name)
         if not self.is_ragged(name):
             if length != self.n_rows:
-                raise self._damaged(f"{name} has {length:,} values for {self.n_rows:,} rows")
+                raise self.damaged(f"{name} has {length:,} values for {self.n_rows:,} rows")
             return np.arange(length + 1)
         bounds = np.append(0, read_index(self.tree, f"{self.path}/{name}_index"))
         if len(bounds) != self.n_rows + 1 or (np.diff(bounds) < 0).any() or bounds[-1] != length:
-            raise self._damaged(
+            raise self.damaged(
                 f"{name}_index doesn't divide the {length:,} values of {name} "
                 f"among {self.n_rows:,} rows"
             )
@@ -84,16 +84,16 @@ class StoredTable:
         """Return a column that must have one number for each row."""
         cells = self.cells(name)
         if not self.is_scalar(name) or cells.dtype.kind not in "fiu":
-            raise self._damaged(f"{name} is not one column of numbers")
+            raise self.damaged(f"{name} is not one column of numbers")
         return cells.astype(np.float64)
 
     def _length(self, name: str) -> int:
         shape = self.tree.shape(f"{self.path}/{name}")
         if not shape:
-            raise self._damaged(f"it has no column {name}")
+            raise self.damaged(f"it has no column {name}")
         return shape[0]
 
-    def _damaged(self, cause: str) -> InputError:
+    def damaged(self, cause: str) -> InputError:
         return InputError(
             f"{self.tree.source}: the table {self.path} is damaged: {cause}. "
             "Export the file again from its source."

@@ -39,7 +39,7 @@ def read_extracellular(tree: Tree, series: Entry, block: neo.Block) -> LazyAnalo
         series,
         scale_of(unit) if unit else VOLTS,
         names,
-        {},
+        {"nwb_container": series.container},
         channel_gains=_channel_gains(tree, series, len(names)),
         channels_first=channels_first,
     )

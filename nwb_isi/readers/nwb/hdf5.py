@@ -1,7 +1,7 @@
 """An NWB file stored as HDF5."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ class Hdf5Tree(Tree):
         self.source = source
         self._datasets: dict[str, h5py.Dataset] = {}
         self._targets: dict[Any, str] = {}
+        with suppress(ImportError):
+            import hdf5plugin  # noqa: F401  (HDF5 knows its filters only once it is imported)
         try:
             self._file = h5py.File(file, "r")
         except OSError as error:

@@ -1,5 +1,7 @@
-"""When each unit of a Units table was observed."""
+"""When each unit was observed, and which times the file marks as invalid."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import neo
@@ -7,17 +9,18 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.errors import InputError
+from nwb_isi.readers.limits import MOST_INTERVALS, require_at_most
 from nwb_isi.readers.notes import add_note
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
-from nwb_isi.readers.nwb.unit_sizes import (
-    INVALID_TIMES,
-)
+from nwb_isi.readers.nwb.tree import Tree
+
+_INVALID_TIMES = "/intervals/invalid_times"
 
 
-def add_observed_time(
+def add_obs_intervals(
     rows: list[dict[str, Any]], table: StoredTable, ticks: float, block: neo.Block
 ) -> None:
-    """Annotate the units with their `obs_intervals`, and with the file's `invalid_times`."""
+    """Annotate the units with their `obs_intervals`, where the table has that column."""
     tree = table.tree
     if "obs_intervals" in table:
         n_empty = 0
@@ -30,17 +33,27 @@ def add_observed_time(
         if n_empty:
             message = f"{n_empty:,} units have none, and are taken as observed throughout."
             add_note(block, "warning", "obs_intervals", message)
-    if INVALID_TIMES in tree:
-        invalid = StoredTable(tree, INVALID_TIMES)
-        edges = np.column_stack([invalid.numbers("start_time"), invalid.numbers("stop_time")])
-        intervals = _intervals(edges, 1.0, f"{tree.source}: invalid_times")
-        for row in rows if len(intervals) else ():
-            row["invalid_times"] = intervals
+
+
+def add_invalid_times(tree: Tree, items: Sequence[Any]) -> None:
+    """Annotate trains and signals with the file's `invalid_times`, where it has any."""
+    if not items or _INVALID_TIMES not in tree:
+        return
+    for name in ("start_time", "stop_time"):
+        size = math.prod(tree.shape(f"{_INVALID_TIMES}/{name}") or ())
+        require_at_most(MOST_INTERVALS, size, "intervals in invalid_times", tree.source)
+    table = StoredTable(tree, _INVALID_TIMES)
+    edges = np.column_stack([table.numbers("start_time"), table.numbers("stop_time")])
+    intervals = _intervals(edges, 1.0, f"{tree.source}: invalid_times")
+    for item in items if len(intervals) else ():
+        item.annotations["invalid_times"] = intervals
 
 
 def _intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
     """Return start and stop times as n × 2, less any rows of NaN padding."""
-    if edges.dtype.kind in "fiu" and edges.size % 2 == 0:
+    if edges.dtype.kind in "fiu" and (
+        edges.shape[1:] == (2,) or (edges.ndim == 1 and edges.size % 2 == 0)
+    ):
         pairs = edges.astype(np.float64).reshape(-1, 2) / ticks
         pairs = pairs[~np.isnan(pairs).all(axis=1)]
         if np.isfinite(pairs).all() and (pairs[:, 0] <= pairs[:, 1]).all():

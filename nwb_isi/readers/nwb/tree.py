@@ -61,11 +61,15 @@ class Tree(ABC):
         return as_text(values[0]) if values.size and values[0] is not None else ""
 
     def number_attribute(self, path: str, name: str, default: float = np.nan) -> float:
+        """Return `default` where there is no such attribute, and NaN where it isn't one number."""
+        if (value := self.attribute(path, name)) is None:
+            return default
         try:
             # As a Python value, a complex number is a TypeError; NumPy's would lose a part of it.
-            return float(np.ravel(self.attribute(path, name))[:1].tolist()[0])
-        except (TypeError, ValueError, IndexError):
-            return default
+            (number,) = set(np.ravel(value).tolist())
+            return float(number)
+        except (TypeError, ValueError, OverflowError):
+            return np.nan
 
     def number(self, path: str) -> float:
         """Return the value of a dataset that holds one number, or else NaN."""

@@ -34,6 +34,9 @@ def unit_annotations(table: StoredTable, block: neo.Block) -> list[dict[str, Any
             columns[name] = [_plain(cell) for cell in table.cells(name)]
         except InputError:
             add_note(block, "note", path, "this column doesn't have one cell for each unit.")
+    # These two annotations say which spikes count, and columns of their names need not mean that.
+    for name in columns.keys() & {"n_nan", "invalid_times"}:
+        columns[f"source_{name}"] = columns.pop(name)
     locations = unit_locations(table, columns)
     if "electrode_group" in columns:
         columns["electrode_group"] = [base_name(str(path)) for path in columns["electrode_group"]]

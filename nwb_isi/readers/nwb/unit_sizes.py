@@ -10,7 +10,6 @@ import numpy as np
 from nwb_isi.readers.limits import MOST_INTERVALS, MOST_SPIKES, MOST_UNITS, require_at_most
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 
-INVALID_TIMES = "/intervals/invalid_times"
 _MOST_MEAN_WAVEFORM_VALUES = 10_000_000
 
 
@@ -23,9 +22,6 @@ def require_table_within_limits(table: StoredTable) -> None:
     require_at_most(MOST_INTERVALS, n_observed, "intervals in obs_intervals", tree.source)
     for name in ("spike_times", "obs_intervals"):
         require_short_index(table, name)
-    for name in ("start_time", "stop_time"):
-        n_invalid = math.prod(tree.shape(f"{INVALID_TIMES}/{name}") or ())
-        require_at_most(MOST_INTERVALS, n_invalid, "intervals in invalid_times", tree.source)
 
 
 def require_short_index(table: StoredTable, name: str) -> None:

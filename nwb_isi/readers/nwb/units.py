@@ -9,12 +9,12 @@ import numpy as np
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazySpikeTrain
-from nwb_isi.readers.limits import lack_of_memory_explained, require_within_limits
+from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.names import made_unique
 from nwb_isi.readers.nwb.contents import left_out_if_damaged
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.mean_waveforms import read_mean_waveforms
-from nwb_isi.readers.nwb.observed_time import add_observed_time
+from nwb_isi.readers.nwb.observed_time import add_obs_intervals
 from nwb_isi.readers.nwb.spike_waveforms import WaveformReader, waveform_readers
 from nwb_isi.readers.nwb.tree import Tree
 from nwb_isi.readers.nwb.unit_columns import unit_annotations
@@ -36,14 +36,7 @@ def read_units(tree: Tree, settings: ReadSettings, block: neo.Block) -> list[Laz
     if path is None:
         return []
     block.annotations["units_table"] = path
-    with lack_of_memory_explained(f"the columns of {path}", tree.source):
-        return _lazy_trains(StoredTable(tree, path), settings, block)
-
-
-def _lazy_trains(
-    table: StoredTable, settings: ReadSettings, block: neo.Block
-) -> list[LazySpikeTrain]:
-    tree, path = table.tree, table.path
+    table = StoredTable(tree, path)
     require_table_within_limits(table)
     bounds = _spike_bounds(table)
     require_within_limits(np.diff(bounds).tolist(), tree.source)
@@ -56,7 +49,7 @@ def _lazy_trains(
         span.warn_unless_seconds(block)
 
     rows = unit_annotations(table, block)
-    add_observed_time(rows, table, ticks, block)
+    add_obs_intervals(rows, table, ticks, block)
     read_waveforms = _add_waveforms(rows, table, np.diff(bounds), block)
     trains = []
     for row, (name, annotations) in enumerate(zip(_names(rows), rows, strict=True)):
@@ -88,9 +81,8 @@ def _spike_bounds(table: StoredTable) -> np.ndarray:
 
 
 def _read_times(tree: Tree, path: str, ticks: float, start: int, stop: int) -> FloatArray:
-    with lack_of_memory_explained(f"{stop - start:,} spike times", tree.source):
-        times = tree.read(path, slice(start, stop)).ravel().astype(np.float64, copy=False)
-        return times if ticks == 1 else times / ticks
+    times = tree.read(path, slice(start, stop)).ravel().astype(np.float64, copy=False)
+    return times if ticks == 1 else times / ticks
 
 
 def _names(rows: list[dict[str, Any]]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_isi.errors import InputError
+from nwb_isi.errors import InputError, how_to_install
 from nwb_isi.readers.nwb.tree import Tree
 from nwb_isi.text import as_text
 
@@ -45,7 +45,7 @@ class ZarrTree(Tree):
         if find_spec("zarr") is None:
             raise InputError(
                 f"{path}: this is NWB in Zarr, which needs a package that is not installed. "
-                'Run `pip install "nwb-isi[zarr]"`.'
+                + how_to_install("zarr")
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -44,7 +44,7 @@ def read_phy(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
         cause = "gives no plain number for sample_rate" if "params.py" in folder else "is missing"
         raise InputError(f"{path}: params.py {cause}. Give the rate with --sampling-rate HZ.")
     labels = read_labels(folder, notes)
-    kept = _without_noise(rows_by_cluster(clusters), labels, notes)
+    kept = _without_noise(rows_by_cluster(clusters, path), labels, notes)
     if not kept:
         cause = "every cluster is labelled as noise" if len(ticks) else "it holds no spikes"
         raise NothingToAnalyseError(f"{path}: {cause}. Check the sorting in Phy.")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from nwb_isi.errors import InputError
+from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
 from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.sorter_output import as_rate, open_text
 
@@ -33,6 +34,7 @@ def read_array(path: Path) -> np.ndarray:
             size, expected = path.stat().st_size - file.tell(), math.prod(shape) * dtype.itemsize
             if size != expected:
                 raise ValueError(f"its header calls for {expected:,} bytes, and {size:,} follow")
+            require_at_most(MOST_SPIKES, math.prod(shape), "values", str(path))
             file.seek(0)
             return np.load(file, allow_pickle=False)
         except (ValueError, TypeError, SyntaxError, TokenError, OverflowError) as error:

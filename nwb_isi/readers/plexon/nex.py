@@ -11,6 +11,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
+from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.notes import add_note
 from nwb_isi.readers.plexon.binary import BinaryFile, text
 from nwb_isi.readers.plexon.contents import Channel, Contents, Unit
@@ -72,6 +73,8 @@ def nex_block(file: BinaryFile) -> neo.Block:
 
 
 def _units(neurons: list[_Data], header: Header) -> list[Unit]:
+    if neurons:
+        require_within_limits([one.ticks.size for one in neurons], str(neurons[0].file.path))
     units = []
     annotations = sorting_annotations([neuron.variable for neuron in neurons])
     for neuron, known in zip(neurons, annotations, strict=True):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nwb_isi.kernels import kernel
+from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
 from nwb_isi.readers.plexon.binary import BinaryFile
 
 SPIKE, EVENT, CONTINUOUS = 1, 4, 5
@@ -19,6 +20,7 @@ class Records:
         count, end = _walk(words, np.empty(0, np.int64))
         if offset + 2 * end != file.size:
             raise file.damaged(f"the data block at byte {offset + 2 * end:,} is cut or garbled")
+        require_at_most(MOST_SPIKES, count, "blocks of data", str(file.path))
         starts = np.empty(count, np.int64)
         _walk(words, starts)
         self.words = words.view("<i2")

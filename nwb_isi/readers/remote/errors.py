@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from nwb_isi.errors import NwbIsiError
+from nwb_isi.errors import NwbIsiError, how_to_install
 from nwb_isi.readers.remote.urls import public_url
 
 
@@ -23,7 +23,7 @@ def require_extra(url: str, *modules: str) -> None:
     if missing := [module for module in modules if find_spec(module) is None]:
         raise RemoteError(
             f"{public_url(url)}: reading it needs {' and '.join(missing)}. "
-            "Run `pip install 'nwb-isi[dandi]'`."
+            + how_to_install("dandi")
         )
 
 

@@ -5,8 +5,10 @@ import re
 from pathlib import Path
 
 from nwb_isi.errors import InputError
+from nwb_isi.readers.limits import require_small_text
 from nwb_isi.readers.notes import Note
 
+_FIRST_BYTES = 65_536
 # UTF-32 comes first, as its mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,6 +33,12 @@ def unicode_encoding(content: bytes) -> str | None:
 
 def plain_text(path: Path, encoding: str | None, notes: list[Note]) -> bytes:
     """Return the file's text. An encoding that the file itself marks overrides `encoding`."""
+    require_small_text(path)
+    with path.open("rb") as file:
+        # A raw recording under the name of a table is refused before all of it is read.
+        start = file.read(_FIRST_BYTES)
+    if not (encoding or unicode_encoding(start)):
+        _refuse_binary(path, _with_line_feeds(start))
     text = _as_utf8(path, path.read_bytes(), encoding, notes)
     if not text.isascii():
         text = text.replace(codecs.BOM_UTF8, b"")
@@ -39,13 +47,17 @@ def plain_text(path: Path, encoding: str | None, notes: list[Note]) -> bytes:
     if b"\r" in text:
         text = _with_line_feeds(text)
     text = text.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
+    _refuse_binary(path, text)
+    return text
+
+
+def _refuse_binary(path: Path, text: bytes) -> None:
     if (zero := text.find(b"\0")) >= 0:
         line = text.count(b"\n", 0, zero) + 1
         raise InputError(
             f"{path}, line {line}: this is binary data, not text. If the file is damaged, copy it "
             "again; if it is of another format, name that with --format."
         )
-    return text
 
 
 def _with_line_feeds(text: bytes) -> bytes:

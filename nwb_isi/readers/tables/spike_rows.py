@@ -11,6 +11,7 @@ from nwb_isi.arrays import IntArray
 from nwb_isi.readers.names import natural_order
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.readers.sorter_output import rows_by_cluster
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.layouts import SpikeRows
@@ -34,7 +35,7 @@ def units_of_rows(table: SavedTable, layout: SpikeRows, settings: ReadSettings) 
             "if the file is cut short, copy it again.",
             int(np.isnan(times).argmax()),
         )
-    groups = _rows_by_unit(_identities(table, layout.channel), _identities(table, layout.unit))
+    groups = _rows_by_unit(table, layout)
     for key, rows in groups.items():
         if len(rows) == 1 and _SUMMARY.fullmatch(key[0] or key[1]):
             raise table.refusal("this row sums up the others and is no spike. Delete it.", rows[0])
@@ -94,17 +95,16 @@ def _whole(name: str) -> str:
     return name
 
 
-def _rows_by_unit(channels: Labels, units: Labels) -> dict[Key, IntArray]:
+def _rows_by_unit(table: SavedTable, layout: SpikeRows) -> dict[Key, IntArray]:
+    channels, units = _identities(table, layout.channel), _identities(table, layout.unit)
     n_units = len(units.names)
     # NumPy sorts integers of up to 16 bits in linear time.
     kind = np.min_scalar_type(len(channels.names) * n_units)
     codes = channels.codes.astype(kind) * n_units + units.codes.astype(kind)
-    order = np.argsort(codes, kind="stable")
-    ordered = codes.take(order)
-    groups = {}
-    for rows in np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1):
-        channel, unit = divmod(int(codes[rows[0]]), n_units)
-        groups[channels.names[channel], units.names[unit]] = rows
+    groups = {
+        (channels.names[code // n_units], units.names[code % n_units]): rows
+        for code, rows in rows_by_cluster(codes, table.path).items()
+    }
     return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(natural_order, key)])}
 
 

@@ -1,6 +1,8 @@
 """Counts the repeats of many surrogates, and sets the real count among them."""
 
+import threading
 from collections.abc import Mapping
+from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -79,18 +81,22 @@ def _unsearchable(null: Null, plan: SearchPlan) -> str:
 def _counts(
     draw: Draw, plan: SearchPlan, n_surrogates: int, streams: Streams, progress: Progress | None
 ) -> IntArray:
-    alone = replace(plan, threads=1)
+    alone, ended = replace(plan, threads=1), threading.Event()
+
+    def give_up_if_ended(_done: int, _total: int) -> None:
+        if ended.is_set():
+            raise CancelledError
 
     def count(number: int) -> int:
         values = draw(streams.generator(DRAW, number))
         try:
-            return len(alone.search(values).start)
+            return len(alone.search(values, progress=give_up_if_ended).start)
         except AnalysisError:
             # Over the limit, which the real trace is not: that is all that p needs to know.
             return plan.most + 1
 
     numbers = range(n_surrogates)
-    with single_threaded_blas(), closing(in_threads(count, numbers, plan.threads)) as counts:
+    with single_threaded_blas(), closing(in_threads(count, numbers, plan.threads, ended)) as counts:
         return np.array([next(counts) for _ in tracked(numbers, progress)], dtype=np.int64)
 
 

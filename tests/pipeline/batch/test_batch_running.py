@@ -199,3 +199,16 @@ def test_a_dandiset_stays_inside_the_folder_and_no_query_is_shown(study, tmp_pat
     assert set(tmp_path.iterdir()) == {source, output}
     assert "SECRET" not in summary.to_csv()
     assert load_results(output / "sub-1/a.nwb").recorded("source")["asset_path"] == "sub-1/a.nwb"
+
+
+def test_a_changed_file_of_events_makes_the_output_stale(study, tmp_path):
+    events, recording = tmp_path / "events.csv", Input(str(study[0] / "0.nwb"), "0.nwb", "0.nwb")
+    task = Task(recording, tmp_path, "out.nwb", Settings(only="cells", events=f"{events}:tone"))
+    statuses = []
+    for moment in (10, 10, 20):
+        events.write_text(f"time,label\n{moment}.5,tone\n30.5,light\n", encoding="utf-8")
+        statuses.append(run_task(task, 1).status)
+    assert statuses == ["done", "skipped", "done"]
+    (recorded,) = load_results(tmp_path / "out.nwb").recorded("setting")["events"]
+    assert recorded.startswith("events.csv (SHA-256 ")
+    assert recorded.endswith("):tone")

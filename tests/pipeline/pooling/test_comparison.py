@@ -87,3 +87,23 @@ def test_repeats_are_tested_across_recordings(tmp_path):
     found = nwb_isi.compare(tmp_path)["repeat_comparisons"].set_index("test")
     expected = stats.wilcoxon(counts, alternative="greater").pvalue
     assert found["p_value"]["wilcoxon"] == pytest.approx(expected)
+
+
+def test_a_sources_columns_that_are_named_like_results_are_kept_and_come_first(tmp_path):
+    columns = {"firing_rate": [0.5, 2.0, 3.0], "subtype": ["PV", "SST", "PV"], "file": ["x"] * 3}
+    nwb_isi.annotate(units_file(tmp_path / "a.nwb", **columns), in_place=True, only="intervals")
+    units = nwb_isi.compare(tmp_path, select="firing_rate > 1")["units"]
+    assert units["source_firing_rate"].tolist() == [2, 3]
+    assert units["firing_rate"].to_numpy() == pytest.approx(10, rel=0.2)
+    assert units[["source_subtype", "file", "file_column"]].iloc[0].tolist() == [
+        "SST",
+        "a.nwb",
+        "x",
+    ]
+
+
+def test_a_table_of_spikes_named_units_is_never_replaced(animals, command, tmp_path):
+    (tmp_path / "units.csv").write_text("unit,time\n1,0.5\n", encoding="utf-8")
+    refused = command("compare", animals, "-o", tmp_path, "--overwrite")
+    assert (refused.status, "may be a recording" in refused.err) == (1, True)
+    assert (tmp_path / "units.csv").read_text(encoding="utf-8") == "unit,time\n1,0.5\n"

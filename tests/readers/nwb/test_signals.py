@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -158,3 +160,27 @@ def test_the_real_intracellular_files(real_data):
     assert stimulus.load().max().rescale("pA").item() == pytest.approx(200, abs=0.01)
     clamp = signals_of(real_data("nwb/voltage_clamp_2.2.nwb"))["data_00000_AD0"]
     assert "voltage clamp" in clamp.annotations["signal_problem"]
+
+
+@pytest.mark.parametrize("name", ["conversion", "offset"])
+@pytest.mark.parametrize("value", ["microvolts", 1j, [1e-3, 1e-6]])
+def test_a_scale_that_is_no_number_is_not_taken_for_the_default(tmp_path, name, value):
+    nwb = session()
+    nwb.add_acquisition(sweep(nwb, "vm"))
+    with h5py.File(save(nwb, tmp_path / "a.nwb"), "r+") as file:
+        file["acquisition/vm/data"].attrs[name] = value
+    signal = signals_of(tmp_path / "a.nwb")["vm"]
+    assert signal.shape[0] == 0
+    assert "no number" in signal.annotations["signal_problem"]
+
+
+def test_a_filter_of_hdf5plugin_is_read_without_the_user_importing_it(tmp_path):
+    hdf5plugin = pytest.importorskip("hdf5plugin")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=np.ones(1000), **hdf5plugin.Zstd())
+    program = (
+        "import pathlib, sys; from nwb_isi.readers.nwb.hdf5 import Hdf5Tree; "
+        "print(Hdf5Tree(pathlib.Path(sys.argv[1])).read('/a').sum())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program, tmp_path / "a.h5"])
+    assert float(printed) == 1000

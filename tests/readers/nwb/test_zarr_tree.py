@@ -76,7 +76,7 @@ def test_a_store_gives_the_block_of_its_hdf5_twin(store, tmp_path):
 
 def test_a_missing_package_is_named(store, monkeypatch):
     monkeypatch.setattr(zarr_tree, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"nwb-isi\[zarr\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[zarr\]"'):
         segment_of(store)
 
 

@@ -153,7 +153,7 @@ def test_a_file_that_is_not_nwb_is_refused(server):
 @pytest.mark.parametrize("module", ["dandi", "remfile"])
 def test_a_missing_extra_is_named(server, monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(RemoteError, match=r"pip install 'nwb-isi\[dandi\]'"):
+    with pytest.raises(RemoteError, match=r'pip install "\.\[dandi\]"'):
         nwb_isi.read(f"{server.url}/a.nwb")
 
 

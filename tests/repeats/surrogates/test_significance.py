@@ -1,3 +1,6 @@
+import threading
+import time
+
 import neo
 import numpy as np
 import pytest
@@ -6,8 +9,13 @@ from scipy import stats
 
 from nwb_isi import find_repeats
 from nwb_isi.errors import ArgumentError
+from nwb_isi.repeats.plan import SearchPlan
+from nwb_isi.repeats.settings import RepeatSettings
+from nwb_isi.repeats.surrogates.comparison import compare
 from nwb_isi.repeats.surrogates.control import planted_motif_control
+from nwb_isi.repeats.surrogates.nulls import Null
 from nwb_isi.repeats.surrogates.phase import phase_surrogate
+from nwb_isi.repeats.surrogates.seeds import Streams
 from nwb_isi.repeats.surrogates.settings import KINDS
 from nwb_isi.repeats.surrogates.significance import repeat_significance
 from nwb_isi.simulate import coloured_noise, membrane_potential
@@ -145,3 +153,31 @@ def test_a_control_without_an_answer_says_why(options, cause):
     control = planted_motif_control(white(), **{"n_copies": [2], "n_surrogates": 19} | options)
     assert np.isnan(control.copies_needed)
     assert cause in control.status
+
+
+def test_an_interruption_ends_the_searches_that_are_under_way(monkeypatch):
+    started, finished, search = threading.Event(), [], SearchPlan.search
+
+    def slow_for_the_second(plan, values, templates_from=None, progress=None):
+        if values[0] == 1:
+            started.set()
+            for step in range(3000):
+                progress(step, 3000)
+                time.sleep(0.01)
+            finished.append(True)
+        return search(plan, values)
+
+    def interrupt(done, _total):
+        if done and started.wait(30):
+            raise KeyboardInterrupt
+
+    def draw(rng):
+        # The first sample is the surrogate's number.
+        return np.r_[rng.bit_generator.seed_seq.spawn_key[-1], rng.normal(size=999)]
+
+    monkeypatch.setattr(SearchPlan, "search", slow_for_the_second)
+    plan = SearchPlan.of(RepeatSettings(threads=2), 0.9, 100.0)
+    null = Null("numbered", np.arange(1000.0), draw)
+    with pytest.raises(KeyboardInterrupt):
+        compare(null, plan, 2, Streams.of(0), interrupt, n_repeats=0)
+    assert not finished
