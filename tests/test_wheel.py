@@ -10,9 +10,9 @@ import nwb_isi
 from tests.nwb_files import gamma_times, units_file
 
 SCRIPT = """
-import sys, nwb_isi
+import pathlib, nwb_isi
 from nwb_isi.cli.main import main
-assert "site" in nwb_isi.__file__
+assert pathlib.Path(nwb_isi.__file__).parents[1].samefile("site")
 main(["annotate", "in.nwb", "-o", "out.nwb", "--only", "intervals,subtypes", "--report"])
 """
 

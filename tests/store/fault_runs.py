@@ -42,7 +42,7 @@ def status_of(arguments, prepare):
             os.write(writing, errors.getvalue().encode())
             os._exit(status)
     os.close(writing)
-    with os.fdopen(reading) as pipe:
+    with os.fdopen(reading, encoding="utf-8") as pipe:
         errors = pipe.read()
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), errors
 

@@ -41,6 +41,7 @@ def assert_same_tables(serial, folder):
             pd.testing.assert_frame_equal(actual[name], expected[name], check_exact=True)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="a symbolic link needs privileges on Windows")
 def test_the_command_gives_each_input_a_row(study, tmp_path, command):
     source, output = tmp_path, tmp_path / "out"
     (source / "rat").mkdir()
