@@ -15,6 +15,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 DANDISET = "000001"
 VERSION = "0.240101.1200"
 SIGNATURE = "signature-that-is-secret"
+_PAGE_SIZE = 2
 _DATES = {"created": "2024-01-01T12:00:00Z", "modified": "2024-01-01T12:00:00Z"}
 
 
@@ -25,9 +26,9 @@ class Server(ThreadingHTTPServer):
     `aliases` maps further asset paths, such as "../x.nwb", to files.
     """
 
-    def __init__(self, folder, page_size=2, token=None, aliases=None):
+    def __init__(self, folder, aliases=None):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.folder, self.page_size, self.token = Path(folder), page_size, token
+        self.folder, self.token = Path(folder), None
         self.aliases = aliases or {}
         self.host = f"127.0.0.1:{self.server_port}"
         self.url = f"dandi://{self.host}/{DANDISET}"
@@ -101,9 +102,9 @@ class _Handler(BaseHTTPRequestHandler):
         elif path in (f"{dandiset}versions/{name}/assets/" for name in (VERSION, "draft")):
             rows = [row for row in server.assets() if row["path"].startswith(query.get("path", ""))]
             page = int(query.get("page", 1))
-            stop = page * server.page_size
+            stop = page * _PAGE_SIZE
             following = f"http://{server.host}{path}?{urlencode(query | {'page': page + 1})}"
-            results = rows[stop - server.page_size : stop]
+            results = rows[stop - _PAGE_SIZE : stop]
             self._json(
                 count=len(rows), next=following if stop < len(rows) else None, results=results
             )
@@ -190,10 +191,3 @@ def serving(folder, **options):
             thread.join()
             if was_collecting:
                 gc.enable()
-
-
-@contextmanager
-def served_dandiset(folder, **options):
-    """Serve the folder as a dandiset, and give its dandi:// URL, which any process can use."""
-    with serving(folder, **options) as server:
-        yield server.url

@@ -1,6 +1,5 @@
-"""The statistics as Elephant and SciPy give them, and trains to try them on."""
+"""The statistics as Elephant and SciPy give them, and simulated times to try them on."""
 
-import neo
 import numpy as np
 import quantities as pq
 from elephant import statistics as elephant
@@ -36,14 +35,3 @@ def reference_row(train):
 
 def gamma_times(shape=1.5, n=1000, seed=0):
     return (1e-4 + np.random.default_rng(seed).gamma(shape, 0.1 / shape, n)).cumsum()
-
-
-def train_of(times, units="s", t_start=0, t_stop=None, **annotations):
-    if t_stop is None:
-        t_stop = np.nanmax(times) if len(times) else 1
-    return neo.SpikeTrain(times, units=units, t_start=t_start, t_stop=t_stop, **annotations)
-
-
-def epochs_of(*rows):
-    starts, stops, labels = zip(*rows, strict=True)
-    return neo.Epoch(starts * pq.s, np.subtract(stops, starts) * pq.s, labels=labels)

@@ -3,7 +3,7 @@ import pytest
 
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals import attach_results, isi_statistics
-from tests.intervals.reference import epochs_of, train_of
+from tests.neo_objects import epochs_of, train_of
 
 
 @pytest.fixture

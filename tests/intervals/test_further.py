@@ -5,7 +5,8 @@ from elephant.statistics import isi, mean_firing_rate
 
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals import isi_statistics
-from tests.intervals.reference import epochs_of, gamma_times, train_of
+from tests.intervals.reference import gamma_times
+from tests.neo_objects import epochs_of, train_of
 
 
 def test_elephants_rate_is_in_hertz_and_leaves_out_the_gaps():

@@ -5,7 +5,8 @@ from scipy import stats
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals import fit_gamma
 from nwb_isi.intervals.gamma import gamma_of
-from tests.intervals.reference import gamma_times, train_of
+from tests.intervals.reference import gamma_times
+from tests.neo_objects import train_of
 
 
 @pytest.mark.parametrize("true_shape", [0.02, 0.2, 1, 90, 110, 1e5])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nwb_isi.intervals import isi_statistics
-from tests.intervals.reference import train_of
+from tests.neo_objects import train_of
 
 
 @pytest.mark.parametrize("n", [2, 3, 255, 256, 1000, 1001, 5000])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from nwb_isi.intervals.epochs import state_stretches
 from nwb_isi.intervals.observed import observe
-from tests.intervals.reference import epochs_of, train_of
+from tests.neo_objects import epochs_of, train_of
 
 END = 30
 spans = st.lists(

@@ -8,7 +8,8 @@ import quantities as pq
 
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals import isi_statistics
-from tests.intervals.reference import epochs_of, gamma_times, reference_row, train_of
+from tests.intervals.reference import gamma_times, reference_row
+from tests.neo_objects import epochs_of, train_of
 
 
 @pytest.mark.parametrize("shape", [0.3, 1, 4, 300])

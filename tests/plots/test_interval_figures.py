@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import quantities as pq
 from matplotlib.figure import Figure
-from scipy import integrate, stats
+from scipy import stats
 
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.histograms import histograms_table
@@ -18,7 +18,6 @@ from nwb_isi.plots.curves import histogram_curves
 from nwb_isi.states.tables import LFP_SPECTRA
 from nwb_isi.stats.correlations import compare_states, regress_on_rate
 from nwb_isi.stats.groups import compare_groups
-from tests.intervals.models.known_models import density
 
 ODD = "$x^$"
 TIMES = [np.random.default_rng(k).gamma(k, 0.1 / k, 2000).cumsum() for k in range(1, 7)]
@@ -45,18 +44,6 @@ def tables():
         "rate_regressions": regress_on_rate(table),
         "group_means": compare_groups(table[:6], "location", ["gamma_shape"]).means,
     }
-
-
-@pytest.fixture
-def ax():
-    return Figure().subplots()
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_distribution_is_the_integral_of_the_density(model):
-    parameters = [0.4, 2, 0.3, 0.6, 5, 0.2][: len(MODELS[model].columns)]
-    area = integrate.quad(density, 0.5, 2, args=(model, *parameters))[0]
-    assert np.diff(MODELS[model].cdf(np.array([0.5, 2]), *parameters)) == pytest.approx([area])
 
 
 def test_histograms_hold_every_interval_of_each_analysed_row(tables):

@@ -11,11 +11,6 @@ from nwb_isi.plots.repeat_panels import panels
 
 
 @pytest.fixture
-def ax():
-    return Figure().subplots()
-
-
-@pytest.fixture
 def tables():
     columns = {
         "vm_series": {"status": ["ok"], "n_repeats": 2, "series_start": 10, "duration": 60},

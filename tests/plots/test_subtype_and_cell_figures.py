@@ -15,11 +15,6 @@ SHAPES, CVS, LABELS = [0.4, 2.0, 0.5, 2.2], [1.9, 0.7, 1.7, 0.6], [0, 1, 0, 1]
 
 
 @pytest.fixture
-def ax():
-    return Figure().subplots()
-
-
-@pytest.fixture
 def tables():
     key = {"state": NAME, "group": NAME}
     units = pd.DataFrame({"unit": [3, 5, 7, 9], "unit_name": NAME, "state": NAME})

@@ -5,12 +5,13 @@ from scipy import stats
 import nwb_isi
 from nwb_isi.errors import InputError, NwbIsiWarning
 from tests.formats.sorters import crcns_bytes, write_crcns
+from tests.readers.spikes import trains_of
 
 SAMPLES = np.array([100, 250, 900, 4000])
 
 
 def test_the_real_set_gives_the_known_answers(real_data):
-    trains = nwb_isi.read(real_data("crcns-pvc2")).segments[0].spiketrains
+    trains = trains_of(real_data("crcns-pvc2"))
     intervals = [np.diff(np.unique(train.magnitude)) for train in trains]
     enough = [one for one in intervals if len(one) >= 250]
     assert (len(trains), len(enough)) == (564, 535)
@@ -39,7 +40,7 @@ def test_a_folder_is_searched_through_and_each_file_keeps_its_clock(tmp_path):
 
 def test_a_file_without_a_header_counts_at_10_khz(tmp_path):
     (tmp_path / "a.sa0").write_bytes(SAMPLES.astype("<i4").tobytes())
-    [train] = nwb_isi.read(tmp_path / "a.sa0").segments[0].spiketrains
+    [train] = trains_of(tmp_path / "a.sa0")
     np.testing.assert_array_equal(train.magnitude, SAMPLES / 10_000)
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-import nwb_isi
 from nwb_isi.errors import InputError, NwbIsiWarning
 from tests.formats.sorters import KLUSTERS_XML, write_klusters
+from tests.readers.spikes import times_of, trains_of
 
 UNITS = [[0.1, 0.3, 5.0], [0.2, 0.4]]
 
@@ -13,16 +13,8 @@ def folder(tmp_path):
     return write_klusters(tmp_path / "séance", UNITS)
 
 
-def trains(path, **settings):
-    return list(nwb_isi.read(path, **settings).segments[0].spiketrains)
-
-
-def times(path, **settings):
-    return [train.magnitude.tolist() for train in trains(path, **settings)]
-
-
 def test_the_real_session_has_15_units(real_data):
-    units = trains(real_data("klusters/A2929-200711"))
+    units = trains_of(real_data("klusters/A2929-200711"))
     assert len(units) == 15
     assert (units[0].name, len(units[0])) == ("shank1_cluster2", 8764)
     assert units[0].magnitude[0] == 169 / 20_000
@@ -32,8 +24,8 @@ def test_the_real_session_has_15_units(real_data):
 def test_any_file_under_either_naming_stands_for_the_session(folder, name):
     (folder / "rat.res.1").rename(folder / "RAT.1.RES")
     (folder / "._rat.clu.2").write_bytes(b"stray")
-    assert times(folder / name) == UNITS
-    assert trains(folder / name)[0].annotations["location"] == "CA1"
+    assert times_of(folder / name) == UNITS
+    assert trains_of(folder / name)[0].annotations["location"] == "CA1"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -41,31 +33,31 @@ def test_any_file_under_either_naming_stands_for_the_session(folder, name):
 def test_text_as_editors_save_it_gives_the_same_spikes(folder, encoding, ending):
     for path in (folder / "rat.clu.1", folder / "rat.res.1"):
         path.write_bytes(path.read_text("ascii").replace("\n", ending).encode(encoding))
-    assert times(folder) == UNITS
+    assert times_of(folder) == UNITS
 
 
 def test_artefacts_are_never_read_and_unsorted_spikes_only_on_request(folder):
     (folder / "rat.clu.1").write_bytes(b"3\n0\n1\n2\n1\n2\n")
-    assert times(folder) == [[0.3, 5.0]]
-    assert times(folder, include_unsorted=True) == [[0.2, 0.4], [0.3, 5.0]]
+    assert times_of(folder) == [[0.3, 5.0]]
+    assert times_of(folder, include_unsorted=True) == [[0.2, 0.4], [0.3, 5.0]]
     (folder / "rat.clu.1").write_bytes(b"2\n0\n1\n1\n1\n1\n")
     with pytest.raises(InputError, match="--include-unsorted"):
-        times(folder)
+        times_of(folder)
 
 
 def test_two_sessions_in_a_folder_are_never_mixed(folder):
     write_klusters(folder, [[7.0, 8.0]], base="rat.later")
     with pytest.raises(InputError, match="2 Klusters sessions"):
-        times(folder)
-    assert times(folder / "rat.xml") == UNITS
-    assert times(folder / "rat.later.clu.1") == [[7.0, 8.0]]
+        times_of(folder)
+    assert times_of(folder / "rat.xml") == UNITS
+    assert times_of(folder / "rat.later.clu.1") == [[7.0, 8.0]]
 
 
 def test_without_the_xml_the_rate_must_be_given(folder):
     (folder / "rat.xml").unlink()
     with pytest.raises(InputError, match=r"rat\.xml.*missing.*--sampling-rate"):
-        times(folder)
-    assert times(folder, sampling_rate=20_000) == UNITS
+        times_of(folder)
+    assert times_of(folder, sampling_rate=20_000) == UNITS
 
 
 @pytest.mark.parametrize(
@@ -88,7 +80,7 @@ def test_without_the_xml_the_rate_must_be_given(folder):
 def test_a_damaged_file_is_refused_by_name(folder, name, content, cause):
     (folder / name).write_text(content, encoding="ascii")
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
-        times(folder)
+        times_of(folder)
 
 
 @pytest.mark.parametrize("has_res", [True, False])
@@ -98,15 +90,15 @@ def test_features_leave_out_the_time_which_can_stand_in_for_the_res_file(folder,
     np.savetxt(folder / "rat.fet.1", rows, fmt="%d", header="3", comments="")
     if not has_res:
         (folder / "rat.res.1").unlink()
-    assert times(folder) == UNITS
-    found = {key: list(cells) for key, cells in trains(folder)[1].array_annotations.items()}
+    assert times_of(folder) == UNITS
+    found = {key: list(cells) for key, cells in trains_of(folder)[1].array_annotations.items()}
     assert found == {"feature_1": [4, 9], "feature_2": [7, 0]}
 
 
 def test_mean_waveforms_are_in_volts(folder):
     counts = np.random.default_rng(0).integers(-30_000, 30_000, (5, 4, 2)).astype("<i2")
     counts.tofile(folder / "rat.spk.1")
-    found = trains(folder)[0].annotations
+    found = trains_of(folder)[0].annotations
     expected = counts[[0, 2, 4]].mean(axis=0) * 20 / 1000 / 65_536
     np.testing.assert_allclose(found["waveform_mean"], expected)
     assert (found["waveform_unit"], found["waveform_rate"]) == ("volts", 20_000)
@@ -116,4 +108,4 @@ def test_mean_waveforms_are_in_volts(folder):
 def test_damaged_waveforms_or_features_cost_no_spikes(folder, name, cause):
     (folder / name).write_bytes(b"2\n1 2\n3\n")
     with pytest.warns(NwbIsiWarning, match=f"{name}.*{cause}"):
-        assert times(folder) == UNITS
+        assert times_of(folder) == UNITS

@@ -7,6 +7,7 @@ from nwb_isi.errors import InputError
 from nwb_isi.readers.mclust import is_mclust
 from nwb_isi.readers.notes import notes_of
 from tests.formats.sorters import MCLUST_HEADER, write_mclust
+from tests.readers.spikes import trains_of
 
 TICKS = np.array([10, 13, 400, 9_000, 9_050, 120_000])
 SAYS_UINT32 = MCLUST_HEADER.replace(b"integer", b"integer: uint32")
@@ -17,12 +18,8 @@ def write(path, ticks, dtype, header=MCLUST_HEADER):
     return path
 
 
-def trains(path, **settings):
-    return list(nwb_isi.read(path, **settings).segments[0].spiketrains)
-
-
 def test_the_real_file_has_64_bit_times_and_the_known_shape(real_data):
-    [train] = trains(real_data("mclust/TT5_1.t"))
+    [train] = trains_of(real_data("mclust/TT5_1.t"))
     assert (len(train), train.magnitude[0]) == (1495, 251_501.5144)
     shape, _, _ = stats.gamma.fit(np.diff(train.magnitude), floc=0)
     assert shape == pytest.approx(0.190885, abs=5e-7)
@@ -44,17 +41,17 @@ def test_the_real_file_has_64_bit_times_and_the_known_shape(real_data):
 )
 def test_the_width_is_decided_correctly(tmp_path, name, dtype, start, n_spikes, header):
     ticks = start + TICKS[:n_spikes]
-    [train] = trains(write(tmp_path / name, ticks, dtype, header))
+    [train] = trains_of(write(tmp_path / name, ticks, dtype, header))
     np.testing.assert_array_equal(train.magnitude, ticks / 10_000)
 
 
 def test_eight_bytes_are_refused_unless_the_header_or_the_folder_tells(tmp_path):
     path = write(tmp_path / "TT1_1.t", [5000], ">u8")
     with pytest.raises(InputError, match="one 64-bit time or two 32-bit"):
-        trains(path)
+        trains_of(path)
     write(tmp_path / "TT1_2.t", TICKS, ">u8")
-    assert trains(tmp_path)[0].magnitude.tolist() == [0.5]
-    assert trains(write(path, [0, 5000], ">u4", SAYS_UINT32))[0].magnitude.tolist() == [0, 0.5]
+    assert trains_of(tmp_path)[0].magnitude.tolist() == [0.5]
+    assert trains_of(write(path, [0, 5000], ">u4", SAYS_UINT32))[0].magnitude.tolist() == [0, 0.5]
 
 
 def test_a_folder_is_one_recording_with_each_cluster_once(tmp_path):
@@ -74,11 +71,11 @@ def test_a_folder_is_one_recording_with_each_cluster_once(tmp_path):
 def test_a_raw_file_needs_its_unit_whatever_the_standard_header_says(tmp_path):
     path = write(tmp_path / "TT1_1.raw64", TICKS * 100, ">u8")
     with pytest.raises(InputError, match="--time-unit"):
-        trains(path)
+        trains_of(path)
     write(tmp_path / "TT1_2.t", TICKS, ">u4")
-    raw, standard = trains(tmp_path, time_unit="us")
+    raw, standard = trains_of(tmp_path, time_unit="us")
     write(path, TICKS * 100, ">u8", MCLUST_HEADER.replace(b"tenths of msecs", b"microseconds"))
-    for train in (raw, standard, *trains(path)):
+    for train in (raw, standard, *trains_of(path)):
         np.testing.assert_array_equal(train.magnitude, TICKS / 10_000)
 
 
@@ -99,7 +96,7 @@ def test_a_raw_file_needs_its_unit_whatever_the_standard_header_says(tmp_path):
 def test_a_damaged_file_is_refused_by_name(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
-        trains(tmp_path)
+        trains_of(tmp_path)
 
 
 def test_a_hidden_file_does_not_make_a_recording(tmp_path):

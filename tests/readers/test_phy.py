@@ -5,6 +5,7 @@ import nwb_isi
 from nwb_isi.errors import InputError, NwbIsiWarning
 from nwb_isi.readers.notes import notes_of
 from tests.formats.sorters import write_phy
+from tests.readers.spikes import times_of, trains_of
 
 UNITS = [[0.1, 0.3, 0.5, 0.7], [0.2, 0.4], [0.6]]
 
@@ -14,22 +15,14 @@ def folder(tmp_path):
     return write_phy(tmp_path / "tri à la main", UNITS)
 
 
-def trains(path, **settings):
-    return list(nwb_isi.read(path, **settings).segments[0].spiketrains)
-
-
-def times(path, **settings):
-    return [train.magnitude.tolist() for train in trains(path, **settings)]
-
-
 @pytest.mark.parametrize("name", ["", "params.py", "spike_times.npy"])
 def test_the_folder_or_one_of_its_files_gives_every_cluster(folder, name):
-    assert times(folder / name) == UNITS
+    assert times_of(folder / name) == UNITS
 
 
 def test_templates_are_the_clusters_before_curation(folder):
     (folder / "spike_clusters.npy").rename(folder / "spike_templates.npy")
-    assert times(folder) == UNITS
+    assert times_of(folder) == UNITS
 
 
 @pytest.mark.parametrize(
@@ -55,14 +48,14 @@ def test_the_curator_overrules_kilosort_and_noise_is_left_out(folder, encoding, 
 @pytest.mark.parametrize("line", ["=3e4", " = np.float64(30000.0)  # Hz", " = '30000'"])
 def test_params_is_parsed_and_never_run(folder, line):
     (folder / "params.py").write_text(f"raise SystemExit\nsample_rate{line}\n", encoding="ascii")
-    assert times(folder) == UNITS
+    assert times_of(folder) == UNITS
 
 
 def test_a_computed_rate_is_asked_for(folder):
     (folder / "params.py").write_bytes(b"sample_rate = 30 * kilo\n")
     with pytest.raises(InputError, match="--sampling-rate"):
-        times(folder)
-    assert times(folder, sampling_rate=30_000) == UNITS
+        times_of(folder)
+    assert times_of(folder, sampling_rate=30_000) == UNITS
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -79,7 +72,7 @@ def test_a_merged_cluster_has_the_weighted_mean_of_its_unwhitened_templates(fold
     np.save(folder / "whitening_mat_inv.npy", np.linalg.inv(whitening))
     np.save(folder / "channel_map.npy", [[10, 11, 14]])
     np.save(folder / "spike_templates.npy", [0, 1, 0, 1, 0, 2, 3])
-    found = trains(folder)[0].annotations
+    found = trains_of(folder)[0].annotations
     np.testing.assert_allclose(found["waveform_mean"], 0.75 * true[0] + 0.25 * true[3], rtol=1e-6)
     assert (found["channel"], found["waveform_rate"]) == (14, 30_000)
 
@@ -88,7 +81,7 @@ def test_templates_that_do_not_fit_cost_no_spikes(folder):
     np.save(folder / "templates.npy", np.ones((2, 10, 3)))
     np.save(folder / "spike_templates.npy", np.full(7, 5))
     with pytest.warns(NwbIsiWarning, match="spike_templates"):
-        assert times(folder) == UNITS
+        assert times_of(folder) == UNITS
 
 
 @pytest.mark.parametrize(
@@ -104,7 +97,7 @@ def test_templates_that_do_not_fit_cost_no_spikes(folder):
 def test_a_wrong_array_is_refused_by_name(folder, name, array, cause):
     np.save(folder / name, array)
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
-        times(folder)
+        times_of(folder)
 
 
 def test_a_count_in_a_header_is_checked_before_memory_is_taken(folder):
@@ -112,7 +105,7 @@ def test_a_count_in_a_header_is_checked_before_memory_is_taken(folder):
         header = {"descr": "<u8", "fortran_order": False, "shape": (10**12,)}
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(InputError, match="calls for 8,000,000,000,000 bytes"):
-        times(folder)
+        times_of(folder)
 
 
 @pytest.mark.parametrize(
@@ -127,10 +120,10 @@ def test_a_count_in_a_header_is_checked_before_memory_is_taken(folder):
 def test_labels_that_leave_doubt_or_nothing_are_refused(folder, content, cause):
     (folder / "cluster_group.tsv").write_bytes(content)
     with pytest.raises(InputError, match=cause):
-        times(folder)
+        times_of(folder)
 
 
 def test_letters_lost_to_a_code_page_get_a_warning(folder):
     (folder / "cluster_note.tsv").write_text("cluster_id\tnote\n0\tdérive\n", encoding="cp1252")
     with pytest.warns(NwbIsiWarning, match="Save it as UTF-8"):
-        assert times(folder) == UNITS
+        assert times_of(folder) == UNITS

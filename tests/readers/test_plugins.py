@@ -2,6 +2,7 @@ import pytest
 
 import nwb_isi
 from tests.nwb_files import units_file
+from tests.readers.spikes import trains_of
 
 PACKAGE = """
 import neo, nwb_isi
@@ -29,11 +30,11 @@ def _installed(tmp_path, monkeypatch):
 
 def test_another_package_adds_a_format(tmp_path):
     (path := tmp_path / "a.ticks").write_text("0.5 1.5", encoding="utf-8")
-    assert nwb_isi.read(path).segments[0].spiketrains[0].magnitude.tolist() == [0.5, 1.5]
+    assert trains_of(path)[0].magnitude.tolist() == [0.5, 1.5]
 
 
 def test_a_broken_plugin_harms_no_other_format(tmp_path):
     path = units_file(tmp_path / "a.nwb")
-    assert len(nwb_isi.read(path).segments[0].spiketrains) == 3
+    assert len(trains_of(path)) == 3
     with pytest.raises(nwb_isi.NwbIsiError, match="not_installed"):
         nwb_isi.read(path, format="broken")

@@ -6,6 +6,7 @@ from nwbinspector import Importance
 import nwb_isi
 from tests.formats import neo_formats, plexon, sorters, tables
 from tests.nwb_files import gamma_times, inspector_findings, units_file, validation_errors
+from tests.readers.spikes import trains_of
 
 UNITS = [np.unique(gamma_times(1 + unit, 400 + unit, unit).round(4)) for unit in range(3)]
 WRITERS = [
@@ -26,7 +27,7 @@ def test_the_same_spikes_give_the_same_table_in_every_format(tmp_path, write):
     (folder := tmp_path / "données 1").mkdir()
     source = write(folder, UNITS)
     found = nwb_isi.annotate(source, tmp_path / "out.nwb", only="intervals")["isi_statistics"]
-    trains = nwb_isi.read(units_file(tmp_path / "twin.nwb", UNITS)).segments[0].spiketrains
+    trains = trains_of(units_file(tmp_path / "twin.nwb", UNITS))
     # Formats differ in whether they state the observed time, and so in the rate.
     own = ["unit_name", "location", "firing_rate", "observed_duration"]
     expected = nwb_isi.isi_statistics(trains).drop(columns=own)
@@ -67,4 +68,4 @@ def test_a_folder_of_two_formats_needs_a_choice(tmp_path):
     source = sorters.write_klusters(tmp_path, UNITS[:2])
     with pytest.raises(nwb_isi.NwbIsiError, match="klusters or mclust"):
         nwb_isi.read(source)
-    assert len(nwb_isi.read(source, format="klusters").segments[0].spiketrains) == 2
+    assert len(trains_of(source, format="klusters")) == 2

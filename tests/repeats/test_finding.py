@@ -1,14 +1,10 @@
-import neo
 import numpy as np
 import pytest
 import quantities as pq
 
 import nwb_isi
 from nwb_isi import NwbIsiError, find_repeats, repeat_counts
-
-
-def signal_of(values, rate=1_000, units="mV", **more):
-    return neo.AnalogSignal(values, units, sampling_rate=rate * pq.Hz, **more)
+from tests.neo_objects import signal_of
 
 
 def noise(seed=0):
@@ -42,7 +38,7 @@ def test_templates_of_one_recording_are_found_in_another():
     assert counts.loc["a"].to_dict() == {"a": 0, "b": 2}
     assert counts.loc["b", "b"] == len(find_repeats(b))
     with pytest.raises(NwbIsiError, match="prepare_vm"):
-        repeat_counts([a, signal_of(second, 2_000)])
+        repeat_counts([a, signal_of(second, rate=2_000)])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +53,7 @@ def test_templates_of_one_recording_are_found_in_another():
         (signal_of(noise()), {"overlap": 899.9 * pq.ms}, "shorter overlap"),
         (signal_of(noise()), {"duration": 0.9}, "no unit"),
         (signal_of(noise()), {"threshold": 80}, "at most 1"),
-        (signal_of(noise(), 0.5), {"duration": 1 * pq.min}, "max_series_duration"),
+        (signal_of(noise(), rate=0.5), {"duration": 1 * pq.min}, "max_series_duration"),
         (signal_of(np.tile(noise()[:100], 100)), {"max_repeats": 10}, "--threshold"),
     ],
 )

@@ -1,13 +1,13 @@
-import neo
 import numpy as np
 import pytest
 import quantities as pq
 
 from nwb_isi import check_inclusion, prepare_vm
+from tests.neo_objects import signal_of
 
 
 def report(values, annotations=(), **limits):
-    signal = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz, **dict(annotations))
+    signal = signal_of(values, **dict(annotations))
     return check_inclusion(*prepare_vm(signal), **limits)
 
 

@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import neo
 import numpy as np
@@ -9,12 +10,10 @@ from scipy import ndimage
 import nwb_isi
 from nwb_isi import NwbIsiError, NwbIsiWarning, prepare_vm
 from nwb_isi.repeats import downsampling, trace
+from tests.neo_objects import signal_of
 
 RATES = [1_000, 2_000, 2_500, 10_000, 24_414.0625, 1e6 / 30, 10_000.37]
-
-
-def signal_of(values, rate=10_000, units="mV", **more):
-    return neo.AnalogSignal(values, units, sampling_rate=rate * pq.Hz, **more)
+as_vm = partial(signal_of, rate=10_000)
 
 
 def spiking(rate, peaks, height=30.0):
@@ -27,8 +26,8 @@ def spiking(rate, peaks, height=30.0):
 @pytest.mark.parametrize("rate", RATES)
 def test_no_spike_leaks_through_the_filter(rate):
     peaks = (np.array([0.5, 1.2345, 1.2385, 2.7]) * rate).astype(int)
-    small, spikes = prepare_vm(signal_of(spiking(rate, peaks, 10), rate))
-    large, _ = prepare_vm(signal_of(spiking(rate, peaks, 60), rate))
+    small, spikes = prepare_vm(as_vm(spiking(rate, peaks, 10), rate=rate))
+    large, _ = prepare_vm(as_vm(spiking(rate, peaks, 60), rate=rate))
     np.testing.assert_array_equal(small.magnitude, large.magnitude)
     np.testing.assert_allclose(spikes.magnitude, peaks / rate)
     lags = small.times.magnitude[:, None] - spikes.magnitude
@@ -42,7 +41,7 @@ def test_a_slow_wave_keeps_its_values_and_times_up_to_the_edges(rate):
     def wave(times):
         return -60 + 3 * times + 5 * np.sin(2 * np.pi * 11 * times + 1)
 
-    vm, _ = prepare_vm(signal_of(wave(np.arange(int(3 * rate)) / rate), rate, t_start=7e3 * pq.ms))
+    vm, _ = prepare_vm(as_vm(wave(np.arange(int(3 * rate)) / rate), rate=rate, t_start=7e3 * pq.ms))
     assert float(vm.sampling_rate) == pytest.approx(min(rate, 2000), rel=1e-4)
     assert abs(float(vm.t_stop) - 10) < 1e-3
     np.testing.assert_allclose(vm.magnitude[:, 0], wave(vm.times.magnitude - 7), atol=0.005)
@@ -51,15 +50,15 @@ def test_a_slow_wave_keeps_its_values_and_times_up_to_the_edges(rate):
 @pytest.mark.parametrize("rate", RATES[2:])
 def test_nothing_is_aliased_and_a_constant_gains_no_ripple(rate):
     fast = np.sin(2 * np.pi * 1_100 * np.arange(int(rate)) / rate)
-    assert np.abs(prepare_vm(signal_of(fast - 60, rate))[0].magnitude[20:-20] + 60).max() < 1e-3
-    assert np.ptp(prepare_vm(signal_of(np.full(int(rate), -60.0), rate))[0].magnitude) < 1e-12
+    assert np.abs(prepare_vm(as_vm(fast - 60, rate=rate))[0].magnitude[20:-20] + 60).max() < 1e-3
+    assert np.ptp(prepare_vm(as_vm(np.full(int(rate), -60.0), rate=rate))[0].magnitude) < 1e-12
 
 
 def test_nan_stays_blank_and_spreads_no_further():
     values = spiking(10_000, [])
     values[[1_002, -1]], values[5_000:6_001], values[9_000] = np.nan, np.nan, np.inf
     before = values.copy()
-    vm, spikes = prepare_vm(signal_of(values))
+    vm, spikes = prepare_vm(as_vm(values))
     assert np.flatnonzero(np.isnan(vm.magnitude)).tolist() == [200, *range(1000, 1201), 1800, 5999]
     assert len(spikes.annotations["obs_intervals"]) == 4
     np.testing.assert_array_equal(values, before)
@@ -71,10 +70,10 @@ def test_the_size_of_the_pieces_does_not_matter(monkeypatch, piece):
     rng = np.random.default_rng(0)
     values = -45 + 100 * ndimage.gaussian_filter1d(rng.normal(size=6_000), 8)
     values[0] = 0
-    whole, _ = prepare_vm(signal_of(values, 5_000))
+    whole, _ = prepare_vm(as_vm(values, rate=5_000))
     for module in (trace, downsampling):
         monkeypatch.setattr(module, "PIECE", piece)
-    vm, spikes = prepare_vm(signal_of(values, 5_000))
+    vm, spikes = prepare_vm(as_vm(values, rate=5_000))
     labels, n = ndimage.label(values >= -22)
     # The first excursion was under way when the recording began.
     peaks = np.ravel(ndimage.maximum_position(values, labels, range(2, n + 1)))
@@ -88,19 +87,19 @@ def test_the_size_of_the_pieces_does_not_matter(monkeypatch, piece):
 def test_noise_on_the_fall_of_a_spike_is_no_further_spike():
     values = spiking(10_000, [5_000])
     values[5_002:5_006] = -20.1, -19.9, -20.1, -19.9
-    assert prepare_vm(signal_of(values))[1].magnitude.tolist() == [0.5]
-    assert len(prepare_vm(signal_of(values), spike_hysteresis=0 * pq.mV)[1]) == 3
+    assert prepare_vm(as_vm(values))[1].magnitude.tolist() == [0.5]
+    assert len(prepare_vm(as_vm(values), spike_hysteresis=0 * pq.mV)[1]) == 3
 
 
 def test_the_unit_of_voltage_does_not_matter():
     values = spiking(10_000, [5_000])
-    in_volts, spikes = prepare_vm(signal_of(values / 1e3, units="V"))
-    np.testing.assert_allclose(in_volts.magnitude, prepare_vm(signal_of(values))[0].magnitude)
+    in_volts, spikes = prepare_vm(as_vm(values / 1e3, units="V"))
+    np.testing.assert_allclose(in_volts.magnitude, prepare_vm(as_vm(values))[0].magnitude)
     assert spikes.array_annotations["peak_voltage"].magnitude == pytest.approx([30])
 
 
 def test_a_long_trace_is_never_copied_whole():
-    signal = signal_of(np.full(20_000_000, -60, np.float32), 20_000)
+    signal = as_vm(np.full(20_000_000, -60, np.float32), rate=20_000)
     tracemalloc.start()
     prepare_vm(signal)
     peak = tracemalloc.get_traced_memory()[1]
@@ -112,20 +111,20 @@ def test_wide_and_doubtful_spikes_get_a_warning():
     values = spiking(10_000, [5_000])
     values[5_001:5_070] = 0
     with pytest.warns(NwbIsiWarning, match="1 of 1 spikes are wider"):
-        prepare_vm(signal_of(values))
-    prepare_vm(signal_of(values), blank_after=7 * pq.ms)
+        prepare_vm(as_vm(values))
+    prepare_vm(as_vm(values), blank_after=7 * pq.ms)
     with pytest.warns(NwbIsiWarning, match="--spike-threshold"):
-        prepare_vm(signal_of(spiking(10_000, [5_000], -19)))
+        prepare_vm(as_vm(spiking(10_000, [5_000], -19)))
 
 
 @pytest.mark.parametrize(
     ("signal", "cause"),
     [
-        (signal_of(np.arange(99.0), units="pA"), "voltage clamp"),
-        (signal_of(np.arange(99.0), units="V"), "labelled as volts"),
-        (signal_of(np.arange(99.0) * 1e-12, units="V"), "labelled as volts"),
-        (signal_of(np.full(99, np.nan)), "NaN"),
-        (signal_of(np.ones((99, 2))), "2 channels"),
+        (as_vm(np.arange(99.0), units="pA"), "voltage clamp"),
+        (as_vm(np.arange(99.0), units="V"), "labelled as volts"),
+        (as_vm(np.arange(99.0) * 1e-12, units="V"), "labelled as volts"),
+        (as_vm(np.full(99, np.nan)), "NaN"),
+        (as_vm(np.ones((99, 2))), "2 channels"),
         (neo.IrregularlySampledSignal([0, 1, 3] * pq.s, [1, 2, 3] * pq.mV), "irregular"),
         (np.ones(99), "AnalogSignal"),
     ],

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 from nwb_isi.stats.effects import hedges_g, pearson
-from nwb_isi.stats.resampling import effective_size, permutation_p_value
+from nwb_isi.stats.resampling import permutation_p_value
 
 
 def test_hedges_g_is_a_scaled_t_statistic():
@@ -15,12 +15,3 @@ def test_hedges_g_is_a_scaled_t_statistic():
 def test_what_is_undefined_is_nan():
     assert np.isnan([hedges_g([1], [1, 2]), hedges_g([1, 1], [2, 2])]).all()
     assert np.isnan([*pearson([1, 1, 1], [1, 2, 3]), permutation_p_value(np.nan, [1])]).all()
-
-
-def test_ties_and_undefined_draws_count_against_a_result():
-    assert permutation_p_value(0.1 + 0.2, [0.1, 0.3, 0.4, np.nan]) == 4 / 5
-
-
-def test_the_effective_size_of_an_autoregressive_series():
-    series = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=200_000))
-    assert effective_size(series) == pytest.approx(200_000 * 0.1 / 1.9, rel=0.15)

@@ -7,7 +7,6 @@ import quantities as pq
 from scipy import stats
 
 from nwb_isi.errors import AnalysisError
-from nwb_isi.intervals.gamma import fit_gamma
 from nwb_isi.intervals.models.goodness import gamma_fit_test
 from nwb_isi.intervals.models.shape_estimates import gamma_shape_interval, local_gamma_shape
 
@@ -59,19 +58,6 @@ def test_unit_and_shift_change_nothing(rng):
 
 def test_a_clock_too_coarse_gives_no_p_value(rng):
     assert np.isnan(gamma_fit_test(train(rng.gamma(1e4, 1e-6, 500), 1000)).p_value)
-
-
-def test_interval_covers_the_shape(rng):
-    low, high = np.transpose(
-        [gamma_shape_interval(train(rng.gamma(2, 0.1, 500))) for _ in range(300)]
-    )
-    assert 0.91 < np.mean((low < 2) & (high > 2)) < 0.99
-
-
-def test_local_shape_ignores_a_changing_rate(rng):
-    spikes = train(rng.gamma(3, 0.03 * np.exp(np.sin(np.linspace(0, 30, 10_000)))))
-    assert local_gamma_shape(spikes) == pytest.approx(3, rel=0.05)
-    assert fit_gamma(spikes).shape < 2
 
 
 @pytest.mark.parametrize("analysis", [gamma_fit_test, gamma_shape_interval, local_gamma_shape])

@@ -12,10 +12,7 @@ from pynwb.misc import Units
 import nwb_isi
 from nwb_isi import NwbIsiError, NwbIsiWarning
 from tests.nwb_files import gamma_times, save, session, units_file, with_units
-
-
-def trains_of(path, **settings):
-    return list(nwb_isi.read(path, **settings).segments[0].spiketrains)
+from tests.readers.spikes import trains_of
 
 
 def test_a_row_becomes_a_train_with_its_columns_as_annotations(tmp_path):

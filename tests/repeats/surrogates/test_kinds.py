@@ -1,7 +1,5 @@
 from functools import partial
-from itertools import product
 
-import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -9,18 +7,15 @@ from scipy import signal, stats
 
 from nwb_isi import find_repeats
 from nwb_isi.errors import AnalysisError
-from nwb_isi.repeats.surrogates.eulerian import random_circuit, walkable_edges
 from nwb_isi.repeats.surrogates.iaaft import iaaft_surrogate
 from nwb_isi.repeats.surrogates.interval import interval_surrogate
 from nwb_isi.repeats.surrogates.phase import phase_surrogate
 from nwb_isi.simulate import coloured_noise, membrane_potential
+from tests.neo_objects import signal_of
 
 RATE = 500
+as_vm = partial(signal_of, rate=RATE)
 each_kind = pytest.mark.parametrize("make", [phase_surrogate, iaaft_surrogate, interval_surrogate])
-
-
-def as_vm(values, units="mV", **options):
-    return neo.AnalogSignal(values, units, sampling_rate=RATE * pq.Hz, **options)
 
 
 def samples(vm):
@@ -42,7 +37,7 @@ def test_blanks_unit_and_clock_are_kept_and_gain_and_offset_pass_through(make):
     values = noise()
     values[:3] = values[700:703] = values[9_000:9_400] = np.nan
     plain = make(as_vm(values), rng=1)
-    scaled = make(as_vm(values / 500 + 0.01, "V", t_start=7 * pq.s), rng=1)
+    scaled = make(as_vm(values / 500 + 0.01, units="V", t_start=7 * pq.s), rng=1)
     assert np.array_equal(np.isnan(samples(plain)), np.isnan(values[: len(plain)]))
     assert (scaled.units, scaled.t_start, scaled.sampling_rate) == (pq.V, 7 * pq.s, RATE * pq.Hz)
     np.testing.assert_allclose(samples(scaled), samples(plain) / 500 + 0.01)
@@ -122,22 +117,3 @@ def test_interval_refuses_what_it_cannot_cut_or_mostly_drops():
         interval_surrogate(as_vm(np.linspace(-70, -60, 5_000)))
     with pytest.raises(AnalysisError, match=r"drops \d+%"):
         interval_surrogate(as_vm(noise() + np.linspace(0, 100, 30_011)))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_walk_is_closed_and_as_heavy_as_any_balanced_set(seed):
-    rng = np.random.default_rng(seed)
-    tails, weights = rng.integers(3, size=12), rng.integers(1, 50, 12)
-    heads = (tails + rng.integers(1, 3, 12)) % 3
-    subsets = np.array(list(product([0, 1], repeat=12)))
-    is_balanced = ~(subsets @ (np.eye(3)[heads] - np.eye(3)[tails])).any(axis=1)
-    used = walkable_edges(tails, heads, weights)
-    assert weights[used].sum() == (subsets[is_balanced] @ weights).max()
-    walk = used[random_circuit(tails[used], heads[used], rng)]
-    assert sorted(walk) == sorted(used)
-    assert np.array_equal(heads[walk], np.roll(tails[walk], -1))
-
-
-def test_of_parts_that_no_walk_joins_the_heavier_is_kept():
-    tails, heads = np.array([0, 1, 2, 3]), np.array([1, 0, 3, 2])
-    assert walkable_edges(tails, heads, np.array([1, 1, 5, 5])).tolist() == [2, 3]

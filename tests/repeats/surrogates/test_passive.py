@@ -11,16 +11,13 @@ from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.repeats.surrogates.passive import fit_passive, passive_surrogate
 from nwb_isi.repeats.surrogates.passive_cell import Cell, simulate
 from nwb_isi.simulate import coloured_noise, membrane_potential
+from tests.neo_objects import signal_of
 
 CELLS = {
     "dense": Cell(-1.0, 50.0, 40.0, 1.5, 3.0, 0.004, 0.012, 1.0, 0.05),
     "sparse and skewed": Cell(0.0, 60.0, 0.5, 10.0, 0.5, 0.008, 0.02, 1.0, 0.02),
     "slow inhibition": Cell(0.0, 100.0, 20.0, 3.0, 2.0, 0.002, 0.06, 0.5, 0.01),
 }
-
-
-def as_vm(values, rate=1000.0, units="mV", **others):
-    return neo.AnalogSignal(values, units=units, sampling_rate=rate * pq.Hz, **others)
 
 
 def made_by(cell, duration=200, rate=1000.0):
@@ -35,7 +32,7 @@ def octave_decibels(values):
 @pytest.mark.parametrize("name", CELLS)
 def test_the_fit_reproduces_a_trace_that_the_model_made(name):
     trace = made_by(CELLS[name])
-    fit = fit_passive(as_vm(trace), rng=0)
+    fit = fit_passive(signal_of(trace), rng=0)
     drawn = fit.draw(np.random.default_rng(1))
     assert stats.ks_2samp(trace, drawn).statistic < 0.05
     assert np.abs(octave_decibels(trace) - octave_decibels(drawn)).max() < 1.5
@@ -46,7 +43,7 @@ def test_the_fit_reproduces_a_trace_that_the_model_made(name):
 
 def test_the_errors_expose_a_trace_that_no_passive_cell_makes():
     square = signal.square(2 * np.pi * 8 * np.arange(30_000) / 1000)
-    fit = fit_passive(as_vm(np.random.default_rng(0).normal(-60 + 5 * square, 0.2)), rng=0)
+    fit = fit_passive(signal_of(np.random.default_rng(0).normal(-60 + 5 * square, 0.2)), rng=0)
     assert fit.distribution_error > 0.15
     assert fit.spectrum_error > 4
 
@@ -65,7 +62,7 @@ def test_a_planted_motif_is_destroyed():
 @pytest.mark.parametrize(("gain", "offset", "units"), [(3.7, 41, "mV"), (0.001, 0, "V")])
 def test_gain_offset_and_unit_change_no_count(gain, offset, units):
     vm = coloured_noise(duration=60 * pq.s, rate=1 * pq.kHz, rng=0)
-    other = as_vm(gain * vm.magnitude + offset, units=units)
+    other = signal_of(gain * vm.magnitude + offset, units=units)
     first, second = passive_surrogate(vm, rng=3), passive_surrogate(other, rng=3)
     expected = (gain * first.magnitude + offset) * pq.Quantity(1.0, units).rescale("mV").item()
     np.testing.assert_allclose(second.magnitude, expected, atol=1e-6)
@@ -76,7 +73,7 @@ def test_a_surrogate_has_the_traces_clock_and_blanks_and_leaves_it_unchanged():
     trace = made_by(CELLS["dense"])
     trace[np.arange(trace.size) % 500 < 7] = np.nan
     trace[50_000:90_000] = np.nan
-    vm = as_vm(trace.copy(), t_start=12 * pq.s)
+    vm = signal_of(trace.copy(), t_start=12 * pq.s)
     surrogate = passive_surrogate(vm, rng=0)
     np.testing.assert_array_equal(vm.magnitude[:, 0], trace)
     np.testing.assert_array_equal(np.isnan(surrogate.magnitude[:, 0]), np.isnan(trace))
@@ -93,7 +90,7 @@ def test_any_sampling_rate_is_fitted(rate, duration):
 
 
 def test_threads_draw_what_one_thread_draws():
-    fit = fit_passive(as_vm(made_by(CELLS["dense"], 20)), rng=0, n_steps=500)
+    fit = fit_passive(signal_of(made_by(CELLS["dense"], 20)), rng=0, n_steps=500)
     alone = [fit.draw(np.random.default_rng(seed)) for seed in range(6)]
     with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(fit.draw, map(np.random.default_rng, range(6))))
@@ -103,7 +100,9 @@ def test_threads_draw_what_one_thread_draws():
 
 @pytest.mark.parametrize("n_steps", [1, 2000])
 def test_the_seven_parameters_are_those_of_a_possible_cell(n_steps):
-    parameters = fit_passive(as_vm(made_by(CELLS["dense"], 2)), rng=0, n_steps=n_steps).parameters
+    parameters = fit_passive(
+        signal_of(made_by(CELLS["dense"], 2)), rng=0, n_steps=n_steps
+    ).parameters
     assert len(parameters) == 7
     assert -130 < parameters.pop("leak_reversal") < 10
     assert min(parameters.values()) > 0
@@ -120,14 +119,14 @@ def test_the_seven_parameters_are_those_of_a_possible_cell(n_steps):
 )
 def test_a_trace_with_nothing_to_fit_is_refused(values, cause):
     with pytest.raises(AnalysisError, match=cause):
-        fit_passive(as_vm(values), rng=0)
+        fit_passive(signal_of(values), rng=0)
 
 
 def test_bad_arguments_are_refused():
     with pytest.raises(ArgumentError, match="passive_steps"):
-        fit_passive(as_vm(np.arange(5000.0)), n_steps=0)
+        fit_passive(signal_of(np.arange(5000.0)), n_steps=0)
     with pytest.raises(ArgumentError, match="not a voltage"):
-        fit_passive(as_vm(np.arange(5000.0), units="pA"))
+        fit_passive(signal_of(np.arange(5000.0), units="pA"))
 
 
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")

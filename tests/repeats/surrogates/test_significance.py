@@ -1,7 +1,7 @@
 import threading
 import time
+from functools import partial
 
-import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -19,17 +19,15 @@ from nwb_isi.repeats.surrogates.seeds import Streams
 from nwb_isi.repeats.surrogates.settings import KINDS
 from nwb_isi.repeats.surrogates.significance import repeat_significance
 from nwb_isi.simulate import coloured_noise, membrane_potential
+from tests.neo_objects import signal_of
 
 RATE = 500 * pq.Hz
 SHORT = {"duration": 300 * pq.ms}
+as_vm = partial(signal_of, rate=RATE.item())
 
 
 def noise(seconds=30, rng=0):
     return coloured_noise(duration=seconds * pq.s, rate=RATE, rng=rng)
-
-
-def as_vm(values):
-    return neo.AnalogSignal(values, "mV", sampling_rate=RATE)
 
 
 def white(vm=None, rng=0):

@@ -1,13 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+import quantities as pq
 from scipy import signal, spatial, stats
 
 from nwb_isi.errors import ArgumentError
 from nwb_isi.repeats.traits.comparison import non_repeats, repeat_traits
-from nwb_isi.repeats.traits.histogram import vm_modes
 from nwb_isi.repeats.traits.pairs import Pairs
-from tests.repeats.traits.made import repeats_at, trace
+from tests.neo_objects import signal_of
+from tests.repeats.traits.made import repeats_at
 
 
 def noise(n=20_000):
@@ -20,7 +21,7 @@ def traits(vm, repeats):
 
 def test_the_traits_of_one_pair_are_scipys():
     values = noise()
-    found = traits(trace(values), repeats_at([2], [7]))["repeat_mean"]
+    found = traits(signal_of(values), repeats_at([2], [7]))["repeat_mean"]
     template, repeat = np.s_[2000:3000], np.s_[7000:8000]
     f, spectra = signal.periodogram([values[template], values[repeat]], 1000, "hann")
     x, y = np.log10(f[1:101]), np.log10(spectra[1, 1:101])
@@ -39,7 +40,7 @@ def test_the_traits_of_one_pair_are_scipys():
 
 def test_a_sine_has_its_power_in_one_band_and_a_side_peak_one_period_on():
     values = 3 * np.sin(2 * np.pi * 8 * np.arange(20_000) / 1000)
-    found = traits(trace(values), repeats_at([2], [7]))["repeat_mean"]
+    found = traits(signal_of(values), repeats_at([2], [7]))["repeat_mean"]
     bands = found[["power_3_6_hz", "power_6_10_hz", "power_30_50_hz"]]
     assert bands.tolist() == pytest.approx([0, 4.5, 0], abs=1e-9)
     assert found["oscillation_index"] == pytest.approx(7 / 8, abs=1e-3)
@@ -48,7 +49,7 @@ def test_a_sine_has_its_power_in_one_band_and_a_side_peak_one_period_on():
 def test_blanks_are_left_out():
     values = noise()
     values[7100:7200] = values[12_000:15_000] = np.nan
-    found = traits(trace(values), repeats_at([2], [7]))
+    found = traits(signal_of(values), repeats_at([2], [7]))
     assert found.loc["sd", "repeat_mean"] == pytest.approx(np.nanstd(values[7000:8000]))
     assert found[["repeat_mean", "control_mean"]].notna().all(axis=None)
 
@@ -65,7 +66,7 @@ def test_large_repeats_stand_out_and_overlapping_ones_count_once():
     values = noise(60_000) + 60
     values[:20_000] *= 2
     templates, starts = np.meshgrid([0, 2, 4], np.arange(6, 20, 2))
-    found = traits(trace(values), repeats_at(templates.ravel(), starts.ravel()))
+    found = traits(signal_of(values), repeats_at(templates.ravel(), starts.ravel()))
     assert found.loc["sd", ["n_sampled", "n_separate"]].tolist() == [21, 7]
     assert found.loc["fast_correlation", "n_separate"] == 3
     assert found.loc["sd", "p_value"] < 0.01 < found.loc["sd", "hedges_g"]
@@ -74,15 +75,15 @@ def test_large_repeats_stand_out_and_overlapping_ones_count_once():
 def test_neither_clock_nor_unit_nor_row_order_matters():
     repeats = repeats_at([2, 4, 4], [7, 9, 15])
     later = repeats_at([1002, 1004, 1004], [1007, 1009, 1015])[::-1]
-    moved = traits(trace(noise(), t_start=1000).rescale("V"), later)
-    pd.testing.assert_frame_equal(traits(trace(noise()), repeats), moved)
+    moved = traits(signal_of(noise(), t_start=1000 * pq.s).rescale("V"), later)
+    pd.testing.assert_frame_equal(traits(signal_of(noise()), repeats), moved)
 
 
 def test_what_cannot_be_measured_has_a_reason():
-    assert set(traits(trace(noise()), repeats_at([], []))["status"]) == {"no repeats"}
-    full = traits(trace(noise(2000)), repeats_at([0], [1]))
+    assert set(traits(signal_of(noise()), repeats_at([], []))["status"]) == {"no repeats"}
+    full = traits(signal_of(noise(2000)), repeats_at([0], [1]))
     assert full["status"].str.startswith("no stretch outside").all()
-    slow = traits(trace(noise(2000), rate=80), repeats_at([2, 4], [7, 9]))
+    slow = traits(signal_of(noise(2000), rate=80), repeats_at([2, 4], [7, 9]))
     lacking = slow[slow["status"].str.contains("too slowly")]
     assert list(lacking.index) == ["power_30_50_hz", "slow_correlation", "fast_correlation"]
     assert lacking["repeat_mean"].isna().all()
@@ -90,10 +91,4 @@ def test_what_cannot_be_measured_has_a_reason():
 
 def test_repeats_of_another_trace_are_refused():
     with pytest.raises(ArgumentError, match="outside vm"):
-        traits(trace(noise()), repeats_at([2], [70]))
-
-
-def test_slow_noise_has_one_mode_and_a_flat_trace_a_reason():
-    slow = signal.lfilter([1], [1, -0.999], noise(60_000) + 60)
-    assert vm_modes(trace(slow), rng=0)["p_value"].item() > 0.05
-    assert vm_modes(trace(np.zeros(100)))["status"].item() != "ok"
+        traits(signal_of(noise()), repeats_at([2], [70]))

@@ -7,7 +7,8 @@ from scipy import stats
 from nwb_isi.repeats.traits.coupling import spike_repeat_coupling
 from nwb_isi.repeats.traits.differences import smallest_differences
 from nwb_isi.repeats.traits.precision import spike_precision
-from tests.repeats.traits.made import cell, repeats_at, trace
+from tests.neo_objects import signal_of
+from tests.repeats.traits.made import cell, repeats_at
 
 NOISE = np.random.default_rng(0).normal(-60, 1, 100_000)
 
@@ -54,7 +55,7 @@ def test_rates_inside_and_outside_leave_out_a_gap_and_count_overlaps_once():
     values = NOISE.copy()
     values[50_000:] = values[10_099:10_105] = np.nan
     repeats = repeats_at([2, 2], [10, 10.5])
-    found = coupling(trace(values), train([10.1, 10.7, 11.2, 30]), repeats)
+    found = coupling(signal_of(values), train([10.1, 10.7, 11.2, 30]), repeats)
     inside, outside = 3 / 1.5, 1 / 48.5
     assert found.loc["share_inside", ["value", "covered_share"]].tolist() == [0.75, 0.03]
     assert found.loc["contrast", "value"] == pytest.approx((inside - outside) / (inside + outside))
@@ -64,7 +65,7 @@ def test_the_rate_correlation_is_that_of_sums_of_gaussians():
     spikes, starts = np.array([30.2, 33.3, 41.2, 70.2]), np.array([31.7, 35.7, 60.7])
     time = np.arange(0, 100, 0.01)[:, None]
     rates = [stats.norm.pdf(time, centres, 5).sum(axis=1) for centres in (spikes, starts + 0.5)]
-    found = coupling(trace(NOISE), train(spikes), repeats_at([2, 2, 2], starts))
+    found = coupling(signal_of(NOISE), train(spikes), repeats_at([2, 2, 2], starts))
     expected = stats.pearsonr(*rates).statistic
     assert found.loc["rate_correlation", "value"] == pytest.approx(expected, abs=0.01)
 
@@ -73,20 +74,20 @@ def test_a_contrast_that_voltage_explains_vanishes_where_voltage_is_high():
     values = np.full(100_000, -70.0)
     values[10_000:20_000] = -50
     spikes = train(np.arange(10.25, 20, 0.5))
-    found = coupling(trace(values), spikes, repeats_at([2], [10], duration=5))["value"]
+    found = coupling(signal_of(values), spikes, repeats_at([2], [10], duration=5))["value"]
     assert found["contrast"] == pytest.approx(0.9)
     assert found[["contrast_high_voltage", "contrast_near_threshold"]].tolist() == [0, 0]
 
 
 def test_a_difference_of_just_the_window_is_precise():
     spikes = train([2.5, 10.52, 20.521, 30.497])
-    found = precision(trace(NOISE), spikes, repeats_at([2] * 4, [10, 20, 30, 40]))
+    found = precision(signal_of(NOISE), spikes, repeats_at([2] * 4, [10, 20, 30, 40]))
     assert (found.n_spiking, found.n_precise) == (3, 2)
     assert np.flatnonzero(found.counts).tolist() == [3, 19]
 
 
 def test_what_is_lacking_is_the_reason():
-    vm, some = trace(NOISE), repeats_at([2], [10])
+    vm, some = signal_of(NOISE), repeats_at([2], [10])
     for reason, data in {
         "no spikes": (vm, train([]), some),
         "no repeats": (vm, train([1]), some[:0]),
