@@ -3,32 +3,16 @@
 import tempfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 
+from benchmarks.large_files import large_units_file
 from benchmarks.measure import peak_megabytes, print_machine
-from tests.nwb_files import units_file
 
 
 def simulated_file(path, n_units, n_spikes):
-    """Write the units one at a time, into a file that pynwb lays out."""
-    units_file(path, [[0.5]] * n_units)
     rng = np.random.default_rng(0)
-    with h5py.File(path, "r+") as file:
-        units = file["units"]
-        for name, length, dtype in (
-            ("spike_times", n_units * n_spikes, "f8"),
-            ("spike_times_index", n_units, "u8"),
-        ):
-            attributes = dict(units[name].attrs)
-            del units[name]
-            units.create_dataset(name, (length,), dtype).attrs.update(attributes)
-        units["spike_times_index"][:] = np.arange(1, n_units + 1) * n_spikes
-        units["spike_times_index"].attrs["target"] = units["spike_times"].ref
-        for start in range(0, n_units * n_spikes, n_spikes):
-            times = rng.gamma(rng.uniform(0.5, 2), 0.05, n_spikes).cumsum()
-            units["spike_times"][start : start + n_spikes] = times
-    return path
+    trains = (rng.gamma(rng.uniform(0.5, 2), 0.05, n_spikes).cumsum() for _ in range(n_units))
+    return large_units_file(path, n_units, n_spikes, trains)
 
 
 if __name__ == "__main__":

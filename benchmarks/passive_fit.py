@@ -5,25 +5,17 @@ its range over one draw from each of the five fits.
 Targets on 420 s at 2 kHz: a fit within about 1 s, and a draw cheaper than a search.
 """
 
-import warnings
-
 import neo
 import numpy as np
 import quantities as pq
 
 import nwb_isi
 from benchmarks.measure import cpu_seconds, print_machine
-from benchmarks.repeat_search import DATA
+from benchmarks.recordings import recorded_vm
 from nwb_isi.repeats.surrogates.passive import fit_passive, passive_surrogate
 from nwb_isi.simulate import coloured_noise
 
 RECORDINGS = ("File_axon_2.abf", "2020_07_16_0001.abf", "2020_07_07_0000.abf")
-
-
-def recorded(name):
-    signal = neo.io.AxonIO(str(DATA / "abf" / name)).read_block().segments[0].analogsignals[0]
-    with warnings.catch_warnings(action="ignore", category=nwb_isi.NwbIsiWarning):
-        return nwb_isi.prepare_vm(signal[:, 0])[0]
 
 
 def n_repeats(values, like):
@@ -64,8 +56,8 @@ def main():
     report("the model's own", passive_surrogate(noise, rng=10))
     report("coloured noise", noise)
     for name in RECORDINGS:
-        if (DATA / "abf" / name).exists():
-            report(name, recorded(name))
+        if (vm := recorded_vm(name)) is not None:
+            report(name, vm)
         else:
             print(f"{name:22}absent: set NWB_ISI_DATA to the folder of real recordings")
 

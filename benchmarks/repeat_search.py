@@ -7,24 +7,21 @@ files are simulated. Those are looked for in the folder that NWB_ISI_DATA names.
 """
 
 import argparse
-import os
 import tempfile
 from functools import partial
 from pathlib import Path
 
-import neo
 import numba
 import numpy as np
 import quantities as pq
 from threadpoolctl import threadpool_limits
 
-import nwb_isi
 from benchmarks import search_peers
 from benchmarks.measure import cpu_seconds, peak_megabytes, print_machine, wall_seconds
+from benchmarks.recordings import recorded_vm
 from nwb_isi.repeats.kernel.search import search
 from nwb_isi.simulate import coloured_noise
 
-DATA = Path(os.environ.get("NWB_ISI_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RATE = 2000
 HARD_SECONDS = 120
 # Each with the number of templates that it is timed on.
@@ -63,12 +60,8 @@ def simulated(clean, spike_rate=0):
 
 def recorded(name):
     """As `simulated`. The peers can't take blanks, so theirs are bridged by straight lines."""
-    path = DATA / "abf" / name
-    if not path.exists():
+    if (vm := recorded_vm(name)) is None:
         return None
-    vm, _ = nwb_isi.prepare_vm(
-        neo.io.AxonIO(str(path)).read_block().segments[0].analogsignals[0][:, 0]
-    )
     trace = np.array(vm.magnitude[:, 0], dtype=float)
     present = np.flatnonzero(np.isfinite(trace))
     bridged = np.interp(np.arange(trace.size), present, trace[present])

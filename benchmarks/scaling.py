@@ -4,33 +4,20 @@ import os
 import tempfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 
+from benchmarks.large_files import large_units_file
 from benchmarks.measure import peak_megabytes, print_machine
-from tests.nwb_files import units_file
 
 ANALYSES = "intervals,subtypes,cells"
 READ = "import sys, nwb_isi; nwb_isi.read(sys.argv[1], lazy=True)"
 
 
 def simulated_file(path, n_units, n_spikes):
-    """Write gamma trains into a file that pynwb lays out, each column at once."""
     rng = np.random.default_rng(0)
     shapes = rng.uniform(0.5, 2, (n_units, 1))
-    columns = {
-        "id": np.arange(n_units),
-        "spike_times": rng.gamma(shapes, 0.1 / shapes, (n_units, n_spikes)).cumsum(axis=1).ravel(),
-        "spike_times_index": np.arange(1, n_units + 1, dtype="u8") * n_spikes,
-    }
-    with h5py.File(units_file(path, [[0.5]]), "r+") as file:
-        units = file["units"]
-        for name, values in columns.items():
-            attributes = dict(units[name].attrs)
-            del units[name]
-            units.create_dataset(name, data=values).attrs.update(attributes)
-        units["spike_times_index"].attrs["target"] = units["spike_times"].ref
-    return path
+    times = rng.gamma(shapes, 0.1 / shapes, (n_units, n_spikes)).cumsum(axis=1)
+    return large_units_file(path, n_units, n_spikes, [times.ravel()])
 
 
 def measure(task, n_units, n_spikes):

@@ -4,25 +4,15 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi import find_repeats, prepare_vm
 from nwb_isi.repeats.traits.coupling import spike_repeat_coupling
 from nwb_isi.repeats.traits.precision import spike_precision
-from nwb_isi.simulate import membrane_potential
+from tests.repeats.traits.made import cell
 
 CASES = [(True, 0.2, 20), (True, 2.0, 20), (False, 0.2, 100), (False, 2.0, 100)]
 
 
 def p_values(locked: bool, spike_rate: float, seed: int) -> dict[str, float]:
-    raw = membrane_potential(
-        duration=120 * pq.s,
-        rate=2 * pq.kHz,
-        n_copies=8,
-        spike_rate=spike_rate * pq.Hz,
-        locked_spikes=locked,
-        rng=seed,
-    )
-    vm, spikes = prepare_vm(raw, rate=1 * pq.kHz)
-    data = vm, spikes, find_repeats(vm, n_threads=1)
+    data = cell(seed, locked, spike_rate)
     rng = np.random.default_rng([seed, 1])
     coupling = spike_repeat_coupling(*data, n_shuffles=199, rng=rng)
     precision = spike_precision(*data, n_shuffles=199, jitter_widths=100 * pq.ms, rng=rng)
