@@ -19,6 +19,9 @@ from nwb_isi.text import did_you_mean
 
 Value = TypeVar("Value")
 
+MOST_DRAWS = 10**12
+"""The maximum of a setting that sizes an array. Far more would overflow where this lacks memory."""
+
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nwb_isi.options import Options, option
+from nwb_isi.options import MOST_DRAWS, Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,9 @@ class CellSettings(Options):
         250e-6, "An interneuron's trough-to-peak time is below this.", unit="s", above=0
     )
     cell_class_min_units: int = option(10, "Fewest units that k-means will class.", minimum=5)
-    cell_class_draws: int = option(199, "Draws in the test of two classes against one.", minimum=19)
+    cell_class_draws: int = option(
+        199, "Draws in the test of two classes against one.", minimum=19, maximum=MOST_DRAWS
+    )
     cell_class_alpha: float = option(0.05, "Level of that test.", above=0, maximum=1)
     refractory_period: float = option(
         0.001, "Shorter intervals count against a unit's isolation.", unit="s", above=0

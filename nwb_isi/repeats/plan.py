@@ -15,6 +15,8 @@ from nwb_isi.threads import thread_count
 
 # Any two samples correlate perfectly.
 _SHORTEST_TEMPLATE = 3
+# Longer than any trace, and still an integer for the kernels.
+_FARTHEST = 2**60
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class SearchPlan:
                 f"at {rate:g} Hz the overlap is as long as the template. "
                 "Give a shorter overlap (--overlap)."
             )
-        separation = max(math.ceil(settings.repeat_separation * rate - 1e-6), 1)
+        separation = math.ceil(min(max(settings.repeat_separation * rate - 1e-6, 1), _FARTHEST))
         threads = thread_count(settings.threads)
         return cls(
             rate, length, step, separation, settings.threshold, threads, settings.max_repeats

@@ -13,11 +13,13 @@ _BANDS = ("spectrum_range", "delta_band", "slow_wave_theta_band", "theta_band", 
 class LfpSettings(Options):
     """How spectra are taken and states are found."""
 
-    spectrum_resolution: float = option(0.025, "Step of the LFP's spectra.", unit="Hz", above=0)
+    spectrum_resolution: float = option(
+        0.025, "Step of the LFP's spectra.", unit="Hz", minimum=1e-6
+    )
     spectrum_range: tuple[float, float] = option(
         (1.0, 25.0), "Range of the LFP's spectra.", unit="Hz", above=0
     )
-    spectrum_bin: float = option(0.5, "Bins for per cent of the power.", unit="Hz", above=0)
+    spectrum_bin: float = option(0.5, "Bins for per cent of the power.", unit="Hz", minimum=1e-4)
     delta_band: tuple[float, float] = option(
         (1.0, 4.0), "The LFP's delta band.", unit="Hz", above=0
     )
@@ -30,7 +32,9 @@ class LfpSettings(Options):
     slow_wave_alpha: float = option(
         0.05, "Level of the test for two modes of that ratio.", above=0, maximum=1
     )
-    slow_wave_smoothing: float = option(2.0, "Window of that ratio.", unit="s", above=0)
+    slow_wave_smoothing: float = option(
+        2.0, "Window of that ratio.", unit="s", above=0, maximum=10**6
+    )
     slow_wave_duration: float = option(5.0, "Shortest slow-wave epoch.", unit="s", minimum=0)
     immobility: str | None = option(
         None, "Table of intervals (TABLE or TABLE:LABEL) to which slow waves are confined."
@@ -39,7 +43,9 @@ class LfpSettings(Options):
         (6.0, 12.0), "The band of theta epochs.", unit="Hz", above=0
     )
     theta_sd: float = option(1.0, "SDs of the theta/delta envelope above its mean.", minimum=0)
-    theta_smoothing: float = option(1.0, "Window of those envelopes.", unit="s", minimum=0)
+    theta_smoothing: float = option(
+        1.0, "Window of those envelopes.", unit="s", minimum=0, maximum=10**6
+    )
     theta_duration: float = option(1.0, "Shortest theta epoch.", unit="s", minimum=0)
     ripple_band: tuple[float, float] = option(
         (150.0, 250.0), "The band of ripples.", unit="Hz", above=0

@@ -113,7 +113,7 @@ def _spectrum(lfp: Lfp, stretches: FloatArray) -> dict[str, Any]:
 
 def _peak(frequencies: np.ndarray, power: FloatArray, width: float) -> float:
     """Return the top of the spectrum smoothed over `width` points, as each alone is noisy."""
-    kernel = signal.windows.hann(2 * max(round(width), 1) + 1)
+    kernel = signal.windows.hann(2 * max(round(min(width, len(power))), 1) + 1)
     return float(frequencies[signal.convolve(power, kernel, "same", "direct").argmax()])
 
 

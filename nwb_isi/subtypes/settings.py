@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nwb_isi.options import Options, option
+from nwb_isi.options import MOST_DRAWS, Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,10 @@ class SubtypeSettings(Options):
     )
     max_subtypes: int = option(6, "Largest number of subtypes that is tried.", minimum=2)
     subtype_starts: int = option(
-        10_000, "Random starts of k-means for each number of subtypes.", minimum=1
+        10_000,
+        "Random starts of k-means for each number of subtypes.",
+        minimum=1,
+        maximum=MOST_DRAWS,
     )
     jump_power: float | None = option(
         None,
@@ -26,7 +29,10 @@ class SubtypeSettings(Options):
         maximum=10,
     )
     subtype_draws: int = option(
-        9_999, "Draws from one Gaussian that the cluster index is tested against.", minimum=1
+        9_999,
+        "Draws from one Gaussian that the cluster index is tested against.",
+        minimum=1,
+        maximum=MOST_DRAWS,
     )
     subtype_alpha: float = option(
         0.05, "There is one subtype unless the p-value is below this.", above=0, maximum=1

@@ -79,8 +79,8 @@ def test_a_block_never_replaces_the_file_that_it_was_read_from(tmp_path):
 
 def test_an_analysis_that_needs_more_memory_than_there_is_is_refused(tmp_path, command):
     source = units_file(tmp_path / "in.nwb")
-    # The draws would take an exabyte.
-    run = command("annotate", source, "-o", tmp_path / "out.nwb", "--ks-draws", 10**15)
+    # The draws would take a petabyte.
+    run = command("annotate", source, "-o", tmp_path / "out.nwb", "--ks-draws", 10**12)
     assert run.status == 1
     assert "in.nwb: there is not enough memory for the analysis `models`" in run.err
     assert [path.name for path in tmp_path.iterdir()] == ["in.nwb"]

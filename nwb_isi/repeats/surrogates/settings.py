@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nwb_isi.errors import ArgumentError
-from nwb_isi.options import option
+from nwb_isi.options import MOST_DRAWS, option
 from nwb_isi.repeats.surrogates.passive_settings import PassiveSettings
 
 KINDS = ("phase", "iaaft", "interval", "passive")
@@ -13,7 +13,9 @@ KINDS = ("phase", "iaaft", "interval", "passive")
 class SurrogateSettings(PassiveSettings):
     """Which surrogates a series' repeats are tested against, and how they are made."""
 
-    surrogates: int = option(99, "Surrogates of each kind; 0 for no test.", minimum=0)
+    surrogates: int = option(
+        99, "Surrogates of each kind; 0 for no test.", minimum=0, maximum=MOST_DRAWS
+    )
     surrogate_kinds: tuple[str, ...] = option(
         ("phase", "interval", "passive"), "The kinds of surrogate.", choices=KINDS
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nwb_isi.errors import ArgumentError
-from nwb_isi.options import Options, option
+from nwb_isi.options import MOST_DRAWS, Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +32,11 @@ class TraitSettings(Options):
     coupling_threshold_margin: float = option(
         10.0, "Voltage this close to the lowest spike threshold is near it.", unit="mV", minimum=0
     )
-    spike_shuffles: int = option(999, "Shifts of the spikes against the repeats.", minimum=1)
+    spike_shuffles: int = option(
+        999, "Shifts of the spikes against the repeats.", minimum=1, maximum=MOST_DRAWS
+    )
     precision_window: float = option(
-        0.02, "A spike that recurs in a repeat to within this is precise.", unit="s", above=0
+        0.02, "A spike that recurs in a repeat to within this is precise.", unit="s", minimum=1e-9
     )
     precision_sample: int = option(
         10_000, "The most repeats in which spike precision is measured.", minimum=1
@@ -46,7 +48,9 @@ class TraitSettings(Options):
         above=0,
         maximum=3600,
     )
-    spike_jitters: int = option(99, "Jittered spike trains for each width.", minimum=1)
+    spike_jitters: int = option(
+        99, "Jittered spike trains for each width.", minimum=1, maximum=MOST_DRAWS
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

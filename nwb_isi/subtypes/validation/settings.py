@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from nwb_isi.errors import ArgumentError
-from nwb_isi.options import Options, option
+from nwb_isi.options import MOST_DRAWS, Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,18 +11,25 @@ class ValidationSettings(Options):
     """How thoroughly subtypes are checked."""
 
     stability_resamples: int = option(
-        200, "Resamples of each unit's intervals, to see if it keeps its subtype.", minimum=1
+        200,
+        "Resamples of each unit's intervals, to see if it keeps its subtype.",
+        minimum=1,
+        maximum=MOST_DRAWS,
     )
     agreement_permutations: int = option(
         9_999,
         "Shuffles that the agreement of subtypes between states is tested against.",
         minimum=1,
+        maximum=MOST_DRAWS,
     )
     dendrogram_units: int = option(
         500, "Most units in a dendrogram of subtypes.", minimum=2, maximum=10_000
     )
     subtype_histogram_bins: int = option(
-        40, "Logarithmic bins of the interval histograms on which subtypes are compared.", minimum=2
+        40,
+        "Logarithmic bins of the interval histograms on which subtypes are compared.",
+        minimum=2,
+        maximum=MOST_DRAWS,
     )
     subtype_histogram_range: tuple[float, float] = option(
         (0.001, 10.0), "The first and last edge of those bins.", unit="s", above=0
