@@ -1,14 +1,19 @@
 """Finding the stored rows that a figure is asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from nwb_isi.arguments import require_one, wrong_kind
 from nwb_isi.columns import OK
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.panels import Tables
 
 _MOST_LISTED = 40
+_GIVE_RESULTS = (
+    "Give the tables by name, as annotate, load_results(path) or compare returns them, "
+    "or as in {'isi_statistics': table}."
+)
 
 
 def stored(results: Tables, name: str) -> pd.DataFrame:
@@ -20,7 +25,9 @@ def stored(results: Tables, name: str) -> pd.DataFrame:
 
 
 def has(results: Tables, name: str) -> bool:
-    return name in results and not results[name].empty
+    _require_results(results)
+    table = results.get(name)
+    return isinstance(table, pd.DataFrame) and not table.empty
 
 
 def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
@@ -28,6 +35,7 @@ def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     for column, value in wanted.items():
         if value is None:
             continue
+        require_one(value, column, "Give one plain name or number, as the tables hold it.")
         found = rows[rows[column].isin([value])]
         if found.empty:
             listed = _listed(map(repr, rows[column].drop_duplicates().tolist()))
@@ -51,11 +59,13 @@ def drawable(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def analysed(results: Tables) -> pd.DataFrame:
     """Return the rows of interval statistics that have values, of one file or of a comparison."""
+    _require_results(results)
     table = stored(results, "units" if "units" in results else "isi_statistics")
     return table[table["status"] == OK]
 
 
 def require_column(table: pd.DataFrame, column: str) -> None:
+    require_one(column, "column", "Give the name of one column.")
     if column not in table:
         raise ArgumentError(f"There is no such column {column!r}. Choose from: {_listed(table)}.")
 
@@ -63,6 +73,13 @@ def require_column(table: pd.DataFrame, column: str) -> None:
 def of_unit(rows: pd.DataFrame, unit: int | str | None) -> pd.DataFrame:
     """Return the rows of a unit that is given by its row in the Units table, or by its name."""
     return matching(rows, **{"unit_name" if isinstance(unit, str) else "unit": unit})
+
+
+def _require_results(results: object) -> None:
+    if not isinstance(results, Mapping):
+        raise wrong_kind(results, "results", _GIVE_RESULTS)
+    if results and not any(isinstance(table, pd.DataFrame) for table in results.values()):
+        raise ArgumentError(f"No value of results is a DataFrame. {_GIVE_RESULTS}")
 
 
 def _listed(values: Iterable[object]) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_isi.arguments import require_one
 from nwb_isi.columns import ALL
 from nwb_isi.errors import AnalysisError
 from nwb_isi.plots.chosen_rows import analysed, matching, require_column
@@ -29,6 +30,8 @@ def plot_groups(
     statistics or cell properties. Where the tables don't hold each unit's group, only the means
     are drawn. Of more than 14 groups, the largest are drawn.
     """
+    require_one(by, "by", "Give the name of one grouping or column.")
+    require_one(column, "column", "Give the name of one column.")
     units = _units(results, state)
     all_means = stored_means(results, state)
     if by is None:

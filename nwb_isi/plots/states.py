@@ -1,12 +1,13 @@
 """Figures of states: how a measure holds between two, and the LFP's spectrum in each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_isi.arguments import wrong_kind
 from nwb_isi.columns import ALL, OK
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.models.catalogue import MIXTURE
@@ -42,7 +43,7 @@ def plot_between_states(
         states = list(rows["state"][rows["state"] != ALL].value_counts().index[:2])
         if len(states) < 2:
             raise AnalysisError("Fewer than two states have analysed units. Pass --states.")
-    if isinstance(states, str) or len(states) != 2:
+    if isinstance(states, str) or not isinstance(states, Sized) or len(states) != 2:
         raise ArgumentError(f"states must be two names, not {states!r}.")
     unit = "pooled_unit" if "pooled_unit" in rows else "unit"
     values = [matching(rows, state=state).set_index(unit)[column] for state in states]
@@ -87,6 +88,8 @@ def plot_lfp_spectra(
     rows = spectra(results)
     if states is None:
         states = list(rows.nlargest(len(COLOURS), "duration")["state"])
+    if not isinstance(states, Iterable):
+        raise wrong_kind(states, "states", "Give the name of a state, or a list of names.")
     names = [states] if isinstance(states, str) else states
     chosen = [matching(rows, state=state).iloc[0] for state in names]
     if not chosen:

@@ -2,6 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from nwb_isi.arguments import wrong_kind
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which readers with any common colour blindness can tell apart."""
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
@@ -12,8 +14,10 @@ MOST_VECTOR_POINTS = 1000
 
 def axes_of(ax: Axes | None) -> Axes:
     """Return the axes that were given, or those of a new figure."""
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise wrong_kind(ax, "ax", "Give one Axes, such as figure.subplots() or axes[0], or None.")
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=(4.6, 3.4), layout="constrained")[1]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from nwb_isi.arguments import as_generator, require_table
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.columns import OK, STATUS, Column, Row, Table
 from nwb_isi.errors import ArgumentError
@@ -88,13 +89,14 @@ def compare_recordings(
             rows += [{"template_duration": duration} | row for row in _count_tests(tests)]
     if repeats is not None:
         _require(repeats, "repeats", "template_start", "start_time", "stop_time", "correlation")
-        generator = np.random.default_rng(rng)
+        generator = as_generator(rng)
         for duration, found in repeats.groupby("template_duration"):
             rows.append({"template_duration": duration} | _anderson_darling(found, generator))
     return REPEAT_COMPARISONS.frame(sorted(rows, key=lambda row: row["template_duration"]))
 
 
 def _require(table: pd.DataFrame, name: str, *columns: str) -> None:
+    require_table(table, name, f"vm_{name}")
     if missing := [column for column in (*_KEYS, *columns) if column not in table]:
         raise ArgumentError(
             f"{name} has no column {', '.join(missing)}. Join the stored tables of the files, "

@@ -1,13 +1,15 @@
 """Compares the means of groups of units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from nwb_isi.arguments import as_generator, require_one, require_table, wrong_kind
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.columns import OK, Row
 from nwb_isi.errors import ArgumentError
@@ -23,6 +25,10 @@ Pairs = dict[tuple[int, int], Row]
 _FEWEST_DRAWS = 99
 _FEW_RECORDINGS = f"a group has fewer than {FEWEST_RECORDINGS} recordings"
 _CONSTANT = "the values don't vary"
+_NAME_A_COLUMN = (
+    "Give the name of one column. For labels of your own, or several columns combined, "
+    "add one first: table.assign(label=labels)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +79,15 @@ def compare_groups(
     [0.0213]
     """
     most = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
-    if n_draws < _FEWEST_DRAWS:
-        raise ArgumentError(f"n_draws is {n_draws}. Give at least {_FEWEST_DRAWS}.")
+    if not isinstance(n_draws, Real) or n_draws < _FEWEST_DRAWS or n_draws % 1:
+        raise wrong_kind(n_draws, "n_draws", f"Give a whole number, at least {_FEWEST_DRAWS}.")
+    require_table(table, "table", "isi_statistics")
+    require_one(by, "by", _NAME_A_COLUMN)
+    require_one(recordings, "recordings", _NAME_A_COLUMN)
+    if not isinstance(columns, Iterable):
+        raise wrong_kind(columns, "columns", "Give the name of a column, or a list of names.")
+    measures = [columns] if isinstance(columns, str) else columns
+    measured = {measure: numbers(table, measure) for measure in measures}
     if by != "state" and "state" in table and table["state"].nunique() > 1:
         raise ArgumentError(
             "The table holds several states, so a unit would count more than once. "
@@ -84,10 +97,9 @@ def compare_groups(
     sources = None if recordings is None else _numbered(column(table, recordings))[0]
     if sources is not None and (sources[groups >= 0] < 0).any():
         raise ArgumentError(f"Some units have no value in {recordings!r}. Name their recording.")
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    seed = int(as_generator(rng).integers(2**63))
     all_means, all_tests, all_pairs = [], [], []
-    for measure in dict.fromkeys([columns] if isinstance(columns, str) else columns):
-        values = numbers(table, measure)
+    for measure, values in measured.items():
         rows = np.flatnonzero(np.isfinite(values) & (groups >= 0))
         rows = rows[np.lexsort((values[rows], groups[rows]))]
         ends = np.bincount(groups[rows], minlength=len(names)).cumsum()
@@ -97,7 +109,7 @@ def compare_groups(
         test, pairs = _test(samples, most)
         if sources is not None:
             origins = [sources[own] for own in members]
-            _add_bootstrap(samples, origins, means, pairs, n_draws, seed)
+            _add_bootstrap(samples, origins, means, pairs, int(n_draws), seed)
             test |= _any_difference(pairs, test["pairs_status"])
         scope = {"grouping": by, "measure": measure}
         all_means += [scope | {"group": name} | row for name, row in zip(names, means, strict=True)]
@@ -114,7 +126,13 @@ def compare_groups(
 def _numbered(labels: pd.Series) -> tuple[IntArray, list[str]]:
     """Return each row's place among the sorted labels, -1 where it has none, and the labels."""
     cells = labels.astype(object)
-    codes, names = pd.factorize(cells.mask(cells.isin([""])), sort=True)
+    try:
+        codes, names = pd.factorize(cells.mask(cells.isin([""])), sort=True)
+    except (TypeError, ValueError):
+        raise ArgumentError(
+            f"The column {labels.name!r} can't name groups. Choose one with a name or a number "
+            "in each row."
+        ) from None
     return codes, [str(name) for name in names]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from nwb_isi.arguments import as_generator
 from nwb_isi.arrays import FloatArray, Seed
 
 _MOST_BLOCKS = 100
@@ -14,9 +15,8 @@ _MOST_BLOCKS = 100
 
 def fixed_seed(rng: Seed) -> int:
     """Return a seed as it is, or one drawn from a generator, for each unit to start from."""
-    if isinstance(rng, int | np.integer):
-        return int(rng)
-    return int(np.random.default_rng(rng).integers(2**63))
+    generator = as_generator(rng)
+    return int(rng if isinstance(rng, int | np.integer) else generator.integers(2**63))
 
 
 def block_count(n: int) -> int:

@@ -3,16 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from nwb_isi.arguments import require_one
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     """Return a column, or refuse with the names that there are."""
+    require_one(name, "A column's name", "Put the values in the table, and name that column.")
     if name not in table:
         known = ", ".join(map(str, table.columns))
         raise ArgumentError(f"The table has no column {name!r}. Choose from: {known}.")
-    return table[name]
+    if isinstance(cells := table[name], pd.DataFrame):
+        raise ArgumentError(f"The table has {cells.shape[1]} columns named {name!r}. Keep one.")
+    return cells
 
 
 def numbers(table: pd.DataFrame, name: str) -> FloatArray:

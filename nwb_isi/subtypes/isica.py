@@ -11,6 +11,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from nwb_isi.arguments import require_features
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
 from nwb_isi.stats.resampling import permutation_p_value
@@ -167,6 +168,7 @@ class ISICA(ClusterMixin, BaseEstimator):
             self.cluster_centers_ = mean_directions(ordered, self._partition.labels)
             self.labels_ = self._partition.labels[np.argsort(order)]
         self.n_clusters_ = len(self.cluster_centers_)
+        self._fitted_features = ordered
         return self
 
     def predict(self, X: ArrayLike) -> IntArray:
@@ -232,6 +234,7 @@ class ISICA(ClusterMixin, BaseEstimator):
             )
 
     def _features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
+        require_features(X, "X")
         try:
             features = validate_data(
                 self,

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from nwb_isi.arguments import as_generator, require_table
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.cells.responses.tables import SUBTYPE_RESPONSES
 from nwb_isi.columns import ALL, OK, Row
+from nwb_isi.errors import ArgumentError
 
 _RANDOM_TABLES = 19_999
 
@@ -44,16 +46,42 @@ def subtype_responses(
     >>> subtype_responses(units, responses)["p_value"].round(3).tolist()
     [0.1]
     """
+    require_table(subtypes, "subtypes", "isi_subtypes", ["unit", "subtype"])
+    needed = ["unit", "event", "status", "response_class"]
+    require_table(responses, "responses", "event_responses", needed)
     subtypes = subtypes.assign(**{name: ALL for name in ("state", "group") if name not in subtypes})
+    _check_units(subtypes, responses)
     rows = []
     for event, own in responses.groupby("event", sort=False):
         classed = own.loc[own["status"] == OK, ["unit", "response_class"]]
         for (state, group), members in subtypes.groupby(["state", "group"], sort=False):
             if members["subtype"].nunique() > 1:
                 units = members[["unit", "subtype"]].merge(classed, on="unit")
-                row = _tested(units, np.random.default_rng(rng))
+                row = _tested(units, as_generator(rng))
                 rows.append(row | {"event": event, "state": state, "group": group})
     return SUBTYPE_RESPONSES.frame(rows)
+
+
+def _check_units(subtypes: pd.DataFrame, responses: pd.DataFrame) -> None:
+    """Refuse tables that can't be joined to give each unit one subtype and one response."""
+    labels = pd.to_numeric(subtypes["subtype"].dropna().astype(object), errors="coerce")
+    if not (labels % 1 == 0).all():
+        raise ArgumentError("The column subtype must hold whole numbers. Number them 0, 1, ...")
+    for name, table, keys in (
+        ("subtypes", subtypes, ["state", "group"]),
+        ("responses", responses, ["event"]),
+    ):
+        if table.duplicated(["unit", *keys]).any():
+            raise ArgumentError(
+                f"{name} has a unit twice for one {' and '.join(keys)}. Keep the column "
+                f"`{keys[0]}`, and give units of different recordings different values in `unit`."
+            )
+    kinds = {isinstance(unit, str) for table in (subtypes, responses) for unit in table["unit"]}
+    if len(kinds) > 1:
+        raise ArgumentError(
+            "The columns `unit` mix names and numbers. Give each unit's row in the Units table "
+            "in both subtypes and responses."
+        )
 
 
 def _tested(units: pd.DataFrame, rng: np.random.Generator) -> Row:

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 from sklearn.metrics import adjusted_rand_score
 
+from nwb_isi.arguments import as_generator
 from nwb_isi.arrays import IntArray, Seed
 from nwb_isi.errors import AnalysisError
 from nwb_isi.stats.resampling import permutation_p_value
-from nwb_isi.subtypes.validation.inputs import as_labels
+from nwb_isi.subtypes.validation.inputs import as_labels, in_order_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 
 
@@ -49,6 +51,8 @@ def subtype_agreement(
     ----------
     first, second : array-like of int
         Each unit's subtype, in the same order. A unit with -1 in either is left out.
+        Two Series with the same index values are paired by index, and refused if they share
+        only some.
     n_permutations : int
         Shuffles of the units.
     rng : int, Generator or None
@@ -66,6 +70,8 @@ def subtype_agreement(
     (0.975, 0.0001)
     """
     n = ValidationSettings(agreement_permutations=n_permutations).agreement_permutations
+    if isinstance(first, pd.Series) and isinstance(second, pd.Series):
+        second = in_order_of(first.index, second)
     a = as_labels(first)
     b = as_labels(second, len(a))
     both = (a >= 0) & (b >= 0)
@@ -78,7 +84,7 @@ def subtype_agreement(
     matched = counts[optimize.linear_sum_assignment(counts, maximize=True)].sum()
     # A shuffle keeps the margins, and given those the index rises with the sum of squared counts.
     tables = stats.random_table(counts.sum(axis=1), counts.sum(axis=0))
-    shuffled = tables.rvs(n, random_state=np.random.default_rng(rng))
+    shuffled = tables.rvs(n, random_state=as_generator(rng))
     return SubtypeAgreement(
         float(matched / len(a)),
         float(adjusted_rand_score(a, b)),

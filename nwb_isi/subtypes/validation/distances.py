@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
+from nwb_isi.arguments import require_features, wrong_kind
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
 from nwb_isi.subtypes.cosine_kmeans import cosine_distances, mean_directions, unit_vectors
-from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes
+from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, labels_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
+
+_GIVE_FEATURES = "Give a row of positive, finite features for each unit."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,8 @@ def subtype_distances(
     features : array-like of shape (units, features)
         As given to `ISICA`.
     labels : array-like of int
-        Subtypes 0, 1, ...; -1 is noise, which is part of none.
+        Subtypes 0, 1, ...; -1 is noise, which is part of none. A Series is paired with a
+        DataFrame of features by index.
     dendrogram_units : int
         Of more units, the dendrogram takes this many, evenly spaced in order of subtype and
         direction. The distances always use all.
@@ -61,9 +66,15 @@ def subtype_distances(
     [[0.0, 0.04], [0.04, 0.0]]
     """
     most = ValidationSettings(dendrogram_units=dendrogram_units).dendrogram_units
-    rows = np.asarray(features, np.float64)
+    require_features(features, "features")
+    if isinstance(features, pd.DataFrame):
+        labels = labels_of(features.index, labels)
+    try:
+        rows = np.asarray(features, np.float64)
+    except (TypeError, ValueError):
+        raise wrong_kind(features, "features", _GIVE_FEATURES) from None
     if rows.ndim != 2 or not (np.isfinite(rows) & (rows > 0)).all():
-        raise ArgumentError("Give a row of positive, finite features for each unit.")
+        raise ArgumentError(_GIVE_FEATURES)
     subtypes = as_labels(labels, len(rows))
     points = unit_vectors(rows)
     members = [points[subtypes == k] for k in range(count_subtypes(subtypes))]

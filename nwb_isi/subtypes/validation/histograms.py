@@ -13,10 +13,11 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.observed import Intervals
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.trains import SpikeTrains
-from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, intervals_of
+from nwb_isi.intervals.trains import SpikeTrains, as_trains
+from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, intervals_of, labels_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 from nwb_isi.subtypes.validation.tables import SUBTYPE_HISTOGRAMS
+from nwb_isi.text import as_text
 
 
 def compare_interval_histograms(
@@ -37,7 +38,8 @@ def compare_interval_histograms(
     spiketrains : iterable of neo.SpikeTrain
         One train is one unit.
     labels : array-like of int
-        Subtypes 0, 1, ...; a unit with -1 is left out.
+        Subtypes 0, 1, ...; a unit with -1 is left out. A Series that is indexed by the trains'
+        names is paired with them by name; otherwise the labels are in the trains' order.
     edges : quantities.Quantity, optional
         By default, 40 logarithmic bins from 1 ms to 10 s.
     min_isi, sort_spikes
@@ -56,7 +58,12 @@ def compare_interval_histograms(
     bounds = bin_edges(ValidationSettings()) if edges is None else in_units(edges, "s", "edges")
     if bounds.ndim != 1 or bounds.size < 2 or not (np.diff(bounds) > 0).all():
         raise ArgumentError("edges must be two or more rising times.")
-    units = intervals_of(spiketrains, min_isi, sort_spikes)
+    trains = as_trains(spiketrains)
+    if isinstance(spiketrains, pd.Series):
+        labels = labels_of(spiketrains.index, labels)
+    elif all(names := [as_text(train.name) for train in trains]):
+        labels = labels_of(pd.Index(names), labels)
+    units = intervals_of(trains, min_isi, sort_spikes)
     shares = np.array([bin_shares(intervals, bounds) for intervals in units])
     return compare_bins(shares, as_labels(labels, len(shares)), bounds)
 

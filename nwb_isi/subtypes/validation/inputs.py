@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike
 
+from nwb_isi.arguments import wrong_kind
 from nwb_isi.arrays import IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.observed import Intervals
@@ -15,13 +17,52 @@ from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
 
 def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:
     """Return one whole number for each unit; a negative one means no subtype."""
-    values = np.asarray(labels)
+    try:
+        values = np.asarray(labels)
+    except ValueError:
+        raise wrong_kind(labels, "labels", "Give one whole number for each unit.") from None
     if values.ndim != 1 or values.dtype.kind not in "iu" or n_units not in (None, values.size):
         raise ArgumentError(
             f"The labels are {values.dtype} of shape {values.shape}. Give one whole number for "
             "each unit, in the units' order, and -1 for a unit without a subtype."
         )
     return values.astype(np.int64)
+
+
+def in_order_of(units: pd.Index, labels: pd.Series) -> pd.Series:
+    """Return the labels in the order of `units`, or refuse if the index leaves that in doubt.
+
+    Indexes with nothing in common are taken for row numbers, as of two states in one table, and
+    leave the order as it is. That is, unless they have one name, such as `unit`.
+    """
+    if labels.index.equals(units):
+        return labels
+    ours, theirs = set(units), set(labels.index)
+    if ours == theirs and units.is_unique and labels.index.is_unique:
+        return labels.reindex(units)
+    if ours.isdisjoint(theirs) and (units.name is None or units.name != labels.index.name):
+        return labels
+    raise ArgumentError(
+        f"The two indexes don't name the same units once each: they have {len(units)} and "
+        f"{len(labels)} rows, and share {len(ours & theirs)} values. Select the same units in "
+        "both, or pass labels.to_numpy() to pair them by position."
+    )
+
+
+def labels_of(units: pd.Index, labels: ArrayLike) -> ArrayLike:
+    """Return the labels of the given rows of features, or trains. A Series goes by its index."""
+    if not isinstance(labels, pd.Series) or labels.index.equals(units):
+        return labels
+    # pd.Series(model.labels_) is numbered 0, 1, ... whichever rows the model was fitted to.
+    if labels.index.name is not None or not labels.index.equals(pd.RangeIndex(len(labels))):
+        return in_order_of(units, labels)
+    if set(units) == set(labels.index):
+        raise ArgumentError(
+            "The labels are indexed 0, 1, ... and the units in another order, so they could be "
+            "paired in two ways. Pass labels.loc[units.index] to pair them by index, or "
+            "labels.to_numpy() to pair them by position."
+        )
+    return labels
 
 
 def count_subtypes(labels: IntArray) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.arguments import as_generator, wrong_kind
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.gamma import gamma_of, shape_from_log_gap
@@ -38,9 +39,10 @@ def subtype_stability(
     Parameters
     ----------
     spiketrains : neo.SpikeTrain or iterable of them
-        Units that the model was fitted to, or new ones.
+        Units that the model was fitted to, in any order, or new ones.
     model : ISICA
-        Fitted to gamma shape and cv, with two subtypes or more.
+        Fitted to gamma shape and cv, with two subtypes or more. Columns without names must be
+        in that order.
     n_resamples : int
         Resamples of each unit.
     min_isi, sort_spikes
@@ -58,18 +60,31 @@ def subtype_stability(
     [1.0]
     """
     n = ValidationSettings(stability_resamples=n_resamples).stability_resamples
+    remedy = "Give a fitted model: ISICA().fit(statistics[['gamma_shape', 'cv']])."
+    if isinstance(model, type) or not hasattr(model, "predict"):
+        raise wrong_kind(model, "model", remedy)
+    if not hasattr(model, "labels_"):
+        raise ArgumentError(f"The model has found no subtypes yet. {remedy}")
     count_subtypes(model.labels_)
     names = list(getattr(model, "feature_names_in_", ()))
     if model.n_features_in_ != 2 or (names and set(names) != set(FEATURES)):
         raise ArgumentError("Only gamma_shape and cv can be resampled. Fit the model to those.")
-    seed, shares = int(np.random.default_rng(rng).integers(2**63)), []
+    seed, shares = int(as_generator(rng).integers(2**63)), []
     for intervals in intervals_of(spiketrains, min_isi, sort_spikes):
         values = intervals.values
         own = [gamma_of(values).shape, values.std() / values.mean()]
+        if not names and _was_fitted_to(model, own[::-1]) and not _was_fitted_to(model, own):
+            raise ArgumentError(f"The model's columns are cv, then gamma shape. {remedy}")
         rows = np.vstack([own, resampled_features(values, n, seed)])
         labels = model.predict(pd.DataFrame(rows, columns=FEATURES)[names] if names else rows)
         shares.append(np.mean(labels[1:] == labels[0]))
     return np.array(shares)
+
+
+def _was_fitted_to(model: ISICA, row: list[float]) -> bool:
+    """Return whether the model saw this row of features, to single precision."""
+    fitted = getattr(model, "_fitted_features", np.empty((0, 2)))
+    return bool(np.isclose(fitted, row, rtol=1e-6, atol=0).all(axis=1).any())
 
 
 def resampled_features(intervals: FloatArray, n_resamples: int, seed: int) -> FloatArray:
