@@ -18,6 +18,8 @@ Statistic = Callable[[neo.SpikeTrain], Any]
 Statistics = Mapping[str, Statistic] | Iterable[Statistic] | Statistic | None
 
 JOINED = "further statistics saw the stretches joined end to end"
+APPLIED = "applied to the unit's spikes in the state."
+"""In the description of each such column. A later run tells them from a user's columns by it."""
 
 
 class FurtherStatistics:
@@ -51,7 +53,7 @@ class FurtherStatistics:
             origin = getattr(function, "__name__", type(function).__name__)
             origin = "A function given by the user" if origin == "<lambda>" else f"`{origin}`"
             unit = f" Unit: {self._units[name]}." if self._units.get(name) else ""
-            described[name] = f"{origin}, applied to the unit's spikes in the state.{unit}"
+            described[name] = f"{origin}, {APPLIED}{unit}"
         return described
 
     def _number(self, name: str, result: Any) -> float:

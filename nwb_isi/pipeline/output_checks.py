@@ -9,6 +9,7 @@ from nwb_isi.pipeline.findings.words import first_few
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
+from nwb_isi.store.additions import added_columns
 from nwb_isi.store.links import links_that_break
 
 
@@ -51,3 +52,15 @@ def check_links(recording: Recording, source: Path, target: Path, *, is_copy: bo
             "output can't follow from its folder. Keep the output beside the input."
         )
         recording.notes.append(Note("warning", "external links", message))
+
+
+def check_added_columns(recording: Recording, source: Path, *, may_drop: bool) -> None:
+    """Refuse to drop, or else warn of, the columns that a user has added to earlier results."""
+    if added := ", ".join(first_few(added_columns(source), 4)):
+        if not may_drop:
+            raise OutputError(
+                f"{source}: {added} was added to its results, and a new run replaces those "
+                "tables. Write to another file with -o, or pass --overwrite to give that up."
+            )
+        message = "it was added to the earlier results, and the new ones don't have it."
+        recording.notes.append(Note("warning", added, message))

@@ -16,6 +16,7 @@ import pynwb
 from hdmf.build import BuildManager
 from hdmf.common import DynamicTable
 
+from nwb_isi.store.additions import earlier_results
 from nwb_isi.store.catalogue import CATALOGUE
 from nwb_isi.store.containers import result_table
 from nwb_isi.store.hdf5_writing import writing
@@ -88,14 +89,9 @@ def _scratch_file(tables: Mapping[str, pd.DataFrame]) -> io.BytesIO:
 
 
 def _remove_results(file: h5py.File) -> None:
-    for module_name in {table.module for table in CATALOGUE.values()}:
-        module = file.get(f"processing/{module_name}")
-        if module is None:
-            continue
-        for name in list(module):
-            is_own = isinstance(module.get(name, getlink=True), h5py.HardLink)
-            if is_own and as_text(module[name].attrs.get("namespace")) == NAMESPACE:
-                del module[name]
+    for table in earlier_results(file):
+        module = table.parent
+        del file[table.name]
         if not len(module) and as_text(module.attrs.get("description")) == _MODULE_DESCRIPTION:
             del file[module.name]
 

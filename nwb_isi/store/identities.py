@@ -19,9 +19,11 @@ _RESERVED = {
     *("spike_times", "obs_intervals", "electrodes", "electrode_group", "resolution", "unit"),
     *("waveforms", "waveform_mean", "waveform_sd", "waveform_rate", "waveform_unit"),
 }
-
-
 _STORED_ELSEWHERE = {"n_nan", "resolution", "waveform_rate", "waveform_unit"}
+
+
+OF_THE_SOURCE = "` of the source."
+"""In the description of each annotation. A later run tells them from a user's columns by it."""
 
 
 def is_column_name(name: str, *, beside: set[str]) -> bool:
@@ -58,7 +60,7 @@ def unit_identities(units: Sequence[Any]) -> pd.DataFrame:
         if cells is not None:
             name = storable_name(key, {*keys, *columns})
             columns[name] = cells
-            descriptions[name] = f"The annotation `{key}` of the source.{unit_of_measure}"
+            descriptions[name] = f"The annotation `{key}{OF_THE_SOURCE}{unit_of_measure}"
     frame = pd.DataFrame(columns, index=ids if ids_serve else None)
     frame.attrs["descriptions"] = descriptions
     return frame

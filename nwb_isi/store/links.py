@@ -8,7 +8,17 @@ import h5py
 from nwb_isi.errors import OutputError
 
 
-def linked_files(path: Path) -> set[str]:
+def linked_files(path: Path) -> dict[str, Path]:
+    """Return the linked files that exist, under the names by which the file knows them."""
+    found = {}
+    for name in sorted(_linked_names(path)):
+        places = (folder / name for folder in (path.parent, path.resolve().parent))
+        if linked := next((place for place in places if place.is_file()), None):
+            found[name] = linked
+    return found
+
+
+def _linked_names(path: Path) -> set[str]:
     """Return the files of its external links, virtual datasets and external storage, as stated."""
     names: set[str] = set()
     with h5py.File(path, "r") as file:
@@ -37,10 +47,7 @@ def is_external(path: Path, name: str) -> bool:
 def links_that_break(source: Path, output: Path) -> list[str]:
     """Return the linked files that a copy at `output` wouldn't find, and refuse to replace one."""
     broken = []
-    for name in sorted(linked_files(source)):
-        places = (folder / name for folder in (source.parent, source.resolve().parent))
-        if (linked := next((place for place in places if place.is_file()), None)) is None:
-            continue
+    for name, linked in linked_files(source).items():
         if output.exists() and output.samefile(linked) and not output.samefile(source):
             raise OutputError(f"{output}: the input {source} links to it. Choose another output.")
         from_there = (folder / name for folder in (output.parent, output.resolve().parent))

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 
 from nwb_isi.errors import OutputError
+from nwb_isi.store.additions import references_to_results
 from nwb_isi.store.catalogue import CATALOGUE
 from nwb_isi.text import as_text
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION
@@ -36,6 +37,11 @@ def require_room(path: Path, *, replace_newer: bool) -> None:
                 raise OutputError(
                     f"{path}: it already has a /{name} that nwb-isi didn't write. {_APART}"
                 )
+        for name, target in references_to_results(file).items():
+            raise OutputError(
+                f"{path}: its {name} refers to {target}, which a new run would replace. That "
+                f"would leave the file unreadable, or the reference wrong. {_APART}"
+            )
         newest = max(file.get(f"specifications/{NAMESPACE}", ()), key=_release, default="0")
     if _release(newest) > _release(NAMESPACE_VERSION) and not replace_newer:
         raise OutputError(

@@ -6,6 +6,7 @@ import h5py
 import pandas as pd
 import pynwb
 import pytest
+from hdmf.common import DynamicTable, DynamicTableRegion, VectorData
 
 import nwb_isi
 from nwb_isi.intervals.tables import ISI_STATISTICS
@@ -104,3 +105,45 @@ def test_results_read_back_equal(tmp_path, n_units):
     assert stored.keys() == written.keys()
     for name in written:
         pd.testing.assert_frame_equal(stored[name], written[name], check_exact=True)
+
+
+def refer_by_region(nwb, table):
+    column = DynamicTableRegion(name="row", description="A row.", data=[0, 2], table=table)
+    nwb.add_analysis(DynamicTable(name="mine", description="By hand.", columns=[column]))
+
+
+def refer_by_column(nwb, table):
+    column = VectorData(name="of", description="A table.", data=[table])
+    nwb.add_analysis(DynamicTable(name="mine", description="By hand.", columns=[column]))
+
+
+@pytest.mark.parametrize("refer", [refer_by_region, refer_by_column, "soft link"])
+def test_results_that_something_refers_to_are_never_replaced(tmp_path, refer):
+    path = units_file(tmp_path / "a.nwb")
+    nwb_isi.annotate(path, in_place=True, only="intervals")
+    if callable(refer):
+        with pynwb.NWBHDF5IO(path, "r+") as writer:
+            nwb = writer.read()
+            refer(nwb, nwb.processing["ecephys"]["isi_statistics"])
+            writer.write(nwb)
+    else:
+        with h5py.File(path, "r+") as file:
+            file["analysis/mine"] = h5py.SoftLink("/processing/ecephys/isi_statistics/cv")
+    before = path.read_bytes()
+    with pytest.raises(nwb_isi.NwbIsiError, match=r"/analysis/mine.* refers to .*isi_statistics"):
+        nwb_isi.annotate(path, in_place=True, overwrite=True)
+    assert path.read_bytes() == before
+
+
+def test_a_column_added_to_the_results_is_given_up_only_on_request(tmp_path):
+    path = units_file(tmp_path / "a.nwb")
+    nwb_isi.annotate(path, in_place=True, only="intervals")
+    with pynwb.NWBHDF5IO(path, "r+") as writer:
+        nwb = writer.read()
+        nwb.processing["ecephys"]["isi_statistics"].add_column("verdict", "Mine.", data=[1, 0, 1])
+        writer.write(nwb)
+    with pytest.raises(nwb_isi.NwbIsiError, match="isi_statistics/verdict was added"):
+        nwb_isi.annotate(path, in_place=True, only="intervals")
+    assert nwb_isi.load_results(path)["isi_statistics"]["verdict"].tolist() == [1, 0, 1]
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="verdict"):
+        nwb_isi.annotate(path, in_place=True, only="intervals", overwrite=True)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,17 +13,22 @@ from nwb_isi.pipeline.batch.discovery import SINGLE_FILES
 from nwb_isi.pipeline.batch.inputs import Input
 from nwb_isi.pipeline.record import recorded_settings
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.readers.nwb.block import open_nwb
+from nwb_isi.readers.nwb.block import is_nwb, open_nwb
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.phy import is_phy
 from nwb_isi.readers.remote.dandiset import remote_identity
 from nwb_isi.readers.remote.urls import is_remote
+from nwb_isi.store.links import linked_files
 from nwb_isi.store.tables import RUN_RECORD
 from nwb_isi.version import __version__
 
 STAMP = "batch"
 """The stamp's key in the section "source" of the run's record."""
+SEAL = "modified"
+"""The stamp's key for the time of change that the batch gave its output."""
+
+_MODULES = ("ecephys", "icephys")
 
 
 def stamp_for(recording: Input, settings: Settings, folder: Path) -> dict[str, str]:
@@ -49,11 +55,27 @@ def stamp_of(output: Path) -> dict[str, str]:
     # Whatever keeps the stamp from being read, the file is not known to be ours.
     with suppress(Exception), ExitStack() as files:
         if output.is_file():
-            place = f"/processing/{RUN_RECORD.module}/{RUN_RECORD.name}"
-            record = StoredTable(open_nwb(output, files), place)
+            tree = open_nwb(output, files)
+            places = (f"/processing/{module}/{RUN_RECORD.name}" for module in _MODULES)
+            record = StoredTable(tree, next(place for place in places if place in tree))
             keys = zip(record.cells("section"), record.cells("key"), strict=True)
             return dict(json.loads(record.cells("value")[list(keys).index(("source", STAMP))]))
     return {}
+
+
+def new_seal() -> str:
+    """Return a time that every file system can hold: FAT has only even seconds."""
+    return str(int(time.time()) // 2 * 2 - 2)
+
+
+def seal(output: Path, moment: str) -> None:
+    """Give the output the time of change that its stamp states, so that a later edit shows."""
+    with suppress(OSError):
+        os.utime(output, (time.time(), int(moment)))
+
+
+def was_edited(output: Path, moment: str | None) -> bool:
+    return moment is not None and output.stat().st_mtime != int(moment)
 
 
 def digest(value: Any) -> str:
@@ -75,6 +97,11 @@ def _files_of(path: Path, outputs: Path) -> Iterator[Path]:
             folders[:] = [one for one in folders if one[0] != "." and Path(parent, one) != outputs]
             # Of the hidden files, only Zarr's are data.
             yield from (Path(parent, one) for one in names if one[0] != "." or one[:2] == ".z")
+    elif is_nwb(path):
+        yield path
+        # The reader will say what is wrong with a file that doesn't open.
+        with suppress(OSError):
+            yield from linked_files(path).values()
     elif any(recognises(path) for recognises in SINGLE_FILES.values()):
         yield path
     else:

@@ -4,9 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from nwb_isi.errors import NothingToAnalyseError, NwbIsiError
+from nwb_isi.errors import NothingToAnalyseError, NwbIsiError, OutputError
 from nwb_isi.pipeline.batch.inputs import Input
-from nwb_isi.pipeline.batch.resume import STAMP, stamp_for, stamp_of
+from nwb_isi.pipeline.batch.resume import (
+    SEAL,
+    STAMP,
+    new_seal,
+    seal,
+    stamp_for,
+    stamp_of,
+    was_edited,
+)
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.remote.urls import redacted
 from nwb_isi.store.destination import write_errors_explained
@@ -55,20 +63,28 @@ def _annotate(task: Task, threads: int) -> Outcome:
     recording, folder, name, settings = task
     output = folder / name
     wanted, found = stamp_for(recording, settings, folder), stamp_of(output)
+    sealed_at = found.pop(SEAL, None)
     if found == wanted:
         return Outcome(SKIPPED, "The output is up to date.")
     # This takes seconds, which neither the coordinator nor a finished batch should wait for.
     from nwb_isi.pipeline.annotation import annotate_with
 
     is_stale = found.get("origin") == wanted["origin"]
+    if is_stale and not settings.overwrite and was_edited(output, sealed_at):
+        raise OutputError(
+            f"{output}: it is out of date, and was changed or copied after the batch wrote it. "
+            "Move it away to keep what was added, or pass --overwrite."
+        )
     settings = replace(
         settings, overwrite=settings.overwrite or is_stale, threads=settings.threads or threads
     )
     with write_errors_explained(output):
         output.parent.mkdir(parents=True, exist_ok=True)
-    provenance = {**(recording.provenance or {}), STAMP: wanted}
+    stamp = wanted | {SEAL: new_seal()}
+    provenance = {**(recording.provenance or {}), STAMP: stamp}
     with single_threaded_blas():
         results = annotate_with(recording.location, output, settings, provenance=provenance)
+    seal(output, stamp[SEAL])
     return Outcome(DONE, warnings=_public(" ".join(results.notes("warning"))))
 
 

@@ -6,6 +6,9 @@ import sys
 import time
 from contextlib import closing
 
+import h5py
+import neo
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -17,6 +20,7 @@ from nwb_isi.pipeline.batch.inputs import Input
 from nwb_isi.pipeline.batch.running import batch
 from nwb_isi.pipeline.batch.task import Task, run_task
 from nwb_isi.pipeline.settings import Settings
+from tests.neo_objects import signal_of
 from tests.nwb_files import gamma_times, units_file
 
 N_FILES = 6
@@ -60,13 +64,46 @@ def test_the_command_gives_each_input_a_row(study, tmp_path, command):
     assert "datalad get" in run.err
 
 
-def test_only_a_stale_output_of_the_same_input_is_replaced(study, tmp_path):
-    def status(path, name="out.nwb", **settings):
+@pytest.fixture
+def status(tmp_path):
+    def run(path, name="out.nwb", **settings):
         recording = Input(str(path), path.name, str(path))
-        return run_task(Task(recording, tmp_path, name, Settings(only="intervals", **settings)), 1)[
-            0
-        ]
+        task = Task(recording, tmp_path, name, Settings(**{"only": "intervals"} | settings))
+        return run_task(task, 1).status
 
+    return run
+
+
+def test_an_output_that_was_edited_is_not_redone_unasked(study, tmp_path, status):
+    path = study[0] / "0.nwb"
+    assert status(path) == "done"
+    with h5py.File(tmp_path / "out.nwb", "r+") as file:
+        file["analysis/mine"] = [1, 2]
+    assert [status(path), status(path, seed=1)] == ["skipped", "failed"]
+    assert status(path, seed=1, overwrite=True) == "done"
+
+
+def test_a_change_behind_an_external_link_makes_an_output_stale(study, tmp_path, status):
+    path = shutil.copy(study[0] / "0.nwb", tmp_path / "in.nwb")
+    with h5py.File(path, "r+") as file, h5py.File(tmp_path / "spikes.h5", "w") as other:
+        file.copy("units/spike_times", other, "times")
+        del file["units/spike_times"]
+        file["units/spike_times"] = h5py.ExternalLink("spikes.h5", "/times")
+    assert [status(path), status(path)] == ["done", "skipped"]
+    with h5py.File(tmp_path / "spikes.h5", "r+") as other:
+        other["times"][:] *= 2
+    assert status(path) == "done"
+
+
+def test_a_cell_without_spikes_is_skipped_the_second_time(tmp_path, status):
+    settings = {"only": "repeats", "surrogates": 0, "min_series_duration": 1}
+    segment = neo.Segment()
+    segment.add(signal_of(np.random.default_rng(0).normal(-65, 1, 4000), name="Vm"))
+    annotate(segment, path := tmp_path / "in.nwb", **settings)
+    assert [status(path, **settings), status(path, **settings)] == ["done", "skipped"]
+
+
+def test_only_a_stale_output_of_the_same_input_is_replaced(study, tmp_path, status):
     path = shutil.copy(study[0] / "0.nwb", tmp_path / "in.nwb")
     assert [status(path), status(path, threads=2)] == ["done", "skipped"]
     assert status(path, seed=1) == "done"
