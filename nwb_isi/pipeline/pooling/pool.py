@@ -48,13 +48,13 @@ class Pool:
 def pooled(sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progress | None) -> Pool:
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
     pool, paths = Pool(), _paths(sources)
-    units, records = [], {}
+    files, records = {}, {}
     series: dict[str, list[pd.DataFrame]] = {name: [] for name in _OF_SERIES}
     for name, (path, was_named) in tracked(_named(paths).items(), progress):
         try:
             results = load_tables(path, (*_OF_UNITS, *_OF_SERIES))
             if "isi_statistics" in results:
-                units.append(_units(name, results, load_unit_columns(path)))
+                files[name] = _of_units(results), load_unit_columns(path)
         except InputError as error:
             if was_named:
                 raise
@@ -74,12 +74,17 @@ def pooled(sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progr
             )
         pool.files.append(name)
         records[name] = _record(results)
-    if not units and not any(series.values()):
+    if not files and not any(series.values()):
         causes = "".join(f"\n  {line}" for line in first_few([str(n) for n in pool.notes], 8))
         raise InputError(
             f"{', '.join(first_few([str(one) for one in sources], 3))}: there are no results to "
             f"compare. Run `nwb-isi annotate` or `nwb-isi batch` first.{causes}"
         )
+    renamed = _names_for_sources_columns(list(files.values()), pool.notes)
+    units = [
+        _merged(name, [ours[0], own.rename(columns=renamed), *ours[1:]])
+        for name, (ours, own) in files.items()
+    ]
     pool.units = _joined(units)
     pool.series = {
         table: pd.concat(parts, ignore_index=True) for table, parts in series.items() if parts
@@ -111,20 +116,39 @@ def _named(paths: dict[Path, bool]) -> dict[str, tuple[Path, bool]]:
     return {name: (names[name], paths[names[name]]) for name in sorted(names)}
 
 
-def _units(name: str, results: Results, own_columns: pd.DataFrame) -> pd.DataFrame:
-    table = results["isi_statistics"].copy()
-    table.attrs = {}
-    table.insert(0, "file", name)
+def _of_units(results: Results) -> list[pd.DataFrame]:
     # The pool's own subtypes take the plain name.
     renamed = {"subtype": "file_subtype", "group": "file_subtype_group"}
     further = [results[one].rename(columns=renamed) for one in _OF_UNITS[1:] if one in results]
-    taken = {*table, *(column for one in further for column in one), *_OF_THE_POOL} - _SHARED
-    # The prefix is the one under which --by and --select look for the source's columns first.
-    own_columns = own_columns.rename(
-        columns={one: f"source_{one}" for one in taken if f"source_{one}" not in own_columns}
-        | {"file": "file_column"}
-    )
-    for other in (own_columns, *further):
+    return [results[_OF_UNITS[0]], *further]
+
+
+def _names_for_sources_columns(
+    files: list[tuple[list[pd.DataFrame], pd.DataFrame]], notes: list[Note]
+) -> dict[str, str]:
+    """Return a new name for each column of a source that is named like one of ours."""
+    taken = {name for ours, _ in files for table in ours for name in table} | {*_OF_THE_POOL}
+    counts = Counter(name for _, own in files for name in own)
+    renamed = {"file": "file_column"}
+    for name in sorted(counts.keys() & taken - _SHARED):
+        if counts[name] == len(files) and f"source_{name}" not in counts:
+            # Under this prefix, --by and --select find the source's column before ours.
+            renamed[name] = f"source_{name}"
+        else:
+            renamed[name] = f"{name}_column"
+            message = (
+                f"the source has such a column in {counts[name]:,} of {len(files):,} files. "
+                f"That is {name}_column here, and {name} is the one that nwb-isi computed."
+            )
+            notes.append(Note("note", name, message))
+    return renamed
+
+
+def _merged(name: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    table = parts[0].copy()
+    table.attrs = {}
+    table.insert(0, "file", name)
+    for other in parts[1:]:
         keys = ["unit", "state"] if "state" in other else ["unit"]
         new = [
             column

@@ -1,5 +1,7 @@
 """The statistics over pooled units and series."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -47,12 +49,9 @@ def _of_units(
             "Group by another column."
         )
     units = _selected(pool, settings)
-    for name in (
-        *settings.compared_columns,
-        settings.resample_by,
-        *(set(settings.by) - {"subtype"}),
-    ):
+    for name in (settings.resample_by, *(set(settings.by) - {"subtype"})):
         unit_column(units, name, SOURCE)
+    _require_measures(units, settings.compared_columns)
     # To the analyses, a unit is one of the pool.
     as_one = units.assign(unit=units["pooled_unit"])
     whole = as_one[as_one["state"] == ALL]
@@ -74,6 +73,15 @@ def _of_units(
         if (frame["status"] == OK).any():
             found[name] = frame
     return {UNITS: units, **_between_groups(units, settings, pool.notes), **found}
+
+
+def _require_measures(units: pd.DataFrame, names: Sequence[str]) -> None:
+    measures = [name for name in units if units[name].dtype.kind in "biuf"]
+    if others := [name for name in names if name not in measures]:
+        raise InputError(
+            f"{SOURCE}: its units have no column {others[0]!r} of numbers to compare. "
+            f"Choose from: {', '.join(measures)}."
+        )
 
 
 def _selected(pool: Pool, settings: CompareSettings) -> pd.DataFrame:

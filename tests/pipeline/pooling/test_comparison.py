@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import nwb_isi
-from tests.nwb_files import gamma_trains, units_file
+from tests.nwb_files import gamma_times, gamma_trains, units_file
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +107,18 @@ def test_a_table_of_spikes_named_units_is_never_replaced(animals, command, tmp_p
     refused = command("compare", animals, "-o", tmp_path, "--overwrite")
     assert (refused.status, "may be a recording" in refused.err) == (1, True)
     assert (tmp_path / "units.csv").read_text(encoding="utf-8") == "unit,time\n1,0.5\n"
+
+
+def test_a_column_of_one_source_does_not_hide_the_units_of_the_others(tmp_path):
+    units_file(tmp_path / "a.nwb", firing_rate=[0.5, 0.5, 3.0])
+    units_file(tmp_path / "b.nwb", [gamma_times(seed=9)])
+    for path in list(tmp_path.iterdir()):
+        nwb_isi.annotate(path, in_place=True, only="intervals")
+    units = nwb_isi.compare(tmp_path, select="firing_rate > 1")["units"]
+    assert units["firing_rate_column"].fillna(-1).tolist() == [0.5, 0.5, 3, -1]
+
+
+@pytest.mark.parametrize("name", ["region", "state", "location"])
+def test_only_numbers_can_be_compared(animals, name):
+    with pytest.raises(nwb_isi.NwbIsiError, match=r"of numbers to compare.*gamma_shape"):
+        nwb_isi.compare(animals, compared_columns=name)
