@@ -51,6 +51,8 @@ def subtype_responses(
     require_table(responses, "responses", "event_responses", needed)
     subtypes = subtypes.assign(**{name: ALL for name in ("state", "group") if name not in subtypes})
     _check_units(subtypes, responses)
+    # A clusterer's noise, -1, is no subtype.
+    subtypes = subtypes[pd.to_numeric(subtypes["subtype"]).fillna(-1) >= 0]
     rows = []
     for event, own in responses.groupby("event", sort=False):
         classed = own.loc[own["status"] == OK, ["unit", "response_class"]]

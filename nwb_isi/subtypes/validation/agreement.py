@@ -51,8 +51,8 @@ def subtype_agreement(
     ----------
     first, second : array-like of int
         Each unit's subtype, in the same order. A unit with -1 in either is left out.
-        Two Series with the same index values are paired by index, and refused if they share
-        only some.
+        Two Series with the same index values are paired by index. If they share only some,
+        they are paired by position, with a warning.
     n_permutations : int
         Shuffles of the units.
     rng : int, Generator or None

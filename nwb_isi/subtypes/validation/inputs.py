@@ -1,5 +1,6 @@
 """Checks what the public functions of the validation are given."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nwb_isi.arguments import wrong_kind
 from nwb_isi.arrays import IntArray
-from nwb_isi.errors import AnalysisError, ArgumentError
+from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
 from nwb_isi.intervals.observed import Intervals
 from nwb_isi.intervals.one_train import intervals_to_fit
 from nwb_isi.intervals.trains import SpikeTrains, as_trains, unit_name
@@ -30,7 +31,7 @@ def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:
 
 
 def in_order_of(units: pd.Index, labels: pd.Series) -> pd.Series:
-    """Return the labels in the order of `units`, or refuse if the index leaves that in doubt.
+    """Return the labels in the order of `units`, or as they are, with a warning, if in doubt.
 
     Indexes with nothing in common are taken for row numbers, as of two states in one table, and
     leave the order as it is. That is, unless they have one name, such as `unit`.
@@ -42,11 +43,12 @@ def in_order_of(units: pd.Index, labels: pd.Series) -> pd.Series:
         return labels.reindex(units)
     if ours.isdisjoint(theirs) and (units.name is None or units.name != labels.index.name):
         return labels
-    raise ArgumentError(
+    _warn(
         f"The two indexes don't name the same units once each: they have {len(units)} and "
-        f"{len(labels)} rows, and share {len(ours & theirs)} values. Select the same units in "
-        "both, or pass labels.to_numpy() to pair them by position."
+        f"{len(labels)} rows, and share {len(ours & theirs)} values.",
+        "select the same units in both",
     )
+    return labels
 
 
 def labels_of(units: pd.Index, labels: ArrayLike) -> ArrayLike:
@@ -57,12 +59,20 @@ def labels_of(units: pd.Index, labels: ArrayLike) -> ArrayLike:
     if labels.index.name is not None or not labels.index.equals(pd.RangeIndex(len(labels))):
         return in_order_of(units, labels)
     if set(units) == set(labels.index):
-        raise ArgumentError(
+        _warn(
             "The labels are indexed 0, 1, ... and the units in another order, so they could be "
-            "paired in two ways. Pass labels.loc[units.index] to pair them by index, or "
-            "labels.to_numpy() to pair them by position."
+            "paired in two ways.",
+            "pass labels.loc[units.index]",
         )
     return labels
+
+
+def _warn(cause: str, remedy: str) -> None:
+    message = (
+        f"{cause} They are paired by position. If that is meant, pass labels.to_numpy(); "
+        f"if not, {remedy}."
+    )
+    warnings.warn(message, NwbIsiWarning, stacklevel=4)
 
 
 def count_subtypes(labels: IntArray) -> int:

@@ -91,3 +91,6 @@ def test_random_tables_agree_with_enumeration():
     chances = law.pmf([row for row in np.ndindex(7, 6, 6) if sum(row) == 8])
     exact = chances[chances <= law.pmf(counts[0]) * (1 + 1e-9)].sum()
     assert subtype_responses(units, units).p_value[0] == pytest.approx(exact, abs=0.01)
+    noise = units.head(4).assign(unit=range(16, 20), subtype=-1)
+    with_noise = pd.concat([units, noise])
+    assert subtype_responses(with_noise, with_noise).equals(subtype_responses(units, units))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nwb_isi import isi_statistics
-from nwb_isi.errors import ArgumentError
+from nwb_isi.errors import ArgumentError, NwbIsiWarning
 from nwb_isi.subtypes import (
     ISICA,
     compare_interval_histograms,
@@ -62,8 +62,8 @@ def test_labels_agree_with_themselves(first, second):
         (pd.RangeIndex(12, name="unit"), pd.RangeIndex(12, 24, name="unit")),
     ],
 )
-def test_labels_of_other_units_are_refused(first, second):
-    with pytest.raises(ArgumentError, match="same units"):
+def test_labels_of_other_units_get_a_warning(first, second):
+    with pytest.warns(NwbIsiWarning, match="same units"):
         subtype_agreement(LABELS.set_axis(first), LABELS.set_axis(second))
 
 
@@ -75,9 +75,9 @@ def test_distances_pair_labels_with_features_by_index(features):
         (features.set_axis(range(0, 24, 2)), LABELS),  # the rows of one state
     ):
         np.testing.assert_allclose(subtype_distances(rows, labels).mean_distances, expected)
-    with pytest.raises(ArgumentError, match="two ways"):
+    with pytest.warns(NwbIsiWarning, match="two ways"):
         subtype_distances(features.iloc[ORDER], LABELS)
-    with pytest.raises(ArgumentError, match="same units"):
+    with pytest.warns(NwbIsiWarning, match="same units"):
         subtype_distances(features, LABELS.set_axis(range(1, 13)))
 
 
