@@ -1,4 +1,4 @@
-"""Names for the array and seed types used throughout."""
+"""Names for the array and seed types used throughout, and the largest value in an array."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,3 +8,13 @@ IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+ABSURD = 1e30
+"""No time or voltage is this large in any unit. Fill values are, and their squares overflow."""
+
+
+def without_absurd(values: np.ndarray) -> np.ndarray:
+    """Put NaN in the place of infinities and fill values, in an array of floats, and return it."""
+    values[np.abs(values) >= ABSURD] = np.nan
+    return values

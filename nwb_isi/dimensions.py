@@ -31,6 +31,10 @@ def in_units(value: Any, unit: str, name: str) -> FloatArray:
     return magnitude if factor == 1.0 else magnitude * factor
 
 
+def is_time(value: pq.Quantity) -> bool:
+    return bool(value.dimensionality.simplified == pq.s.dimensionality)
+
+
 def seconds(value: Any, name: str) -> float:
     """Return one time in seconds."""
     return scalar(value, "s", name)

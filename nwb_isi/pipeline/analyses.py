@@ -4,6 +4,7 @@ import neo
 
 from nwb_isi.columns import OK
 from nwb_isi.errors import NothingToAnalyseError
+from nwb_isi.pipeline.clocks import warn_of_several_clocks
 from nwb_isi.pipeline.findings import intervals as interval_findings
 from nwb_isi.pipeline.findings import repeats as repeat_findings
 from nwb_isi.pipeline.findings.words import by_reason, first_few
@@ -45,6 +46,8 @@ def analyse(job: Job) -> None:
     asked = named or any(isinstance(one, neo.Event) for one in job.given_times)
     if asked and not job.settings.wants("cells"):
         job.note("warning", "responses", "they are part of `cells`, which is not run.")
+    if asked or job.settings.states or job.given_times:
+        warn_of_several_clocks(job.recording, job.found_units)
     require_something(job)
     for name, step in steps:
         remedy = f"Ask for fewer draws, pass --skip {name}, split the recording into parts"

@@ -18,10 +18,16 @@ from nwb_isi.intervals.tables import ANALYSED_STATES
 from nwb_isi.pipeline.analyses import analyse
 from nwb_isi.pipeline.found_units import spikes_table
 from nwb_isi.pipeline.job import Job, TaskProgress
-from nwb_isi.pipeline.output_checks import check_links, require_distinct, target_of
+from nwb_isi.pipeline.output_checks import (
+    check_added_columns,
+    check_links,
+    require_distinct,
+    target_of,
+)
 from nwb_isi.pipeline.record import run_record
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.sources import Source, name_of, open_recording, path_of
+from nwb_isi.pipeline.stimulus import stimulated
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.recording import Recording
@@ -127,6 +133,7 @@ def annotate_with(
         destination = outputs.enter_context(claim(target, overwrite=settings.overwrite or in_place))
         if copy_of is not None:
             require_room(copy_of, replace_newer=settings.overwrite)
+            check_added_columns(recording, copy_of, may_drop=settings.overwrite or not in_place)
             require_space(destination, copy_of)
 
         if path is not None and is_nwb and settings.time_unit is None:
@@ -137,6 +144,8 @@ def annotate_with(
         _note_metadata(job, is_copy=copy_of is not None)
         results = _results(job, copy_of)
 
+        if copy_of is None and not settings.results_only:
+            recording.stimulated = stimulated(recording, settings.stimulus_tolerance)
         report = job.progress("Writing") or (lambda done, total: None)
         report(0, 1)
         with write_errors_explained(target):

@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 
 import neo
 import numpy as np
+import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.responses.settings import ResponseSettings
-from nwb_isi.dimensions import in_units
+from nwb_isi.dimensions import in_units, is_time
 from nwb_isi.errors import InputError
+from nwb_isi.pipeline.clocks import warn_if_outside
 from nwb_isi.pipeline.findings.words import counted, first_few
 from nwb_isi.pipeline.named_times import column_of, labels_of, side_file_settings, tables_by_name
 from nwb_isi.pipeline.side_files import file_named
 from nwb_isi.readers.notes import Note
-from nwb_isi.readers.recording import Recording
+from nwb_isi.readers.recording import CLOCK_SHIFT, Recording
 from nwb_isi.readers.tables.events import read_events
 
 _MOMENT = re.compile(r"(?:(\d+):([0-5]\d):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)", re.ASCII)
@@ -57,6 +59,8 @@ def chosen_events(
         if dropped := len(times) - len(events[name]):
             message = f"{counted(dropped, 'event')} without a time, or at the time of another."
             recording.notes.append(Note("left out", name, message))
+        # A recording often ends a little before its last events do.
+        warn_if_outside(recording, name, events[name], events[name], "event", tolerated=0.5)
     return events
 
 
@@ -118,11 +122,9 @@ def _picked(parts: list[Any], choice: str, subject: str) -> FloatArray:
         return _times(parts)
     if is_epoch and choice == "stop_time":
         return _times(parts) + np.concatenate([in_units(p.durations, "s", choice) for p in parts])
-    columns = [
-        name for name, cells in parts[0].array_annotations.items() if cells.dtype.kind == "f"
-    ]
+    columns = [name for name in parts[0].array_annotations if _holds_times(parts[0], name)]
     if choice in columns:
-        return np.concatenate([column_of(part, choice, subject) for part in parts], dtype=float)
+        return np.concatenate([_column_of_times(part, choice, subject) for part in parts])
     known = [
         *["start_time", "stop_time"] * is_epoch,
         *columns,
@@ -132,3 +134,25 @@ def _picked(parts: list[Any], choice: str, subject: str) -> FloatArray:
         f"{subject}: {choice!r} is no label and no column of times. "
         f"Choose from: {', '.join(first_few(known, 30)) or 'none'}."
     )
+
+
+def _holds_times(part: Any, name: str) -> bool:
+    cells = part.array_annotations[name]
+    if isinstance(cells, pq.Quantity):
+        return is_time(cells)
+    if name in ("row", CLOCK_SHIFT):
+        return False
+    if cells.dtype.kind in "iu" and isinstance(part, neo.Epoch):
+        # Whole numbers are most often codes. They are times if each lies within its own interval.
+        since_start = _column_of_times(part, name, "") - _times([part])
+        return bool(((since_start >= 0) & (since_start <= in_units(part.durations, "s", ""))).all())
+    return bool(cells.dtype.kind == "f")
+
+
+def _column_of_times(part: Any, name: str, subject: str) -> FloatArray:
+    """Return the column in seconds, moved with its segment."""
+    times = column_of(part, name, subject).astype(np.float64)
+    if isinstance(cells := part.array_annotations[name], pq.Quantity):
+        times = in_units(cells, "s", subject)
+    shift: FloatArray = part.array_annotations.get(CLOCK_SHIFT, np.zeros(1))
+    return times + shift

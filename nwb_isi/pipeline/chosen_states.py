@@ -10,8 +10,9 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.columns import ALL
-from nwb_isi.dimensions import in_units, seconds
+from nwb_isi.dimensions import in_units
 from nwb_isi.errors import InputError
+from nwb_isi.pipeline.clocks import warn_if_outside
 from nwb_isi.pipeline.findings.words import counted, first_few
 from nwb_isi.pipeline.lfp import LfpAnalysis
 from nwb_isi.pipeline.named_times import labels_from, labels_of, side_file_settings, tables_by_name
@@ -45,7 +46,8 @@ def chosen_states(
                 f"{recording.source}: --states {source} makes more than {MOST_STATES} states. "
                 "Choose a column with fewer values."
             )
-        _warn_if_outside(recording, source, rows)
+        starts = rows["start"].to_numpy()
+        warn_if_outside(recording, source, starts, starts + rows["duration"].to_numpy(), "epoch")
         for label, own in rows.groupby("state", sort=False):
             state = str(label)
             while state == ALL or state in states:
@@ -139,21 +141,3 @@ def _note_overlaps(recording: Recording, state: str, rows: pd.DataFrame) -> None
     if count := int((rows["start"].to_numpy()[1:] < reach[:-1] - 1e-6).sum()):
         message = f"{counted(count, 'epoch')} merged into an earlier one, as they overlap."
         recording.notes.append(Note("note", state, message))
-
-
-def _warn_if_outside(recording: Recording, source: str, rows: pd.DataFrame) -> None:
-    spans = [
-        (seconds(one.t_start, "t_start"), seconds(one.t_stop, "t_stop")) for one in recording.units
-    ]
-    spans += [
-        (one.t_start, one.t_start + one.duration) for one in recording.channels if one.n_samples
-    ]
-    if not spans:
-        return
-    first, last = np.min(spans), np.max(spans)
-    if outside := int(((rows["start"] > last) | (rows["start"] + rows["duration"] < first)).sum()):
-        message = (
-            f"{outside:,} of its {counted(len(rows), 'epoch')} lie outside the recording "
-            f"({first:,.1f} to {last:,.1f} s). Check that they are on the recording's clock."
-        )
-        recording.notes.append(Note("warning", source, message))

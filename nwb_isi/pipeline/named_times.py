@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.recording import Recording
+from nwb_isi.readers.recording import CLOCK_SHIFT, Recording
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.text import as_text
 
@@ -29,7 +29,7 @@ def labels_of(part: Any) -> list[str]:
 def column_of(part: Any, column: str, source: str) -> np.ndarray:
     """Return a further column of a table, or refuse with those that it has."""
     if column not in part.array_annotations:
-        known = [name for name in part.array_annotations if name != "row"]
+        known = [name for name in part.array_annotations if name not in ("row", CLOCK_SHIFT)]
         known += ["tags"] * any(labels_of(part))
         raise InputError(
             f"{source}: the table {part.name} has no column {column!r}. "
@@ -52,7 +52,7 @@ def labels_from(part: Any, column: str, source: str) -> list[str]:
 def side_file_settings(recording: Recording) -> ReadSettings:
     """Return how to read a file of times. The flags for a table of spikes are not meant for it."""
     given = recording.settings
-    if recording.block.annotations.get("format") == "table":
-        return ReadSettings(sampling_rate=given.sampling_rate)
-    shared = ("decimal_mark", "encoding", "sheet", "header_line", "sampling_rate")
+    shared = ["sampling_rate", "time_unit"]
+    if recording.block.annotations.get("format") != "table":
+        shared += ["decimal_mark", "encoding", "sheet", "header_line"]
     return ReadSettings(**{name: getattr(given, name) for name in shared})

@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.channels import CURRENT, STIMULUS, Channel, factor_to
+from nwb_isi.readers.recording import Recording
 from nwb_isi.repeats.trace import PIECE
 
 # A recorded current is averaged over this time, so that its noise doesn't pass for a stimulus.
@@ -25,6 +26,15 @@ def stimulus_change(series: Channel, channels: Sequence[Channel], tolerance: flo
         except InputError:
             return f"the {other.kind} {other.name} can't be read, and may change"
     return ""
+
+
+def stimulated(recording: Recording, tolerance: float) -> frozenset[str]:
+    """Return the names of the membrane potentials during which a stimulus changes."""
+    return frozenset(
+        one.name
+        for one in recording.membrane_potentials
+        if one.n_samples and stimulus_change(one, recording.channels, tolerance)
+    )
 
 
 def _goes_with(series: Channel, other: Channel) -> bool:

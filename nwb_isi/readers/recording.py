@@ -3,10 +3,11 @@
 import copy
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import neo
+import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
@@ -27,6 +28,9 @@ from nwb_isi.readers.segments import joined_units, segment_offsets
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels
 
+CLOCK_SHIFT = "segment_clock_shift"
+"""A column of epochs and events: the seconds that their times, but no other column, were moved."""
+
 
 @dataclass
 class Recording:
@@ -42,6 +46,8 @@ class Recording:
     settings: ReadSettings
     placed: list[tuple[neo.Segment, float]]
     """Each segment, with what is added to its times."""
+    stimulated: frozenset[str] = frozenset()
+    """The channels during which a stimulus is known to change, for a new file to say so."""
 
     @classmethod
     def of(
@@ -70,14 +76,15 @@ class Recording:
         used = {metadata.region_key(name) for name in names} if metadata.regions else set()
         for key in sorted(metadata.regions.keys() - used - {"*"}):
             notes.append(Note("warning", "regions", f"{key!r} is used by no unit or channel."))
-        epochs = [_shifted(one, offset) for segment, offset in placed for one in segment.epochs]
+        shifted = partial(_shifted, marked=any(offsets))
+        epochs = [shifted(one, offset) for segment, offset in placed for one in segment.epochs]
         invalid = stacked([bounds_of(one) for one in epochs if _holds_invalid_times(one)])
         return cls(
             block,
             [_annotated(unit, metadata, invalid) for unit in units],
             [_with_invalid_times(channel, invalid) for channel in channels],
             epochs,
-            [_shifted(one, offset) for segment, offset in placed for one in segment.events],
+            [shifted(one, offset) for segment, offset in placed for one in segment.events],
             metadata,
             notes,
             settings,
@@ -155,5 +162,11 @@ def _annotated(unit: Any, metadata: Metadata, invalid: FloatArray) -> Any:
     return twin
 
 
-def _shifted(times: Any, offset: float) -> Any:
-    return loaded(times).time_shift(offset * pq.s) if offset else loaded(times)
+def _shifted(times: Any, offset: float, *, marked: bool = False) -> Any:
+    if not (offset or marked):
+        return loaded(times)
+    moved = loaded(times).time_shift(offset * pq.s)
+    # A further column may hold times or durations, so it is moved only when it is used as times.
+    earlier = moved.array_annotations.get(CLOCK_SHIFT, 0.0)
+    moved.array_annotations[CLOCK_SHIFT] = np.full(len(moved), offset) + earlier
+    return moved

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import neo
@@ -99,15 +100,25 @@ def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:
     if len({np.shape(train.waveforms)[1:] for train in firing} - {()}) == 1 and all(
         isinstance(train.waveforms, pq.Quantity) for train in firing
     ):
-        unit = firing[0].waveforms.units
-        joined.waveforms = (
-            np.concatenate([one.waveforms.rescale(unit).magnitude for one in firing]) * unit
-        )
+        joined.waveforms = _chained([one.waveforms for one in firing])
         joined.sampling_rate = firing[0].sampling_rate
+    for name in firing[0].array_annotations if firing else ():
+        with suppress(KeyError, TypeError, ValueError):  # A segment lacks it, or has another kind.
+            joined.array_annotations[name] = _chained(
+                [one.array_annotations[name] for one in firing]
+            )
     joined.annotations.update(first.annotations, obs_intervals=edges * pq.s)
     if len(gaps := np.concatenate(invalid)):
         joined.annotations["invalid_times"] = gaps * pq.s
     return joined
+
+
+def _chained(parts: list[Any]) -> Any:
+    """Concatenate arrays, or quantities in the unit of the first."""
+    if not isinstance(parts[0], pq.Quantity):
+        return np.concatenate(parts)
+    unit = parts[0].units
+    return np.concatenate([pq.Quantity(one).rescale(unit).magnitude for one in parts]) * unit
 
 
 def _intervals(train: neo.SpikeTrain, name: str) -> FloatArray:

@@ -21,6 +21,7 @@ NO_TWO_MODES = (
     "Look at the epochs, or give --slow-wave-threshold."
 )
 _ROUNDING = 1e-9  # s
+_FLOAT = np.finfo(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def _ratios(lfp: Lfp, band: Band, power: int, window: float, shortest: float) ->
             for one in (band, delta)
         )
         # A running sum can round to zero or below after a large artefact.
-        floor = np.finfo(np.float64).eps * max(above.max(), below.max())
+        floor = max(_FLOAT.eps * max(above.max(), below.max()), _FLOAT.tiny)
         ratio = np.maximum(above, floor) / np.maximum(below, floor)
         ratios.append(Piece.holding(ratio, piece.rate, piece.t_start))
     return ratios

@@ -8,6 +8,7 @@ from typing import Any
 import pynwb
 from pynwb.file import Subject
 
+from nwb_isi.readers.nwb.session import SEPARATE_CLOCKS
 from nwb_isi.readers.recording import Recording
 from nwb_isi.store.containers import storable_text
 from nwb_isi.store.hdf5_writing import writing
@@ -58,8 +59,8 @@ def _session(recording: Recording) -> pynwb.NWBFile:
     if fields["session_start_time"] is None:
         fields["session_start_time"] = _STAND_IN_TIME
         remarks.append("session_start_time is a stand-in: the source doesn't state it.")
-    if block.annotations.get("separate_clocks"):
-        remarks.append("Each unit was recorded in a run of its own, with its own clock.")
+    if block.annotations.get("separate_clocks") and SEPARATE_CLOCKS not in "".join(remarks):
+        remarks.append(SEPARATE_CLOCKS)
     if recording.is_simulated:
         fields["keywords"] = list(dict.fromkeys([*fields.get("keywords", ()), "simulated"]))
         remarks.append("The data is simulated.")

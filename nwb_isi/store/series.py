@@ -12,9 +12,11 @@ from pynwb.icephys import CurrentClampSeries
 from nwb_isi.dimensions import in_units
 from nwb_isi.readers import channels
 from nwb_isi.readers.channels import Channel, factor_to
+from nwb_isi.readers.nwb.intracellular import STIMULUS_VARIES
 from nwb_isi.readers.recording import Recording
 from nwb_isi.repeats.inclusion import stated_holding_current
 from nwb_isi.store.containers import object_name, storable_text
+from nwb_isi.store.times import add_invalid_times_of_series
 
 _CHUNK = 1 << 18
 
@@ -52,6 +54,7 @@ def add_series(nwb: pynwb.NWBFile, recording: Recording) -> None:
         _add_potential(nwb, channel, recording)
     if lfp:
         _add_lfp(nwb, lfp, recording.location_of(lfp[0]))
+    add_invalid_times_of_series(nwb, [*potentials, *lfp])
 
 
 def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -> None:
@@ -74,6 +77,7 @@ def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -
         CurrentClampSeries(
             **_series(channel),
             electrode=nwb.icephys_electrodes[name],
+            stimulus_description=STIMULUS_VARIES if channel.name in recording.stimulated else "N/A",
             **{
                 field: float(in_units(stated[key], unit, key))
                 for field, (key, unit) in settings.items()

@@ -7,21 +7,31 @@ import neo
 import numpy as np
 import pandas as pd
 import pynwb
+import quantities as pq
 from pynwb.epoch import TimeIntervals
 from pynwb.event import EventsTable, TimestampVectorData
 
-from nwb_isi.dimensions import in_units
+from nwb_isi.dimensions import in_units, is_time
+from nwb_isi.intervals.stated_time import stated_bounds
+from nwb_isi.readers.channels import Channel
+from nwb_isi.readers.nwb.observed_time import OF_SERIES
+from nwb_isi.readers.recording import CLOCK_SHIFT
 from nwb_isi.store.containers import nwb_columns, object_name, ragged_column, storable_text
 from nwb_isi.store.identities import storable_name
 from nwb_isi.text import as_text
 
 _OWN_COLUMNS = {"start_time", "stop_time", "tags", "timeseries", "timestamp", "duration", "label"}
 _NAMED_TABLES = ("epochs", "trials", "invalid_times")
+_CLOCK_SHIFT_MEANS = (
+    "What was added to the row's times to lay the source's segments end to end. Add it to any "
+    "further column of times, too. Unit: s."
+)
 
 
 def add_epochs(nwb: pynwb.NWBFile, epochs: Sequence[neo.Epoch]) -> None:
     """Add a table of intervals for each name, with the labels as tags."""
-    for name, rows in _by_name(epochs, "epochs").items():
+    # That table is made anew from the signals' annotations.
+    for name, rows in _by_name([one for one in epochs if one.name != OF_SERIES], "epochs").items():
         labels = rows.pop("label")
         rows.insert(1, "stop_time", rows["start_time"] + rows.pop("duration"))
         columns = nwb_columns(rows)
@@ -33,6 +43,25 @@ def add_epochs(nwb: pynwb.NWBFile, epochs: Sequence[neo.Epoch]) -> None:
             setattr(nwb, name, table)
         else:
             nwb.add_time_intervals(table)
+
+
+def add_invalid_times_of_series(nwb: pynwb.NWBFile, channels: Sequence[Channel]) -> None:
+    """Add the invalid times that single series have. NWB's own table holds for the whole file."""
+    rows = [
+        (*bounds, object_name(channel.name))
+        for channel in channels
+        if (own := stated_bounds(channel.signal, "invalid_times")) is not None
+        for bounds in (own + channel.offset).clip(
+            channel.t_start, channel.t_start + channel.duration
+        )
+    ]
+    if rows:
+        frame = pd.DataFrame(sorted(rows), columns=["start_time", "stop_time", "series"])
+        frame.attrs["descriptions"] = {"series": "The name of the series."}
+        description = "Times at which one series must not be analysed."
+        nwb.add_time_intervals(
+            TimeIntervals(name=OF_SERIES, description=description, columns=nwb_columns(frame))
+        )
 
 
 def add_events(nwb: pynwb.NWBFile, events: Sequence[neo.Event]) -> None:
@@ -57,12 +86,12 @@ def _by_name(parts: Sequence[Any], default: str) -> dict[str, pd.DataFrame]:
     for part in parts:
         if len(part):
             frames.setdefault(object_name(str(part.name or default)), []).append(_rows(part))
-    return {
-        name: pd.concat(rows, join="inner").sort_values(
-            "start_time", kind="stable", ignore_index=True
-        )
-        for name, rows in frames.items()
-    }
+    tables = {}
+    for name, rows in frames.items():
+        table = pd.concat(rows, join="inner")
+        tables[name] = table.sort_values("start_time", kind="stable", ignore_index=True)
+        tables[name].attrs = rows[0].attrs
+    return tables
 
 
 def _rows(part: Any) -> pd.DataFrame:
@@ -71,9 +100,16 @@ def _rows(part: Any) -> pd.DataFrame:
     if isinstance(part, neo.Epoch):
         columns["duration"] = in_units(part.durations, "s", "durations")
     taken = {*_OWN_COLUMNS, *part.array_annotations}
+    descriptions = {CLOCK_SHIFT: _CLOCK_SHIFT_MEANS}
     for key, cells in part.array_annotations.items():
         name = (
             f"source_{key}" if key in (*_OWN_COLUMNS, "annotation") else storable_name(key, taken)
         )
         columns[name] = np.asarray(cells)
-    return pd.DataFrame(columns)
+        if isinstance(cells, pq.Quantity):
+            unit = "s" if is_time(cells) else cells.dimensionality.string
+            columns[name] = in_units(cells, "s", key) if is_time(cells) else columns[name]
+            descriptions[name] = f"{key}. Unit: {unit}."
+    frame = pd.DataFrame(columns)
+    frame.attrs["descriptions"] = descriptions
+    return frame

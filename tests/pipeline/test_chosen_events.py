@@ -10,16 +10,20 @@ from nwb_isi.pipeline.annotation import annotate
 from nwb_isi.pipeline.chosen_events import chosen_events, drug_times
 from nwb_isi.pipeline.findings.responses import findings
 from nwb_isi.readers.settings import ReadSettings
+from tests.neo_objects import train_of
 
 
 @pytest.fixture
 def recording():
-    cue = {"cue": np.array([1.5, np.nan])}
+    cue = {"cue": np.array([1.5, np.nan]), "late": [2e3, 6e3] * pq.ms, "go": np.array([2, 6])}
+    cue["correct"] = np.array([1, 0])
     return SimpleNamespace(
         events=[neo.Event([1, 2, 3] * pq.s, np.array(["a", "b", "a"]), name="tone")],
         epochs=[neo.Epoch([1, 5] * pq.s, [2, 2] * pq.s, name="trials", array_annotations=cue)],
         source="a.nwb",
         notes=[],
+        units=[train_of([0, 100])],
+        channels=[],
         settings=ReadSettings(),
         block=neo.Block(),
     )
@@ -27,7 +31,14 @@ def recording():
 
 @pytest.mark.parametrize(
     ("name", "times"),
-    [("tone:a", [1, 3]), ("trials", [1, 5]), ("trials:stop_time", [3, 7]), ("trials:cue", [1.5])],
+    [
+        ("tone:a", [1, 3]),
+        ("trials", [1, 5]),
+        ("trials:stop_time", [3, 7]),
+        ("trials:cue", [1.5]),
+        ("trials:late", [2, 6]),
+        ("trials:go", [2, 6]),
+    ],
 )
 def test_a_name_picks_times(recording, name, times):
     assert chosen_events(recording, "--events", [name])[name].tolist() == times
@@ -78,3 +89,8 @@ def test_responses_are_stored_and_line_up_with_subtypes(tmp_path):
     assert results["subtype_responses"].counts[0].sum() == 24
     assert (results["light_responses"].reliability[:12] == 1).all()
     assert len(next(findings(results)).lines) == 4
+
+
+def test_a_column_of_codes_is_not_taken_for_times(recording):
+    with pytest.raises(InputError, match="no column of times"):
+        chosen_events(recording, "--events", ["trials:correct"])

@@ -122,3 +122,16 @@ def test_a_complex_attribute_is_not_cast_to_a_real_one(sound_nwb, tmp_path):
 def test_observed_intervals_of_four_columns_are_not_read_as_pairs(nwb_with):
     with pytest.raises(InputError, match="obs_intervals of unit 0"):
         nwb_isi.read(nwb_with("units/obs_intervals", np.tile([0.0, 1, 2, 3], (3, 1))))
+
+
+def test_fill_values_are_not_data(nwb_with):
+    samples = np.r_[9.97e36, np.full(19, -0.06)]
+    [segment] = nwb_isi.read(nwb_with("acquisition/sweep/data", samples)).segments
+    [sweep] = [one for one in segment.analogsignals if one.name == "sweep"]
+    assert np.isnan(sweep.magnitude[:, 0]).tolist() == [True] + [False] * 19
+
+
+@pytest.mark.parametrize("timestamps", [np.arange(20) * 1e-300, np.arange(20) * 1e300])
+def test_a_clock_that_no_recording_has_is_named(nwb_with, command, timestamps):
+    said = command("inspect", nwb_with("acquisition/sweep/timestamps", timestamps))
+    assert "no recording has its clock" in " ".join(said.out.split())

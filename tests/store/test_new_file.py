@@ -2,9 +2,11 @@ import neo
 import numpy as np
 import pandas as pd
 import pynwb
+import pytest
 import quantities as pq
 
 import nwb_isi
+from tests.neo_objects import signal_of
 from tests.nwb_files import (
     gamma_times,
     gamma_trains,
@@ -73,3 +75,39 @@ def test_signals_epochs_events_and_waveforms_read_back(tmp_path):
     stored = back.spiketrains[0].annotations
     np.testing.assert_allclose(stored["waveform_mean"], shapes.mean(axis=0).T * 1e-6, rtol=1e-6)
     assert stored["waveform_rate"] == 30_000
+
+
+def test_a_signals_invalid_times_and_its_stimulus_hold_in_the_new_file(tmp_path):
+    values = np.random.default_rng(0).normal(-65, 1, 4000)
+    values[50::100] = 20
+    segment = neo.Segment()
+    segment.add(
+        signal_of(values, name="Vm", invalid_times=[[1, 2], [3, np.inf]] * pq.s),
+        signal_of(values, name="Vm 2"),
+        signal_of(np.repeat([0, 100], 2000), units="pA", name="I"),
+    )
+    settings = {"min_series_duration": 1, "surrogates": 0, "only": "repeats"}
+    paths = [tmp_path / f"{name}.nwb" for name in "abc"]
+    for read, output in zip(
+        (lambda: segment, lambda: nwb_isi.read(paths[0]), lambda: paths[1]), paths, strict=True
+    ):
+        with pytest.warns(nwb_isi.NwbIsiWarning, match="a repeated stimulus makes repeats"):
+            results = nwb_isi.annotate(read(), output, **settings)
+        assert results["vm_series"]["n_spikes"].dropna().tolist() == [20, 40]
+    assert validation_errors(paths[0]) == set()
+
+
+def test_features_of_spikes_are_joined_across_segments(tmp_path):
+    features = np.random.default_rng(0).normal(size=(2, 800)) + np.array([[0], [4]])
+    block = neo.Block()
+    for half in np.split(features, 2, axis=1):
+        block.segments.append(segment := neo.Segment())
+        for train, values in zip(gamma_trains(2), half, strict=True):
+            train.annotate(channel=1)
+            train.array_annotate(feature_peak=values)
+            segment.add(train)
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="end to end"):
+        cells = nwb_isi.annotate(block, tmp_path / "a.nwb", only="cells")["cell_properties"]
+    own, other = features
+    farthest = ((other - own.mean()) ** 2).max() / own.var(ddof=1)
+    assert cells["isolation_distance"][0] == pytest.approx(farthest)

@@ -15,7 +15,7 @@ from nwb_isi.readers.nwb.epochs import read_epochs
 from nwb_isi.readers.nwb.events import read_events
 from nwb_isi.readers.nwb.hdf5 import Hdf5Tree
 from nwb_isi.readers.nwb.observed_time import add_invalid_times
-from nwb_isi.readers.nwb.session import read_session
+from nwb_isi.readers.nwb.session import SEPARATE_CLOCKS, read_session
 from nwb_isi.readers.nwb.signals import read_signals
 from nwb_isi.readers.nwb.tree import Tree
 from nwb_isi.readers.nwb.units import read_units
@@ -78,6 +78,8 @@ def read_tree(tree: Tree, settings: ReadSettings) -> neo.Block:
         block.rec_datetime = datetime.fromisoformat(session.get("session_start_time", ""))
     if "simulated" in session.get("keywords", ()):
         block.annotations["simulated"] = True
+    if SEPARATE_CLOCKS in str(session.get("notes")):
+        block.annotations["separate_clocks"] = True
     segment = neo.Segment()
     block.segments.append(segment)
     set_spiketrains(segment, read_units(tree, settings, block))
@@ -86,7 +88,7 @@ def read_tree(tree: Tree, settings: ReadSettings) -> neo.Block:
         add_note(block, "left out", "units", cause)
     entries = find_entries(tree, block)
     segment.analogsignals.extend(read_signals(tree, entries, block))
-    add_invalid_times(tree, [*segment.spiketrains, *segment.analogsignals])
+    add_invalid_times(tree, segment.spiketrains, segment.analogsignals)
     segment.epochs.extend(read_epochs(tree, entries, block))
     segment.events.extend(read_events(tree, entries, block))
     if settings.time_unit not in (None, "s") and (others := [*segment.epochs, *segment.events]):

@@ -13,6 +13,8 @@ _N_PROBES = 5
 _PROBE_LENGTH = 256
 # Seconds that a timestamp may lie off the even grid, as those of a synchronised clock do.
 _DRIFT = 1e-3
+_SLOWEST, _FASTEST = 1e-6, 1e9  # hertz
+_LATEST = 1e11  # seconds; Unix time stays below for three thousand years
 _IRREGULAR = (
     "it has irregular timestamps: a gap, or an uneven rate. "
     "Store each unbroken stretch as a series of its own."
@@ -57,6 +59,16 @@ class Clock:
 
 def read_clock(tree: Tree, series: Entry, n_samples: int) -> Clock:
     """Return a series' clock. Long timestamps are only probed here, and checked on loading."""
+    clock = _stated_clock(tree, series, n_samples)
+    if not (_SLOWEST < clock.rate < _FASTEST and abs(clock.t_start) < _LATEST):
+        raise UntimedError(
+            f"no recording has its clock, of {clock.rate:g} Hz from {clock.t_start:g} s. "
+            "Store its times in seconds."
+        )
+    return clock
+
+
+def _stated_clock(tree: Tree, series: Entry, n_samples: int) -> Clock:
     start = f"{series.path}/starting_time"
     rate = tree.number_attribute(start, "rate")
     if 0 < rate < np.inf:

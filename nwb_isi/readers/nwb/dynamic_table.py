@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.arrays import FloatArray, IntArray, without_absurd
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.tree import Tree
 from nwb_isi.text import as_text
@@ -85,7 +85,7 @@ class StoredTable:
         cells = self.cells(name)
         if not self.is_scalar(name) or cells.dtype.kind not in "fiu":
             raise self.damaged(f"{name} is not one column of numbers")
-        return cells.astype(np.float64)
+        return without_absurd(cells.astype(np.float64))
 
     def _length(self, name: str) -> int:
         shape = self.tree.shape(f"{self.path}/{name}")

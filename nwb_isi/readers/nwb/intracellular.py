@@ -20,6 +20,9 @@ from nwb_isi.readers.nwb.series import (
 )
 from nwb_isi.readers.nwb.tree import Tree, base_name
 
+STIMULUS_VARIES = "A stimulus that changes during the series, and is not stored here."
+"""The `stimulus_description` of such a series in a new file."""
+
 _SCALE_OF_TYPE = {
     "CurrentClampSeries": VOLTS,
     "IZeroClampSeries": VOLTS,
@@ -81,6 +84,8 @@ def _conditions(tree: Tree, path: str) -> dict[str, Any]:
     # A bridge at zero was not balanced, and says nothing of the access.
     if (bridge := tree.number(f"{path}/bridge_balance")) > 0:
         found["access_resistance"] = pq.Quantity(bridge / 1e6, pq.MOhm)
+    if tree.text_attribute(path, "stimulus_description") == STIMULUS_VARIES:
+        found["stimulus_varies"] = True
     if location := stated_location(tree.texts(f"{path}/electrode/location")):
         found["location"] = location
     return found

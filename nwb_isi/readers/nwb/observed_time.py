@@ -8,11 +8,15 @@ import neo
 import numpy as np
 import quantities as pq
 
+from nwb_isi.arrays import ABSURD
 from nwb_isi.errors import InputError
 from nwb_isi.readers.limits import MOST_INTERVALS, require_at_most
 from nwb_isi.readers.notes import add_note
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
-from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.readers.nwb.tree import Tree, base_name
+
+OF_SERIES = "invalid_times_of_series"
+"""The table in which a new file keeps the invalid times of single series."""
 
 _INVALID_TIMES = "/intervals/invalid_times"
 
@@ -35,18 +39,29 @@ def add_obs_intervals(
             add_note(block, "warning", "obs_intervals", message)
 
 
-def add_invalid_times(tree: Tree, items: Sequence[Any]) -> None:
+def add_invalid_times(tree: Tree, trains: Sequence[Any], signals: Sequence[Any]) -> None:
     """Annotate trains and signals with the file's `invalid_times`, where it has any."""
-    if not items or _INVALID_TIMES not in tree:
-        return
+    if (trains or signals) and _INVALID_TIMES in tree:
+        intervals = _intervals(_edges(tree, _INVALID_TIMES), 1.0, f"{tree.source}: invalid_times")
+        for item in (*trains, *signals) if len(intervals) else ():
+            item.annotations["invalid_times"] = intervals
+    if signals and (path := f"/intervals/{OF_SERIES}") in tree:
+        edges, names = _edges(tree, path), StoredTable(tree, path).cells("series").astype(str)
+        for signal in signals:
+            own = _intervals(edges[names == signal.name], 1.0, f"{tree.source}: {OF_SERIES}")
+            if len(own):
+                shared = signal.annotations.get("invalid_times", own[:0])
+                signal.annotations["invalid_times"] = (
+                    np.vstack([shared.magnitude, own.magnitude]) * pq.s
+                )
+
+
+def _edges(tree: Tree, path: str) -> np.ndarray:
     for name in ("start_time", "stop_time"):
-        size = math.prod(tree.shape(f"{_INVALID_TIMES}/{name}") or ())
-        require_at_most(MOST_INTERVALS, size, "intervals in invalid_times", tree.source)
-    table = StoredTable(tree, _INVALID_TIMES)
-    edges = np.column_stack([table.numbers("start_time"), table.numbers("stop_time")])
-    intervals = _intervals(edges, 1.0, f"{tree.source}: invalid_times")
-    for item in items if len(intervals) else ():
-        item.annotations["invalid_times"] = intervals
+        size = math.prod(tree.shape(f"{path}/{name}") or ())
+        require_at_most(MOST_INTERVALS, size, f"intervals in {base_name(path)}", tree.source)
+    table = StoredTable(tree, path)
+    return np.column_stack([table.numbers("start_time"), table.numbers("stop_time")])
 
 
 def _intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
@@ -56,7 +71,7 @@ def _intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
     ):
         pairs = edges.astype(np.float64).reshape(-1, 2) / ticks
         pairs = pairs[~np.isnan(pairs).all(axis=1)]
-        if np.isfinite(pairs).all() and (pairs[:, 0] <= pairs[:, 1]).all():
+        if (np.abs(pairs) < ABSURD).all() and (pairs[:, 0] <= pairs[:, 1]).all():
             return pq.Quantity(pairs, pq.s)
     raise InputError(
         f"{where} has an interval that lacks a start or an end, or ends before it starts. "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import ABSURD, FloatArray, without_absurd
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal
 from nwb_isi.readers.limits import require_at_most
@@ -78,7 +78,7 @@ class _Samples:
         with np.errstate(over="ignore", invalid="ignore"):
             values *= self.gains[channels]
             values += self.offset
-        return values
+        return without_absurd(values)
 
     def _stored(self, samples: slice, channels: slice) -> np.ndarray:
         if len(self.tree.shape(self.path) or ()) == 1:
@@ -127,7 +127,7 @@ def lazy_signal(
     problem, clock = "", Clock(0.0, 1.0)
     if path not in tree:
         problem = broken_link(tree, path)
-    elif not (np.isfinite(gains).all() and gains.any() and np.isfinite(offset)):
+    elif not (1 / ABSURD < np.abs(gains).max() < ABSURD and abs(offset) < ABSURD):
         problem = "its conversion is zero, or it or the offset is no number. Correct the file."
     else:
         try:

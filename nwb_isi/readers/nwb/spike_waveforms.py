@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arrays import IntArray
+from nwb_isi.arrays import IntArray, without_absurd
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.dynamic_table import StoredTable, read_index
 from nwb_isi.readers.nwb.series import scale_of
@@ -55,7 +55,7 @@ def _with_unit(
     values = waveforms.astype(np.result_type(waveforms.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
         values *= scale.factor
-    return pq.Quantity(values, scale.unit)
+    return pq.Quantity(without_absurd(values), scale.unit)
 
 
 def _read_singly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.ndarray:

@@ -18,6 +18,7 @@ from nwb_isi.readers.tables.timed_rows import (
     open_side_file,
     plain_headings,
     require_known_unit,
+    require_units_of_all_or_none,
 )
 
 # For each role, its spellings from the surest down.
@@ -72,6 +73,8 @@ def _by_heading(table: SavedTable) -> dict[str, int]:
         )
     for role in columns.keys() - {"state"}:
         require_known_unit(table, columns[role])
+    end = columns["stop" if "stop" in columns else "duration"]
+    require_units_of_all_or_none(table, [columns["start"], end])
     return columns
 
 

@@ -19,12 +19,17 @@ def stated_unit(table: SavedTable, column: int) -> str:
     return Heading.of(table.header[column]).time_unit
 
 
-def in_seconds(table: SavedTable, column: int, settings: ReadSettings) -> FloatArray:
+def in_seconds(
+    table: SavedTable,
+    column: int,
+    settings: ReadSettings,
+    remedy: str = "Name the unit with --time-unit.",
+) -> FloatArray:
     """Return a column of times in seconds. `--time-unit` overrides the heading, with a warning."""
     numbers = table.numbers(column)
     with np.errstate(over="raise"):
         try:
-            return numbers / _ticks_per_second(table, column, settings)
+            return numbers / _ticks_per_second(table, column, settings, remedy)
         except FloatingPointError:
             cause = f"{table.title_of(column)} holds a number too large to be a time. Correct it."
             raise table.refusal(cause) from None
@@ -34,7 +39,7 @@ def ascending(times: FloatArray) -> FloatArray:
     return times if (times[1:] >= times[:-1]).all() else np.sort(times)
 
 
-def _ticks_per_second(table: SavedTable, column: int, settings: ReadSettings) -> float:
+def _ticks_per_second(table: SavedTable, column: int, settings: ReadSettings, remedy: str) -> float:
     unit, title = stated_unit(table, column), table.title_of(column)
     if settings.time_unit is not None:
         if unit and unit != settings.time_unit:
@@ -49,12 +54,12 @@ def _ticks_per_second(table: SavedTable, column: int, settings: ReadSettings) ->
             raise table.refusal(f"{title} counts samples. Give their rate with --sampling-rate HZ.")
         return settings.sampling_rate
     if unit and unit not in TICKS_PER_SECOND:
-        raise table.refusal(f"{title} is in no known unit of time. Name one with --time-unit.")
+        raise table.refusal(f"{title} is in no known unit of time. {remedy}")
     if not unit:
         for line in table.titles:
             if _UNIT_IN_TITLE.search(line):
                 raise table.refusal(
                     f"the title {line!r:.80} suggests that times are not in seconds, and {title} "
-                    "states no unit. Name the unit with --time-unit."
+                    f"states no unit. {remedy}"
                 )
     return TICKS_PER_SECOND[unit or "s"]

@@ -1,6 +1,8 @@
 """What files of states and of events share: their headings, times and labels."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +14,10 @@ from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.opening import open_table
 from nwb_isi.readers.tables.saved_table import SavedTable
-from nwb_isi.readers.tables.time_units import in_seconds
+from nwb_isi.readers.tables.time_units import in_seconds, stated_unit
 
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?([0-5]?\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+_STATE_THE_UNIT = "State the unit in each heading of times, as in `start (ms)` or `time (s)`."
 
 
 def open_side_file(path: Path, settings: ReadSettings) -> SavedTable:
@@ -34,10 +37,17 @@ def plain_headings(table: SavedTable) -> list[str]:
 
 
 def column_in_seconds(table: SavedTable, column: int, settings: ReadSettings) -> FloatArray:
-    """Return times that are written as numbers or as h:mm:ss, with NaN for an empty cell."""
+    """Return times that are written as numbers or as h:mm:ss, with NaN for an empty cell.
+
+    `--time-unit` is for the spikes, so only a heading gives these times another unit than seconds.
+    """
     cells = table.labels(column)
     if not any(":" in name for name in cells.names):
-        return in_seconds(table, column, settings)
+        if settings.time_unit not in (None, "s") and not stated_unit(table, column):
+            message = f"it converts only spike times. These are taken as seconds. {_STATE_THE_UNIT}"
+            if (note := Note("warning", "--time-unit", message)) not in table.notes:
+                table.notes.append(note)
+        return in_seconds(table, column, replace(settings, time_unit=None), _STATE_THE_UNIT)
     values, is_text = table.lenient_numbers(column)
     times = values.copy()
     for row in np.flatnonzero(is_text | (np.abs(values) > 0)).tolist():
@@ -60,6 +70,16 @@ def require_known_unit(table: SavedTable, column: int) -> None:
     unit = re.search(r"\((.*)\)", heading)
     if unit and ":" not in unit[1] and not Heading.of(heading).time_unit:
         raise table.refusal(f"{table.title_of(column)} is in no known unit. Give it in seconds.")
+
+
+def require_units_of_all_or_none(table: SavedTable, columns: Sequence[int]) -> None:
+    """In `start (ms), stop`, the stop may be in milliseconds or in seconds."""
+    units = {stated_unit(table, column): column for column in columns}
+    if "" in units and units.keys() - {"", "s"}:
+        raise table.refusal(
+            f"{table.title_of(units[''])} states no unit, and another column is not in seconds. "
+            + _STATE_THE_UNIT
+        )
 
 
 def holds_times(table: SavedTable, column: int) -> bool:

@@ -58,3 +58,12 @@ def test_a_doubtful_file_is_refused_with_the_cause(tmp_path, text, cause):
     (path := tmp_path / "states.csv").write_text(text, encoding="utf-8")
     with pytest.raises(NwbIsiError, match=cause):
         rows_of(path)
+
+
+@pytest.mark.parametrize(
+    "header", ["start (ms),stop,state", "start_ms,duration,state", "times in ms\nstart,stop,state"]
+)
+def test_a_unit_that_may_or_may_not_apply_is_refused(tmp_path, header):
+    (path := tmp_path / "states.csv").write_text(f"{header}\n1000,9000,a\n", encoding="utf-8")
+    with pytest.raises(NwbIsiError, match="State the unit in each heading"):
+        read_states(path, ReadSettings(time_unit="ms"), [])
