@@ -21,8 +21,10 @@ def wrong_kind(value: object, name: str, remedy: str) -> ArgumentError:
     return ArgumentError(f"{name} is {given}. {remedy}")
 
 
-def require_table(table: object, name: str, stored_as: str, columns: Iterable[str] = ()) -> None:
-    """Refuse all but a DataFrame with the columns. `stored_as` names a result that would do."""
+def as_table(table: object, name: str, stored_as: str, columns: Iterable[str] = ()) -> pd.DataFrame:
+    """Return a DataFrame with the columns, or refuse. `stored_as` names a result that would do."""
+    if isinstance(table, Mapping) and _share_an_index(list(table.values())):
+        table = pd.DataFrame(dict(table))
     if not isinstance(table, pd.DataFrame):
         results = "load_results(path)" if isinstance(table, str | os.PathLike) else "results"
         raise wrong_kind(table, name, f"Give one DataFrame, such as {results}[{stored_as!r}].")
@@ -30,6 +32,12 @@ def require_table(table: object, name: str, stored_as: str, columns: Iterable[st
         raise ArgumentError(
             f"{name} has no column {', '.join(missing)}. Give a table like results[{stored_as!r}]."
         )
+    return table
+
+
+def _share_an_index(columns: list[object]) -> bool:
+    series = [column for column in columns if isinstance(column, pd.Series)]
+    return 0 < len(series) == len(columns) and all(s.index.equals(series[0].index) for s in series)
 
 
 def require_one(value: object, name: str, remedy: str) -> None:

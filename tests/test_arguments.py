@@ -46,6 +46,17 @@ def test_a_table_is_asked_for(call, given):
         call(given)
 
 
+@pytest.mark.parametrize(("call", "states"), [(compare_states, "ab"), (rate_dependence, "aa")])
+def test_the_columns_of_one_table_are_a_table(call, states):
+    names = ["gamma_shape", "gamma_scale", "cv", "firing_rate"]
+    table = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (12, 4)), columns=names)
+    table = table.assign(unit=[*range(6)] * 2, state=np.repeat(list(states), 6))
+    columns = dict(table.items())
+    pd.testing.assert_frame_equal(call(columns), call(table))
+    with pytest.raises(ArgumentError, match="Give one DataFrame"):
+        call(columns | {"cv": table["cv"][::-1]})
+
+
 @pytest.mark.parametrize("given", [RESULTS, "out.nwb", Path("out.nwb"), UNITS, RAGGED, ISICA()])
 @pytest.mark.parametrize("call", [ISICA().fit, lambda given: subtype_distances(given, LABELS)])
 def test_features_are_asked_for(call, given):

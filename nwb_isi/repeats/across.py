@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nwb_isi.arguments import as_generator, require_table
+from nwb_isi.arguments import as_generator, as_table
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.columns import OK, STATUS, Column, Row, Table
 from nwb_isi.errors import ArgumentError
@@ -82,26 +82,30 @@ def compare_recordings(
     """
     rows: list[Row] = []
     if surrogate_tests is not None:
-        _require(surrogate_tests, "surrogate_tests", "surrogate", "n_repeats", "surrogate_counts")
+        needed = ("surrogate", "n_repeats", "surrogate_counts")
+        surrogate_tests = _pooled(surrogate_tests, "surrogate_tests", needed)
         if surrogate_tests.duplicated([*_KEYS, "surrogate"]).any():
             raise ArgumentError("surrogate_tests has a test twice. Give each file its own name.")
         for duration, tests in surrogate_tests.groupby("template_duration"):
             rows += [{"template_duration": duration} | row for row in _count_tests(tests)]
     if repeats is not None:
-        _require(repeats, "repeats", "template_start", "start_time", "stop_time", "correlation")
+        repeats = _pooled(
+            repeats, "repeats", ("template_start", "start_time", "stop_time", "correlation")
+        )
         generator = as_generator(rng)
         for duration, found in repeats.groupby("template_duration"):
             rows.append({"template_duration": duration} | _anderson_darling(found, generator))
     return REPEAT_COMPARISONS.frame(sorted(rows, key=lambda row: row["template_duration"]))
 
 
-def _require(table: pd.DataFrame, name: str, *columns: str) -> None:
-    require_table(table, name, f"vm_{name}")
+def _pooled(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
+    table = as_table(table, name, f"vm_{name}")
     if missing := [column for column in (*_KEYS, *columns) if column not in table]:
         raise ArgumentError(
             f"{name} has no column {', '.join(missing)}. Join the stored tables of the files, "
             "each with its name in a column `file`."
         )
+    return table
 
 
 def _count_tests(tests: pd.DataFrame) -> Iterator[Row]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nwb_isi.arguments import require_table
+from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray
 from nwb_isi.columns import ALL, OK
 from nwb_isi.errors import ArgumentError
@@ -44,7 +44,7 @@ def compare_states(
     >>> compare_states(table.assign(gamma_shape=k, gamma_scale=k, cv=k))["slope"].round(6).tolist()
     [2.0, 2.0, 2.0]
     """
-    require_table(statistics, "statistics", "isi_statistics")
+    statistics = as_table(statistics, "statistics", "isi_statistics")
     max_states = ComparisonSettings(max_compared_states=max_states).max_compared_states
     keys = pd.MultiIndex.from_arrays([column(statistics, "unit"), column(statistics, "state")])
     if keys.has_duplicates:
@@ -88,7 +88,7 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
     >>> regress_on_rate(table.assign(state="all"))["slope"].round(6).tolist()
     [-5.0]
     """
-    require_table(statistics, "statistics", "isi_statistics")
+    statistics = as_table(statistics, "statistics", "isi_statistics")
     rate, ratio = numbers(statistics, "firing_rate"), numbers(statistics, "log_likelihood_ratio")
     states = column(statistics, "state").to_numpy()
     return RATE_REGRESSIONS.frame(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nwb_isi.arguments import as_generator, require_one, require_table, wrong_kind
+from nwb_isi.arguments import as_generator, as_table, require_one, wrong_kind
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.columns import OK, Row
 from nwb_isi.errors import ArgumentError
@@ -81,7 +81,7 @@ def compare_groups(
     most = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
     if not isinstance(n_draws, Real) or n_draws < _FEWEST_DRAWS or n_draws % 1:
         raise wrong_kind(n_draws, "n_draws", f"Give a whole number, at least {_FEWEST_DRAWS}.")
-    require_table(table, "table", "isi_statistics")
+    table = as_table(table, "table", "isi_statistics")
     require_one(by, "by", _NAME_A_COLUMN)
     require_one(recordings, "recordings", _NAME_A_COLUMN)
     if not isinstance(columns, Iterable):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from nwb_isi.arguments import as_generator, require_table
+from nwb_isi.arguments import as_generator, as_table
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.cells.responses.tables import SUBTYPE_RESPONSES
 from nwb_isi.columns import ALL, OK, Row
@@ -46,9 +46,9 @@ def subtype_responses(
     >>> subtype_responses(units, responses)["p_value"].round(3).tolist()
     [0.1]
     """
-    require_table(subtypes, "subtypes", "isi_subtypes", ["unit", "subtype"])
+    subtypes = as_table(subtypes, "subtypes", "isi_subtypes", ["unit", "subtype"])
     needed = ["unit", "event", "status", "response_class"]
-    require_table(responses, "responses", "event_responses", needed)
+    responses = as_table(responses, "responses", "event_responses", needed)
     subtypes = subtypes.assign(**{name: ALL for name in ("state", "group") if name not in subtypes})
     _check_units(subtypes, responses)
     # A clusterer's noise, -1, is no subtype.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nwb_isi.arguments import require_table
+from nwb_isi.arguments import as_table
 from nwb_isi.columns import OK
 from nwb_isi.errors import ArgumentError
 from nwb_isi.stats.samples import numbers, varies
@@ -28,7 +28,7 @@ def rate_dependence(statistics: pd.DataFrame) -> pd.DataFrame:
     >>> rate_dependence(pd.DataFrame(units))["correlation"].round(2).tolist()
     [0.8, -1.0]
     """
-    require_table(statistics, "statistics", "isi_statistics")
+    statistics = as_table(statistics, "statistics", "isi_statistics")
     if "state" in statistics and statistics["state"].nunique() > 1:
         raise ArgumentError("The table holds several states. Select the rows of one.")
     rates, rows = numbers(statistics, "firing_rate"), []
