@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterable
+from itertools import chain, islice
 
 from nwb_isi.readers.tables.cells import MISSING, is_value
 from nwb_isi.readers.tables.headings import Heading, time_unit_named
@@ -47,7 +48,9 @@ def find_header(rows: Rows) -> tuple[int | None, int]:
         names_times = any(Heading.of(cell).role == "time" for cell in row)
         later = (rows[at] for at in filled if at > position and not is_row_of_units(rows[at]))
         below = list(islice(later, 2))
-        if names_times and _fits_above(row, below):
+        if names_times and (
+            _fits_above(row, below) or _rows_lost_their_times(row, chain(below, later))
+        ):
             return position, position + 1
     numeric = numeric_columns(rows) or numeric_columns([rows[last] for last in filled[-1:]])
     start = next((at for at in filled if _is_data(rows[at], numeric)), len(rows))
@@ -79,6 +82,19 @@ def _fits_above(names: list[str], below: Rows) -> bool:
     if len(names) == 1:
         return all(len(row) == 1 for row in below) and is_value(below[-1][0])
     return any(map(is_value, below[0]))
+
+
+def _rows_lost_their_times(names: list[str], below: Iterable[list[str]]) -> bool:
+    """Tell labelled rows whose times are missing or garbled from a header below a title."""
+    if any(map(is_value, names)):
+        return False
+    for row in islice(below, _MOST_TITLES):
+        if any(map(is_value, row)):
+            is_labelled = not all(is_value(cell) or cell in MISSING for cell in row)
+            return is_labelled and len(row) == len(names)
+        if len(row) > len(names) or any(Heading.of(cell).role for cell in row):
+            break
+    return False
 
 
 def _is_data(row: list[str], numeric: set[int]) -> bool:

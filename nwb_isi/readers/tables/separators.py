@@ -56,9 +56,23 @@ def _splits(line: str) -> bool:
     return len(split(line, ",")) > 1
 
 
-def _all_values(line: str, separator: str) -> bool:
-    """Return whether the line needs no further splitting, as when spaces group thousands."""
-    return all(is_value(cell) for cell in split(line[:400], separator)[:-1] if cell not in MISSING)
+def _spaces_are_inside_cells(line: str, separator: str) -> bool:
+    """Recognise spaces that group thousands, or stand in a label as in `12.5,dose 1 of 3`."""
+    cells = [cell for cell in split(line, separator)[:-1] if cell not in MISSING]
+    if separator in "\t;" and all(is_value(cell) or _is_label(cell) for cell in cells):
+        return True
+    joined = [word for word in split(line, " ") if separator in word and not is_value(word)]
+    return any(is_value(cell) for word in joined for cell in word.split(separator))
+
+
+def _is_label(cell: str) -> bool:
+    """Tell `Unit 3` from `3 12` and `a 1.5`, which are cells that a space separates."""
+    words = cell.split()
+    return not all(map(is_value, words)) and (words[-1].isdigit() or not is_value(words[-1]))
+
+
+def _are_headings(cells: list[str]) -> bool:
+    return sum(bool(Heading.of(cell).role) for cell in cells) > 1
 
 
 def _best_for(line: str, candidates: str, numbers_only: bool) -> str | None:
@@ -66,8 +80,10 @@ def _best_for(line: str, candidates: str, numbers_only: bool) -> str | None:
     for separator in (one for one in candidates if one in line):
         cells = [cell for cell in split(line[:400], separator) if cell not in MISSING]
         count = sum(map(is_value, cells))
-        if separator == " " and best and best in "\t;" and _all_values(line, best):
+        if separator == " " and best and _spaces_are_inside_cells(line[:400], best):
             break
+        if separator != " " and not (count or numbers_only) and _are_headings(cells):
+            return separator
         if count > most and not (numbers_only and count < len(cells) - (len(line) > 400)):
             best, most = separator, count
     return best

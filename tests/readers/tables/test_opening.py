@@ -87,6 +87,10 @@ def test_every_way_of_saving_gives_the_spikes(spikes, layout, saved):
         ("0.1x\n0.2\n0.3\n", "line 1: '0.1x'"),
         ("a b c\n0.1 0.2 0.3\n0.4 0.5\n", "line 3.*which column"),
         ("unit,time\n", "no rows of numbers"),
+        ("Channel,Unit,Timestamp,PC 1\n", "no rows of numbers"),
+        ("unit,time\na,\nb,1.5\na,2.5\n", "line 2: there is no time"),
+        ("unit,time\na,NaN\nb,NaN\na,2.5\nb,3.5\n", "line 2: there is no time"),
+        ("unit,time,region\na,#DIV/0!,CA1\nb,1.5,CA3\n", "line 2: '#DIV/0!'"),
         ("time\n1,234\n2,345\n", "--decimal-mark"),
         ("1,5\n2,25\n3,75\n", "--decimal-mark"),
     ],
@@ -94,6 +98,26 @@ def test_every_way_of_saving_gives_the_spikes(spikes, layout, saved):
 def test_a_refusal_names_the_line_or_the_flag(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+@pytest.mark.parametrize("order", [1, -1], ids=["unit first", "time first"])
+@pytest.mark.parametrize(
+    ("separator", "mark"), [(",", "."), ("\t", "."), ("\t", ","), (";", ","), ("|", ".")]
+)
+@pytest.mark.parametrize("name", ["Unit {}", "tt 1 cell {}", "{} of 3 at 2 mm", "dose 0.5 no {}"])
+def test_spaces_and_numbers_in_a_name_split_nothing(
+    spikes, name, separator, mark, order, has_header
+):
+    expected = {name.format(n): times.tolist() for n, times in enumerate(UNITS)}
+    rows = [["unit", "time"]] * has_header
+    rows += [[unit, str(t).replace(".", mark)] for unit, times in expected.items() for t in times]
+    assert spikes("".join(separator.join(row[::order]) + "\n" for row in rows)) == expected
+
+
+def test_a_title_that_says_time_is_not_the_header(spikes):
+    found = spikes("Spike times,rat A\nsig1,sig2\n1.5,2.0\n2.5,3.25\n")
+    assert found == {"sig1": [1.5, 2.5], "sig2": [2.0, 3.25]}
 
 
 def test_a_garbled_cell_far_down_is_found(read):

@@ -33,6 +33,12 @@ def test_a_file_gives_the_same_states_however_it_was_saved(tmp_path, text, encod
     assert rows_of(path) == EXPECTED
 
 
+@pytest.mark.parametrize("cell", ['"50 mg, 7 ml, 2 h, 4 times"', "dose 1 of 3 at 5 mg"])
+def test_numbers_in_a_name_are_part_of_it(tmp_path, cell):
+    (path := tmp_path / "states.csv").write_text(f"start,stop,state\n0,5,{cell}\n", "utf-8")
+    assert rows_of(path) == [(0, 5, cell.strip('"'))]
+
+
 def test_times_typed_into_a_workbook_are_read(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["start", "stop", "state"])
