@@ -8,7 +8,6 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.arrays import IntArray
-from nwb_isi.readers.names import natural_order
 from nwb_isi.readers.notes import Note
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import rows_by_cluster
@@ -105,7 +104,12 @@ def _rows_by_unit(table: SavedTable, layout: SpikeRows) -> dict[Key, IntArray]:
         (channels.names[code // n_units], units.names[code % n_units]): rows
         for code, rows in rows_by_cluster(codes, table.path).items()
     }
-    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(natural_order, key)])}
+    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(_rank, key)])}
+
+
+def _rank(name: str) -> tuple[str, str]:
+    """Put unit2 before unit10, and capitals first. Results number the units in this order."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
 
 
 def _sorted_only(

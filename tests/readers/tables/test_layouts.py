@@ -10,6 +10,11 @@ CLOCK = np.arange(200) / 1000
 WAVE = -65 + np.sin(CLOCK * 90)
 
 
+def test_units_keep_their_released_order(spikes):
+    found = spikes("unit,time\na10,0.1\na2,0.2\nB1,0.3\n")
+    assert list(found) == ["B1", "a2", "a10"]
+
+
 def test_unit_zero_is_unsorted_for_offline_sorter_only(spikes):
     assert spikes(SORTER) == {"ch1#1": [0.2, 0.4], "ch2#1": [0.3]}
     assert spikes(SORTER, include_unsorted=True)["ch1#0"] == [0.1]
