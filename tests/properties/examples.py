@@ -29,7 +29,8 @@ def spike_times(draw):
     """Seconds of a gamma process within a minute, on an exact clock or one of 1 or 30 kHz."""
     rng = np.random.default_rng(draw(seeds))
     shape = draw(st.floats(0.5, 6))
-    times = np.cumsum(rng.gamma(shape, 0.1 / shape, 500))
+    # Without a dead time, an interval can be as short as the rounding of a shifted time.
+    times = np.cumsum(1e-5 + rng.gamma(shape, 0.1 / shape, 500))
     if rate := draw(st.sampled_from([None, 1_000, 30_000])):
         times = np.unique(np.round(times * rate)) / rate
     return times[times < 60]

@@ -135,6 +135,8 @@ def read_only_folder(path, original):
 
 
 if __name__ == "__main__":
+    # A shell's background job ignores Ctrl-C, and so would the runs.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     folder = Path(sys.argv[2])
     original = units_file(folder / "original.nwb")
     (folder / "work").mkdir()
