@@ -6,6 +6,7 @@ Each target gets an equal share of the time. One seed gives each target one sequ
 """
 
 import argparse
+import faulthandler
 import random
 import shutil
 import signal
@@ -138,6 +139,8 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, help="a folder for the inputs that gave a fault")
     given = parser.parse_args()
     _cap_memory()
+    # A crash in a library's C code shows its place; its input stays in the temporary folder.
+    faulthandler.enable()
     results = fuzz(given.targets, seconds=given.seconds, seed=given.seed, keep=given.keep)
     for name, result in results.items():
         counts = result.outcomes

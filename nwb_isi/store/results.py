@@ -82,6 +82,8 @@ def _frame(table: StoredTable) -> pd.DataFrame:
     order = [column.name for column in declared if column.name in columns]
     frame = pd.DataFrame(dict.fromkeys(order) | columns)
     ids = _series(table, "id")
+    if ids.dtype.kind not in "iu":
+        raise table.damaged("id doesn't hold whole numbers")
     if not np.array_equal(ids, frame.index):
         frame.index = pd.Index(ids)
     frame.attrs["descriptions"] = {

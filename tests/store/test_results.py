@@ -24,6 +24,7 @@ def annotated(tmp_path_factory):
         ("isi_statistics/cv", np.ones((3, 0)), "cv is not one column"),
         ("isi_statistics/cv", [b"a"] * 3, "cv doesn't hold what ndx-isi declares"),
         ("isi_statistics/status", np.ones(3), "status doesn't hold what ndx-isi declares"),
+        ("isi_statistics/id", np.ones(3, np.float16), "id doesn't hold whole numbers"),
         ("isi_histograms/counts_index", None, "counts has"),
         ("isi_run_record", None, "isi_run_record is missing or damaged"),
     ],

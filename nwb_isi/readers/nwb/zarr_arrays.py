@@ -8,6 +8,7 @@ from typing import Any
 import numcodecs
 import numpy as np
 import zarr
+from numcodecs.compat import ndarray_copy
 
 
 class _Reference(dict[str, Any]):
@@ -70,7 +71,29 @@ class _DataPickle(numcodecs.abc.Codec):
         return out
 
 
+class _Checked(numcodecs.abc.Codec):
+    """Another codec, which is kept from reading past a short chunk or filling half of `out`."""
+
+    codec_id = "nwb_isi.checked"
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
+        self._codec = numcodecs.get_codec(config)
+
+    def encode(self, buf: Any) -> Any:
+        return self._codec.encode(buf)
+
+    def decode(self, buf: Any, out: Any = None) -> Any:
+        if self._codec.codec_id == "blosc":
+            # Blosc trusts the length that ends its header of 16 bytes.
+            content = memoryview(buf).cast("B")
+            if len(content) < 16 or int.from_bytes(content[12:16], "little") > len(content):
+                raise ValueError("a chunk is shorter than its header says")
+        return ndarray_copy(self._codec.decode(buf), out)
+
+
 numcodecs.register_codec(_DataPickle)
+numcodecs.register_codec(_Checked)
 
 
 class _WholeChunks(zarr.DirectoryStore):
@@ -85,12 +108,16 @@ class _WholeChunks(zarr.DirectoryStore):
 def open_array(folder: Path, metadata: dict[str, Any]) -> zarr.Array:
     """Return the array in a folder, read-only, given the contents of its `.zarray`."""
     safe = metadata | {
-        "compressor": _without_pickle(metadata.get("compressor")),
-        "filters": [_without_pickle(codec) for codec in metadata.get("filters") or ()] or None,
+        "compressor": _guarded(metadata.get("compressor")),
+        "filters": [_guarded(codec) for codec in metadata.get("filters") or ()] or None,
     }
     header = {".zarray": zarr.util.json_dumps(safe)}
     return zarr.Array(header, chunk_store=_WholeChunks(str(folder)), read_only=True)
 
 
-def _without_pickle(codec: dict[str, Any] | None) -> dict[str, Any] | None:
-    return {"id": _DataPickle.codec_id} if codec and codec.get("id") == "pickle" else codec
+def _guarded(codec: dict[str, Any] | None) -> dict[str, Any] | None:
+    if not codec:
+        return None
+    if codec.get("id") == "pickle":
+        return {"id": _DataPickle.codec_id}
+    return {"id": _Checked.codec_id, "config": codec}

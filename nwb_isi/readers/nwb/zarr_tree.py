@@ -76,6 +76,10 @@ class ZarrTree(Tree):
         value = self._document(folder / ".zattrs").get(name) if folder else None
         if isinstance(value, dict):
             return _cell(value.get("value"))
+        if isinstance(value, list):
+            # Unlike an attribute of HDF5, JSON can hold rows of unequal lengths.
+            with self._damage_explained(f"the attribute {name} of {path}"):
+                np.asarray(value)
         return value
 
     def shape(self, path: str) -> tuple[int, ...] | None:

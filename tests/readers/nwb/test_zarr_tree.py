@@ -86,6 +86,34 @@ def test_a_missing_chunk_is_not_read_as_zeros(store):
         segment_of(store)
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("fault", ["cut short", "no header", "too few values"])
+@pytest.mark.parametrize(
+    "codec",
+    [{"id": "blosc"}, {"id": "blosc", "clevel": 0}, {"id": "zstd"}, {"id": "gzip"}],
+    ids=str,
+)
+def test_a_short_chunk_is_not_filled_from_stray_memory(store, codec, fault, order):
+    import numcodecs
+    import zarr
+
+    compressor, values = numcodecs.get_codec(codec), np.random.default_rng(0).random((250, 4))
+    zarr.array(values, store=str(store / "values"), compressor=compressor, order=order)
+    np.testing.assert_array_equal(zarr_tree.ZarrTree(store).read("/values"), values)
+    whole = (chunk := store / "values/0.0").read_bytes()
+    damaged = {"cut short": whole[:-200], "no header": whole[:9]}
+    chunk.write_bytes(damaged.get(fault) or compressor.encode(values[:100]))
+    with pytest.raises(InputError, match="values can't be read"):
+        zarr_tree.ZarrTree(store).read("/values")
+
+
+def test_an_attribute_of_unequal_rows_gives_a_note(store):
+    file = store / "intervals/epochs/.zattrs"
+    attributes = json.loads(file.read_bytes()) | {"colnames": [["a", "b"], "c"]}
+    file.write_text(json.dumps(attributes), encoding="utf-8")
+    assert "the attribute colnames" in segment_of(store)[1]["/intervals/epochs"]
+
+
 def test_a_pickle_of_anything_but_data_is_refused(store):
     header = store / "units/electrode_group/.zarray"
     metadata = json.loads(header.read_bytes()) | {"compressor": None}
