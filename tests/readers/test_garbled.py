@@ -124,6 +124,13 @@ def test_observed_intervals_of_four_columns_are_not_read_as_pairs(nwb_with):
         nwb_isi.read(nwb_with("units/obs_intervals", np.tile([0.0, 1, 2, 3], (3, 1))))
 
 
+def test_a_signal_of_years_is_named_and_not_scanned(nwb_with, command):
+    path = nwb_with("acquisition/LFP/data", (HUGE, 2))
+    said = command("inspect", path)
+    assert f"{HUGE:,} samples, and the limit is" in " ".join(said.out.split())
+    assert outcome(TARGETS["annotate"], path) == "read"
+
+
 def test_fill_values_are_not_data(nwb_with):
     samples = np.r_[9.97e36, np.full(19, -0.06)]
     [segment] = nwb_isi.read(nwb_with("acquisition/sweep/data", samples)).segments

@@ -16,6 +16,8 @@ from nwb_isi.readers.nwb.contents import Entry, broken_link
 from nwb_isi.readers.nwb.tree import Tree
 
 MOST_CHANNELS = 1_000_000
+# A week at 30 kHz. A chunked dataset can state any length without storing a sample.
+_MOST_SAMPLES = 20_000_000_000
 _VALUES_A_READ = 1 << 22
 _EXPONENTS = {
     **dict.fromkeys(("milli", "m"), -3),
@@ -127,6 +129,11 @@ def lazy_signal(
     problem, clock = "", Clock(0.0, 1.0)
     if path not in tree:
         problem = broken_link(tree, path)
+    elif n_samples > _MOST_SAMPLES:
+        problem = (
+            f"it has {n_samples:,} samples, and the limit is {_MOST_SAMPLES:,}. "
+            "Split the recording into parts; if it can't be that long, export it again."
+        )
     elif not (1 / ABSURD < np.abs(gains).max() < ABSURD and abs(offset) < ABSURD):
         problem = "its conversion is zero, or it or the offset is no number. Correct the file."
     else:

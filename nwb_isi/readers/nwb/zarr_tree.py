@@ -69,7 +69,10 @@ class ZarrTree(Tree):
             link = self._links(folder).get(name) if folder else None
             if link is None:
                 return ""
-            return link["path"] if link["source"] == "." else f"{link['source']}:{link['path']}"
+            if not isinstance(link["path"], str | None):
+                raise ValueError("its link has no path")
+            target = link["path"] or ""
+            return target if link["source"] == "." else f"{link['source']}:{target}"
 
     def attribute(self, path: str, name: str) -> Any:
         folder = self._folder(path)

@@ -123,6 +123,13 @@ def test_a_pickle_of_anything_but_data_is_refused(store):
         zarr_tree.ZarrTree(store).read("/units/electrode_group")
 
 
+def test_a_link_without_a_path_is_refused(store):
+    link = {"name": "raw", "source": ".", "path": {"a": 1}}
+    (store / "acquisition/.zattrs").write_text(json.dumps({"zarr_link": [link]}), encoding="utf-8")
+    with pytest.raises(InputError, match="its link has no path"):
+        zarr_tree.ZarrTree(store).link("/acquisition/raw")
+
+
 def test_a_link_to_a_missing_store_gives_a_note(store):
     link = {"name": "raw", "source": "../raw.zarr", "path": "/acquisition/raw"}
     (store / "acquisition/.zattrs").write_text(json.dumps({"zarr_link": [link]}), encoding="utf-8")
