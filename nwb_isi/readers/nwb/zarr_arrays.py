@@ -57,42 +57,29 @@ def _unpickled_objects(buffer: bytes) -> np.ndarray:
     raise ValueError("it holds a pickle that is not an array of references or text")
 
 
-class _DataPickle(numcodecs.abc.Codec):
-    codec_id = "nwb_isi.data_pickle"
-
-    def encode(self, buf: Any) -> bytes:
-        return pickle.dumps(buf)
-
-    def decode(self, buf: Any, out: Any = None) -> Any:
-        values = _unpickled_objects(buf)
-        if out is None:
-            return values
-        np.copyto(out, values)
-        return out
-
-
 class _Checked(numcodecs.abc.Codec):
-    """Another codec, which is kept from reading past a short chunk or filling half of `out`."""
+    """Decodes for another codec, without running a pickle or taking a short chunk as whole."""
 
     codec_id = "nwb_isi.checked"
 
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
-        self._codec = numcodecs.get_codec(config)
+        is_pickle = config["id"] == "pickle"
+        self._decode = _unpickled_objects if is_pickle else numcodecs.get_codec(config).decode
 
     def encode(self, buf: Any) -> Any:
-        return self._codec.encode(buf)
+        raise NotImplementedError("a store is only read")
 
     def decode(self, buf: Any, out: Any = None) -> Any:
-        if self._codec.codec_id == "blosc":
+        if self.config["id"] == "blosc":
             # Blosc trusts the length that ends its header of 16 bytes.
             content = memoryview(buf).cast("B")
             if len(content) < 16 or int.from_bytes(content[12:16], "little") > len(content):
                 raise ValueError("a chunk is shorter than its header says")
-        return ndarray_copy(self._codec.decode(buf), out)
+        # Given `out`, a codec would fill only a part of it from a chunk of too few values.
+        return ndarray_copy(self._decode(buf), out)
 
 
-numcodecs.register_codec(_DataPickle)
 numcodecs.register_codec(_Checked)
 
 
@@ -116,8 +103,4 @@ def open_array(folder: Path, metadata: dict[str, Any]) -> zarr.Array:
 
 
 def _guarded(codec: dict[str, Any] | None) -> dict[str, Any] | None:
-    if not codec:
-        return None
-    if codec.get("id") == "pickle":
-        return {"id": _DataPickle.codec_id}
-    return {"id": _Checked.codec_id, "config": codec}
+    return {"id": _Checked.codec_id, "config": codec} if codec else None

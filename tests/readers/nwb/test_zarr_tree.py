@@ -114,9 +114,14 @@ def test_an_attribute_of_unequal_rows_gives_a_note(store):
     assert "the attribute colnames" in segment_of(store)[1]["/intervals/epochs"]
 
 
-def test_a_pickle_of_anything_but_data_is_refused(store):
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"filters": [{"id": "nwb_isi.checked", "config": {"id": "pickle"}}]}],
+    ids=["as written", "inside our own codec"],
+)
+def test_a_pickle_of_anything_but_data_is_refused(store, changes):
     header = store / "units/electrode_group/.zarray"
-    metadata = json.loads(header.read_bytes()) | {"compressor": None}
+    metadata = json.loads(header.read_bytes()) | {"compressor": None} | changes
     header.write_text(json.dumps(metadata), encoding="utf-8")
     header.with_name("0").write_bytes(pickle.dumps(np.array([Fraction(1), Fraction(2)])))
     with pytest.raises(InputError, match="not data"):
