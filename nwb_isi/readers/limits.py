@@ -20,10 +20,15 @@ _LONGEST_HEADER = 65_536
 _SPLIT = "Split the recording into parts; if it can't be that large, export it again."
 
 
+def past_the_limit(most: int, count: int, what: str) -> str:
+    """Return the cause and the remedy, for a refusal or a note."""
+    return f"it has {count:,} {what}, and the limit is {most:,}. {_SPLIT}"
+
+
 def require_at_most(most: int, count: int, what: str, source: str) -> None:
     """Refuse a source that has more than `most` of something."""
     if count > most:
-        raise InputError(f"{source}: it has {count:,} {what}, and the limit is {most:,}. {_SPLIT}")
+        raise InputError(f"{source}: {past_the_limit(most, count, what)}")
 
 
 def require_within_limits(counts: Sequence[int], source: str, spikes: str = "spikes") -> None:

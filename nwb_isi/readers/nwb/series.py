@@ -10,7 +10,7 @@ import numpy as np
 from nwb_isi.arrays import ABSURD, FloatArray, without_absurd
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal
-from nwb_isi.readers.limits import require_at_most
+from nwb_isi.readers.limits import past_the_limit, require_at_most
 from nwb_isi.readers.nwb.clock import Clock, UntimedError, read_clock
 from nwb_isi.readers.nwb.contents import Entry, broken_link
 from nwb_isi.readers.nwb.tree import Tree
@@ -130,10 +130,7 @@ def lazy_signal(
     if path not in tree:
         problem = broken_link(tree, path)
     elif n_samples > _MOST_SAMPLES:
-        problem = (
-            f"it has {n_samples:,} samples, and the limit is {_MOST_SAMPLES:,}. "
-            "Split the recording into parts; if it can't be that long, export it again."
-        )
+        problem = past_the_limit(_MOST_SAMPLES, n_samples, "samples")
     elif not (1 / ABSURD < np.abs(gains).max() < ABSURD and abs(offset) < ABSURD):
         problem = "its conversion is zero, or it or the offset is no number. Correct the file."
     else:
