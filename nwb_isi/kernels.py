@@ -12,15 +12,24 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite.binding import add_symbol
 from numba.core.caching import IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
+from numba.extending import get_cython_function_address
 
+from nwb_isi.threads import stop_if_unwanted
 from nwb_isi.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SIGNS_OF_KERNELS = (b"import numba", b"from numba", b"kernels import", b"import kernels")
 _IMPORTED = re.compile(rb"from (\w[\w.]*) import")
+_INNER = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -47,7 +56,16 @@ def loop(function: Function) -> Function:
 
     Without reference counts and NumPy's functions, numba compiles it several times sooner.
     """
-    dispatcher = kernel(_nrt=False)(function)
+    return _light(function)
+
+
+def summing(function: Function) -> Function:
+    """Compile a `loop` whose sums may be taken in any order, and so several terms at once."""
+    return _light(function, fastmath={"reassoc", "nsz", "contract"})
+
+
+def _light(function: Function, **options: Any) -> Function:
+    dispatcher = kernel(_nrt=False, **options)(function)
     if isinstance(dispatcher, _Uninterrupted):
         dispatcher.__class__ = _Compiling
     return dispatcher
@@ -55,8 +73,20 @@ def loop(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function like `loop` that only kernels call."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(_nrt=False, error_model="numpy", **wrappers)(function)
+    return numba.njit(**_INNER)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile an `inner` function into its callers' loops, which then stay vectorised."""
+    return numba.njit(forceinline=True, fastmath={"nsz", "contract"}, **_INNER)(function)
+
+
+def special_function(name: str) -> Any:
+    """Return a function of two floats from `scipy.special` for kernels. Its third argument is 0."""
+    # Found by name when a kernel is loaded, so the cache holds no address.
+    symbol, float64 = f"nwb_isi_{name}", numba.types.float64
+    add_symbol(symbol, get_cython_function_address("scipy.special.cython_special", name))
+    return numba.types.ExternalFunction(symbol, float64(float64, float64, numba.types.intc))
 
 
 class _Compiling(CPUDispatcher):
@@ -71,6 +101,7 @@ class _BetweenPasses(numba.core.event.Listener):
     def on_start(self, _event: Any) -> None:
         if threading.current_thread() is threading.main_thread():
             _take_interrupt()
+        stop_if_unwanted()
 
     on_end = on_start
 

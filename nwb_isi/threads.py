@@ -4,10 +4,10 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
-from threading import Event
+from threading import Event, local
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -15,30 +15,46 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST_AHEAD = 6
+_worker = local()
+
 
 def in_threads(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int, ended: Event | None = None
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` for each item in order.
 
     Only a few items are under way at a time, so memory stays flat and Ctrl-C acts at once.
-    `ended` is set before those are waited for, so that long work can watch it and give up.
+    Those are waited for, so long work calls `stop_if_unwanted` now and then.
     """
     if threads == 1:
         yield from map(work, items)
         return
-    waiting = iter(items)
-    pool = ThreadPoolExecutor(threads)
+    waiting, ended = iter(items), Event()
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "ended", ended))
     try:
-        running = deque(pool.submit(work, item) for item in itertools.islice(waiting, 2 * threads))
-        while running:
-            result = running.popleft().result()
-            running.extend(pool.submit(work, item) for item in itertools.islice(waiting, 1))
-            yield result
+        queued: deque[Future[Result]] = deque()
+        while True:
+            # One long item at the head leaves no thread idle, as the others are replaced meanwhile.
+            unfinished = [future for future in queued if not future.done()]
+            room = min(2 * threads - len(unfinished), _MOST_AHEAD * threads - len(queued))
+            added = [pool.submit(work, item) for item in itertools.islice(waiting, room)]
+            queued.extend(added)
+            if not queued:
+                return
+            if queued[0].done():
+                yield queued.popleft().result()
+            else:
+                wait(unfinished + added, return_when=FIRST_COMPLETED)
     finally:
-        if ended is not None:
-            ended.set()
+        ended.set()
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_unwanted() -> None:
+    """In a thread of `in_threads`, give up work whose result is no longer waited for."""
+    if (ended := getattr(_worker, "ended", None)) is not None and ended.is_set():
+        raise CancelledError
 
 
 def thread_count(wanted: int | None) -> int:

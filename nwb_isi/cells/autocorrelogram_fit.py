@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.kernels import kernel
+from nwb_isi.cells.tables import NARROW_LAGS
+from nwb_isi.kernels import loop, summing
 from nwb_isi.stats.newton import damped_step
 
-_BIN = 0.5
+_BIN, _N = 0.5, len(NARROW_LAGS)
 # ln decay, ln rise, ln burst time, refractory time, c, d, h, asymptote
 _LOWER = np.array([0.0, math.log(0.1), math.log(0.1), 0, 0, 0, 0, -30])
 _UPPER = np.array([math.log(500), math.log(50), math.log(5), 20, 500, 15, 100, 50])
+# `curves` has ten rows: the slope in each parameter, and these two. It is flat, and so the compiler
+# knows that they lie apart.
+_MISSES, _FITTED = 8, 9
 
 
 class RiseFit(NamedTuple):
@@ -38,7 +42,7 @@ def fit_rise(rates: FloatArray, rate_of_a_pair: float, slow_rise_time: float) ->
     top, tail = np.convolve(rates, np.ones(4) / 4, "valid").max(), rates[-20:].mean()
     onset = _BIN * max(int(np.argmax(rates > 0.2 * top)), 1)
     limit = min(max(math.log(slow_rise_time * 1e3), _LOWER[1]), _UPPER[1])
-    sides = []
+    sides, curves, newton = [], np.empty(10 * _N), np.empty((2, 9, 8))
     for low, high, rises in ((_LOWER[1], limit, (0.5, 1.5, 4)), (limit, _UPPER[1], (7, 12, 25))):
         bounds = np.stack([_LOWER, _UPPER])
         bounds[:, 1] = low, high
@@ -49,78 +53,93 @@ def fit_rise(rates: FloatArray, rate_of_a_pair: float, slow_rise_time: float) ->
             ]
             + [[3.0, math.log(rises[0]), 1.0, onset, top, 1.5, top, tail]]
         ).clip(*bounds)
-        squares = [_descend(rates, start, bounds) for start in starts]
-        sides.append((min(squares), starts[np.argmin(squares)]))
+        squares = np.empty(len(starts))
+        _descend(rates, starts, bounds, squares, curves, newton, np.empty(8))
+        sides.append((squares.min(), starts[squares.argmin()]))
     least, point = min(sides, key=lambda side: side[0])
-    fitted = np.empty(len(rates))
-    _squares(rates, point, fitted, np.empty(8), np.empty((8, 8)))
+    _squares(rates, point, curves)
     # What the fit leaves over is noise, but never less than that of counting.
     noise = max(least / (len(rates) - len(point)), rate_of_a_pair * rates.mean())
     decay, rise, burst = np.exp(point[:3]) / 1e3
     explained = 1 - least / (len(rates) * rates.var())
     evidence = (sides[0][0] - sides[1][0]) / noise
-    return RiseFit(fitted, rise, decay, burst, point[3] / 1e3, explained, evidence)
+    return RiseFit(
+        curves[_FITTED * _N :].copy(), rise, decay, burst, point[3] / 1e3, explained, evidence
+    )
 
 
-@kernel()
-def _descend(rates: FloatArray, point: FloatArray, bounds: FloatArray) -> float:
-    """Move the point to the nearest minimum, and return the sum of squares there."""
-    fitted, moved = np.empty(len(rates)), np.empty(8)
-    slope, curvature = np.empty(8), np.empty((8, 8))
-    next_slope, next_curvature = np.empty(8), np.empty((8, 8))
-    least, damping = _squares(rates, point, fitted, slope, curvature), 0.1
-    for _ in range(150):
-        promised = damped_step(point, slope, curvature, bounds, damping, moved)
-        if 0 <= promised < 1e-5 * least or damping > 1e9:
-            break
-        tried = np.inf
-        if promised > 0:
-            tried = _squares(rates, moved, fitted, next_slope, next_curvature)
-        if tried < least:
-            least, damping = tried, damping / 4
-            slope, next_slope = next_slope, slope
-            curvature, next_curvature = next_curvature, curvature
-            for i in range(8):
-                point[i] = moved[i]
-        else:
-            damping *= 5
-    return least
-
-
-@kernel(fastmath={"reassoc", "nsz", "contract"})
-def _squares(
+@loop
+def _descend(
     rates: FloatArray,
-    point: FloatArray,
-    fitted: FloatArray,
-    slope: FloatArray,
-    curvature: FloatArray,
-) -> float:
-    """Return the sum of squares, and fill in the curve and Gauss and Newton's equations."""
-    n, (c, d, h, asymptote) = len(rates), point[4:]
-    to_decay, to_rise, to_burst = math.exp(-point[0]), math.exp(-point[1]), math.exp(-point[2])
-    u = _BIN - point[3]
-    decay, rise, burst = math.exp(-u * to_decay), math.exp(-u * to_rise), math.exp(-u * to_burst)
-    steps = math.exp(-_BIN * to_decay), math.exp(-_BIN * to_rise), math.exp(-_BIN * to_burst)
-    slopes, misses, total = np.empty((8, n)), np.empty(n), 0.0
-    for i in range(n):
-        fitted[i] = max(c * (decay - d * rise) + h * burst + asymptote, 0.0)
-        misses[i], on = rates[i] - fitted[i], 1.0 if fitted[i] > 0 else 0.0
-        total += misses[i] ** 2
-        pulls = on * c * decay * to_decay, -on * c * d * rise * to_rise, on * h * burst * to_burst
-        slopes[0, i], slopes[1, i], slopes[2, i] = pulls[0] * u, pulls[1] * u, pulls[2] * u
-        slopes[3, i], slopes[4, i] = pulls[0] + pulls[1] + pulls[2], on * (decay - d * rise)
-        slopes[5, i], slopes[6, i], slopes[7, i] = -on * c * rise, on * burst, on
-        # The floors keep the numbers from becoming denormal, and slow.
-        u, decay = u + _BIN, decay * steps[0]
-        rise, burst = max(rise * steps[1], 1e-30), max(burst * steps[2], 1e-30)
-    for j in range(8):
-        value = 0.0
-        for i in range(n):
-            value += slopes[j, i] * misses[i]
-        slope[j] = value
-        for k in range(j + 1):
-            value = 0.0
-            for i in range(n):
-                value += slopes[j, i] * slopes[k, i]
-            curvature[j, k] = curvature[k, j] = value
+    points: FloatArray,
+    bounds: FloatArray,
+    squares: FloatArray,
+    curves: FloatArray,
+    newton: FloatArray,
+    moved: FloatArray,
+) -> None:
+    """Move each point to the nearest minimum, and give the sum of squares there."""
+    equations, factor = newton[0], newton[1]
+    for start in range(len(points)):
+        point, damping = points[start], 0.1
+        least = _squares(rates, point, curves)
+        _gauss_newton(point, curves, equations)
+        for _ in range(150):
+            promised = damped_step(point, equations, bounds, damping, moved, factor)
+            if 0 <= promised < 1e-5 * least or damping > 1e9:
+                break
+            tried = _squares(rates, moved, curves) if promised > 0 else np.inf
+            if tried < least:
+                least, damping = tried, damping / 4
+                for i in range(8):
+                    point[i] = moved[i]
+                _gauss_newton(point, curves, equations)
+            else:
+                damping *= 5
+        squares[start] = least
+
+
+@summing
+def _squares(rates: FloatArray, point: FloatArray, curves: FloatArray) -> float:
+    """Return the sum of squares. The three exponentials are left in the first rows of `curves`."""
+    c, d, h, asymptote = point[4], point[5], point[6], point[7]
+    for k in range(3):
+        row, pace = curves[k * _N :], math.exp(-point[k])
+        row[0], step, known = math.exp((point[3] - _BIN) * pace), math.exp(-_BIN * pace), 1
+        while known < _N:
+            later = row[known:]
+            for i in range(min(known, _N - known)):
+                # The floor keeps the numbers from becoming denormal, and slow.
+                value = row[i] * step
+                later[i] = value if value > 1e-30 else 1e-30
+            step, known = step * step, 2 * known
+    total = 0.0
+    for i in range(_N):
+        value = c * (curves[i] - d * curves[_N + i]) + h * curves[2 * _N + i] + asymptote
+        curves[_FITTED * _N + i] = value = value if value > 0 else 0.0
+        curves[_MISSES * _N + i] = miss = rates[i] - value
+        total += miss * miss
     return total
+
+
+@summing
+def _gauss_newton(point: FloatArray, curves: FloatArray, equations: FloatArray) -> None:
+    """Turn what `_squares` left into the slopes, and those into the equations of `damped_step`."""
+    refractory, c, d, h = point[3], point[4], point[5], point[6]
+    to_decay, to_rise, to_burst = math.exp(-point[0]), math.exp(-point[1]), math.exp(-point[2])
+    for i in range(_N):
+        u, on = _BIN * np.int32(i + 1) - refractory, 1.0 if curves[_FITTED * _N + i] > 0 else 0.0
+        decay, rise, burst = on * curves[i], on * curves[_N + i], on * curves[2 * _N + i]
+        pulls = c * decay * to_decay, -c * d * rise * to_rise, h * burst * to_burst
+        curves[i], curves[_N + i], curves[2 * _N + i] = pulls[0] * u, pulls[1] * u, pulls[2] * u
+        curves[3 * _N + i], curves[4 * _N + i] = pulls[0] + pulls[1] + pulls[2], decay - d * rise
+        curves[5 * _N + i], curves[6 * _N + i], curves[7 * _N + i] = -c * rise, burst, on
+    for j in range(_MISSES + 1):
+        for k in range(0, min(j + 1, _MISSES), 4):
+            s0 = s1 = s2 = s3 = 0.0
+            for i in range(_N):
+                own = curves[j * _N + i]
+                s0, s1 = s0 + own * curves[k * _N + i], s1 + own * curves[(k + 1) * _N + i]
+                s2, s3 = s2 + own * curves[(k + 2) * _N + i], s3 + own * curves[(k + 3) * _N + i]
+            equations[j, k], equations[j, k + 1] = s0, s1
+            equations[j, k + 2], equations[j, k + 3] = s2, s3

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nwb_isi.arrays import BoolArray, FloatArray
+from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.cells.autocorrelogram_fit import fit_rise
 from nwb_isi.cells.settings import CellSettings
 from nwb_isi.cells.tables import NARROW_LAGS, WIDE_LAGS
 from nwb_isi.declare.columns import OK
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.kernels import kernel
+from nwb_isi.kernels import loop
 from nwb_isi.recording.observed import Intervals, ObservedSpikes, observe
 from nwb_isi.recording.trains import SpikeTrains, as_train
 from nwb_isi.text import Readable
@@ -22,6 +22,7 @@ FEWEST_PAIRS = 200
 # Both sets of bins are centred on their lags, and are sums of these.
 _FINE = 0.25e-3
 _N_FINE = 2002
+_FRACTION_BITS = 44
 _MAX_PAIRS = 200_000_000
 _NARROW, _WIDE = np.array(NARROW_LAGS), np.array(WIDE_LAGS)
 
@@ -119,9 +120,13 @@ def autocorrelogram_of(
         return Autocorrelogram(spikes.fault or "no intervals")
     values = intervals.values
     # Of a very dense train, only some spikes serve as references.
-    n_pairs = len(values) * _N_FINE * _FINE / values.mean()
+    n_pairs = len(values) * _N_FINE * _FINE / intervals.mean
     stride = int(n_pairs // _MAX_PAIRS) + 1
-    fine = _count_lags(values, intervals.adjacent, min(intervals.tolerance.max(), 1e-9), stride)
+    n_times = 2 * len(values) + 1 - np.count_nonzero(intervals.adjacent)
+    times, fine = np.empty(n_times, np.uint64), np.zeros(_N_FINE, np.int64)
+    _count_lags(
+        values, intervals.adjacent, min(intervals.largest_tolerance, 1e-9), stride, times, fine
+    )
     narrow, wide = fine[1:201].reshape(-1, 2).sum(axis=1), fine[2:].reshape(-1, 4).sum(axis=1)
     n_references = len(spikes.times) / stride
     per_count = 1 / (2 * _FINE * n_references * _visible(spikes, _NARROW))
@@ -156,22 +161,42 @@ def _visible(spikes: ObservedSpikes, lags: FloatArray) -> FloatArray:
 
 def _coarse_tick(intervals: Intervals) -> float:
     """Return the clock's tick if it is 0.2 ms or more, and 0 otherwise."""
-    tick = max(intervals.least_difference, float(intervals.tolerance.max()))
+    tick = max(intervals.least_difference, intervals.largest_tolerance)
     return tick if tick >= 0.199e-3 else 0.0
 
 
-@kernel()
+@loop
 def _count_lags(
-    values: FloatArray, adjacent: BoolArray, rounding: float, stride: int
-) -> FloatArray:
-    counts, n = np.zeros(_N_FINE), len(values)
-    for first in range(0, n, stride):
-        lag = rounding
-        for i in range(first, n):
-            lag += values[i]
-            if lag >= (_N_FINE - 1e-6) * _FINE:
-                break
-            counts[int(lag * (1 / _FINE))] += 1
-            if i == n - 1 or not adjacent[i]:
-                break
-    return counts
+    values: FloatArray,
+    adjacent: BoolArray,
+    rounding: float,
+    stride: int,
+    times: np.ndarray,
+    counts: IntArray,
+) -> None:
+    """`times` is room for each spike, and for a far time that ends each run of intervals.
+
+    They are whole numbers, whose high bits count bins. If they wrap around, differences still hold.
+    """
+    n, gain, beyond = len(values), 2.0**_FRACTION_BITS / _FINE, (_N_FINE + 1) * _FINE
+    reach = np.uint64((_N_FINE - 1e-6) * 2.0**_FRACTION_BITS)
+    times[0] = now = np.uint64(0)
+    n_times = 1
+    for i in range(n):
+        now += np.uint64(min(values[i], beyond) * gain + 0.5)
+        times[n_times] = now
+        n_times += 1
+        if i == n - 1 or not adjacent[i]:
+            now += np.uint64(beyond * gain)
+            times[n_times] = now
+            n_times += 1
+    first = until_next = 0
+    for i in range(n):
+        if not until_next:
+            origin, later = times[first] - np.uint64(rounding * gain), np.uint64(first + 1)
+            while times[later] - origin < reach:
+                counts[(times[later] - origin) >> np.uint64(_FRACTION_BITS)] += 1
+                later += np.uint64(1)
+            until_next = stride
+        until_next -= 1
+        first += 1 if i < n - 1 and adjacent[i] else 2

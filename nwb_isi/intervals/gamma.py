@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import neo
-import numpy as np
 import quantities as pq
 from scipy import special
 
@@ -13,7 +12,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.intervals.distributions import frozen, process_of
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.observed import Intervals
+from nwb_isi.recording.observed import Intervals, log_gaps_of
 from nwb_isi.recording.trains import as_train
 from nwb_isi.text import Readable
 
@@ -105,17 +104,17 @@ def fit_gamma(
 def shared_gamma(intervals: Intervals) -> GammaFit:
     """Return the fit, which is made once however many analyses ask for it."""
     if "gamma" not in intervals.memo:
-        intervals.memo["gamma"] = gamma_of(intervals.values)
+        intervals.memo["gamma"] = _fitted(intervals.mean, intervals.log_gaps)
     return intervals.memo["gamma"]
 
 
 def shared_lognormal(intervals: Intervals) -> tuple[float, float, float]:
     """Return mu, sigma and the log-likelihood of the gamma's rival, likewise fitted once."""
     if "lognormal" not in intervals.memo:
-        logs = np.log(intervals.values)
-        mu = float(logs.mean())
-        sigma = math.sqrt(np.square(logs - mu).mean())
-        likelihood = -len(logs) * (mu + math.log(sigma) + (1 + math.log(math.tau)) / 2)
+        logs, counts, n = intervals.distinct_logs, intervals.distinct[1], len(intervals)
+        centre = float(logs @ counts) / n
+        mu, sigma = math.log(intervals.mean) + centre, math.sqrt((logs - centre) ** 2 @ counts / n)
+        likelihood = -n * (mu + math.log(sigma) + (1 + math.log(math.tau)) / 2)
         intervals.memo["lognormal"] = mu, sigma, likelihood
     return intervals.memo["lognormal"]
 
@@ -123,13 +122,14 @@ def shared_lognormal(intervals: Intervals) -> tuple[float, float, float]:
 def gamma_of(intervals: FloatArray) -> GammaFit:
     """Fit positive intervals, in seconds, that are not all equal."""
     mean = float(intervals.mean())
-    relative = intervals / mean
-    # ln mean(x) − mean(ln x) as a mean of terms that are never negative: the plain difference
-    # cancels to noise for a nearly regular train.
-    log_gap = float((relative - 1 - np.log(relative)).mean())
+    return _fitted(mean, log_gaps_of(intervals / mean))
+
+
+def _fitted(mean: float, log_gaps: FloatArray) -> GammaFit:
+    log_gap, n = float(log_gaps.mean()), len(log_gaps)
     shape = shape_from_log_gap(log_gap)
     per_interval = _log_normaliser(shape) - (shape - 1) * log_gap - math.log(mean)
-    return GammaFit(shape, mean / shape, len(intervals) * per_interval, len(intervals))
+    return GammaFit(shape, mean / shape, n * per_interval, n)
 
 
 def shape_from_log_gap(log_gap: float) -> float:

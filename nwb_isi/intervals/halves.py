@@ -8,7 +8,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import Row
 from nwb_isi.intervals.gamma import shape_from_log_gap
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.stats.resampling import block_count
+from nwb_isi.stats.resampling import block_edges
 
 FEWEST_IN_A_HALF = 25
 N_LONGEST = 3
@@ -31,7 +31,7 @@ def halves_row(intervals: Intervals, cv: float) -> Row:
     shapes, gaps, variance = [], [], 0.0
     for name, start, stop in (("first", 0, middle), ("second", middle, len(intervals))):
         values, adjacent = intervals.values[start:stop], intervals.adjacent[start : stop - 1]
-        gap, own_variance = _log_gap(values)
+        gap, own_variance = _log_gap(values, intervals.log_gaps[start:stop], intervals.mean)
         if gap < _LEAST_GAP:
             return row
         contrast = np.diff(values) / (values[1:] + values[:-1])
@@ -53,12 +53,15 @@ def _cv(values: FloatArray) -> float:
     return float(math.sqrt(deviations @ deviations / len(values)) / mean)
 
 
-def _log_gap(values: FloatArray) -> tuple[float, float]:
-    """Return ln mean(x) − mean(ln x), which gives k, and its variance from blocks of intervals."""
-    n, n_blocks = len(values), block_count(len(values))
-    relative = values / values.mean()
-    edges = np.arange(n_blocks + 1) * n // n_blocks
-    sums = np.add.reduceat(relative - 1 - np.log(relative), edges[:-1])
+def _log_gap(values: FloatArray, log_gaps: FloatArray, reference: float) -> tuple[float, float]:
+    """Return ln mean(x) − mean(ln x), which gives k, and its variance from blocks of intervals.
+
+    `log_gaps` are those of the values' ratios to `reference`.
+    """
+    n, edges = len(values), block_edges(len(values))
+    sizes, ratios = np.diff(edges), np.add.reduceat(values, edges[:-1]) / reference
+    mean = float(ratios.sum()) / n
+    sums = np.add.reduceat(log_gaps, edges[:-1]) + ratios * (1 / mean - 1) + sizes * math.log(mean)
     gap = float(sums.sum()) / n
-    errors = sums - gap * np.diff(edges)
-    return gap, float(errors @ errors) / n**2 * n_blocks / (n_blocks - 1)
+    errors = sums - gap * sizes
+    return gap, float(errors @ errors) / n**2 * len(sizes) / (len(sizes) - 1)

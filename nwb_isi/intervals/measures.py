@@ -189,7 +189,7 @@ def _moment(given: Any, name: str, if_regular: float = math.nan) -> float:
     intervals = _intervals(given)
     if len(intervals) < 2:
         return math.nan
-    return if_regular if intervals.is_regular else moments(intervals.ordered)[name]
+    return if_regular if intervals.is_regular else moments(intervals)[name]
 
 
 def _fitted(given: Any, name: str) -> float:

@@ -36,25 +36,24 @@ BLURRED = "times in single precision distort the shortest intervals, and so the 
 # because shared sums are several times faster.
 def measure(intervals: Intervals, settings: IntervalSettings) -> dict[str, float]:
     """Return the statistics, by column, of intervals that are not all equal."""
-    n_burst = np.count_nonzero(intervals.shorter_than(settings.burst_isi))
     return {
-        **moments(intervals.ordered),
+        **moments(intervals),
         **local_variation(*intervals.pairs(), refractory=settings.lvr_refractory),
         **fits(intervals),
-        "burst_index": float(n_burst / len(intervals)),
+        "burst_index": int(intervals.n_shorter_than([settings.burst_isi])[0]) / len(intervals),
     }
 
 
-def moments(intervals: FloatArray) -> dict[str, float]:
-    """Return the measures that ignore the order, of sorted intervals."""
-    median = float(intervals[(len(intervals) - 1) // 2] + intervals[len(intervals) // 2]) / 2
-    mean = float(intervals.mean())
-    deviations = intervals - mean
-    squares = deviations * deviations
-    sd = math.sqrt(squares.mean())
+def moments(intervals: Intervals) -> dict[str, float]:
+    """Return the measures that ignore the order."""
+    n, mean, (values, counts) = len(intervals), intervals.mean, intervals.distinct
+    median = float(intervals.ordered[(n - 1) // 2] + intervals.ordered[n // 2]) / 2
+    deviations = values - mean
+    squares = deviations * deviations * counts
+    sd = math.sqrt(squares.sum() / n)
     return {
         "cv": sd / mean,
-        "skewness": float((squares * deviations).mean()) / sd**3,
+        "skewness": float(squares @ deviations) / n / sd**3,
         "nonparametric_skew": (mean - median) / sd,
     }
 
@@ -64,12 +63,11 @@ def local_variation(earlier: FloatArray, later: FloatArray, refractory: float) -
         return dict.fromkeys(("cv2", "lv", "lvr"), math.nan)
     total = earlier + later
     contrast = (later - earlier) / total
-    squares = contrast * contrast
-    lv = 3 * float(squares.mean())
+    lv = 3 * float(contrast @ contrast) / len(total)
     return {
         "cv2": 2 * float(np.abs(contrast).mean()),
         "lv": lv,
-        "lvr": lv + 12 * refractory * float((squares / total).mean()),
+        "lvr": lv + 12 * refractory * float(contrast @ (contrast / total)) / len(total),
     }
 
 
@@ -221,7 +219,7 @@ def _counts(spikes: ObservedSpikes, intervals: Intervals) -> Row:
 def _has_short_epochs(spikes: ObservedSpikes, intervals: Intervals, ratio: float) -> bool:
     durations = spikes.durations
     limit = ratio * (np.median(durations) if len(durations) > 1 else durations[0])
-    return bool(intervals.values.mean() > limit + intervals.tolerance[-1])
+    return bool(intervals.mean > limit + intervals.tolerance[-1])
 
 
 def is_blurred(spikes: ObservedSpikes, intervals: Intervals) -> bool:

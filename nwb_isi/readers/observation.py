@@ -370,7 +370,8 @@ class _Scan:
 
 def _times(unit: Any) -> FloatArray:
     times = in_units(loaded(unit), "s", "spike times")
-    return times[np.isfinite(times)]
+    is_finite = np.isfinite(times)
+    return times if is_finite.all() else times[is_finite]
 
 
 def _states_its_time(unit: Any) -> bool:

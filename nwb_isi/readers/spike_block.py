@@ -1,5 +1,6 @@
 """Builds the block for a format that holds bare spike times, and judges their unit."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -38,18 +39,21 @@ class SpikeSpan:
     @classmethod
     def of(cls, pieces: Iterable[FloatArray]) -> "SpikeSpan":
         """Scan the times a piece at a time, passing over NaN."""
-        return cls.joined(cls._of_piece(piece[np.isfinite(piece)]) for piece in pieces)
+        return cls.joined(map(cls._of_piece, pieces))
 
     @classmethod
     def _of_piece(cls, times: FloatArray) -> "SpikeSpan":
         if not times.size:
             return _NO_SPIKES
+        first, last = float(times.min()), float(times.max())
+        if not (math.isfinite(first) and math.isfinite(last)):
+            return cls._of_piece(times[np.isfinite(times)])
         with np.errstate(over="ignore"):
             steps = np.diff(times[:_INTERVALS_EXAMINED])
         return cls(
-            float(times.min()),
-            float(times.max()),
-            bool((times == np.rint(times)).all()),
+            first,
+            last,
+            first.is_integer() and last.is_integer() and bool((times == np.rint(times)).all()),
             int((steps > 0).sum()),
             int(((steps > 0) & (steps < 0.5)).sum()),
         )

@@ -1,6 +1,6 @@
 """From a spike train to its clean spikes and intervals, in all its observed time or in a state."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
@@ -50,6 +50,22 @@ class Intervals:
         return len(self.values)
 
     @once
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    @once
+    def largest_tolerance(self) -> float:
+        return float(self.tolerance.max())
+
+    @once
+    def log_gaps(self) -> FloatArray:
+        """r − 1 − ln r of each value's ratio r to the mean. Their mean is ln mean(x) − mean(ln x).
+
+        They are never negative, whereas that difference cancels to noise for a regular train.
+        """
+        return log_gaps_of(self.values / self.mean)
+
+    @once
     def ordered(self) -> FloatArray:
         """The values from the shortest to the longest."""
         return np.sort(self.values)
@@ -57,22 +73,45 @@ class Intervals:
     @once
     def distinct(self) -> tuple[FloatArray, FloatArray]:
         """The different values in rising order, and how often each occurs. A clock allows few."""
-        ordered = self.ordered
-        rounding = min(2 * float(self.tolerance.max()), 1e-9, 1e-6 * ordered[0])
-        firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > rounding)
-        counts = np.diff(firsts, append=len(ordered)).astype(float)
-        return np.add.reduceat(ordered, firsts) / counts, counts
+        ordered, is_edge = self.ordered, np.ones(len(self) + 1, bool)
+        steps = ordered[1:] - ordered[:-1]
+        for rounding in (min(2 * self.largest_tolerance, 1e-9, 1e-6 * ordered[0]), 0):
+            np.greater(steps, rounding, out=is_edge[1:-1])
+            edges = np.flatnonzero(is_edge)
+            # Dense values without a clock are each within rounding of the next, yet not all alike.
+            if (ordered[edges[1:] - 1] - ordered[edges[:-1]]).max() <= rounding:
+                break
+        counts = (edges[1:] - edges[:-1]).astype(float)
+        return np.add.reduceat(ordered, edges[:-1]) / counts, counts
+
+    @once
+    def distinct_logs(self) -> FloatArray:
+        """ln of each distinct value's ratio to the mean."""
+        return np.log(self.distinct[0] / self.mean)
+
+    @once
+    def cumulative_shares(self) -> FloatArray:
+        """The share of the intervals under each distinct value, and then 1."""
+        return np.concatenate([[0.0], self.distinct[1].cumsum() / len(self)])
 
     @once
     def least_difference(self) -> float:
         """The least difference between two intervals that is more than rounding."""
-        gaps, rounding = np.diff(self.distinct[0]), 2 * float(self.tolerance.max())
+        gaps, rounding = np.diff(self.distinct[0]), 2 * self.largest_tolerance
         real = gaps[gaps > rounding]
         return float(real.min()) if len(real) else rounding
 
     def shorter_than(self, threshold: float) -> BoolArray:
         """Mark the intervals under a threshold. One that equals it but for rounding is not."""
         return self.values + self.tolerance < threshold
+
+    def n_shorter_than(self, thresholds: Sequence[float] | FloatArray) -> IntArray:
+        """Count what `shorter_than` marks, for each threshold."""
+        tolerances = [[self.largest_tolerance], [self.tolerance.min()]]
+        counts, at_most = self.ordered.searchsorted(np.subtract(thresholds, tolerances))
+        for place in np.flatnonzero(counts < at_most).tolist():
+            counts[place] = np.count_nonzero(self.shorter_than(thresholds[place]))
+        return counts
 
     def pairs(self) -> tuple[FloatArray, FloatArray]:
         """Return the earlier and the later interval of each pair that shares a spike."""
@@ -90,7 +129,14 @@ class Intervals:
     @property
     def is_regular(self) -> bool:
         """Whether the intervals differ by no more than rounding."""
-        return bool(np.ptp(self.values) <= 2 * self.tolerance.max())
+        return bool(np.ptp(self.values) <= 2 * self.largest_tolerance)
+
+
+def log_gaps_of(ratios: FloatArray) -> FloatArray:
+    """Return r − 1 − ln r for each ratio."""
+    gaps = ratios - 1
+    gaps -= np.log(ratios)
+    return gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +188,11 @@ class ObservedSpikes:
             return np.nan
         n_minutes = max(round(duration / 60), 1)
         closed = self.stretches[:, 0] - (np.cumsum(self.durations) - self.durations)
-        minutes = (self.times - np.repeat(closed, self.counts)) * (n_minutes / duration)
-        minutes = np.floor(minutes).clip(0, n_minutes - 1)
-        return float(np.count_nonzero(np.diff(minutes, prepend=-1)) / n_minutes)
+        minutes = self.times - (np.repeat(closed, self.counts) if len(closed) > 1 else closed[0])
+        minutes *= n_minutes / duration
+        np.floor(minutes, out=minutes).clip(0, n_minutes - 1, out=minutes)
+        n_changes = np.count_nonzero(minutes[1:] != minutes[:-1])
+        return float((n_changes + (len(minutes) > 0)) / n_minutes)
 
     def within(self, state: FloatArray) -> "ObservedSpikes":
         """Return the part inside a state, given as merged stretches."""

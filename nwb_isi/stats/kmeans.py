@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.kernels import kernel
+from nwb_isi.stats.elementary import larger
 from nwb_isi.stats.resampling import permutation_p_value
 
 N_STARTS = 4
@@ -53,12 +54,13 @@ def _lloyd(samples: FloatArray, chances: FloatArray, labels: IntArray) -> FloatA
                         center = centers[cluster, feature]
                         for i in range(n):
                             squares[i] += (points[feature, i] - center) ** 2
-                    total = 0.0
+                    for i in range(0 if cluster else n):
+                        own[i], nearest[i] = 0.0, squares[i]
+                    total, label = 0.0, float(cluster)
                     for i in range(n):
-                        is_nearer = cluster == 0 or squares[i] < nearest[i]
-                        own[i] = cluster if is_nearer else own[i]
-                        nearest[i] = squares[i] if is_nearer else nearest[i]
-                        total += nearest[i]
+                        own[i] = larger(own[i], label if squares[i] < nearest[i] else 0.0)
+                        nearest[i] = square = -larger(-squares[i], -nearest[i])
+                        total += square
                 if total >= previous * (1 - _TOLERANCE):
                     break
                 previous = total

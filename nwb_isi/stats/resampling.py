@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from nwb_isi.arguments import as_generator
-from nwb_isi.arrays import FloatArray, Seed
+from nwb_isi.arrays import FloatArray, IntArray, Seed
 
 _MOST_BLOCKS = 100
 
@@ -25,14 +25,19 @@ def block_count(n: int) -> int:
     return min(round(n ** (2 / 3)), _MOST_BLOCKS)
 
 
+def block_edges(n: int) -> IntArray:
+    """Return where each of those blocks starts, and then n."""
+    n_blocks = block_count(n)
+    return np.arange(n_blocks + 1) * n // n_blocks
+
+
 def resampled_means(series: Sequence[FloatArray], n_resamples: int, seed: int) -> list[FloatArray]:
     """Return each series' mean in each resample of blocks. All take the same blocks."""
-    n = len(series[0])
-    n_blocks = block_count(n)
-    edges = np.arange(n_blocks + 1) * n // n_blocks
-    picked = _times_picked(n_blocks, n_resamples, seed)
-    count = picked @ np.diff(edges).astype(float)
-    return [picked @ np.add.reduceat(values, edges[:-1]) / count for values in series]
+    edges = block_edges(len(series[0]))
+    picked = _times_picked(len(edges) - 1, n_resamples, seed)
+    sums = np.array([np.diff(edges), *(np.add.reduceat(values, edges[:-1]) for values in series)])
+    count, *totals = sums @ picked.T
+    return [total / count for total in totals]
 
 
 @lru_cache(maxsize=4)
@@ -51,8 +56,8 @@ def permutation_p_value(observed: float, draws: ArrayLike) -> float:
     null = np.asarray(draws, np.float64)
     if math.isnan(observed) or not null.size:
         return math.nan
-    smaller = (null < observed) & ~np.isclose(null, observed, rtol=1e-12, atol=0)
-    return float((1 + np.count_nonzero(~smaller)) / (1 + null.size))
+    n_smaller = np.count_nonzero(null < observed * (1 - math.copysign(1e-12, observed)))
+    return float((1 + null.size - n_smaller) / (1 + null.size))
 
 
 def effective_size(series: FloatArray) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.kernels import kernel
+from nwb_isi.threads import in_threads
 
 N_SLABS = 32
 N_REFINED = 3
@@ -175,19 +176,23 @@ def cluster_index(points: FloatArray) -> float:
     return float(split_indices(scores[None], _fan(scores.std(axis=1)))[0])
 
 
-def null_cluster_indices(points: FloatArray, n_draws: int, rng: np.random.Generator) -> FloatArray:
+def null_cluster_indices(
+    points: FloatArray, n_draws: int, rng: np.random.Generator, threads: int = 1
+) -> FloatArray:
     """Return the cluster index of samples from a Gaussian with the rows' number and covariance."""
     # The index ignores shifts and rotations, so the draws can be made on the principal axes.
     scores = _principal_scores(points)
     deviations = scores.std(axis=1)
     directions = _fan(deviations)
-    indices = np.empty(n_draws)
     per_block = max(VALUES_PER_BLOCK // scores.size, 1)
-    for first in range(0, n_draws, per_block):
-        samples = rng.standard_normal((min(per_block, n_draws - first), *scores.shape))
+
+    def indices_of(samples: FloatArray) -> FloatArray:
         samples *= deviations[:, None]
-        indices[first : first + per_block] = split_indices(samples, directions)
-    return indices
+        return split_indices(samples, directions)
+
+    sizes = (min(per_block, n_draws - first) for first in range(0, n_draws, per_block))
+    blocks = (rng.standard_normal((size, *scores.shape)) for size in sizes)
+    return np.concatenate([np.empty(0), *in_threads(indices_of, blocks, threads)])
 
 
 def _principal_scores(points: FloatArray) -> FloatArray:

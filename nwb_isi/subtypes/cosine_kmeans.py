@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import kernel
+from nwb_isi.threads import in_threads
 
 # Lloyd's algorithm ends by itself. The limit only guards against a cycle of rounding errors.
 MAX_ITERATIONS = 10_000
@@ -202,15 +203,19 @@ def partition_into(features: FloatArray, n_clusters: int, n_starts: int, seed: i
 
 
 def distortion_curve(
-    directions: Directions, max_clusters: int, n_starts: int, rng: np.random.Generator
+    directions: Directions,
+    max_clusters: int,
+    n_starts: int,
+    rng: np.random.Generator,
+    threads: int = 1,
 ) -> tuple[FloatArray, list[FloatArray]]:
     """Return, for K = 1, 2, ..., the mean distortion over starts and the best start's centres."""
     # A cluster for every unit would have no distortion, and so always the largest jump.
     largest = min(max_clusters, len(directions.distinct), len(directions.points) - 1)
-    fits = [
-        directions.kmeans(directions.random_starts(k, n_starts if k > 1 else 1, rng))
-        for k in range(1, largest + 1)
-    ]
+    starts = (
+        directions.random_starts(k, n_starts if k > 1 else 1, rng) for k in range(1, largest + 1)
+    )
+    fits = list(in_threads(directions.kmeans, starts, threads))
     return np.array([each.mean() for each, _ in fits]), [centers for _, centers in fits]
 
 

@@ -15,6 +15,7 @@ from nwb_isi.kernels import kernel
 from nwb_isi.stats.kmeans import N_STARTS, cluster_indices
 from nwb_isi.subtypes.cluster_index import cluster_index, null_cluster_indices
 from nwb_isi.subtypes.cosine_kmeans import jumps, lloyd_on_arc
+from nwb_isi.threads import in_threads
 
 # The choice of K costs ten splits in two, so a tenth of the draws go through it, and stand for all.
 _SHARE_CHOOSING, _FEWEST_CHOOSING = 10, 999
@@ -40,33 +41,41 @@ def cluster_test(
     jump_power: float | None,
     n_draws: int,
     rng: np.random.Generator,
+    threads: int = 1,
 ) -> ClusterTest:
     """Test rows of log features. Without `jump_power`, the draws take their tightest K."""
-    index, null = cluster_index(logs), null_cluster_indices(logs, n_draws, rng)
+    index, null = cluster_index(logs), null_cluster_indices(logs, n_draws, rng, threads)
     sizes = range(3, min(max_clusters, len(logs) // 3) + 1)
     score_of_two = _scorer(null)
     observed, jump_index, n_further = score_of_two(index), np.nan, 0.0
     if sizes and n_draws > 2:
         chances = rng.random((N_STARTS, sizes[-1]))
         typical = _draws(logs, _FOR_MOMENTS, rng)
-        scores = {k: _scorer(cluster_indices(typical, k, chances)[0]) for k in sizes}
+        scorers = in_threads(
+            lambda k: _scorer(cluster_indices(typical, k, chances)[0]), sizes, threads
+        )
+        scores = dict(zip(sizes, scorers, strict=True))
         if jump_k in sizes:
             jump_index = float(cluster_indices(logs.T[None], jump_k, chances)[0][0])
             observed = min(observed, scores[jump_k](jump_index))
         n_choosing = min(max(n_draws // _SHARE_CHOOSING, _FEWEST_CHOOSING), n_draws)
         per_block = max(_VALUES_PER_BLOCK // logs.size, 1)
-        for first in range(0, n_choosing, per_block):
+
+        def block_from(first: int) -> tuple[FloatArray, list[IntArray]]:
             draws = _draws(logs, min(per_block, n_choosing - first), rng)
-            chosen = _jump_choices(draws, max_clusters, jump_power, rng)
+            return draws, _jump_starts(draws, max_clusters, rng) if jump_power is not None else []
+
+        def n_tight_beyond_two(block: tuple[FloatArray, list[IntArray]]) -> int:
+            draws, chosen = block[0], _jump_choices(*block, jump_power)
             is_tight = np.zeros(len(draws), bool)
             for k in sizes:
                 own = (chosen == k) | (chosen == 0)
                 is_tight[own] |= scores[k](cluster_indices(draws[own], k, chances)[0]) <= observed
             # Those that are tight in two are counted below.
-            n_further += sum(
-                score_of_two(cluster_index(one.T)) > observed for one in draws[is_tight]
-            )
-        n_further *= n_draws / n_choosing
+            return sum(score_of_two(cluster_index(one.T)) > observed for one in draws[is_tight])
+
+        blocks = map(block_from, range(0, n_choosing, per_block))
+        n_further = sum(in_threads(n_tight_beyond_two, blocks, threads)) * (n_draws / n_choosing)
     n_tight = np.count_nonzero(score_of_two(null) <= observed + 1e-9) + n_further
     return ClusterTest(index, null, jump_index, min(float(1 + n_tight) / (1 + n_draws), 1.0))
 
@@ -85,20 +94,23 @@ def _draws(logs: FloatArray, n_draws: int, rng: np.random.Generator) -> FloatArr
     return (axes * np.sqrt(variances.clip(0))) @ noise + logs.mean(axis=0)[:, None]
 
 
-def _jump_choices(
-    draws: FloatArray, max_clusters: int, power: float | None, rng: np.random.Generator
-) -> IntArray:
-    """Return the jump method's K for each draw, from a few starts; 0 stands for any K."""
+def _jump_starts(draws: FloatArray, max_clusters: int, rng: np.random.Generator) -> list[IntArray]:
+    """Return, for K = 1, 2, …, the places of each draw's first centres in each of a few starts."""
+    n, starts = draws.shape[2], []
+    for k in range(1, min(max_clusters, n - 1) + 1):
+        shape = (len(draws), _JUMP_STARTS if k > 1 else 1, k)
+        # Sorted draws with replacement from n − k + 1, spread out, are k different places.
+        starts.append(np.sort(rng.integers(n - k + 1, size=shape), axis=2) + np.arange(k))
+    return starts
+
+
+def _jump_choices(draws: FloatArray, starts: list[IntArray], power: float | None) -> IntArray:
+    """Return the jump method's K for each draw; 0 stands for any K."""
     if power is None:
         return np.zeros(len(draws), np.int64)
     angles = np.sort(np.arctan(np.exp(draws[:, 1] - draws[:, 0])), axis=1)
     angles -= angles.mean(axis=1, keepdims=True)
-    n, distortions = angles.shape[1], []
-    for k in range(1, min(max_clusters, n - 1) + 1):
-        shape = (len(draws), _JUMP_STARTS if k > 1 else 1, k)
-        # Sorted draws with replacement from n − k + 1, spread out, are k different places.
-        starts = np.sort(rng.integers(n - k + 1, size=shape), axis=2) + np.arange(k)
-        distortions.append(_mean_distortions(angles, starts))
+    distortions = [_mean_distortions(angles, own) for own in starts]
     return jumps(np.column_stack(distortions), power).argmax(axis=1) + 1
 
 

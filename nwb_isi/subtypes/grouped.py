@@ -27,6 +27,7 @@ def cluster_groups(
     settings: SubtypeSettings,
     *,
     seed: int,
+    threads: int = 1,
     progress: Progress | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Run ISICA on each group of units in each state.
@@ -59,7 +60,7 @@ def cluster_groups(
     for state, group, members in tracked(populations, progress):
         row = {"state": state, "group": group, "n_units": len(members)}
         try:
-            found = fitted(members[FEATURES], settings, seed)
+            found = fitted(members[FEATURES], settings, seed, threads)
         except AnalysisError as error:
             evidence.append({**row, "status": str(error)})
         else:
@@ -73,10 +74,12 @@ def cluster_groups(
     }
 
 
-def fitted(members: pd.DataFrame, settings: SubtypeSettings, seed: int) -> Subtypes:
+def fitted(
+    members: pd.DataFrame, settings: SubtypeSettings, seed: int, threads: int = 1
+) -> Subtypes:
     if len(members) < settings.min_group_units:
         raise AnalysisError(f"fewer than {settings.min_group_units} analysed units")
-    return find_subtypes(members.to_numpy(np.float64), settings, seed)
+    return find_subtypes(members.to_numpy(np.float64), settings, seed, threads=threads)
 
 
 def evidence_of(model: "ISICA") -> dict[str, Any]:

@@ -34,15 +34,16 @@ def find_subtypes(
     settings: SubtypeSettings,
     seed: Seed | np.random.RandomState,
     shape_column: int = 0,
+    threads: int = 1,
 ) -> Subtypes:
-    """Cluster rows of positive, finite features."""
+    """Cluster rows of positive, finite features. The result doesn't depend on `threads`."""
     warn_of_too_few_draws(settings)
     # With the rows in one fixed order, not even rounding depends on the order given.
     order = np.lexsort(features.T)
     ordered, power = features[order], settings.jump_power or (features.shape[1] - 1) / 2
     starts_rng, draws_rng = two_generators(seed)
     distortions, candidates = distortion_curve(
-        directions_of(ordered), settings.max_subtypes, settings.subtype_starts, starts_rng
+        directions_of(ordered), settings.max_subtypes, settings.subtype_starts, starts_rng, threads
     )
     steps = jumps(distortions, power)
     jump_k = int(np.argmax(steps)) + 1
@@ -53,6 +54,7 @@ def find_subtypes(
         jump_power=power if features.shape[1] == 2 else None,
         n_draws=settings.subtype_draws,
         rng=draws_rng,
+        threads=threads,
     )
     centers = candidates[jump_k - 1 if test.p_value < settings.subtype_alpha else 0]
     labels, shapes = nearest_center(ordered, centers), ordered[:, shape_column]

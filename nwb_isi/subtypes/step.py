@@ -9,6 +9,7 @@ from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.selection import group_labels, grouping
 from nwb_isi.subtypes.tables import TABLES
 from nwb_isi.text import first_few
+from nwb_isi.threads import thread_count
 
 
 def check(inputs: Inputs) -> None:
@@ -23,6 +24,7 @@ def run(inputs: Inputs) -> Outputs:
         _groups(inputs),
         inputs.settings,
         seed=inputs.settings.seed,
+        threads=thread_count(inputs.settings.threads),
         progress=inputs.progress("Subtypes"),
     )
     return [(table, tables[table.name]) for table in TABLES]

@@ -131,3 +131,10 @@ def test_tagged_cells_get_their_class(real_data):
     assert shares["tagged interneuron"] >= 0.9
     assert shares["hc-1"] >= 4 / 6
     assert shares["tagged pyramidal"] == 1
+
+
+def test_pairs_are_counted_alike_all_through_a_long_recording():
+    # A doublet every 0.6 s for three hours, on a clock, with its lag on the edge of two bins.
+    times = (np.arange(18_000)[:, None] * 0.6 + [0, 0.00325]).ravel()
+    rates = autocorrelogram(train_of(times)).narrow_rates
+    np.testing.assert_allclose(rates, np.where(LAGS == 3.5, 0.5 / 0.5e-3, 0), rtol=1e-5)

@@ -277,8 +277,8 @@ def fit_model(spiketrain: neo.SpikeTrain, model: str | None = None, **options: A
 
 def scored_models(intervals: Intervals, mixture: GammaMixtureFit) -> list[dict[str, Any]]:
     """Return the rows of `compare_models`."""
-    (distinct, counts), n = intervals.distinct, len(intervals)
-    simple = {name: fit(distinct, counts / n) for name, fit in _SINGLE_FITS.items()}
+    n = len(intervals)
+    simple = {name: fit(intervals) for name, fit in _SINGLE_FITS.items()}
     fits = {name: (fit.parameters, n * fit.per_interval) for name, fit in simple.items()}
     gamma = shared_gamma(intervals)
     fits["gamma"] = (gamma.shape, gamma.scale), gamma.log_likelihood

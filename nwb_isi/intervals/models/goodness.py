@@ -1,10 +1,8 @@
 """Whether a gamma fits a train's intervals."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import neo
 import numpy as np
@@ -13,13 +11,15 @@ from scipy import special
 
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.intervals.gamma import GammaFit, shared_gamma
-from nwb_isi.intervals.models.catalogue import MODELS
+from nwb_isi.intervals.models.ks_bins import MAX_BINS, Bins
+from nwb_isi.intervals.models.ks_distance import ks_distance
 from nwb_isi.intervals.models.settings import GoodnessSettings
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.kernels import kernel
+from nwb_isi.kernels import loop, summing
 from nwb_isi.recording.observed import Intervals
 from nwb_isi.recording.trains import as_train
+from nwb_isi.stats.elementary import larger
 from nwb_isi.stats.resampling import fixed_seed, permutation_p_value
 from nwb_isi.text import Readable
 
@@ -30,12 +30,6 @@ _MOST_TICKS_APART = 32
 # A tick must span this many tolerances, or any intervals would pass for its multiples.
 _CLEARANCE = 12
 
-MAX_BINS = 128
-_STRIDE = 16
-_STEP = 1e-5
-_TINY = 1e-300
-# Cut-off intervals may be likeliest as the shape tends to 0. By here nothing changes any more.
-_LEAST_LOG_SHAPE = math.log(1e-3)
 
 FEWEST_INTERVALS = 20
 # The total, the shape and the scale can match any three bins.
@@ -52,7 +46,7 @@ _BLURRED = 10
 def clock_resolution(intervals: Intervals) -> float:
     """Return the longest tick, in seconds, of which all intervals are multiples; 0 if none."""
     ordered = intervals.distinct[0]
-    rounding = float(intervals.tolerance.max())
+    rounding = intervals.largest_tolerance
     for tolerance in (rounding + _MICROSECOND, rounding):
         if tick := _common_divisor(ordered, tolerance):
             return tick
@@ -66,133 +60,35 @@ def _common_divisor(ordered: FloatArray, tolerance: float) -> float:
     for ticks in range(1, _MOST_TICKS_APART + 1):
         if multiples[0] / ticks < _CLEARANCE * tolerance:
             break
-        if tick := _refined(multiples, ticks, error):
+        if tick := _refined(multiples, float(ticks), error):
             return tick
     return 0.0
 
 
-def _refined(multiples: FloatArray, ticks: int, error: float) -> float:
+@loop
+def _refined(multiples: FloatArray, ticks: float, error: float) -> float:
     """Return the tick, if the first multiple is `ticks` long and the rest agree; otherwise 0.
 
     A tick known from a short multiple counts the ticks in longer ones, which fix it better.
     """
-    tick, checked = float(multiples[0]) / ticks, 0
-    while checked < len(multiples):
-        countable = ticks * tick * (tick / (2 * error) - 1)
-        stop = max(int(np.searchsorted(multiples, countable)), checked + 1)
-        batch = multiples[checked:stop]
-        counts = np.rint(batch / tick)
-        if (np.abs(batch - counts * tick) > error * (1 + counts / ticks)).any():
+    tick, i = multiples[0] / ticks, 0
+    while i < len(multiples):
+        countable, first, count = ticks * tick * (tick / (2 * error) - 1), i, 0.0
+        while i < len(multiples) and (i == first or multiples[i] < countable):
+            count = np.rint(multiples[i] / tick)
+            if abs(multiples[i] - count * tick) > error * (1 + count / ticks):
+                return 0.0
+            i += 1
+        ticks, tick = count, multiples[i - 1] / count
+    for i in range(len(multiples)):
+        if not abs(multiples[i] - np.rint(multiples[i] / tick) * tick) <= 2 * error:
             return 0.0
-        ticks, checked = int(counts[-1]), stop
-        tick = float(batch[-1]) / ticks
-    misses = np.abs(multiples - np.rint(multiples / tick) * tick)
-    return tick if misses.max() <= 2 * error else 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class Bins:
-    """Ranges of interval length, given by their lower edges in seconds. The last has no end."""
-
-    edges: FloatArray
-    tick: float
-
-    @classmethod
-    def of(cls, fit: GammaFit, shortest: float, longest: float, tick: float) -> "Bins":
-        """Return bins about equally likely under `fit`. On a clock, edges lie between ticks.
-
-        The longest interval gets an edge of its own, so that it weighs on the fit to the bins
-        as it does on `fit`.
-        """
-        above = special.gammaincc(fit.shape, shortest / fit.scale)
-        shares = above * np.arange(1, MAX_BINS - 1) / (MAX_BINS - 1)
-        quantiles = special.gammainccinv(fit.shape, shares) * fit.scale
-        edges = np.r_[shortest, quantiles, longest - tick / 2]
-        if tick:
-            edges = (np.maximum(np.ceil(edges / tick), 1) - 0.5) * tick
-        return cls(np.unique(edges[np.isfinite(edges)]), tick)
-
-    def count(self, ordered: FloatArray) -> FloatArray:
-        """Return how many of the sorted intervals lie in each bin."""
-        return np.diff(np.searchsorted(ordered, self.edges), append=len(ordered)).astype(float)
-
-    def probabilities(self, parameters: FloatArray) -> FloatArray:
-        """Return each bin's share, under the gamma with this ln shape and ln mean."""
-        shape, mean = np.exp(parameters)
-        edges, tick = self.edges * shape / mean, self.tick * shape / mean
-        if tick:
-            # An interval starts anywhere within a tick, so the survival is averaged over one.
-            lower, upper = np.maximum(edges - tick / 2, 0), edges + tick / 2
-            survival = (_excess(shape, lower) - _excess(shape, upper)) / tick
-        else:
-            survival = _survival(shape, edges)
-        survival[:-1] -= survival[1:].copy()
-        masses = np.maximum(survival, _TINY)
-        return masses / masses.sum()
-
-    def scores(self, parameters: FloatArray, expected: FloatArray) -> FloatArray:
-        """Return the slope of each bin's ln probability (rows) in each parameter (columns)."""
-        moved = [self.probabilities(parameters + step) for step in _STEP * np.eye(2)]
-        return np.log(moved / expected).T / _STEP
-
-    def fit(self, counts: FloatArray, start: GammaFit) -> tuple[FloatArray, FloatArray]:
-        """Return the likeliest ln shape and ln mean, and their shares, by Fisher scoring."""
-        shares = counts / counts.sum()
-        parameters = np.log([start.shape, start.shape * start.scale])
-        expected = self.probabilities(parameters)
-        for _ in range(100):
-            scores = self.scores(parameters, expected)
-            information = scores.T @ (expected[:, None] * scores)
-            step = np.linalg.lstsq(information, (shares - expected) @ scores, rcond=1e-10)[0]
-            step /= max(1.0, np.abs(step).max())
-            for _ in range(20):
-                proposed = self.probabilities(parameters + step)
-                if (gain := counts @ np.log(proposed / expected)) >= 0:
-                    break
-                step /= 2
-            else:
-                break
-            parameters, expected = parameters + step, proposed
-            if gain < 1e-4 or parameters[0] < _LEAST_LOG_SHAPE:
-                break
-        return parameters, expected
-
-
-def _survival(shape: float, x: FloatArray) -> FloatArray:
-    """Return `gammaincc` at rising x. Below 1.1, SciPy is ten times as quick by the complement."""
-    near = int(x.searchsorted(1.1))
-    return np.concatenate(
-        [1 - special.gammainc(shape, x[:near]), special.gammaincc(shape, x[near:])]
-    )
-
-
-def _excess(shape: float, x: FloatArray) -> FloatArray:
-    """Return the integral from x onwards of the survival function of a gamma with scale 1."""
-    x_times_density = np.exp(special.xlogy(shape, x) - x - math.lgamma(shape))
-    return (shape - x) * _survival(shape, x) + x_times_density
-
-
-def ks_distance(intervals: Intervals, cdf: Callable[..., FloatArray], *parameters: Any) -> float:
-    """Return the largest difference between `cdf(x, *parameters)` and the cumulative shares.
-
-    Both only rise, so their values at a few places show where between those it can't lie.
-    """
-    values, counts = intervals.distinct
-    after = counts.cumsum() / len(intervals)
-    before = after - counts / len(intervals)
-    marks = np.append(np.arange(0, len(values) - 1, _STRIDE), len(values) - 1)
-    model = cdf(values[marks], *parameters)
-    distance = np.maximum(model - before[marks], after[marks] - model).max()
-    possible = np.maximum(model[1:] - after[marks[:-1]], before[marks[1:]] - model[:-1])
-    rest = (marks[:-1][possible > distance, None] + np.arange(1, _STRIDE)).ravel()
-    rest = rest[rest < len(values)]
-    model = cdf(values[rest], *parameters)
-    return float(np.maximum(model - before[rest], after[rest] - model).max(initial=distance))
+    return tick
 
 
 def textbook_test(intervals: Intervals, fit: GammaFit) -> tuple[float, float]:
     """Return the distance of the intervals from `fit`, and its p-value were `fit` known."""
-    n, distance = len(intervals), ks_distance(intervals, MODELS["gamma"].cdf, fit.shape, fit.scale)
+    n, distance = len(intervals), ks_distance(intervals, "gamma", (fit.shape, fit.scale))
     if n <= _EXACT_UP_TO:
         return distance, exact_ks_tail(distance, n)
     x = distance * math.sqrt(n)
@@ -228,39 +124,40 @@ def calibrated_p_value(
     The null is the large-sample limit of the parametric bootstrap: Gaussian noise in the bins'
     counts, less the part that refitting would absorb (Durbin 1973).
     """
-    counts = bins.count(ordered)
+    counts = bins.counts(ordered)
     n = counts.sum()
     if len(counts) < _FEWEST_BINS or n < FEWEST_INTERVALS:
         return math.nan
-    parameters, expected = bins.fit(counts, fit)
+    expected, scores = bins.fit(counts, fit)
     if expected[counts > 0].min() < _IMPOSSIBLE:
         return 1 / (1 + draws)
     observed = math.sqrt(n) * np.abs(np.cumsum(counts / n - expected)).max()
 
     spread = np.sqrt(expected)[:, None]
-    absorbed = np.linalg.qr(np.hstack([spread, spread * bins.scores(parameters, expected)]))[0]
+    absorbed = np.linalg.qr(np.hstack([spread, spread * scores.T]))[0]
     noise = _noise(draws, seed)[: len(counts)]
     weights = np.hstack([spread, spread * absorbed]).astype(np.float32)
-    null = _largest_excursions(noise, weights, absorbed.T.astype(np.float32) @ noise)
+    running, null = np.zeros((2, draws), np.float32)
+    _largest_excursions(noise, weights, absorbed.T.astype(np.float32) @ noise, running, null)
     return permutation_p_value(observed, null)
 
 
-@kernel()
-def _largest_excursions(noise: np.ndarray, weights: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """Return each draw's largest cumulative noise, less the three parts that are fitted."""
-    running, largest = np.zeros(noise.shape[1], np.float32), np.zeros(noise.shape[1], np.float32)
+@summing
+def _largest_excursions(
+    noise: np.ndarray,
+    weights: np.ndarray,
+    fitted: np.ndarray,
+    running: np.ndarray,
+    largest: np.ndarray,
+) -> None:
+    """Give each draw's largest cumulative noise, less the three parts that are fitted."""
     for row in range(len(noise)):
-        own, first, second, third = (
-            weights[row, 0],
-            weights[row, 1],
-            weights[row, 2],
-            weights[row, 3],
-        )
+        own, first, second = weights[row, 0], weights[row, 1], weights[row, 2]
+        third = weights[row, 3]
         for i in range(len(running)):
             absorbed = first * fitted[0, i] + second * fitted[1, i] + third * fitted[2, i]
-            running[i] += own * noise[row, i] - absorbed
-            largest[i] = max(largest[i], abs(running[i]))
-    return largest
+            running[i] = value = running[i] + (own * noise[row, i] - absorbed)
+            largest[i] = larger(abs(value), largest[i])
 
 
 @lru_cache(maxsize=2)
@@ -357,7 +254,7 @@ def fit_test(intervals: Intervals, settings: GoodnessSettings, seed: int) -> Gam
     tick = clock_resolution(intervals)
     # Where min_isi has dropped some, the shortest that is left marks the cut.
     cut = float(ordered[0]) if intervals.n_short else 0.0
-    shortest = max(cut - tick / 2, 0.0 if tick else _BLURRED * float(intervals.tolerance.max()))
+    shortest = max(cut - tick / 2, 0.0 if tick else _BLURRED * intervals.largest_tolerance)
     bins = Bins.of(fit, shortest, float(ordered[-1]), tick)
     p_value = calibrated_p_value(ordered, fit, bins, draws=settings.ks_draws, seed=seed)
     distance, textbook_p_value = textbook_test(intervals, fit)

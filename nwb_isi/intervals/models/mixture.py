@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.intervals.distributions import frozen, mixed
 from nwb_isi.intervals.gamma import shared_gamma, shared_lognormal
-from nwb_isi.intervals.models.goodness import ks_distance
+from nwb_isi.intervals.models.ks_distance import distance_from_lognormals
 from nwb_isi.intervals.models.mixture_fit import Family, binned, likeliest
 from nwb_isi.intervals.models.settings import ModelSettings
 from nwb_isi.recording.observed import Intervals
@@ -98,18 +97,12 @@ class LognormalMixtureFit(Readable):
         return mixed(self.weights, [frozen("lognormal", pair) for pair in pairs])
 
 
-def lognormal_mixture_cdf(
-    x: FloatArray, weights: FloatArray, medians: FloatArray, sigmas: FloatArray
-) -> FloatArray:
-    return special.ndtr((np.log(x)[:, None] - np.log(medians)) / sigmas) @ weights
-
-
 def mixture_of(
     intervals: Intervals, settings: ModelSettings, rng: np.random.Generator
 ) -> GammaMixtureFit:
     """Fit intervals that are not all equal. Where no mixture beats one gamma, both are that one."""
     single, (values, counts) = shared_gamma(intervals), intervals.distinct
-    n, mean = len(intervals), single.shape * single.scale
+    n, mean = len(intervals), intervals.mean
     family = Family(
         is_gamma=True,
         max_log_odds=math.log(1 / settings.mixture_min_weight - 1),
@@ -117,7 +110,7 @@ def mixture_of(
         always_allowed=single.shape,
         tick=intervals.least_difference / mean,
     )
-    terms = np.stack([np.log(values / mean), values / mean - 1])
+    terms = np.stack([intervals.distinct_logs, values / mean - 1])
     bins = binned(terms, counts)
     starts = _starts(bins[1], 2, settings.mixture_starts, rng)
     weights, log_shapes, log_means, reached = likeliest(terms, counts, bins, starts, family, 2)
@@ -134,7 +127,7 @@ def lognormal_mixtures_of(
     intervals: Intervals, sizes: tuple[int, ...], settings: ModelSettings, seed: int
 ) -> list[LognormalMixtureFit]:
     """Fit intervals that are not all equal, with each of these numbers of components."""
-    (mu, sigma, _), (values, counts) = shared_lognormal(intervals), intervals.distinct
+    (mu, sigma, _), counts = shared_lognormal(intervals), intervals.distinct[1]
     family = Family(
         is_gamma=False,
         max_log_odds=_MAX_LOG_ODDS,
@@ -143,7 +136,7 @@ def lognormal_mixtures_of(
         always_allowed=sigma,
         tick=intervals.least_difference / math.exp(mu),
     )
-    logs, n = np.log(values) - mu, len(intervals)
+    logs, n = intervals.distinct_logs - (mu - math.log(intervals.mean)), len(intervals)
     terms = np.stack([logs, logs * logs])
     bins, fits = binned(terms, counts), []
     for size in sizes:
@@ -153,7 +146,7 @@ def lognormal_mixtures_of(
         order, likelihood = means.argsort(), reached - n * mu
         found = weights[order], np.exp(means[order] + mu), np.exp(log_sigmas[order])
         bic = (3 * size - 1) * math.log(n) - 2 * likelihood
-        distance = ks_distance(intervals, lognormal_mixture_cdf, *found)
+        distance = distance_from_lognormals(intervals, *found)
         fits.append(LognormalMixtureFit(*found, likelihood, bic, distance, n))
     return fits
 
@@ -172,7 +165,7 @@ def _starts(
     cuts = rng.random((n_starts, n_components - 1))
     cuts[:, :1] = (turn + cuts[:, :1]) / n_starts
     cuts = np.where(turn % 4 < 2, cuts, (1 - np.cos(np.pi * cuts)) / 2)
-    runs = (ranks[None, :, None] > cuts[:, None, :]).sum(axis=2)
+    runs = (ranks > cuts.T[:, :, None]).sum(axis=0)
     in_band = np.abs(ranks - cuts[:, :1]) < rng.uniform(0.05, 0.25, (n_starts, 1))
     banded = np.where(in_band, n_components - 1, runs - (ranks > cuts[:, :1]))
     return np.where(turn % 2 == 0, runs, banded)

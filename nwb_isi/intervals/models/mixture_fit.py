@@ -15,15 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.kernels import kernel
-from nwb_isi.stats.elementary import exp_below_zero, log_above_one
+from nwb_isi.kernels import inlined, inner, loop, summing
+from nwb_isi.stats.elementary import exp_below_zero, larger, log_above_one
 from nwb_isi.stats.newton import damped_step
 
 N_BINS = 96
+_BIN_RANKS = (1 - np.cos(np.linspace(0, np.pi, N_BINS, endpoint=False))) / 2
 _EM_STEPS = 20
 _MAX_FINALISTS = 3
 # Bins blur the likelihood, so a start this close to the best, an interval, may yet win.
 _CLOSE = 2e-3
+# The shares of so many values stay in the processor's nearest cache.
+_AT_ONCE = 256
 
 
 class Family(NamedTuple):
@@ -39,11 +42,41 @@ class Family(NamedTuple):
     """The clock's tick, as a share of the unit of x. No component's SD is under it."""
 
 
+class _Room(NamedTuple):
+    """What the kernels work in, so that they allocate nothing."""
+
+    forms: FloatArray
+    """[component] is as `_linear_form` gives it."""
+    sums: FloatArray
+    """[component] has the sums of the three terms that it owns."""
+    pairs: FloatArray
+    """A row for each pair of components: what they share of 1, a, b, a², ab and b²."""
+    shares: FloatArray
+    """A row for each component, and three more."""
+    newton: FloatArray
+    """Two sets of equations, those of the point and of the next, and what `damped_step` needs."""
+    bounds: FloatArray
+    moved: FloatArray
+
+    @classmethod
+    def of(cls, k: int) -> "_Room":
+        n = 3 * k
+        shapes = (
+            (k, 3, 3),
+            (k, 3),
+            (k * (k - 1) // 2, 6),
+            (k + 3, _AT_ONCE),
+            (3, n + 1, n),
+            (2, n),
+            (n,),
+        )
+        return cls._make(np.empty(shape) for shape in shapes)
+
+
 def binned(terms: FloatArray, counts: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the mean terms and the counts of runs of sorted intervals, shortest in the tails."""
-    ranks = (1 - np.cos(np.linspace(0, np.pi, N_BINS, endpoint=False))) / 2
     below = counts.cumsum()
-    firsts = np.unique(np.searchsorted(below, ranks * below[-1], "right"))
+    firsts = np.unique(np.searchsorted(below, _BIN_RANKS * below[-1], "right"))
     totals = np.add.reduceat(counts, firsts)
     return np.add.reduceat(terms * counts, firsts, axis=1) / totals, totals
 
@@ -61,51 +94,49 @@ def likeliest(
     `terms` has a column for each distinct interval, in rising order, and leaves out the term 1.
     A row of `owners` is a start: the component that each bin begins in.
     """
-    reach = terms[0, 0], terms[0, -1]
-    points = np.empty((len(owners), 3 * n_components))
-    reached = _climb_from_each(*bins, owners, reach, family, points)
-    best, most, last = points[0], -math.inf, math.inf
-    near = np.flatnonzero(reached >= reached.max() - _CLOSE * counts.sum())
-    n_tried = 0
-    for start in near[np.argsort(-reached[near], kind="stable")]:
-        if reached[start] < last - 0.01 and n_tried < _MAX_FINALISTS:
-            last, n_tried = reached[start], n_tried + 1
-            exact = _climb(terms, counts, reach, family, points[start], 1e-9)
-            best, most = (points[start], exact) if exact > most else (best, most)
+    reach, room = (terms[0, 0], terms[0, -1]), _Room.of(n_components)
+    points, reached = np.empty((len(owners), 3 * n_components)), np.empty(len(owners))
+    _start_by_em(*bins, owners, reach, family, points, room)
+    _climb(*bins, reach, family, points, 1e-4, reached, room)
+    heights, lowest = reached.tolist(), reached.max() - _CLOSE * bins[1].sum()
+    finalists: list[int] = []
+    for start in np.argsort(-reached, kind="stable").tolist():
+        is_new = not finalists or heights[start] < heights[finalists[-1]] - 0.01
+        if is_new and heights[start] >= lowest and len(finalists) < _MAX_FINALISTS:
+            finalists.append(start)
+    points, reached = points[finalists], reached[finalists]
+    _climb(terms, counts, reach, family, points, 1e-9, reached, room)
+    best, most = points[reached.argmax()], float(reached.max())
     odds, spreads, places = best.reshape(-1, 3).T
     return np.exp(odds) / np.exp(odds).sum(), spreads, places, most
 
 
-@kernel()
-def _climb_from_each(
+@loop
+def _start_by_em(
     terms: FloatArray,
     counts: FloatArray,
     owners: np.ndarray,
     reach: tuple[float, float],
     family: Family,
     points: FloatArray,
-) -> FloatArray:
-    k = points.shape[1] // 3
-    reached, sums = np.empty(len(points)), np.empty((k, 3))
-    pairs, coefficients = np.empty((0, 0, 3, 3)), np.empty((k, 3, 3))
+    room: _Room,
+) -> None:
+    k, sums = points.shape[1] // 3, room.sums
     for start in range(len(points)):
         point = points[start]
         for c in range(k):
-            sums[c, 0] = sums[c, 1] = sums[c, 2] = 0.0
+            s0 = s1 = s2 = 0.0
             for i in range(len(counts)):
                 owned = counts[i] * (0.999 if owners[start, i] == c else 0.001)
-                sums[c, 0] += owned
-                sums[c, 1] += owned * terms[0, i]
-                sums[c, 2] += owned * terms[1, i]
+                s0, s1, s2 = s0 + owned, s1 + owned * terms[0, i], s2 + owned * terms[1, i]
+            sums[c, 0], sums[c, 1], sums[c, 2] = s0, s1, s2
         for _ in range(_EM_STEPS):
             _match_moments(sums, reach, family, point)
-            _linear_form(point, family.is_gamma, coefficients)
-            _weigh(terms, counts, coefficients, sums, pairs)
-        reached[start] = _climb(terms, counts, reach, family, point, 1e-4)
-    return reached
+            _linear_form(point, family.is_gamma, room.forms)
+            _weigh(terms, counts, room, np.bool_(False))
 
 
-@kernel()
+@inner
 def _match_moments(
     sums: FloatArray, reach: tuple[float, float], family: Family, point: FloatArray
 ) -> None:
@@ -127,7 +158,7 @@ def _match_moments(
         point[3 * c + 1], point[3 * c + 2] = min(max(spread, lowest), highest), place
 
 
-@kernel()
+@inner
 def _spreads_allowed(place: float, family: Family) -> tuple[float, float]:
     least_cv = family.tick * math.exp(-place)
     if family.is_gamma:
@@ -136,7 +167,7 @@ def _spreads_allowed(place: float, family: Family) -> tuple[float, float]:
     return math.log(max(min(least_cv, family.always_allowed), family.narrowest)), 7.0
 
 
-@kernel()
+@inner
 def _linear_form(point: FloatArray, is_gamma: bool, coefficients: FloatArray) -> None:
     """Give ln(weight × density) as multiples of the three terms, in row 0 of each component.
 
@@ -164,7 +195,7 @@ def _linear_form(point: FloatArray, is_gamma: bool, coefficients: FloatArray) ->
         own[0, 0] += point[3 * c] - math.log(total)
 
 
-@kernel()
+@inner
 def _digamma(x: float) -> float:
     value = 0.0
     while x < 12:
@@ -174,150 +205,178 @@ def _digamma(x: float) -> float:
     return value + math.log(x) - 0.5 / x - series
 
 
-@kernel(fastmath={"reassoc", "nsz", "contract", "arcp"})
-def _weigh(
-    terms: FloatArray,
-    counts: FloatArray,
-    coefficients: FloatArray,
-    sums: FloatArray,
-    pairs: FloatArray,
-) -> float:
+@summing
+def _weigh(terms: FloatArray, counts: FloatArray, room: _Room, in_full: np.bool_) -> float:
     """The E step: sum the terms that each component owns.
 
-    If `pairs` has room, also sum the products of terms that two components share, and return the
-    log-likelihood.
+    `in_full`, also sum the products of terms that two components share, and return the
+    log-likelihood. For each of Python's two bools, numba would compile this anew.
     """
-    k, n = len(coefficients), len(counts)
-    first, second = terms[0], terms[1]
-    shares, top, total = np.empty((k, n)), np.empty(n), np.empty(n)
+    forms, sums, pairs, shares = room.forms, room.sums, room.pairs, room.shares
+    k, likelihood = len(forms), 0.0
+    top, total, weights = shares[k], shares[k + 1], shares[k + 2]
     for c in range(k):
-        constant, by_first, by_second = coefficients[c, 0]
+        sums[c, 0] = sums[c, 1] = sums[c, 2] = 0.0
+    for pair in range(len(pairs) if in_full else 0):
+        for j in range(6):
+            pairs[pair, j] = 0.0
+    for start in range(0, len(counts), _AT_ONCE):
+        first, second, own_counts = terms[0, start:], terms[1, start:], counts[start:]
+        n = min(len(own_counts), _AT_ONCE)
         for i in range(n):
-            shares[c, i] = constant + by_first * first[i] + by_second * second[i]
-            top[i] = max(top[i], shares[c, i]) if c else shares[c, i]
-    for c in range(k):
-        for i in range(n):
-            shares[c, i] = exp_below_zero(shares[c, i] - top[i])
-            total[i] = total[i] + shares[c, i] if c else shares[c, i]
-    for c in range(k):
-        s0 = s1 = s2 = 0.0
-        for i in range(n):
-            shares[c, i] /= total[i]
-            owned = counts[i] * shares[c, i]
-            s0, s1, s2 = s0 + owned, s1 + owned * first[i], s2 + owned * second[i]
-        sums[c, 0], sums[c, 1], sums[c, 2] = s0, s1, s2
-    if not len(pairs):
-        return 0.0
-    for c in range(k):
-        for d in range(c):
-            s0 = s1 = s2 = s11 = s12 = s22 = 0.0
+            top[i], total[i] = -np.inf, 0.0
+        for c in range(k):
+            own, constant, by_first, by_second = (
+                shares[c],
+                forms[c, 0, 0],
+                forms[c, 0, 1],
+                forms[c, 0, 2],
+            )
             for i in range(n):
-                both = counts[i] * shares[c, i] * shares[d, i]
-                s0, s1, s2 = s0 + both, s1 + both * first[i], s2 + both * second[i]
-                s11, s22 = s11 + both * first[i] ** 2, s22 + both * second[i] ** 2
-                s12 += both * first[i] * second[i]
-            own = pairs[c, d]
-            own[0, 0], own[1, 1], own[2, 2] = s0, s11, s22
-            own[0, 1] = own[1, 0] = s1
-            own[0, 2] = own[2, 0] = s2
-            own[1, 2] = own[2, 1] = s12
-    likelihood = 0.0
-    for i in range(n):
-        likelihood += counts[i] * (top[i] + log_above_one(total[i]))
+                own[i] = value = constant + by_first * first[i] + by_second * second[i]
+                top[i] = larger(value, top[i])
+        for c in range(k):
+            own = shares[c]
+            for i in range(n):
+                own[i] = value = exp_below_zero(own[i] - top[i])
+                total[i] += value
+        for i in range(n):
+            weights[i] = own_counts[i] / total[i]
+        for c in range(k):
+            own, s0, s1, s2 = shares[c], 0.0, 0.0, 0.0
+            for i in range(n):
+                owned = weights[i] * own[i]
+                s0, s1, s2 = s0 + owned, s1 + owned * first[i], s2 + owned * second[i]
+            sums[c, 0], sums[c, 1], sums[c, 2] = sums[c, 0] + s0, sums[c, 1] + s1, sums[c, 2] + s2
+        if not in_full:
+            continue
+        for i in range(n):
+            likelihood += own_counts[i] * (top[i] + log_above_one(total[i]))
+            weights[i] /= total[i]
+        for c in range(k):
+            for d in range(c):
+                own, other = shares[c], shares[d]
+                s0 = s1 = s2 = s11 = s12 = s22 = 0.0
+                for i in range(n):
+                    both = weights[i] * own[i] * other[i]
+                    one, two = both * first[i], both * second[i]
+                    s0, s1, s2 = s0 + both, s1 + one, s2 + two
+                    s11, s12, s22 = (
+                        s11 + one * first[i],
+                        s12 + one * second[i],
+                        s22 + two * second[i],
+                    )
+                pair = pairs[c * (c - 1) // 2 + d]
+                pair[0], pair[1], pair[2] = pair[0] + s0, pair[1] + s1, pair[2] + s2
+                pair[3], pair[4], pair[5] = pair[3] + s11, pair[4] + s12, pair[5] + s22
     return likelihood
 
 
-@kernel()
+@inner
 def _evaluate(
     terms: FloatArray,
     counts: FloatArray,
     point: FloatArray,
     is_gamma: bool,
-    slope: FloatArray,
-    curvature: FloatArray,
+    equations: FloatArray,
+    room: _Room,
 ) -> float:
-    """Return the log-likelihood, and fill in its gradient and minus its Hessian."""
-    k = len(point) // 3
-    forms, sums, pairs = np.empty((k, 3, 3)), np.empty((k, 3)), np.empty((k, k, 3, 3))
+    """Return the log-likelihood, and fill in the equations of `damped_step`."""
+    k, forms, sums = len(point) // 3, room.forms, room.sums
+    curvature, slope = equations, equations[3 * k]
     _linear_form(point, is_gamma, forms)
-    likelihood = _weigh(terms, counts, forms, sums, pairs)
+    likelihood = _weigh(terms, counts, room, np.bool_(True))
     n = total = 0.0
     for c in range(k):
         n, total = n + sums[c, 0], total + math.exp(point[3 * c])
         # The log odds move the constant term alone; that the weights sum to 1 is added below.
         forms[c, 0, 0], forms[c, 0, 1], forms[c, 0, 2] = 1.0, 0.0, 0.0
-    for i in range(3 * k):
-        slope[i] = 0.0
-        for term in range(3):
-            slope[i] += forms[i // 3, i % 3, term] * sums[i // 3, term]
-        for j in range(3 * k):
-            curvature[i, j] = 0.0
+        for i in range(3):
+            slope[3 * c + i] = _product(forms[c, i], sums[c, 0], sums[c, 1], sums[c, 2])
+            for j in range(3 * k):
+                curvature[3 * c + i, j] = 0.0
     # What it would be if each interval's component were known.
     for c in range(k):
         odds, spread, place, weight = 3 * c, 3 * c + 1, 3 * c + 2, math.exp(point[3 * c]) / total
         slope[odds] -= n * weight
-        for d in range(k):
-            curvature[odds, 3 * d] = n * weight * ((c == d) - math.exp(point[3 * d]) / total)
+        curvature[odds, odds] = n * weight * (1 - weight)
+        for d in range(c):
+            curvature[odds, 3 * d] = -n * weight * math.exp(point[3 * d]) / total
         if is_gamma:
             shape = math.exp(point[spread])
             bend = (_digamma(shape * 1.0001) - _digamma(shape / 1.0001)) / (2 * math.log(1.0001))
             curvature[spread, spread] = shape * sums[c, 0] * (bend - 1) - slope[spread]
             curvature[place, place] = slope[place] + shape * sums[c, 0]
-            curvature[spread, place] = curvature[place, spread] = -slope[place]
+            curvature[place, spread] = -slope[place]
         else:
             curvature[spread, spread] = 2 * (slope[spread] + sums[c, 0])
             curvature[place, place] = sums[c, 0] * math.exp(-2 * point[spread])
-            curvature[spread, place] = curvature[place, spread] = 2 * slope[place]
+            curvature[place, spread] = 2 * slope[place]
     # Less the information that is lost where two components share an interval.
-    for i in range(3 * k):
-        for j in range(3 * k):
-            c, d = i // 3, j // 3
-            for other in range(k):
-                if other != c and d in (c, other):
-                    shared, lost = pairs[max(c, other), min(c, other)], 0.0
-                    for s in range(3):
-                        for t in range(3):
-                            lost += forms[c, i % 3, s] * shared[s, t] * forms[d, j % 3, t]
-                    curvature[i, j] += -lost if c == d else lost
+    for c in range(k):
+        for d in range(c):
+            shared = room.pairs[c * (c - 1) // 2 + d]
+            for i in range(3):
+                own, other = _through(shared, forms[c, i]), _through(shared, forms[d, i])
+                for j in range(3):
+                    curvature[3 * c + i, 3 * c + j] -= _product(forms[c, j], *own)
+                    curvature[3 * d + i, 3 * d + j] -= _product(forms[d, j], *other)
+                    curvature[3 * c + i, 3 * d + j] += _product(forms[d, j], *own)
     return likelihood
 
 
-@kernel()
+@inlined
+def _through(shared: FloatArray, form: FloatArray) -> tuple[float, float, float]:
+    """Multiply a form by the symmetric matrix that a row of `pairs` stands for."""
+    return (
+        _product(form, shared[0], shared[1], shared[2]),
+        _product(form, shared[1], shared[3], shared[4]),
+        _product(form, shared[2], shared[4], shared[5]),
+    )
+
+
+@inlined
+def _product(form: FloatArray, constant: float, first: float, second: float) -> float:
+    return form[0] * constant + form[1] * first + form[2] * second
+
+
+@loop
 def _climb(
     terms: FloatArray,
     counts: FloatArray,
     reach: tuple[float, float],
     family: Family,
-    point: FloatArray,
+    points: FloatArray,
     tolerance: float,
-) -> float:
-    """Move the point to the nearest maximum, and return the log-likelihood there."""
-    n = len(point)
-    bounds, moved = np.zeros((2, n)), np.empty(n)
-    for at in range(0, n, 3):
-        odds = family.max_log_odds * (at < n - 3)
-        bounds[0, at], bounds[1, at] = -odds, odds
-        bounds[0, at + 1], bounds[1, at + 1] = _spreads_allowed(point[at + 2], family)
-        bounds[0, at + 2], bounds[1, at + 2] = reach
-        point[at + 1] = min(max(point[at + 1], bounds[0, at + 1]), bounds[1, at + 1])
-    slope, curvature = np.empty(n), np.empty((n, n))
-    next_slope, next_curvature = np.empty(n), np.empty((n, n))
-    reached, damping = _evaluate(terms, counts, point, family.is_gamma, slope, curvature), 1e-5
-    for _ in range(400):
-        promised = damped_step(point, slope, curvature, bounds, damping, moved)
-        if 0 <= promised < tolerance or damping > 1e12:
-            break
-        tried = -np.inf
-        if promised > 0:
-            tried = _evaluate(terms, counts, moved, family.is_gamma, next_slope, next_curvature)
-        if tried > reached:
-            reached, damping = tried, damping / 8
-            slope, next_slope = next_slope, slope
-            curvature, next_curvature = next_curvature, curvature
-            for i in range(n):
-                point[i] = moved[i]
-        elif 0 < promised < 1e-12 * abs(reached):
-            break
-        else:
-            damping = max(6 * damping, 1e-5)
-    return reached
+    heights: FloatArray,
+    room: _Room,
+) -> None:
+    """Move each point to the nearest maximum, and give the log-likelihood there as its height."""
+    n, bounds, moved = points.shape[1], room.bounds, room.moved
+    for start in range(len(points)):
+        point = points[start]
+        for at in range(0, n, 3):
+            odds = family.max_log_odds * (at < n - 3)
+            bounds[0, at], bounds[1, at] = -odds, odds
+            bounds[0, at + 1], bounds[1, at + 1] = _spreads_allowed(point[at + 2], family)
+            bounds[0, at + 2], bounds[1, at + 2] = reach
+            point[at + 1] = min(max(point[at + 1], bounds[0, at + 1]), bounds[1, at + 1])
+        equations, following, factor = room.newton[0], room.newton[1], room.newton[2]
+        reached, damping = _evaluate(terms, counts, point, family.is_gamma, equations, room), 1e-5
+        for _ in range(400):
+            promised = damped_step(point, equations, bounds, damping, moved, factor)
+            if 0 <= promised < tolerance or damping > 1e12:
+                break
+            tried = -np.inf
+            if promised > 0:
+                tried = _evaluate(terms, counts, moved, family.is_gamma, following, room)
+            if tried > reached:
+                reached, damping = tried, damping / 8
+                equations, following = following, equations
+                for i in range(n):
+                    point[i] = moved[i]
+            elif 0 < promised < 1e-12 * abs(reached):
+                break
+            else:
+                damping = max(6 * damping, 1e-5)
+        heights[start] = -np.inf if math.isnan(reached) else reached

@@ -7,12 +7,13 @@ import numpy as np
 import quantities as pq
 from scipy import special
 
-from nwb_isi.arrays import FloatArray, Seed
+from nwb_isi.arrays import Seed
 from nwb_isi.intervals.gamma import log_gap_and_slope, shape_from_log_gap
 from nwb_isi.intervals.models.goodness import FEWEST_INTERVALS
 from nwb_isi.intervals.models.settings import GoodnessSettings
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
+from nwb_isi.recording.observed import Intervals, log_gaps_of
 from nwb_isi.recording.trains import as_train
 from nwb_isi.stats.resampling import block_count, fixed_seed, resampled_means
 
@@ -79,7 +80,7 @@ def gamma_shape_interval(
     spiketrain = as_train(spiketrain, time_unit)
     settings = GoodnessSettings(shape_confidence=shape_confidence, shape_resamples=shape_resamples)
     intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
-    return shape_interval(intervals.values, settings, fixed_seed(rng))
+    return shape_interval(intervals, settings, fixed_seed(rng))
 
 
 def local_gamma_shape(
@@ -132,34 +133,33 @@ def local_gamma_shape(
     """
     spiketrain = as_train(spiketrain, time_unit)
     run = GoodnessSettings(local_shape_run=local_shape_run).local_shape_run
-    return local_shape(intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=run).values, run)
+    return local_shape(intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=run), run)
 
 
 def shape_interval(
-    intervals: FloatArray, settings: GoodnessSettings, seed: int
+    intervals: Intervals, settings: GoodnessSettings, seed: int
 ) -> tuple[float, float]:
     """Return the block-bootstrap interval of the shape; NaN if too few blocks vary."""
     n_blocks = block_count(len(intervals))
     if n_blocks < _FEWEST_BLOCKS:
         return math.nan, math.nan
-    relative = intervals / intervals.mean()
-    logs = np.log(relative)
-    gaps = _log_gap(*resampled_means([relative, logs], settings.shape_resamples, seed))
+    series = [intervals.values, intervals.log_gaps]
+    means, gaps = resampled_means(series, settings.shape_resamples, seed)
+    gaps -= log_gaps_of(means / intervals.mean)
     if gaps.min() < _LEAST_GAP:
         return math.nan, math.nan
     error = np.log(gaps).std(ddof=1) * math.sqrt(n_blocks / (n_blocks - 1))
     factor = math.exp(special.stdtrit(n_blocks - 1, (1 + settings.shape_confidence) / 2) * error)
-    gap = float(_log_gap(relative.mean(), logs.mean()))
+    gap = float(intervals.log_gaps.mean())
     return shape_from_log_gap(gap * factor), shape_from_log_gap(gap / factor)
 
 
-def local_shape(intervals: FloatArray, run: int) -> float:
+def local_shape(intervals: Intervals, run: int) -> float:
     """Return the shape common to runs with a scale each; NaN if no whole run varies."""
-    runs = intervals[: len(intervals) // run * run].reshape(-1, run)
-    if not runs.size:
+    if not (n := len(intervals) // run * run):
         return math.nan
-    relative = runs / runs.mean(axis=1, keepdims=True)
-    gap = float((relative - 1 - np.log(relative)).mean())
+    ratios = intervals.values[:n].reshape(-1, run) @ np.full(run, 1 / (run * intervals.mean))
+    gap = float(intervals.log_gaps[:n].mean() - log_gaps_of(ratios).mean())
     if gap < _LEAST_GAP:
         return math.nan
 
@@ -172,7 +172,3 @@ def local_shape(intervals: FloatArray, run: int) -> float:
         if abs(shape - previous) <= 1e-11 * shape:
             break
     return shape
-
-
-def _log_gap(mean: FloatArray, mean_log: FloatArray) -> FloatArray:
-    return np.log(mean) - mean_log

@@ -4,9 +4,10 @@ import numpy as np
 
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
+from nwb_isi.intervals.models.catalogue import MIXTURE
 from nwb_isi.intervals.models.comparison import FEWEST_INTERVALS, scored_models
-from nwb_isi.intervals.models.goodness import fit_test, ks_distance
+from nwb_isi.intervals.models.goodness import fit_test
+from nwb_isi.intervals.models.ks_distance import ks_distance
 from nwb_isi.intervals.models.mixture import lognormal_mixtures_of, mixture_of
 from nwb_isi.intervals.models.settings import ModelSettings
 from nwb_isi.intervals.models.shape_estimates import local_shape, shape_interval
@@ -51,9 +52,7 @@ def models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
     distances = {"gamma": row["gamma_ks_distance"]}
     for model in models:
         if (name := model["model"]) in (best["model"], MIXTURE) and name not in distances:
-            distances[name] = ks_distance(
-                intervals, MODELS[name].cdf, *model["parameters"].values()
-            )
+            distances[name] = ks_distance(intervals, name, list(model["parameters"].values()))
     return row | {
         "best_ks_distance": distances[best["model"]],
         "mixture_ks_distance": distances[MIXTURE],
@@ -63,7 +62,7 @@ def models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
 def goodness_row(intervals: Intervals, settings: ModelSettings, seed: int) -> Row:
     """Return the cells that say how well the gamma fits, and how sure its shape is."""
     test = fit_test(intervals, settings, seed)
-    low, high = shape_interval(intervals.values, settings, seed)
+    low, high = shape_interval(intervals, settings, seed)
     return {
         "gamma_ks_distance": test.distance,
         "gamma_ks_p_value": test.p_value,
@@ -71,5 +70,5 @@ def goodness_row(intervals: Intervals, settings: ModelSettings, seed: int) -> Ro
         "clock_resolution": test.clock_resolution,
         "gamma_shape_low": low,
         "gamma_shape_high": high,
-        "local_gamma_shape": local_shape(intervals.values, settings.local_shape_run),
+        "local_gamma_shape": local_shape(intervals, settings.local_shape_run),
     }

@@ -1,10 +1,9 @@
 """Searches a trace for each template: a batch of templates and a tile of lags at a time."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,9 +17,7 @@ from nwb_isi.repeats.kernel.screening import Screen
 from nwb_isi.repeats.kernel.selection import Candidates, Matches, Target, selections
 from nwb_isi.repeats.kernel.templates import make_templates
 from nwb_isi.repeats.kernel.tiles import tiles_of
-from nwb_isi.threads import in_threads, single_threaded_blas
-
-Result = TypeVar("Result")
+from nwb_isi.threads import in_threads, single_threaded_blas, stop_if_unwanted
 
 # These bound the memory of a batch, whatever the trace.
 _MOST_TEMPLATE_SAMPLES = 2_000_000
@@ -148,6 +145,7 @@ class _Search:
 
         def report(batch_size: int, share: float) -> None:
             nonlocal shown
+            stop_if_unwanted()
             if progress is not None:
                 shown = max(shown, done + int(share * batch_size))
                 progress(shown, len(starts))
@@ -190,7 +188,7 @@ class _Search:
 
         candidates: list[Candidates] = []
         n_rows = 0
-        with closing(self._each([partial(candidates_from, first) for first in firsts])) as results:
+        with closing(in_threads(candidates_from, firsts, self.threads)) as results:
             for done, parts in enumerate(results, start=1):
                 candidates += parts
                 n_rows += sum(len(part.owners) for part in parts)
@@ -199,13 +197,9 @@ class _Search:
                 report(done / len(firsts))
         report(1.0)
         matches = []
-        with closing(self._each(selections(candidates, target, templates))) as selected:
+        tasks = selections(candidates, target, templates)
+        with closing(in_threads(lambda task: task(), tasks, self.threads)) as selected:
             for part in selected:
                 matches.append(part)
                 report(1.0)
         return matches, n_rows
-
-    def _each(self, tasks: list[Callable[[], Result]]) -> Generator[Result, None, None]:
-        # The first may have to compile, and Ctrl-C could not stop that in another thread.
-        yield from (task() for task in tasks[:1])
-        yield from in_threads(lambda task: task(), tasks[1:], self.threads)

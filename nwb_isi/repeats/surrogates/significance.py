@@ -1,9 +1,7 @@
 """Whether a membrane potential has more repeats than its surrogates."""
 
 import math
-import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -140,11 +138,11 @@ def count_in_surrogates(
     if (obstacle := null.obstacle or _unsearchable(null, plan)) or draw is None:
         return np.empty((0, len(real)), np.int64), obstacle
 
-    def count(number: int, alone: SearchPlan, watch: Progress) -> IntArray:
+    def count(number: int, alone: SearchPlan) -> IntArray:
         if known and number in known:
             return known[number]
         try:
-            return alone.count(draw(streams.generator(DRAW, number)), stricter, watch)
+            return alone.count(draw(streams.generator(DRAW, number)), stricter)
         except AnalysisError:
             # Over the limit, which the real trace is not: that is all that p needs to know.
             return np.full(len(real), plan.most + 1)
@@ -163,23 +161,17 @@ def count_in_surrogates(
 
 
 def each_surrogate(
-    work: Callable[[int, SearchPlan, Progress], Result],
+    work: Callable[[int, SearchPlan], Result],
     n_surrogates: int,
     plan: SearchPlan,
     progress: Progress | None,
 ) -> Generator[Result, None, None]:
-    """Yield `work(number, plan, watch)` in order, on the plan's threads.
+    """Yield `work(number, plan)` in order, on the plan's threads.
 
-    The work gets a plan of one thread. Its search calls `watch`, which ends it if it is not needed.
+    The work gets a plan of one thread.
     """
-    alone, ended = replace(plan, threads=1), threading.Event()
-
-    def watch(_done: int, _total: int) -> None:
-        if ended.is_set():
-            raise CancelledError
-
-    numbers = range(n_surrogates)
-    results = in_threads(lambda number: work(number, alone, watch), numbers, plan.threads, ended)
+    alone, numbers = replace(plan, threads=1), range(n_surrogates)
+    results = in_threads(lambda number: work(number, alone), numbers, plan.threads)
     with single_threaded_blas(), closing(results):
         for _ in tracked(numbers, progress):
             yield next(results)

@@ -10,7 +10,6 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import Table
 from nwb_isi.errors import AnalysisError
-from nwb_isi.progress import Progress
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.surrogates.nulls import Searched
@@ -74,12 +73,12 @@ def _in_surrogates(
     n_traits = len(traits_for(real.length, trace.rate, settings))
     nothing = _InSurrogate(np.full(n_traits, np.nan), np.full(len(MEASURES), np.nan), 0.0)
 
-    def measured(number: int, plan: SearchPlan, watch: Progress) -> _InSurrogate | None:
+    def measured(number: int, plan: SearchPlan) -> _InSurrogate | None:
         rng = streams.generator(DRAW, number)
         pieces = splicing.pieces(rng)
         values = splicing.assembled(pieces)
         try:
-            matches = plan.search(values, progress=watch)
+            matches = plan.search(values)
         except AnalysisError:
             return None
         searched.splice_counts[number] = searched.tally(matches.correlation)

@@ -1,5 +1,7 @@
 """Compares the interval histograms of subtypes, bin by bin."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import quantities as pq
@@ -72,16 +74,15 @@ def compare_interval_histograms(
 
 
 def bin_edges(settings: ValidationSettings) -> FloatArray:
-    return np.geomspace(*settings.subtype_histogram_range, settings.subtype_histogram_bins + 1)
+    return _geometric(*settings.subtype_histogram_range, settings.subtype_histogram_bins + 1).copy()
+
+
+_geometric = lru_cache(maxsize=1)(np.geomspace)
 
 
 def bin_shares(intervals: Intervals, edges: FloatArray) -> FloatArray:
     """Return the share of all intervals in each bin; one on an edge is in the bin above it."""
-    most = intervals.tolerance.max()
-    surely, below = np.searchsorted(intervals.ordered, [edges - most, edges])
-    for edge in np.flatnonzero(surely < below):
-        below[edge] = np.count_nonzero(intervals.shorter_than(edges[edge]))
-    return np.diff(below) / len(intervals)
+    return np.diff(intervals.n_shorter_than(edges)) / len(intervals)
 
 
 def compare_bins(shares: FloatArray, labels: IntArray, edges: FloatArray) -> pd.DataFrame:

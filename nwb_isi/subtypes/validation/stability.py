@@ -14,6 +14,7 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.gamma import gamma_of, shape_from_log_gap
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
+from nwb_isi.recording.observed import Intervals, log_gaps_of
 from nwb_isi.recording.trains import SpikeTrains, as_trains
 from nwb_isi.stats.resampling import resampled_means
 from nwb_isi.stats.settings import FEATURES
@@ -85,7 +86,7 @@ def subtype_stability(
         own = [gamma_of(values).shape, values.std() / values.mean()]
         if not names and _was_fitted_to(model, own[::-1]) and not _was_fitted_to(model, own):
             raise ArgumentError(f"The model's columns are cv, then gamma shape. {remedy}")
-        rows = np.vstack([own, resampled_features(values, n, seed)])
+        rows = np.vstack([own, resampled_features(intervals, n, seed)])
         labels = model.predict(pd.DataFrame(rows, columns=FEATURES)[names] if names else rows)
         shares.append(np.mean(labels[1:] == labels[0]))
     return np.array(shares)
@@ -97,12 +98,12 @@ def _was_fitted_to(model: "ISICA", row: list[float]) -> bool:
     return bool(np.isclose(fitted, row, rtol=1e-6, atol=0).all(axis=1).any())
 
 
-def resampled_features(intervals: FloatArray, n_resamples: int, seed: int) -> FloatArray:
+def resampled_features(intervals: Intervals, n_resamples: int, seed: int) -> FloatArray:
     """Return the gamma shape and cv of each block-bootstrap resample."""
-    relative = intervals / intervals.mean()
-    terms = [relative, (relative - 1) ** 2, np.log(relative)]
-    mean, square, logarithm = resampled_means(terms, n_resamples, seed)
-    gaps = np.maximum(np.log(mean) - logarithm, _LEAST_GAP)
+    relative = intervals.values / intervals.mean
+    terms = [relative, (relative - 1) ** 2, intervals.log_gaps]
+    mean, square, gaps = resampled_means(terms, n_resamples, seed)
+    gaps = np.maximum(gaps - log_gaps_of(mean), _LEAST_GAP)
     variances = np.maximum(square - (mean - 1) ** 2, _LEAST_GAP)
     shapes = np.exp(np.interp(np.log(gaps), *_shape_curve()))
     return np.column_stack([shapes, np.sqrt(variances) / mean])

@@ -166,9 +166,7 @@ def _agreement(
 def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
     settings = inputs.settings
     if not unit.obstacle and len(inputs.trains) >= settings.min_group_units:
-        draws = resampled_features(
-            unit.intervals.values, settings.stability_resamples, settings.seed
-        )
+        draws = resampled_features(unit.intervals, settings.stability_resamples, settings.seed)
         shares = bin_shares(unit.intervals, bin_edges(settings))
         yield _RESAMPLES, {"resampled_features": draws.ravel(), "bin_shares": shares}
 

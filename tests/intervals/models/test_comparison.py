@@ -3,6 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from nwb_isi.errors import AnalysisError
+from nwb_isi.intervals import fit_model
 from nwb_isi.intervals.models.catalogue import MODELS
 from nwb_isi.intervals.models.comparison import compare_models, fit_gamma_mixture
 from tests.intervals.models import known_models as known
@@ -84,3 +85,11 @@ def test_the_unit_of_time_changes_nothing(truth):
 def test_a_train_that_allows_no_fit_is_refused(intervals, cause):
     with pytest.raises(AnalysisError, match=cause):
         compare_models(train_of(intervals))
+
+
+def test_dense_intervals_that_differ_by_microseconds_stay_apart():
+    train = train_of(np.random.default_rng(0).normal(0.01, 1e-6, 50_000))
+    for model in ("lognormal", "weibull", "loglogistic"):
+        fit = fit_model(train, model, rng=0)
+        expected = fit.distribution.logpdf(np.diff(train.magnitude)).sum()
+        assert fit.log_likelihood == pytest.approx(expected, abs=1e-4)

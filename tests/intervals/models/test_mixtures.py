@@ -1,5 +1,6 @@
 """Log-normal mixtures and KS distances, against scikit-learn and SciPy."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -88,7 +89,11 @@ def test_real_units_reach_the_likelihood_of_scikit_learn(real_data):
             assert ours >= with_scikit_learn(np.diff(train.magnitude), size) - 1e-6
 
 
+def vectorised(function):
+    return numba.njit(lambda values: np.array([function(value) for value in values]))
+
+
 def test_the_polynomials_are_exp_and_log():
     below, above = np.linspace(-40, 0, 500), np.linspace(1, 12, 500)
-    np.testing.assert_allclose(list(map(exp_below_zero, below)), np.exp(below), rtol=1e-12)
-    np.testing.assert_allclose(list(map(log_above_one, above)), np.log(above), atol=1e-13)
+    np.testing.assert_allclose(vectorised(exp_below_zero)(below), np.exp(below), rtol=2e-14)
+    np.testing.assert_allclose(vectorised(log_above_one)(above), np.log(above), atol=1e-14)

@@ -158,8 +158,8 @@ def test_an_interruption_ends_the_searches_that_are_under_way(monkeypatch):
     def slow_for_the_second(plan, values, stricter=(), progress=None):
         if values[0] == 1:
             started.set()
-            for step in range(3000):
-                progress(step, 3000)
+            for _ in range(3000):
+                search(plan, values, stricter)
                 time.sleep(0.01)
             finished.append(True)
         return search(plan, values, stricter)

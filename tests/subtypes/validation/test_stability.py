@@ -3,6 +3,7 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from nwb_isi.recording.observed import observe
 from nwb_isi.subtypes import ISICA, subtype_stability
 from nwb_isi.subtypes.validation.stability import resampled_features
 from tests.neo_objects import train_of
@@ -11,7 +12,7 @@ from tests.neo_objects import train_of
 def test_resampled_features_spread_as_those_of_new_trains_do():
     trains = np.random.default_rng(0).gamma(2, 0.1, (200, 2000))
     truth = [[stats.gamma.fit(x, floc=0)[0], stats.variation(x)] for x in trains]
-    draws = resampled_features(trains[0], 1000, 0)
+    draws = resampled_features(observe(train_of(np.r_[0, trains[0].cumsum()])).intervals(), 1000, 0)
     np.testing.assert_allclose(draws.mean(axis=0), truth[0], rtol=0.01)
     np.testing.assert_allclose(draws.std(axis=0), np.std(truth, axis=0), rtol=0.25)
 

@@ -1,0 +1,60 @@
+"""Work on threads comes back in order, keeps them busy, and stops when it is not wanted."""
+
+import threading
+import time
+from concurrent.futures import CancelledError
+
+import numpy as np
+import pytest
+
+from nwb_isi.kernels import loop
+from nwb_isi.threads import in_threads, stop_if_unwanted
+
+PATIENCE = 60
+
+
+def test_a_long_item_holds_up_neither_the_order_nor_the_other_threads():
+    is_far_ahead = threading.Event()
+
+    def work(item):
+        if item == 9:
+            is_far_ahead.set()
+        return item if item or is_far_ahead.wait(PATIENCE) else None
+
+    assert list(in_threads(work, range(40), 2)) == list(range(40))
+
+
+def test_only_a_few_items_are_taken_before_they_are_needed():
+    taken = []
+    results = in_threads(abs, (taken.append(item) or item for item in range(1000)), 2)
+    assert all(len(taken) <= item + 12 for item in results)
+
+
+def total(values):
+    return values[0] + values[1]
+
+
+@pytest.mark.parametrize("is_compiling", [False, True])
+def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
+    has_begun, outcomes, compiled = threading.Event(), [], loop(total)
+
+    def work(item):
+        if not item:
+            return has_begun.wait(PATIENCE)
+        has_begun.set()
+        for _ in range(100 * PATIENCE):
+            try:
+                stop_if_unwanted()
+            except CancelledError:
+                break
+            time.sleep(0.01)
+        try:
+            compiled(np.ones(2)) if is_compiling else stop_if_unwanted()
+        except CancelledError:
+            outcomes.append("gave up")
+
+    results = in_threads(work, range(2), 2)
+    assert next(results)
+    results.close()
+    assert outcomes == ["gave up"]
+    assert not compiled.overloads
