@@ -14,12 +14,14 @@ from nwb_isi.repeats.kernel.templates import Templates, by_lane, chunks
 from nwb_isi.repeats.kernel.tiles import Tile
 from nwb_isi.repeats.kernel.vectors import (
     LANES,
+    Room,
     Singles,
     between,
     if_positive,
     larger,
     load,
     root,
+    smaller,
     spread,
     store,
 )
@@ -43,6 +45,10 @@ class Losses(NamedTuple):
     are_blanked: BoolArray
     """For each 32 templates: whether any of them has a blank."""
 
+    def blanked_groups(self, n_groups: int) -> BoolArray:
+        """Return, for each group and one more, whether its windows may have a blank."""
+        return self.windows[:, -1] > 0 if len(self.windows) > 1 else np.zeros(n_groups + 1, bool)
+
 
 def no_losses(templates: Templates) -> Losses:
     zeros = np.zeros((1, FACTORS), np.float32)
@@ -61,9 +67,9 @@ class Blanks:
         """[t, m + 32 − i] is the energy of the first i samples of template t."""
         self.heads[:, :LANES] = 1
         largest, blanks = np.zeros((count, 1 + CELLS * self.cell), np.float32), []
-        groups = np.arange(0, m, LANES)
+        groups, room = np.arange(0, m, LANES), Room()
         for part in chunks(count, m):
-            samples, totals, _ = templates.centred(part)
+            samples, totals, _ = templates.centred(part, room)
             self.heads[part, m + LANES : LANES - 1 : -1] = totals[:, SQUARES]
             blanks.append(part.start * (m + 1) + np.flatnonzero(np.isnan(samples)))
             # The bits of floats that aren't negative are in their order, and quicker to compare.
@@ -163,6 +169,9 @@ def _allow_for(
     size = totals.shape[1]
     for row in range(len(owners)):
         t, first = owners[row], firsts[row]
+        is_met = met[row] < len(tile_runs) and tile_runs[met[row], 0] < first + m + LANES
+        if not is_met and first_run[t] == first_run[t + 1]:
+            continue
         count = total = square = template_loss = spread(0.0)
         template_blanks = 0
         for run in range(first_run[t], first_run[t + 1]):
@@ -190,4 +199,5 @@ def _allow_for(
         kept = larger(1.0 - template_loss - template_shift, 1e-9)
         kept = kept * larger(1.0 - window_loss - window_shift, 1e-9)
         product = load(bounds, row * LANES) + root(template_shift * window_shift)
-        store(bounds, row * LANES, if_positive(scale, product / root(kept), -1.0))
+        # A bound that is no number rules nothing out.
+        store(bounds, row * LANES, if_positive(scale, smaller(product / root(kept), 2.0), -1.0))

@@ -1,45 +1,74 @@
-"""The blocks whose means stand for a template or a window in the bounds."""
+"""The coordinates that stand for a template or a window in the bounds: means of blocks.
 
+The first level has the sums of 31 blocks. Each later one cuts the blocks in two, and has what tells
+their halves apart. All these are at right angles, so a level only adds to the products so far.
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nwb_isi.arrays import BoolArray, IntArray
+from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.repeats.kernel.vectors import LANES
 
-_MOST_BLOCKS = (31, 75, 300)
+_FIRST_BLOCKS, _MOST_LEVELS = 31, 4
 
 SLACK = 2e-5
 """Added to the energy that blocks leave out, so that rounding can only overstate it."""
 
 
 class Blocks(NamedTuple):
-    """Each level, from coarse to fine, has a coordinate a block, and last one for what they leave.
+    """Coordinates go in pairs, and each level ends with the norm of what is left out so far.
 
-    Coordinates go in pairs, so an even number of blocks is followed by a 0.
+    After the first level, the norm that the level before left out comes just before that. It is
+    negated in templates, so the product takes back that level's part for what it didn't know.
     """
 
     length: int
     levels: IntArray
-    """[level] is its first pair, its number of pairs and its number of blocks."""
-    lengths: IntArray
-    """The distinct lengths of the blocks."""
+    """The first pair of each level, and then the number of pairs."""
     starts: IntArray
     kinds: IntArray
-    """For each coordinate: where its block starts, and which of `lengths` it has."""
+    """For each coordinate: where its block starts, and its row of `edges` and `weights`."""
+    edges: IntArray
+    weights: FloatArray
+    """A coordinate is the sum of three weights × the running totals at its start + three edges.
+
+    The places of norms, and those that only fill a pair, have weights of 0.
+    """
 
 
+@lru_cache(maxsize=8)
 def blocks_of(length: int) -> Blocks:
-    coarse, *finer = _MOST_BLOCKS
-    counts = sorted({min(coarse, length), *(-(-length // -(-length // most)) for most in finer)})
-    edges = [np.arange(count + 1) * length // count for count in counts]
-    pairs = np.array(counts) // 2 + 1
-    sizes = list(zip(edges, 2 * pairs, strict=True))
-    starts = np.concatenate([np.resize(level[:-1], size) for level, size in sizes])
-    widths = np.concatenate([np.resize(np.diff(level), size) for level, size in sizes])
-    levels = np.column_stack([pairs.cumsum() - pairs, pairs, counts])
-    lengths, kinds = np.unique(widths, return_inverse=True)
-    return Blocks(length, levels, lengths, starts, kinds)
+    count = min(_FIRST_BLOCKS, length)
+    cuts = np.arange(count + 1) * length // count
+    # A row is a block's start, the length of its first half, and its length.
+    levels = [_padded(np.column_stack([cuts[:-1], 0 * cuts[1:], np.diff(cuts)]), 1)]
+    while len(levels) < _MOST_LEVELS and len(cuts) <= length:
+        sizes = np.diff(cuts)
+        halved = np.column_stack([cuts[:-1], sizes // 2, sizes])[sizes > 1]
+        levels.append(_padded(halved, 2))
+        cuts = np.union1d(cuts, halved[:, 0] + halved[:, 1])
+    rows = np.concatenate(levels)
+    edges, kinds = np.unique(rows * np.array([0, 1, 1]), axis=0, return_inverse=True)
+    weights = np.array([_weights(half, size) for _, half, size in edges.tolist()])
+    firsts = np.cumsum([0, *map(len, levels)], dtype=np.int64) // 2
+    return Blocks(length, firsts, rows[:, 0], kinds.ravel(), edges, weights)
+
+
+def _padded(rows: IntArray, n_norms: int) -> IntArray:
+    return np.pad(rows, ((0, n_norms + (len(rows) + n_norms) % 2), (0, 0)))
+
+
+def _weights(half: int, size: int) -> tuple[float, float, float]:
+    """Return those of a block's sum, or of the difference of its halves' means, with unit norm."""
+    if not size:
+        return 0.0, 0.0, 0.0
+    if not half:
+        return -(size**-0.5), 0.0, size**-0.5
+    first, second = ((size - half) / (half * size)) ** 0.5, (half / ((size - half) * size)) ** 0.5
+    return -first, first + second, -second
 
 
 def groups_in(n_lags: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import loop
-from nwb_isi.repeats.kernel.vectors import plus, pointer
+from nwb_isi.repeats.kernel.vectors import Room, plus, plus_product, pointer
 
 COUNTS, SUMS, SQUARES = range(3)
 COUNT, ORIGIN, MEAN, ENERGY = range(4)
@@ -24,9 +24,14 @@ class Centred(NamedTuple):
     """The COUNT of samples, the first of them as ORIGIN, their MEAN less that, and their ENERGY."""
 
 
-def centred(trace: FloatArray, starts: IntArray, length: int, padding: int = 1) -> Centred:
-    count, size = len(starts), length + padding
-    found = Centred(np.empty((count, size)), np.empty((count, 3, size)), np.empty((count, 4)))
+def centred(
+    trace: FloatArray, starts: IntArray, length: int, padding: int = 1, room: Room | None = None
+) -> Centred:
+    count, size, room = len(starts), length + padding, room or Room()
+    samples = room.empty("samples", count, size, dtype=np.float64)
+    found = Centred(
+        samples, room.empty("totals", count, 3, size, dtype=np.float64), np.empty((count, 4))
+    )
     _centre(trace, starts, length, *found)
     return found
 
@@ -52,7 +57,11 @@ def _centre(
         for i in range(length):
             value = stretch[i] - origin
             one, value = (1.0, value) if abs(value) < np.inf else (0.0, 0.0)
-            count, total, square = plus(count, one), plus(total, value), plus(square, value * value)
+            count, total, square = (
+                plus(count, one),
+                plus(total, value),
+                plus_product(square, value, value),
+            )
         mean = total / count
         energy = square - total * mean
         own[COUNT], own[ORIGIN], own[MEAN], own[ENERGY] = count, origin, mean, energy

@@ -16,6 +16,7 @@ from nwb_isi.repeats.kernel.selection import NO_PEAK, UNKNOWN, Candidates
 from nwb_isi.repeats.kernel.templates import Templates
 from nwb_isi.repeats.kernel.tiles import Tile
 from nwb_isi.repeats.kernel.vectors import LANES
+from nwb_isi.threads import stop_if_unwanted
 
 # Where blanks leave less of a side's energy than this, subtracting the rest would lose digits.
 _LEAST_SHARED_ENERGY = 1e-3
@@ -53,6 +54,7 @@ class Fourier:
         windows = _Windows(tile, totals, self._spectra(tile), energies, runs_in(tile))
         scales = 1 / np.sqrt(energies)
         for t in chosen.tolist():
+            stop_if_unwanted()
             if t not in self._known:
                 self._known[t] = self._conjugates(np.nan_to_num(self._template(t)))
             r, doubtful = self._correlated(self._known[t] * windows.spectra[SUMS], n), _NONE

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nwb_isi.kernels import inner
-from nwb_isi.repeats.kernel.vectors import plus
+from nwb_isi.repeats.kernel.vectors import plus, plus_product
 
 FLAT = 1e-13
 """Samples are flat when their SD is at most this share of their level: rounding, not signal."""
@@ -16,11 +16,14 @@ DIGITS = 1e10
 
 
 @inner
-def pearson(template: Any, window: Any, m: int, template_mean: float, tt: float) -> float:
+def pearson(
+    template: Any, shifted: Any, window: Any, m: int, template_mean: float, tt: float
+) -> float:
     """Return r over the samples that both pointers have, or NaN where it is undefined.
 
-    The template's mean, less its first sample, and its energy `tt` are NaN if it has blanks.
-    Each side is measured from one of the shared samples, so an offset costs no precision.
+    `shifted` is the template less its first sample. The mean of that, and the energy `tt`, are NaN
+    if it has blanks. Each side is measured from one of the shared samples, so an offset costs no
+    precision.
     """
     first = 0
     while first < m - 1 and not math.isfinite(template[first] + window[first]):
@@ -29,14 +32,14 @@ def pearson(template: Any, window: Any, m: int, template_mean: float, tt: float)
     n, sum_t, sum_w, ww, tw = 1.0 * m, m * template_mean, 0.0, 0.0, 0.0
     for i in range(m if tt > 0.0 else 0):
         w = window[i] - origin_w
-        sum_w, ww, tw = plus(sum_w, w), plus(ww, w * w), plus(tw, (template[i] - origin_t) * w)
+        sum_w, ww, tw = plus(sum_w, w), plus_product(ww, w, w), plus_product(tw, shifted[i], w)
     if not math.isfinite(sum_t + sum_w):
         n = sum_t = sum_w = tt = ww = tw = 0.0
         for i in range(m):
             t, w = template[i] - origin_t, window[i] - origin_w
             one, t, w = (1.0, t, w) if abs(t + w) < np.inf else (0.0, 0.0, 0.0)
             n, sum_t, sum_w = plus(n, one), plus(sum_t, t), plus(sum_w, w)
-            tt, ww, tw = plus(tt, t * t), plus(ww, w * w), plus(tw, t * w)
+            tt, ww, tw = plus_product(tt, t, t), plus_product(ww, w, w), plus_product(tw, t, w)
         tt -= sum_t * sum_t / n
     ww -= sum_w * sum_w / n
     noise_t, noise_w = FLAT * (origin_t + sum_t / n), FLAT * (origin_w + sum_w / n)

@@ -1,7 +1,7 @@
-"""Rules out lags by three upper bounds on r, each tighter and dearer than the last."""
+"""Rules out lags by upper bounds on r, each tighter and dearer than the last."""
 
-from dataclasses import dataclass
-from functools import cache
+import math
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from nwb_isi.arrays import BoolArray, IntArray
 from nwb_isi.kernels import inner, loop
 from nwb_isi.repeats.kernel.blanks import CELLS, FACTORS, Blanks, Losses, no_losses, runs_in
 from nwb_isi.repeats.kernel.blocks import SLACK, Blocks, groups_in, row_counts
-from nwb_isi.repeats.kernel.selection import UNKNOWN, Candidates
+from nwb_isi.repeats.kernel.selection import Candidates, Target
 from nwb_isi.repeats.kernel.templates import Templates
 from nwb_isi.repeats.kernel.tiles import Tile
 from nwb_isi.repeats.kernel.vectors import (
     LANES,
     Pairs,
+    Room,
     Singles,
-    aligned,
+    any_reaching,
     bit_count,
     first_lane,
     if_positive,
@@ -40,9 +41,10 @@ _MARGIN, _FLOOR_MARGIN, _CHORD_SLACK, _SLACK_PER_SCALE = 7e-4, 1e-3, 3e-4, 1e-6
 
 # Each lag is compared with a mix of the two knots around it, of which this is the least part.
 _LEAST_PART = 0.2
+_MOST_PART = 1 - _LEAST_PART
 # Where the chords of whole groups let by more than the first share, each group gets two. That lasts
 # until those let by less than the second. This changes the cost, and not the answer.
-_MANY_HITS, _FEW_HITS = 0.12, 0.045
+_MANY_HITS, _FEW_HITS = 0.03, 0.009
 
 _ROWS_AT_ONCE = 4_096
 # An FFT costs about as much a lag as confirming a lag costs for so many samples of the template.
@@ -52,76 +54,88 @@ _FOURIER_COST, _FOURIER_COST_WITH_BLANKS = 250, 400
 _FEWEST_FOURIER_LAGS = 6_000
 
 
-@dataclass
 class Screen:
     """The bounds of one batch of templates."""
 
-    templates: Templates
-    blocks: Blocks
-    blanks: Blanks | None
-    threshold: float
-    exclusion: int
-    chords_per_group: int = 1
+    def __init__(
+        self,
+        templates: Templates,
+        blocks: Blocks,
+        blanks: Blanks | None,
+        target: Target,
+        room: Room,
+    ) -> None:
+        self.templates, self.blocks, self.blanks, self.room = templates, blocks, blanks, room
+        self.threshold, self.exclusion = target.threshold, target.exclusion
+        self.chords_per_group = 1
+        self._widest, self._no_losses = int(np.diff(blocks.levels).max()), no_losses(templates)
+        self._all_open = _bits(np.ones(len(templates.starts), bool))
+        self._n_plain = int(np.count_nonzero(templates.n_blanked == 0))
+        self._places = lru_cache(maxsize=2)(partial(_places, blocks))
 
     def candidates(self, tile: Tile) -> tuple[list[Candidates], BoolArray]:
         """Return what the bounds leave, and the templates for which an FFT is cheaper instead."""
-        templates, blocks = self.templates, self.blocks
+        templates, blanks, room = self.templates, self.blanks, self.room
         n_templates, n_groups = len(templates.starts), groups_in(tile.n_lags)
-        size = tile.blocks.shape[2]
-        rows = blocks.kinds * 2 * size
-        places = np.stack([rows + blocks.starts * tile.has_blanks, rows + size + blocks.starts], 1)
-        windows = aligned(blocks.levels[-1, 1], LANES, dtype=np.int32)
-        losses = self.blanks.losses(tile) if self.blanks else no_losses(templates)
-        runs = runs_in(tile)
-        hits, floors = self._hits(tile, places, windows, losses)
+        windows = room.empty("windows", self._widest, LANES, dtype=np.int32)
+        losses, runs = (blanks.losses(tile), runs_in(tile)) if blanks else (self._no_losses, None)
+        places, is_blanked = self._places(tile.blocks.shape[2]), losses.blanked_groups(n_groups)
+        hits, floors = self._hits(tile, places, windows, losses, is_blanked)
 
-        budget = _budget(tile, templates.length)
+        budget, still_open = _budget(tile, templates.length), self._all_open
         spent, is_dense = np.zeros(n_templates), np.zeros(n_templates, bool)
         capacity = _ROWS_AT_ONCE + n_templates + 1
-        owners, firsts = np.empty((2, capacity), np.int64)
-        bounds, own_lags = aligned(capacity, LANES), templates.starts - tile.first
+        owners, firsts = room.empty("rows", 2, capacity, dtype=np.int64)
+        bounds, own_lags = room.empty("bounds", capacity, LANES), templates.starts - tile.first
         found, group = [], 0
         while group < n_groups:
             group, n = _refine(
-                group, hits, _bits(~is_dense), tile.blocks, tile.has_blanks, tile.means,
-                tile.scales, places, blocks.levels, templates.coordinates, floors,
+                group, hits, still_open, tile.blocks, is_blanked, tile.means, tile.scales, places,
+                self.blocks.levels, templates.coordinates, self.threshold, floors, self._n_plain,
                 own_lags, self.exclusion, windows, owners, firsts, bounds,
             )  # fmt: skip
-            if self.blanks and n:
-                self.blanks.allow_for(tile, runs, owners[:n], firsts[:n], bounds[:n])
-            # A bound that is no number rules nothing out.
-            n_left = row_counts(~(bounds[:n] < self.threshold))
-            rows = np.flatnonzero(n_left)
-            shortfalls = np.fmax(1 - bounds[rows], UNKNOWN)
+            if not n:
+                break
+            if blanks and runs is not None:
+                blanks.allow_for(tile, runs, owners[:n], firsts[:n], bounds[:n])
+            n_left = row_counts(bounds[:n] >= self.threshold)
+            rows = n_left.nonzero()[0]
+            shortfalls = 1 - bounds.take(rows, axis=0)
             found.append(Candidates(owners[rows], firsts[rows] + tile.first, shortfalls))
             spent += np.bincount(owners[:n], n_left, n_templates)
             is_dense |= spent > budget * (0.3 + 0.7 * group / n_groups)
-        if is_dense.any():
+            if is_dense.any():
+                still_open = _bits(~is_dense)
+        if still_open is not self._all_open:
             found = [part.only(~is_dense[part.owners]) for part in found]
         return found, is_dense
 
     def _hits(
-        self, tile: Tile, places: IntArray, windows: Pairs, losses: Losses
+        self, tile: Tile, places: IntArray, windows: Pairs, losses: Losses, is_blanked: BoolArray
     ) -> tuple[IntArray, Singles]:
         """Return the templates that the chords let by, and the floors of their bounds.
 
         hits[g, w] has a bit for each of the w-th 32 templates. floors[g, t] is the least product
-        at which r can reach the threshold. Without blanks, one row serves all groups.
+        at which r can reach the threshold. It is set only where either side may have blanks.
         """
         n_groups, (n_words, width, _) = groups_in(tile.n_lags), self.templates.coarse.shape
-        each = self.chords_per_group
+        each, room = self.chords_per_group, self.room
         knots = np.zeros((each * n_groups + 2, width), np.int32)
-        along, across = np.empty((2, each * n_groups + 1), np.float32)
+        along, across, needed = chords = np.empty((3, each * n_groups + 1), np.float32)
         _chords(
-            tile.blocks, tile.has_blanks, tile.means, tile.scales, places, self.blocks.levels[0, 2],
+            tile.blocks, is_blanked, tile.means, tile.scales, places,
             LANES // each, _parts(LANES // each), windows, knots, along, across,
         )  # fmt: skip
         along[along < 0] = np.nan
-        hits = np.empty((n_groups, n_words), np.int64)
-        floors = aligned(len(losses.windows), n_words * LANES)
+        floor = self.threshold - _FLOOR_MARGIN
+        needed[:] = floor * along - math.sqrt(max(1 - floor**2, 0)) * across - _FLOOR_MARGIN
+        chords /= _MOST_PART  # So that the larger of two products needs no factor.
+        hits = room.empty("hits", n_groups, n_words, dtype=np.int64)
+        floors = room.empty("floors", len(losses.windows), n_words * LANES)
         n_hits = _near_chords(
-            knots, along, across, each, self.templates.coarse, *losses, self.threshold,
-            self.templates.length, aligned(len(knots), LANES), aligned(4, LANES), hits, floors,
+            knots, along, across, needed, each, self.templates.coarse, *losses, self.threshold,
+            self.templates.length, room.empty("products", len(knots), LANES),
+            room.empty("losses", 4, LANES), hits, floors,
         )  # fmt: skip
         share = n_hits / (hits.size * LANES)
         self.chords_per_group = 2 if share > (_MANY_HITS if each == 1 else _FEW_HITS) else 1
@@ -132,8 +146,20 @@ class Screen:
 def _parts(spacing: int) -> Singles:
     """Return the later knot's part in the mix for each lag, and 0 for those beyond that knot."""
     parts = np.zeros(LANES, np.float32)
-    parts[:spacing] = np.clip(np.arange(spacing) / spacing, _LEAST_PART, 1 - _LEAST_PART)
+    parts[:spacing] = np.clip(np.arange(spacing) / spacing, _LEAST_PART, _MOST_PART)
     return parts
+
+
+def _places(blocks: Blocks, size: int) -> IntArray:
+    """Return where in a tile's `blocks` each coordinate of the first lag has its count and sum.
+
+    The counts are first those for windows without blanks, which don't move with the lag.
+    """
+    counts = 2 * size * blocks.kinds
+    places = np.empty((2, len(counts), 2), np.int64)
+    places[:, :, 0] = counts + size - LANES, counts + blocks.starts
+    places[:, :, 1] = counts + size + blocks.starts
+    return places
 
 
 def _budget(tile: Tile, m: int) -> float:
@@ -150,32 +176,34 @@ def _bits(flags: BoolArray) -> IntArray:
 
 @inner
 def _project(
-    counts: Any, sums: Any, places: Any, n_blocks: int, mean: Any, scale: Any, out: Any
-) -> None:
-    """Write the unit vectors of 32 windows, a row a pair. An undefined one gets zeros.
+    counts: Any, sums: Any, places: Any, width: int, mean: Any, scale: Any, rest: Any, out: Any
+) -> Any:
+    """Write a level's coordinates of 32 windows, a row a pair. An undefined one gets zeros.
 
-    All arrays come as pointers. `places` has two for each block: of its counts, and of its sums.
+    All arrays come as pointers. `rest` is the energy that earlier levels left out, and the result
+    is what this one does. Each lane of `rest` is 0 for the first level.
     """
-    rest = scale * _SLACK_PER_SCALE + (1.0 + SLACK)
-    for k in range(0, n_blocks + 1, 2):
-        one = (load(sums, places[2 * k + 1]) - mean * load(counts, places[2 * k])) * scale
-        other = (load(sums, places[2 * k + 3]) - mean * load(counts, places[2 * k + 2])) * scale
-        if k + 1 < n_blocks:
-            rest = rest - (one * one + other * other)
-        else:
-            one = if_positive(n_blocks - k, one, 0.0)
-            other = if_positive(scale, root(rest - one * one), 0.0)
-        store_pairs(out, k * (LANES // 2), one, other)
+    before = if_positive(scale, root(rest), 0.0)
+    rest = if_positive(rest, rest, scale * _SLACK_PER_SCALE + (1.0 + SLACK))
+    for k in range(width):
+        one = (load(sums, places[4 * k + 1]) - mean * load(counts, places[4 * k])) * scale
+        rest = rest - one * one
+        if k + 1 == width:
+            store_pairs(out, k * LANES, one + before, if_positive(scale, root(rest), 0.0))
+            break
+        other = (load(sums, places[4 * k + 3]) - mean * load(counts, places[4 * k + 2])) * scale
+        rest = rest - other * other
+        store_pairs(out, k * LANES, one, other)
+    return rest
 
 
 @loop
 def _chords(
     blocks: Singles,
-    has_blanks: bool,
+    is_blanked: BoolArray,
     means: Singles,
     scales: Singles,
     places: IntArray,
-    n_blocks: int,
     spacing: int,
     parts: Singles,
     windows: Pairs,
@@ -188,13 +216,14 @@ def _chords(
     last_square = np.float32(0)
     for g in range(len(along) - 1, -1, -1):
         first = g * spacing
-        scale = load(scales, first)
+        scale, has_blanks = load(scales, first), is_blanked[first // LANES]
         _project(
-            pointer(blocks, first * has_blanks), pointer(blocks, first), pointer(places, 0),
-            n_blocks, load(means, first), scale, pointer(windows, 0),
+            pointer(blocks, first * has_blanks), pointer(blocks, first),
+            pointer(places, has_blanks * (places.size >> 1)), width, load(means, first), scale,
+            spread(0.0), pointer(windows, 0),
         )  # fmt: skip
         for k in range(width):
-            knots[g, k] = windows[k, 0]
+            pointer(knots, g * width)[k] = pointer(windows, 0)[k * LANES]
         one, other = weighted_rows(knots, g * width, g * width + width, windows, 0, width)
         product, own = one + part * (other - one), 1.0 - part
         square = own * (own * first_lane(one) + part * 2.0 * first_lane(other))
@@ -210,6 +239,7 @@ def _near_chords(
     knots: Pairs,
     along: Singles,
     across: Singles,
+    needed: Singles,
     each: int,
     coarse: Pairs,
     window_factors: Singles,
@@ -223,23 +253,22 @@ def _near_chords(
     floors: Singles,
 ) -> int:
     width, step, n_hits = knots.shape[1], len(floors) > 1, 0
-    plain_floor = spread(threshold - _FLOOR_MARGIN)
-    plain_sine = root(1.0 - plain_floor * plain_floor)
+    lesser, margin = _LEAST_PART / _MOST_PART, _FLOOR_MARGIN / _MOST_PART
     for word in range(len(coarse)):
         for k in range(0, len(along), 2):
             at = k * width
             one, other = weighted_rows(knots, at, at + width, coarse, word * width * LANES, width)
             store(products, k * LANES, one)
             store(products, k * LANES + LANES, other)
-        ready = -1
+        ready, has_blanks = -1, are_blanked[word]
+        own = pointer(template_factors, word * FACTORS * LANES)
         for g in range(len(hits)):
-            floor, sine, bits = plain_floor, plain_sine, 0
-            own, others = pointer(template_factors, word * FACTORS * LANES), g * step * FACTORS
+            others, bits = g * step * FACTORS, 0
             window_blanks = pointer(window_factors, others)[FACTORS - 1]
-            if window_blanks or are_blanked[word]:
+            if (window_blanks > 0) | has_blanks:
                 # Two groups are worked on at once, and the second's losses wait.
                 for side in range(2 * (ready != g)):
-                    at, count = others + side * CELLS, CELLS * (are_blanked[word] | (side == 0))
+                    at, count = others + side * CELLS, CELLS * (has_blanks | (side == 0))
                     one, other = weighted_rows(
                         window_factors, at, at + FACTORS, own, side * CELLS * LANES, count
                     )
@@ -255,13 +284,17 @@ def _near_chords(
                 kept = kept * larger(1.0 - window_loss - window_shift, 0.0)
                 floor = root(kept) * threshold - (template_shift + window_shift) * 0.5
                 floor = if_positive(floor, floor - _FLOOR_MARGIN, np.nan)
+                store(floors, g * floors.shape[1] + word * LANES, floor)
                 sine = root(1.0 - floor * floor)
-            for k in range(g * each, g * each + each):
-                one, other = load(products, k * LANES), load(products, k * LANES + LANES)
-                mixed = larger(one, other) * (1.0 - _LEAST_PART) + smaller(one, other) * _LEAST_PART
-                bits |= reaching(mixed, floor * along[k] - sine * across[k] - _FLOOR_MARGIN)
-            hits[g, word] = bits
-            store(floors, g * step * floors.shape[1] + word * LANES, floor)
+                for k in range(g * each, g * each + each):
+                    one, other = load(products, k * LANES), load(products, k * LANES + LANES)
+                    mixed = larger(one, other) + smaller(one, other) * lesser
+                    bits |= reaching(mixed, floor * along[k] - sine * across[k] - margin)
+            else:
+                for k in range(g * each, g * each + each):
+                    one, other = load(products, k * LANES), load(products, k * LANES + LANES)
+                    bits |= reaching(larger(one, other) + smaller(one, other) * lesser, needed[k])
+            pointer(hits, g * len(coarse))[word] = bits
             n_hits += bit_count(bits)
     return n_hits
 
@@ -272,13 +305,15 @@ def _refine(
     hits: IntArray,
     still_open: IntArray,
     blocks: Singles,
-    has_blanks: bool,
+    is_blanked: BoolArray,
     means: Singles,
     scales: Singles,
     places: IntArray,
     levels: IntArray,
     coordinates: Pairs,
+    threshold: float,
     floors: Singles,
+    n_plain: int,
     own_lags: IntArray,
     exclusion: int,
     windows: Pairs,
@@ -286,44 +321,53 @@ def _refine(
     firsts: IntArray,
     bounds: Singles,
 ) -> tuple[int, int]:
-    """Bound single lags from `group` on, until the rows are used up. Return where, and how many."""
-    n = 0
+    """Bound single lags from `group` on, until the rows are used up. Return where, and how many.
+
+    The first `n_plain` templates have no blanks.
+    """
+    n, n_words, plain_floor = 0, len(still_open), np.float32(threshold - _FLOOR_MARGIN)
+    owned, own_lag, is_open = pointer(owners, 0), pointer(own_lags, 0), pointer(still_open, 0)
     while group < len(hits) and n < _ROWS_AT_ONCE:
-        first, stop = group * LANES, n
-        for word in range(len(still_open)):
-            bits = hits[group, word] & still_open[word]
+        first, stop, own_hits = group * LANES, n, pointer(hits, group * n_words)
+        for word in range(n_words):
+            bits = own_hits[word] & is_open[word]
             while bits:
-                t = word * LANES + lowest_bit(bits)
+                owned[stop] = t = word * LANES + lowest_bit(bits)
                 bits &= bits - 1
-                owners[stop] = t
-                stop += abs(first + 16 - own_lags[t]) + 16 >= exclusion
-        scale = load(scales, first)
-        own_floors = pointer(floors, group * (len(floors) > 1) * floors.shape[1])
-        for level in range(len(levels)):
+                stop += abs(first + 16 - own_lag[t]) + 16 >= exclusion
+        scale, rest, has_blanks = load(scales, first), spread(0.0), is_blanked[group]
+        own_floors = pointer(floors, group * n_words * LANES)
+        first_blanked = 0 if has_blanks else n_plain
+        for level in range(len(levels) - 1):
             if stop == n:
                 break
-            column, width = levels[level, 0], levels[level, 1]
-            _project(
+            column = pointer(levels, 0)[level]
+            width = pointer(levels, 1)[level] - column
+            rest = _project(
                 pointer(blocks, first * has_blanks), pointer(blocks, first),
-                pointer(places, 4 * column), levels[level, 2], load(means, first), scale,
-                pointer(windows, 0),
+                pointer(places, has_blanks * (places.size >> 1) + 4 * column), width,
+                load(means, first), scale, rest, pointer(windows, 0),
             )  # fmt: skip
-            owners[stop], vectors = 0, pointer(coordinates, column * len(own_lags))
+            owned[stop], vectors, kept = 0, pointer(coordinates, column * len(own_lags)), n
             for k in range(n, stop, 2):
-                one, other = weighted_rows(
-                    vectors, owners[k] * width, owners[k + 1] * width, windows, 0, width
-                )
-                store(bounds, k * LANES, one)
-                store(bounds, k * LANES + LANES, other)
-            # Those that pass are packed without a branch, which would often be mispredicted.
-            kept = n
-            for k in range(n, stop):
-                t, bound = owners[k], load(bounds, k * LANES)
-                if level + 1 == len(levels):
-                    store(bounds, kept * LANES, if_positive(scale, bound + _MARGIN, -1.0))
-                    firsts[kept] = first
-                owners[kept] = t
-                kept += reaching(bound, own_floors[t]) != 0
+                t, u = owned[k], owned[k + 1]
+                one, other = weighted_rows(vectors, t * width, u * width, windows, 0, width)
+                if level:
+                    one, other = (
+                        one + load(bounds, k * LANES),
+                        other + load(bounds, k * LANES + LANES),
+                    )
+                # Those that pass are packed without a branch, which would often be mispredicted.
+                owned[kept] = t
+                store(bounds, kept * LANES, one)
+                kept += any_reaching(one, plain_floor if t < first_blanked else own_floors[t])
+                owned[kept] = u
+                store(bounds, kept * LANES, other)
+                floor = plain_floor if u < first_blanked else own_floors[u]
+                kept += any_reaching(other, floor) & (k + 1 < stop)
             stop = kept
+        for k in range(n, stop):
+            store(bounds, k * LANES, if_positive(scale, load(bounds, k * LANES) + _MARGIN, -1.0))
+            pointer(firsts, 0)[k] = first
         group, n = group + 1, stop
     return group, n

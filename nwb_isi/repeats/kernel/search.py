@@ -17,6 +17,7 @@ from nwb_isi.repeats.kernel.screening import Screen
 from nwb_isi.repeats.kernel.selection import Candidates, Matches, Target, selections
 from nwb_isi.repeats.kernel.templates import make_templates
 from nwb_isi.repeats.kernel.tiles import tiles_of
+from nwb_isi.repeats.kernel.vectors import Room
 from nwb_isi.threads import in_threads, single_threaded_blas, stop_if_unwanted
 
 # These bound the memory of a batch, whatever the trace.
@@ -168,7 +169,8 @@ class _Search:
             return [], 0
         has_blanks = self.has_blanks or templates.n_blanked.any()
         blanks = Blanks(templates) if has_blanks else None
-        screen = Screen(templates, self.blocks, blanks, target.threshold, target.exclusion)
+        room = Room()
+        screen = Screen(templates, self.blocks, blanks, target, room)
         fourier = Fourier(templates, self.fft_size, target.threshold)
         n_lags = len(target.trace) - self.length + 1
         firsts = range(0, n_lags, _FFTS_PER_TILE * fourier.hop)
@@ -176,7 +178,7 @@ class _Search:
 
         def candidates_from(first: int) -> list[Candidates]:
             parts, size = [], min(firsts.step, n_lags - first)
-            for tile in tiles_of(target.trace, first, size, self.blocks, fewest):
+            for tile in tiles_of(target.trace, first, size, self.blocks, fewest, room):
                 if isinstance(tile, range):
                     parts.append(Candidates.all_of(tile, len(templates.starts)))
                     continue

@@ -11,7 +11,15 @@ from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.kernels import loop
 from nwb_isi.repeats.kernel.pearson import pearson
 from nwb_isi.repeats.kernel.templates import Templates
-from nwb_isi.repeats.kernel.vectors import LANES, Singles, load, lowest_bit, pointer, reaching
+from nwb_isi.repeats.kernel.vectors import (
+    LANES,
+    Singles,
+    load,
+    lowest_bit,
+    pointer,
+    prefetch,
+    reaching,
+)
 
 # Rows × template length in one call: a few hundredths of a second, and at worst half a second.
 _WORK_AT_ONCE = 20_000_000
@@ -92,7 +100,7 @@ def selections(
             own, rows, owners, firsts, shortfalls, *target,
             templates.source, templates.starts, templates.moments, templates.length,
             np.empty(size, np.int64), np.empty(size), np.empty(size, np.int8), np.empty(2 * size),
-            np.full(_LAST + 1, -1), np.empty(_LAST + 1), *found,
+            np.full(_LAST + 1, -1), np.empty(_LAST + 1), np.empty(templates.length), *found,
         )  # fmt: skip
         return Matches._make(column[:n].copy() for column in found)
 
@@ -121,6 +129,7 @@ def _select(
     tree: FloatArray,
     keys: IntArray,
     known: FloatArray,
+    shifted: FloatArray,
     found_templates: IntArray,
     found_lags: IntArray,
     found_r: FloatArray,
@@ -130,11 +139,18 @@ def _select(
     If the winner is only a bound, r takes its place. If it is r, nothing left can be higher: it
     leaves, and if it is a peak it is taken, and the lags near it leave too.
     """
-    n_found = 0
+    n_found, last_row, previous = 0, len(rows) - 1, -1
     for cluster in range(len(edges) - 1):
         t = owners[edges[cluster]]
         start, mean, energy, n = starts[t], moments[t, 0], moments[t, 1], 0
+        template = pointer(source, start)
+        origin = template[0]
+        for i in range(m if t != previous else 0):
+            shifted[i] = template[i] - origin
+        previous = t
         for row in range(edges[cluster], edges[cluster + 1]):
+            # The rows lie in the order in which they were found, and so far apart.
+            prefetch(shortfalls, rows[row + 4 if row + 4 < last_row else last_row] * LANES)
             at = rows[row] * LANES
             bits = reaching(1.0 + 1e-6 - threshold, load(shortfalls, at))
             while bits:
@@ -166,9 +182,11 @@ def _select(
             key, reach = t * len(trace) + lag, states[k] == _EXACT
             for other in range(key - reach, key + reach + 1):
                 if keys[other & _LAST] != other:
-                    template, window = pointer(source, start), pointer(trace, lag + other - key)
+                    window = pointer(trace, lag + other - key)
                     keys[other & _LAST] = other
-                    known[other & _LAST] = pearson(template, window, m, mean, energy)
+                    known[other & _LAST] = pearson(
+                        template, pointer(shifted, 0), window, m, mean, energy
+                    )
             r = known[key & _LAST]
             if not reach:
                 tree[node], heights[k], states[k] = r if r >= threshold else _OUT, r, _EXACT

@@ -1,5 +1,6 @@
 """A batch of templates, normalised and projected for the bounds."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.repeats.kernel.blocks import SLACK, Blocks, groups_in
 from nwb_isi.repeats.kernel.centring import SUMS, Centred, centred
 from nwb_isi.repeats.kernel.pearson import FLAT
-from nwb_isi.repeats.kernel.vectors import LANES, Pairs, aligned, in_pairs
+from nwb_isi.repeats.kernel.vectors import LANES, Pairs, Room, aligned, in_pairs
 
 # So many samples are worked on at once, and stay in the processor's cache.
 _CHUNK = 40_000
@@ -24,18 +25,19 @@ class Templates(NamedTuple):
     moments: FloatArray
     """[t] is the mean less the first sample, and the energy. NaN for a template with blanks."""
     coordinates: Pairs
-    """The templates' unit vectors for the first level of blocks, then for the second, and so on."""
+    """The templates' coordinates for the first level of blocks, then for the second, and so on."""
     coarse: Pairs
     """The first level again, `by_lane`."""
 
-    def centred(self, chosen: slice) -> Centred:
-        return centred(self.source, self.starts[chosen], self.length)
+    def centred(self, chosen: slice, room: Room | None = None) -> Centred:
+        return centred(self.source, self.starts[chosen], self.length, room=room)
 
 
 def make_templates(source: FloatArray, starts: IntArray, blocks: Blocks) -> Templates:
-    m = blocks.length
+    m, room = blocks.length, Room()
     parts = [
-        _described(centred(source, starts[part], m), blocks) for part in chunks(len(starts), m)
+        _described(centred(source, starts[part], m, room=room), blocks)
+        for part in chunks(len(starts), m)
     ]
     moments, vectors = map(np.concatenate, zip(*parts, strict=True))
     counts, origins, means, energies = moments.T
@@ -43,23 +45,21 @@ def make_templates(source: FloatArray, starts: IntArray, blocks: Blocks) -> Temp
     kept = kept[np.argsort(counts[kept] < m, kind="stable")]
     n_blanked = m - counts[kept].astype(np.int64)
     plain = np.where(n_blanked[:, None] > 0, np.nan, np.column_stack([means, energies])[kept])
-    levels = [vectors[kept, first : first + width] for first, width, _ in blocks.levels]
+    levels = [vectors[kept, first:stop] for first, stop in itertools.pairwise(blocks.levels)]
     coordinates = aligned(sum(level.size for level in levels), dtype=np.int32)
     np.concatenate(levels, axis=None, out=coordinates)
     return Templates(source, m, starts[kept], n_blanked, plain, coordinates, by_lane(levels[0]))
 
 
 def _described(templates: Centred, blocks: Blocks) -> tuple[FloatArray, Pairs]:
-    """Return the moments, and the unit vectors of all levels side by side."""
-    count, _, size = templates.totals.shape
-    running = templates.totals.reshape(count, -1)
-    starts, widths = SUMS * size + blocks.starts, blocks.lengths[blocks.kinds]
-    vectors = running.take(starts + widths, axis=1) - running.take(starts, axis=1)
-    vectors *= 1 / np.sqrt(widths)
-    for first, width, n_blocks in blocks.levels.tolist():
-        level = vectors[:, 2 * first : 2 * (first + width)]
-        level[:, n_blocks:] = 0
-        level[:, -1] = np.sqrt(1 + SLACK - np.einsum("ij,ij->i", level, level))
+    """Return the moments, and the coordinates of all levels side by side."""
+    places = blocks.starts + blocks.edges[blocks.kinds].T
+    totals = templates.totals[:, SUMS].take(places, axis=1)
+    vectors = np.einsum("tec,ec->tc", totals, blocks.weights[blocks.kinds].T.copy())
+    ends = 2 * blocks.levels[1:]
+    energies = np.add.reduceat(vectors * vectors, 2 * blocks.levels[:-1], axis=1)
+    vectors[:, ends - 1] = left_out = np.sqrt(1 + SLACK - energies.cumsum(axis=1))
+    vectors[:, ends[1:] - 2] = -left_out[:, :-1]
     return templates.moments, in_pairs(vectors)
 
 

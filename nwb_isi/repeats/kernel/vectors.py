@@ -3,8 +3,10 @@
 Arrays are C-contiguous and addressed by flat position. Nothing here checks a bound.
 """
 
+import functools
 import math
 import operator
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -21,18 +23,36 @@ Pairs = NDArray[np.int32]
 """Two coordinates of a unit vector in each value, as 16-bit integers. Processors multiply and add
 those twice as fast as floats."""
 _ONE = 32_000
+_ANY_ORDER = ["reassoc", "contract", "nsz"]
 
 
 def aligned(*shape: int, dtype: type = np.float32) -> np.ndarray:
-    """Return an empty array of 4-byte values that starts on a line of the processor's cache."""
-    size = math.prod(shape)
-    room: np.ndarray = np.empty(size + 16, dtype)
-    start = -room.ctypes.data // 4 % 16
-    return room[start : start + size].reshape(shape)
+    """Return an empty array that starts on a line of the processor's cache."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+class Room(threading.local):
+    """Each thread's arrays for one tile after another.
+
+    Freed memory may go back to the system, and fetching it again can double a search's time.
+    """
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def empty(self, name: str, *shape: int, dtype: type = np.float32) -> np.ndarray:
+        """Return an `aligned` array, in the memory of the last one of that name."""
+        size, array = math.prod(shape), self._arrays.get(name)
+        if array is None or len(array) < size:
+            array = self._arrays[name] = aligned(size, dtype=dtype)
+        return array[:size].reshape(shape)
 
 
 def in_pairs(coordinates: np.ndarray) -> Pairs:
-    return np.rint(coordinates * _ONE).astype(np.int16).view(np.int32)
+    return np.rint(coordinates * _ONE).astype(np.int16, order="C").view(np.int32)
 
 
 class Lanes(types.Type):
@@ -185,6 +205,35 @@ def reaching(_: Any, values: Any, floors: Any) -> Any:
 
 
 @intrinsic
+def any_reaching(_: Any, values: Any, floors: Any) -> Any:
+    """Return `reaching(values, floors) != 0`, without putting the bits in order."""
+
+    def build(builder: Any, values: Any, floors: Any) -> Any:
+        flags = builder.sext(builder.fcmp_unordered(">=", values, floors), _INTEGERS)
+        parts = [_shuffled(builder, flags, range(at, at + 8)) for at in range(0, LANES, 8)]
+        joined = functools.reduce(builder.or_, parts)
+        signs = builder.icmp_signed("<", joined, ir.Constant(joined.type, None))
+        return builder.icmp_unsigned("!=", builder.bitcast(signs, ir.IntType(8)), ir.IntType(8)(0))
+
+    return types.boolean(values, floors), _lanewise(build)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, position: Any) -> Any:
+    """Have the processor fetch 32 values into its cache. They need not be in the array."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        start = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [start.type, *[cgutils.int32_t] * 3])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in (0, 64, 127):
+            line = builder.gep(start, [cgutils.intp_t(offset)])
+            builder.call(fetch, [line, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, _INDEX), generate
+
+
+@intrinsic
 def load(_: Any, array: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return _load(builder, _address(context, builder, array, *arguments))
@@ -279,9 +328,20 @@ def plus(_: Any, so_far: Any, term: Any) -> Any:
     """
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.fadd(*arguments, flags=["reassoc", "contract", "nsz"])
+        return builder.fadd(*arguments, flags=_ANY_ORDER)
 
     return types.float64(types.float64, types.float64), generate
+
+
+@intrinsic
+def plus_product(_: Any, so_far: Any, one: Any, other: Any) -> Any:
+    """Add a product to such a sum, in one instruction."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        product = builder.fmul(*arguments[1:], flags=_ANY_ORDER)
+        return builder.fadd(arguments[0], product, flags=_ANY_ORDER)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
 
 
 @intrinsic
