@@ -60,9 +60,11 @@ def first(folder):
     if AXON.exists():
         runs[f"annotate {AXON.name} --surrogates 0"] = annotating(folder, "--surrogates", 0)
     for title, arguments in runs.items():
-        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
-            cold, *warm = (timed(*arguments) for _ in range(3))
-        later = np.min(warm, axis=0)
+        rounds = []
+        for _ in range(ROUNDS):
+            with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
+                rounds.append((timed(*arguments), timed(*arguments)))
+        cold, later = np.min(rounds, axis=0)
         print_row(
             f"a first {title}",
             f"{cold[0]:.1f} s",

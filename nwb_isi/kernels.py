@@ -89,6 +89,12 @@ def special_function(name: str) -> Any:
     return numba.types.ExternalFunction(symbol, float64(float64, float64, numba.types.intc))
 
 
+def is_missing_from_cache(dispatcher: Any) -> bool:
+    """Whether a kernel is yet to be compiled, and has a cache through which another process can."""
+    files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    return isinstance(files, _CacheFiles) and not dispatcher.overloads and not files.exist()
+
+
 class _Compiling(CPUDispatcher):
     """Takes Ctrl-C between the compiler's passes. Inside LLVM's callbacks it would be lost."""
 
@@ -123,6 +129,9 @@ class _CacheFiles(IndexDataCacheFile):
         self._folder, self._digest = Path(own.cache_path), digest
         # What follows is the line of the definition, and Python's version.
         self._kernel = name.rpartition("-")[0]
+
+    def exist(self) -> bool:
+        return any(self._folder.glob(f"{self._kernel}-*{self._digest}*.nbi"))
 
     def save(self, key: Any, data: Any) -> None:
         for file in self._folder.glob(f"{self._kernel}-*.nb[ic]"):

@@ -12,6 +12,7 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
 from nwb_isi.repeats.kernel.blanks import Blanks
 from nwb_isi.repeats.kernel.blocks import Blocks, blocks_of
+from nwb_isi.repeats.kernel.compiling import compiling_beside
 from nwb_isi.repeats.kernel.fourier import Fourier
 from nwb_isi.repeats.kernel.screening import Screen
 from nwb_isi.repeats.kernel.selection import Candidates, Matches, Target, selections
@@ -96,10 +97,11 @@ def _found(
     source = trace if templates_from is None else _plain(templates_from)
     length, separation = int(length), min(max(int(separation), 1), len(trace) + 1)
     target = Target(trace, float(threshold), length if templates_from is None else 0, separation)
-    job = _Search(target, source, length, blocks_of(length), threads, not np.isfinite(trace).all())
+    has_blanks = not np.isfinite(trace).all()
     starts = template_starts(len(source), length, step)
     total = 0
-    with single_threaded_blas():
+    with compiling_beside(threads, has_blanks) as wait, single_threaded_blas():
+        job = _Search(target, source, length, blocks_of(length), threads, has_blanks, wait)
         if len(starts) > 8 * _PROBES and len(starts) * (len(trace) / separation + 1) > most:
             probes = starts[np.linspace(0, len(starts) - 1, _PROBES + 2)[1:-1].astype(int)]
             probed = _joined(job.batches(probes, None)).template_start
@@ -134,6 +136,7 @@ class _Search:
     blocks: Blocks
     threads: int
     has_blanks: bool
+    wait_for_kernels: Callable[[], None]
 
     @property
     def fft_size(self) -> int:
@@ -199,7 +202,8 @@ class _Search:
                 report(done / len(firsts))
         report(1.0)
         matches = []
-        tasks = selections(candidates, target, templates)
+        if tasks := selections(candidates, target, templates):
+            self.wait_for_kernels()
         with closing(in_threads(lambda task: task(), tasks, self.threads)) as selected:
             for part in selected:
                 matches.append(part)
