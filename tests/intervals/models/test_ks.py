@@ -56,3 +56,12 @@ def test_the_fit_to_bins_is_the_likeliest_gamma_on_the_clock(shape, tick):
     np.testing.assert_allclose(
         bins.fit(counts, start)[0], shares_by_quadrature(bins, *best.x), rtol=1e-3
     )
+
+
+def test_a_very_fine_clock_leaves_the_slopes_of_the_bins_as_they_are_without_one():
+    intervals = observe(train_of(np.random.default_rng(0).gamma(0.7, 0.5, 2000))).intervals()
+    start = shared_gamma(intervals)
+    bins = Bins.of(start, 1e-3, intervals.ordered[-1], 2.5e-7)
+    counts = bins.counts(intervals.ordered)
+    on_clock, without = (Bins(bins.edges, tick).fit(counts, start)[1] for tick in (bins.tick, 0.0))
+    np.testing.assert_allclose(on_clock, without, atol=1e-4)
