@@ -9,6 +9,7 @@ from nwb_isi.declare.options import passed_as
 from nwb_isi.repeats.surrogates.phase import PhaseShuffle
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.threads import stop_if_unwanted
 
 # The rounds end when one takes less than this share off the mismatch.
 _LEAST_GAIN = 0.01
@@ -72,6 +73,7 @@ class AmplitudeAdjustment:
         fluctuations = self._shuffle.fluctuations(rng)
         ranked, previous = np.empty_like(self._sorted), np.inf
         for _ in range(self._max_iterations):
+            stop_if_unwanted()
             current = fluctuations[self._kept] + self._trend
             ranked[_rising_order(current)] = self._sorted
             mismatch = float(np.std(ranked - current))
