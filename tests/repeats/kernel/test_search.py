@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 from nwb_isi.errors import AnalysisError
-from nwb_isi.repeats.kernel import screening
+from nwb_isi.repeats.kernel import fourier, screening
 from nwb_isi.repeats.kernel import search as searching
 from nwb_isi.repeats.kernel.search import count, search, template_starts
 from tests.repeats import brute_force
@@ -157,7 +157,8 @@ PATHS = {
         "_MANY_HITS": -1,
         "_FEW_HITS": -1,
     },
-    "FFT": {"_budget": lambda tile, m: -1},
+    "FFT, and sums over runs of blanks": {"_budget": lambda tile, m: -1, "_MOST_RUNS": 1000},
+    "FFT of the blanks too": {"_budget": lambda tile, m: -1, "_MOST_RUNS": 0},
 }
 
 
@@ -165,7 +166,7 @@ PATHS = {
 @pytest.mark.parametrize("path", PATHS)
 def test_each_way_to_the_repeats_gives_those_of_the_definition(path, blanks, monkeypatch):
     for name, value in PATHS[path].items():
-        monkeypatch.setattr(screening, name, value)
+        monkeypatch.setattr(fourier if hasattr(fourier, name) else screening, name, value)
     # Short tiles, so that the first sets the number of chords for the rest.
     monkeypatch.setattr(searching._Search, "fft_size", 1024)
     monkeypatch.setattr(searching, "_FFTS_PER_TILE", 2)
