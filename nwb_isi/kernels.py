@@ -52,7 +52,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def loop(function: Function) -> Function:
-    """Compile a kernel that allocates nothing, slices nothing and returns only numbers.
+    """Compile a kernel that allocates nothing and returns only numbers.
 
     Without reference counts and NumPy's functions, numba compiles it several times sooner.
     """

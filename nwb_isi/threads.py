@@ -4,7 +4,7 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
 from threading import Event, local
@@ -51,10 +51,14 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+class Unwanted(BaseException):
+    """Ends a thread's work. Like Ctrl-C, it passes by all handlers of errors, numba's too."""
+
+
 def stop_if_unwanted() -> None:
     """In a thread of `in_threads`, give up work whose result is no longer waited for."""
     if (ended := getattr(_worker, "ended", None)) is not None and ended.is_set():
-        raise CancelledError
+        raise Unwanted
 
 
 def thread_count(wanted: int | None) -> int:

@@ -2,13 +2,12 @@
 
 import threading
 import time
-from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 
 from nwb_isi.kernels import loop
-from nwb_isi.threads import in_threads, stop_if_unwanted
+from nwb_isi.threads import Unwanted, in_threads, stop_if_unwanted
 
 PATIENCE = 60
 
@@ -37,6 +36,7 @@ def total(values):
 @pytest.mark.parametrize("is_compiling", [False, True])
 def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
     has_begun, outcomes, compiled = threading.Event(), [], loop(total)
+    compiled._cache.disable()
 
     def work(item):
         if not item:
@@ -45,12 +45,12 @@ def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
         for _ in range(100 * PATIENCE):
             try:
                 stop_if_unwanted()
-            except CancelledError:
+            except Unwanted:
                 break
             time.sleep(0.01)
         try:
             compiled(np.ones(2)) if is_compiling else stop_if_unwanted()
-        except CancelledError:
+        except Unwanted:
             outcomes.append("gave up")
 
     results = in_threads(work, range(2), 2)
@@ -58,3 +58,4 @@ def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
     results.close()
     assert outcomes == ["gave up"]
     assert not compiled.overloads
+    assert compiled(np.ones(2)) == 2

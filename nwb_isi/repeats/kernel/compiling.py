@@ -68,15 +68,12 @@ def _started(has_blanks: bool) -> subprocess.Popen[bytes] | None:
 
 def rehearse(has_blanks: bool) -> None:
     """Run the last steps of a search on a few samples."""
-    trace, blocks = np.sin(np.arange(64.0)), blocks_of(8)
+    trace, blocks, no_rows = np.sin(np.arange(64.0)), blocks_of(8), np.empty(0, np.int64)
     templates = make_templates(trace, np.zeros(1, np.int64), blocks)
-    for tile in tiles_of(trace, 0, LANES, blocks, 0, Room()) if has_blanks else ():
+    if has_blanks:
+        [tile] = tiles_of(trace, 0, LANES, blocks, 0, Room())
         assert isinstance(tile, Tile)
-        none = np.empty(0, np.int64)
-        Blanks(templates).allow_for(tile, runs_in(tile), none, none, aligned(1, LANES))
-    candidates, target = (
-        selection.Candidates.all_of(range(LANES), 1),
-        selection.Target(trace, 0.8, 8, 8),
-    )
-    for task in selection.selections([candidates], target, templates):
+        Blanks(templates).allow_for(tile, runs_in(tile), no_rows, no_rows, aligned(1, LANES))
+    target = selection.Target(trace, threshold=0.8, exclusion=8, separation=8)
+    for task in selection.selections([selection.Candidates.all_of(range(8), 1)], target, templates):
         task()
