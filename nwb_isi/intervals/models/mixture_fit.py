@@ -223,23 +223,25 @@ def _weigh(terms: FloatArray, counts: FloatArray, room: _Room, in_full: np.bool_
     for start in range(0, len(counts), _AT_ONCE):
         first, second, own_counts = terms[0, start:], terms[1, start:], counts[start:]
         n = min(len(own_counts), _AT_ONCE)
+        constant, by_first, by_second = forms[0, 0, 0], forms[0, 0, 1], forms[0, 0, 2]
         for i in range(n):
-            top[i], total[i] = -np.inf, 0.0
-        for c in range(k):
-            own, constant, by_first, by_second = (
-                shares[c],
-                forms[c, 0, 0],
-                forms[c, 0, 1],
-                forms[c, 0, 2],
-            )
-            for i in range(n):
-                own[i] = value = constant + by_first * first[i] + by_second * second[i]
-                top[i] = larger(value, top[i])
-        for c in range(k):
+            top[i] = constant + by_first * first[i] + by_second * second[i]
+            shares[0, i] = total[i] = 1.0
+        # Shares are kept relative to the largest so far, which saves one exponential.
+        for c in range(1, k):
+            constant, by_first, by_second = forms[c, 0, 0], forms[c, 0, 1], forms[c, 0, 2]
             own = shares[c]
             for i in range(n):
-                own[i] = value = exp_below_zero(own[i] - top[i])
-                total[i] += value
+                value = constant + by_first * first[i] + by_second * second[i]
+                weights[i], top[i] = value - top[i], larger(value, top[i])
+            for i in range(n):
+                ratio, is_top = exp_below_zero(-abs(weights[i])), weights[i] > 0
+                own[i], weights[i] = (1.0, ratio) if is_top else (ratio, 1.0)
+                total[i] = total[i] * weights[i] + own[i]
+            for d in range(c):
+                own = shares[d]
+                for i in range(n):
+                    own[i] *= weights[i]
         for i in range(n):
             weights[i] = own_counts[i] / total[i]
         for c in range(k):
