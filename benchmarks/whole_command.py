@@ -67,12 +67,12 @@ def side_by_side(name, source, folder, repeats):
 
 def session(folder):
     source = simulated_session(folder / "session.nwb", 300, 6_600_000)
-    side_by_side("300 units, 6.6 million spikes", source, folder, 3)
+    side_by_side("300 units, 6.6 million spikes", source, folder, 5)
 
 
 def large(folder):
     source = simulated_session(folder / "large.nwb", 2000, 100_000_000)
-    side_by_side("2,000 units, 100 million spikes", source, folder, 1)
+    side_by_side("2,000 units, 100 million spikes", source, folder, 2)
 
 
 def small(folder):

@@ -8,7 +8,7 @@ File_axon_2.abf is looked for in the folder that NWB_ISI_DATA names. The other t
 import argparse
 import os
 import tempfile
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -29,7 +29,6 @@ nwb_isi.find_repeats(coloured_noise(duration=420 * pq.s, rate=2 * pq.kHz, rng=0)
 ROUNDS, SAMPLE = 3, 16
 
 
-@cache
 def search_and_loop(case):
     """Return the least processor times of both, which take turns so as to meet the same load."""
     trace, clean, rate = TRACES[case][1]()
@@ -78,7 +77,11 @@ def default(folder):
         return
     timed(*annotating(folder, "--surrogates", 1, "--passive-steps", 1))  # Compiles.
     wall, processor, megabytes = timed(*annotating(folder))
-    loop = search_and_loop("axon")[1]
+    # The whole loop: the best of a few short samples would escape the load that a long run meets.
+    _, clean, rate = TRACES["axon"][1]()
+    loop, _ = search_peers.time_peer(
+        search_peers.scipy_loop, clean, sample=len(clean), **options_at(rate)
+    )
     print_row(
         f"the default run on {AXON.name}",
         f"{processor:.0f} s ({wall:.0f} s by the clock, {megabytes:.0f} MB)",
