@@ -75,9 +75,11 @@ def count(
     progress: Progress | None = None,
 ) -> IntArray:
     """Return how many repeats `search` finds, and how many of those reach each stricter r."""
-    floors = np.array([threshold, *stricter])
+    floors = np.array([threshold, *stricter], np.float64)
     counts = np.zeros(len(floors), np.int64)
-    for part in _found(trace, length, step, threshold, separation, None, threads, most, progress):
+    for part in _found(
+        trace, length, step, threshold, separation, None, threads, most, progress, floors
+    ):
         counts += [np.count_nonzero(part.correlation >= floor) for floor in floors]
     return counts
 
@@ -92,11 +94,18 @@ def _found(
     threads: int,
     most: int,
     progress: Progress | None,
+    counted_at: Sequence[float] | FloatArray = (),
 ) -> Iterator[Matches]:
     trace = _plain(trace)
     source = trace if templates_from is None else _plain(templates_from)
     length, separation = int(length), min(max(int(separation), 1), len(trace) + 1)
-    target = Target(trace, float(threshold), length if templates_from is None else 0, separation)
+    target = Target(
+        trace,
+        float(threshold),
+        length if templates_from is None else 0,
+        separation,
+        np.array(counted_at, np.float64),
+    )
     has_blanks = not np.isfinite(trace).all()
     starts = template_starts(len(source), length, step)
     total = 0

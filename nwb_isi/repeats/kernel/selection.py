@@ -40,6 +40,8 @@ class Target(NamedTuple):
     exclusion: int
     """Peaks nearer than this to the template's own start are dropped."""
     separation: int
+    counted_at: FloatArray = np.empty(0)
+    """If repeats are only counted at these r, a peak that reaches the same may stand for one."""
 
 
 class Matches(NamedTuple):
@@ -119,6 +121,7 @@ def _select(
     threshold: float,
     exclusion: int,
     separation: int,
+    counted_at: FloatArray,
     source: FloatArray,
     starts: IntArray,
     moments: FloatArray,
@@ -138,6 +141,9 @@ def _select(
 
     If the winner is only a bound, r takes its place. If it is r, nothing left can be higher: it
     leaves, and if it is a peak it is taken, and the lags near it leave too.
+
+    A cluster within one separation has one repeat at most. To count that, a climb from the highest
+    bound finds some peak, and only lags that might reach a higher count compete.
     """
     n_found, last_row, previous = 0, len(rows) - 1, -1
     for cluster in range(len(edges) - 1):
@@ -159,27 +165,34 @@ def _select(
                 lag = firsts[row] + j
                 lags[n], heights[n], states[n] = lag, 1.0 - pointer(shortfalls, at)[j], _BOUND
                 n += (lag > 0) & (lag + m < len(trace)) & (abs(lag - start) >= exclusion)
-        size = 1
+        least, stand_in, stand_in_r, climber = threshold, -1, 0.0, -1
+        if len(counted_at) > 0 and n > 0 and lags[n - 1] - lags[0] < separation:
+            climber = 0
+            for k in range(n):
+                climber = k if heights[k] > heights[climber] else climber
+        highest, size = heights[climber] if climber >= 0 else 2.0, 1
         while size < n:
             size += size
         for k in range(size):
             tree[size + k] = heights[k] if k < n else _OUT
         low, high = 0, size - 1
         while True:
-            low, high = (size + low) >> 1, (size + high) >> 1
-            while low:
-                for node in range(low, high + 1):
-                    left, right = tree[2 * node], tree[2 * node + 1]
-                    tree[node] = left if left > right else right
-                low, high = low >> 1, high >> 1
-            if tree[1] < threshold:
-                break
-            node = 1
-            while node < size:
-                node = 2 * node + (tree[2 * node] < tree[2 * node + 1])
-            low = high = k = node - size
-            lag, tree[node] = lags[k], _OUT
-            key, reach = t * len(trace) + lag, states[k] == _EXACT
+            k, node = climber, 1
+            if climber < 0:
+                low, high = (size + low) >> 1, (size + high) >> 1
+                while low:
+                    for node in range(low, high + 1):
+                        left, right = tree[2 * node], tree[2 * node + 1]
+                        tree[node] = left if left > right else right
+                    low, high = low >> 1, high >> 1
+                if tree[1] < least:
+                    break
+                node = 1
+                while node < size:
+                    node = 2 * node + (tree[2 * node] < tree[2 * node + 1])
+                low = high = k = node - size
+            lag = lags[k]
+            key, reach = t * len(trace) + lag, (states[k] == _EXACT) | (climber >= 0)
             for other in range(key - reach, key + reach + 1):
                 if keys[other & _LAST] != other:
                     window = pointer(trace, lag + other - key)
@@ -187,17 +200,36 @@ def _select(
                     known[other & _LAST] = pearson(
                         template, pointer(shifted, 0), window, m, mean, energy
                     )
-            r = known[key & _LAST]
+            before, r, after = (
+                known[(key - 1) & _LAST],
+                known[key & _LAST],
+                known[(key + 1) & _LAST],
+            )
+            is_peak = reach & (r > before) & (r >= after)
+            if climber >= 0:
+                step = -1 if before >= r else int(after > r)
+                is_next = (step != 0) & (k + step >= 0) & (k + step < n)
+                climber = k + step if is_next and lags[k + step] == lag + step else -1
+                if is_peak & (r >= threshold):
+                    stand_in, stand_in_r, least = k, r, np.inf
+                    for i in range(len(counted_at)):
+                        least = counted_at[i] if r < counted_at[i] < least else least
+                    if highest < least:
+                        break
+                continue
+            tree[node] = _OUT
             if not reach:
                 tree[node], heights[k], states[k] = r if r >= threshold else _OUT, r, _EXACT
-            elif (r > known[(key - 1) & _LAST]) & (r >= known[(key + 1) & _LAST]):
-                states[k] = _TAKEN
+            elif is_peak:
+                states[k], stand_in = _TAKEN, -1
                 while low > 0 and lag - lags[low - 1] < separation:
                     low -= 1
                     tree[size + low] = _OUT
                 while high < n - 1 and lags[high + 1] - lag < separation:
                     high += 1
                     tree[size + high] = _OUT
+        if stand_in >= 0:
+            states[stand_in], heights[stand_in] = _TAKEN, stand_in_r
         for k in range(n):
             if states[k] == _TAKEN:
                 found_templates[n_found], found_lags[n_found] = start, lags[k]

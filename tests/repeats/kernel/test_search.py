@@ -121,6 +121,10 @@ def compare(trace, thresholds=THRESHOLDS, **options):
         np.testing.assert_array_equal(found.start, start[kept], message)
         # One step of the rounding.
         np.testing.assert_allclose(found.correlation, r[kept], rtol=0, atol=1.01e-10)
+    if "templates_from" not in options:
+        lowest, *stricter = sorted(thresholds)
+        counts = count(trace, threshold=lowest, stricter=stricter, **options)
+        assert counts.tolist() == [np.count_nonzero(r >= one) for one in sorted(thresholds)]
     return r.size
 
 
