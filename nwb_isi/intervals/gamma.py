@@ -91,7 +91,7 @@ def fit_gamma(
 
     Examples
     --------
-    >>> import neo
+    >>> import neo, numpy as np
     >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 20_000).cumsum()
     >>> fit = fit_gamma(neo.SpikeTrain(times, units="s", t_stop=times[-1]))
     >>> round(fit.shape, 1), round(fit.scale, 2)
