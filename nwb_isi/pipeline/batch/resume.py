@@ -21,8 +21,7 @@ from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
 from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.phy import is_phy
-from nwb_isi.readers.remote.locating import remote_identity
-from nwb_isi.readers.remote.urls import is_remote
+from nwb_isi.readers.remote.urls import is_remote, require_extra
 from nwb_isi.store.links import linked_files
 from nwb_isi.version import __version__
 
@@ -44,7 +43,7 @@ def stamp_for(recording: Input, settings: Settings, folder: Path) -> dict[str, s
         # What a server can't identify is never taken to be unchanged.
         identity = (
             recording.identity
-            or remote_identity(recording.location, settings)
+            or _remote_identity(recording.location, settings)
             or os.urandom(16).hex()
         )
     else:
@@ -107,6 +106,13 @@ def was_edited(output: Path, moment: str | None) -> bool:
 def digest(value: Any) -> str:
     text = json.dumps(value, sort_keys=True, default=str)
     return hashlib.sha256(text.encode("ascii")).hexdigest()[:32]
+
+
+def _remote_identity(url: str, settings: Settings) -> str:
+    require_extra(url, "requests")
+    from nwb_isi.readers.remote.locating import remote_identity  # It needs the extra `dandi`.
+
+    return remote_identity(url, settings)
 
 
 def _local_identity(path: Path, outputs: Path) -> tuple[list[Any], list[Any]]:
