@@ -83,9 +83,7 @@ class SearchPlan:
             progress=progress,
         )
 
-    def count(
-        self, values: FloatArray, stricter: Sequence[float] = (), progress: Progress | None = None
-    ) -> IntArray:
+    def count(self, values: FloatArray, stricter: Sequence[float] = ()) -> IntArray:
         """Return the number of repeats, and then that at each `stricter` threshold.
 
         This is the search for surrogates, which keeps no table. Like `search`, it raises an
@@ -100,7 +98,6 @@ class SearchPlan:
             separation=self.separation,
             threads=self.threads,
             most=self.most,
-            progress=progress,
         )
 
 

@@ -91,8 +91,6 @@ def _on_dandi(url: str, timeout: float) -> Located:
 
 def remote_identity(url: str, settings: RemoteSettings) -> str:
     """Return a text that changes when the recording at the URL does. No data is fetched."""
-    require_extra(url, "requests")
-
     located = locate(url, timeout_of(settings))
     located.content.connection.close()
     return located.identity

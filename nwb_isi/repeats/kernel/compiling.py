@@ -31,19 +31,17 @@ def compiling_beside(threads: int, has_blanks: bool) -> Iterator[Callable[[], No
     """Start that process if it is needed, and give a function that waits for it."""
     process = _started(has_blanks) if threads > 1 else None
 
-    def wait() -> None:
+    def end(patience: float = _PATIENCE) -> None:
         if process is not None:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(_PATIENCE)
+                process.wait(patience)
             process.kill()
             process.wait()
 
     try:
-        yield wait
+        yield end
     finally:
-        if process is not None:
-            process.kill()
-            process.wait()
+        end(patience=0)
 
 
 def _started(has_blanks: bool) -> subprocess.Popen[bytes] | None:

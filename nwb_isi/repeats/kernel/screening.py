@@ -106,7 +106,7 @@ class Screen:
             is_dense |= spent > budget * (0.3 + 0.7 * group / n_groups)
             if is_dense.any():
                 still_open = _bits(~is_dense)
-        if still_open is not self._all_open:
+        if is_dense.any():
             found = [part.only(~is_dense[part.owners]) for part in found]
         return found, is_dense
 

@@ -72,13 +72,12 @@ def count(
     separation: int,
     threads: int = 1,
     most: int = 20_000_000,
-    progress: Progress | None = None,
 ) -> IntArray:
     """Return how many repeats `search` finds, and how many of those reach each stricter r."""
     floors = np.array([threshold, *stricter], np.float64)
     counts = np.zeros(len(floors), np.int64)
     for part in _found(
-        trace, length, step, threshold, separation, None, threads, most, progress, floors
+        trace, length, step, threshold, separation, None, threads, most, None, floors
     ):
         counts += [np.count_nonzero(part.correlation >= floor) for floor in floors]
     return counts

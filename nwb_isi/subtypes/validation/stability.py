@@ -11,7 +11,7 @@ from nwb_isi.arguments import as_generator, wrong_kind
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.gamma import gamma_of, shape_from_log_gap
+from nwb_isi.intervals.gamma import shape_from_log_gap, shared_gamma
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
@@ -82,8 +82,7 @@ def subtype_stability(
         raise ArgumentError("Only gamma_shape and cv can be resampled. Fit the model to those.")
     seed, shares = int(as_generator(rng).integers(2**63)), []
     for intervals in intervals_of(spiketrains, min_isi, sort_spikes):
-        values = intervals.values
-        own = [gamma_of(values).shape, values.std() / values.mean()]
+        own = [shared_gamma(intervals).shape, intervals.values.std() / intervals.mean]
         if not names and _was_fitted_to(model, own[::-1]) and not _was_fitted_to(model, own):
             raise ArgumentError(f"The model's columns are cv, then gamma shape. {remedy}")
         rows = np.vstack([own, resampled_features(intervals, n, seed)])
