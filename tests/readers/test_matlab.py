@@ -106,6 +106,30 @@ def test_a_raster_of_units_images_and_repeats_as_in_pvc_8(save):
     assert nwb_isi.isi_statistics(trains)["n_intervals"].tolist() == [4 * 59] * 2
 
 
+@pytest.mark.parametrize(
+    ("variable", "store"),
+    [
+        ("Q", np.asarray),
+        ("Q", np.transpose),
+        ("Q", scipy.sparse.csc_array),
+        ("Q", lambda counts: counts[:, 2]),
+        ("Q(:,3)", np.asarray),
+    ],
+)
+def test_a_count_of_n_gives_n_spikes_in_its_bin(save, variable, store):
+    counts = np.random.default_rng(0).poisson(0.5, (2000, 3)).astype(float)
+    counts[:50] = counts[-50:] = 0
+    train = trains_of(save(Q=store(counts)), variable=variable, sampling_rate=100)[-1]
+    assert_allclose(train.magnitude, np.repeat(np.arange(2000) / 100, counts[:, 2].astype(int)))
+    assert (train.t_start, train.t_stop, train.annotations["resolution"]) == (0, 20, 0.01)
+
+
+def test_head_direction_cells_are_read_as_counts(real_data):
+    path = real_data("arrays/DataHDCells_RunSleep.mat")
+    train = trains_of(path, variable="Qsws", sampling_rate=100)[2]
+    assert len(train) / float(train.t_stop - train.t_start) == pytest.approx(5.534, abs=5e-4)
+
+
 def test_cell_explorer_gives_regions_labels_waveforms_states_and_excluded_time(save):
     metrics = {
         "UID": np.array([1.0, 2]),

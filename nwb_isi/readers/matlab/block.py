@@ -24,7 +24,7 @@ from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.matlab import cell_explorer, crcns_sets, exports
 from nwb_isi.readers.matlab.candidates import Survey, numbers_beside
 from nwb_isi.readers.matlab.file import damage_explained, is_mat_file, is_neos, open_variables
-from nwb_isi.readers.matlab.paths import Match, contents, matches, vectors
+from nwb_isi.readers.matlab.paths import MAX_COUNT, Match, contents, matches, vectors
 from nwb_isi.readers.matlab.trains import MatFile, Spikes, Train, spikes_at
 from nwb_isi.readers.matlab.values import Numbers, Struct, Value, lookup, positive_at
 from nwb_isi.readers.settings import ReadSettings
@@ -57,6 +57,8 @@ _LAYOUTS = {
     "NeuroExplorer's export": exports.neuroexplorer,
 }
 _RASTER_BINS_A_SECOND = 1e3
+_MIN_BINS = 100
+_BINS_SAMPLED = 1_000_000
 
 
 def sweeps_of(file: MatFile, settings: ReadSettings) -> list[list[neo.AnalogSignal]]:
@@ -149,7 +151,10 @@ def read_matlab(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Blo
 
 def _spikes(file: MatFile, settings: ReadSettings) -> Spikes | None:
     if settings.variable:
-        spikes = spikes_at(file, settings.variable, settings.unit_variable, settings.trial_variable)
+        variable = settings.variable
+        if not (settings.unit_variable or settings.trial_variable):
+            variable = _index_counts(file, variable)
+        spikes = spikes_at(file, variable, settings.unit_variable, settings.trial_variable)
         if not (settings.unit_variable or settings.trial_variable):
             _warn_of_numbers_beside(file, settings.variable)
         return _without_empty(file, spikes)
@@ -159,6 +164,38 @@ def _spikes(file: MatFile, settings: ReadSettings) -> Spikes | None:
             "Name that too; `nwb-isi inspect` lists the choices."
         )
     return None if settings.vm_channel else _found(file)
+
+
+def _index_counts(file: MatFile, variable: str) -> str:
+    """Return the path with the index `time` if it leads to counts in bins, or else as it is."""
+    if re.search(r"[(,]\s*time\s*[,)]", variable):
+        return variable
+    found = [match.value for match in matches(file.root, variable, file.path, "--variable")]
+    arrays = [array for array in found if isinstance(array, Numbers) and array.size]
+    if not arrays or not all(map(_holds_counts, arrays)):
+        return variable
+    advice = ""
+    if variable.endswith(")"):
+        path = re.sub(r":(?=[^(]*$)", "time", variable)
+    elif arrays[0].is_vector:
+        path = f"{variable}(time)"
+    else:
+        n_rows, n_columns = arrays[0].shape
+        path = variable + ("(time,unit)" if n_rows > n_columns else "(unit,time)")
+        advice = " If these are trials, write trial for unit."
+    message = f"it holds counts in bins, and is read as with --variable '{path}'.{advice}"
+    file.notes.append(Note("note", variable, message))
+    return path
+
+
+def _holds_counts(array: Numbers) -> bool:
+    """Return whether the values are small whole numbers that, unlike times, keep returning to 0."""
+    if len(array.shape) > 2 or max(array.shape) < _MIN_BINS:
+        return False
+    if array.sparse is not None:
+        return bool(np.isin(array.sparse().data, range(MAX_COUNT + 1)).all())
+    sample = np.nan_to_num(array.read(0, _BINS_SAMPLED))
+    return bool(np.isin(sample, range(MAX_COUNT + 1)).all() and (sample == 0).mean() > 0.1)
 
 
 def _found(file: MatFile) -> Spikes:

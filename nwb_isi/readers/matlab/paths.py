@@ -22,6 +22,8 @@ _STEP = re.compile(
     rf"\.([\w*]+)|\{{({_INDEX}(?:,{_INDEX})*)\}}|\(({_INDEX}(?:,{_INDEX})*)\)", re.ASCII
 )
 _MOST_MATCHES = 5_000_000
+MAX_COUNT = 99
+"""The most spikes in one bin of a raster."""
 
 Step = str | tuple[str, ...]
 """A field's name, or the indices within one pair of brackets."""
@@ -219,7 +221,7 @@ def _raster(numbers: Numbers, shape: tuple[int, ...], axis: int) -> Any:
         array = np.nan_to_num(numbers.flat(), copy=False).reshape(shape, order="F")
         counts = csr_array(np.moveaxis(array, axis, -1).reshape(-1, shape[axis]))
     counts.sort_indices()
-    if not np.isin(counts.data, range(100)).all():
+    if not np.isin(counts.data, range(MAX_COUNT + 1)).all():
         raise ArgumentError(
             "The index `time` is for a raster, which counts the spikes in each bin, and this "
             "array holds other numbers. If they are times, write : in its place."
