@@ -4,7 +4,7 @@
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ import numpy as np
 from nwb_isi.text import as_text
 
 GOOD, MUA, NOISE = "good", "mua", "noise"
+NEITHER = "neither"
+"""A verdict that leaves open whether the unit is a single one. Its `sorting_label` is empty."""
 
 LABEL, REGION, PEAK, PROBE = "label", "region", "peak channel", "probe"
 WAVEFORM_RATE, BAD, USABLE = "waveforms' rate", "bad electrode", "usable electrode"
@@ -22,13 +24,16 @@ ISOLATION_DISTANCE, L_RATIO, QUALITY = "isolation distance", "L-ratio", "quality
 
 ID, ROW, ROW_FROM_1 = "an electrode's id", "a row of the electrodes", "a row, counted from 1"
 ON_PROBE = "a position on the unit's probe"
+AMONG_SORTED = "a position among the probe's sorted channels, so the waveform's peak prevails"
 
 LABEL_WORDS = {
     NOISE: ("noise", "noisy", "artifact", "artefact", "reject", "rejected"),
     MUA: ("mua", "multi", "multi-unit", "multi-unit activity", "mu", "non-soma mua"),
+    # Bombcell gives this name to single units and to multi-unit activity alike.
+    NEITHER: ("non-soma", "non-somatic"),
     GOOD: (
         *("good", "sua", "su", "single", "single unit", "accept", "accepted"),
-        *("excellent", "fair", "poor", "non-soma", "non-soma good"),
+        *("excellent", "fair", "poor", "non-soma good"),
     ),
 }
 """`good` stands for any label of a single unit, whatever its grade."""
@@ -65,21 +70,32 @@ class Limits(NamedTuple):
         )
 
 
+PHY_ANNOTATIONS = {0: NOISE, 1: MUA, 2: GOOD, 3: GOOD}
+"""The Steinmetz data sets count 2 and over as good, although Phy calls 3 unsorted."""
+
+_IBL_SCORE = "ibl_quality_score"
+_IBL_COLUMNS = frozenset(("ks2label", "noisecutoff", "slidingrpviol"))
+
 COLUMNS = (
     Convention(LABEL, ("curation_label",), "Frank (Spyglass)"),
-    Convention(LABEL, ("phy_annotations",), "Steinmetz", {0: NOISE, 1: MUA, 2: GOOD}),
+    Convention(LABEL, ("cell_explorer_label",), "CellExplorer", {"bad": NOISE}),
+    Convention(LABEL, ("phy_annotations",), "Steinmetz", PHY_ANNOTATIONS),
+    Convention(LABEL, ("group", "cluster_group"), "Phy, Denman"),
     Convention(LABEL, ("quality",), "Allen, Svoboda, NeuroConv, SpikeInterface"),
     Convention(LABEL, ("unit_quality",), "Svoboda"),
-    Convention(LABEL, ("label", "cluster_group", "cluster_quality", "unit_type"), "others"),
+    Convention(LABEL, ("label", "sort_label", "cluster_quality", "unit_type"), "others"),
+    Convention(LABEL, ("is_sua",), "others", {0: MUA, 1: GOOD, "false": MUA, "true": GOOD}),
     Convention(LABEL, ("bc_unitType", "bombcell_label"), "Bombcell"),
     Convention(LABEL, ("decoder_label", "unitrefine_label"), "AIND"),
-    Convention(LABEL, ("KSLabel", "kilosort2_label"), "Kilosort, IBL"),
+    Convention(LABEL, ("KSLabel", "ks2_label", "kilosort2_label"), "Kilosort, IBL"),
+    Convention(LABEL, (_IBL_SCORE,), "IBL", {1: GOOD}),
     Convention(ISOLATION_DISTANCE, ("isolation_distance",), "Allen, AIND, SpikeInterface"),
     Convention(ISOLATION_DISTANCE, ("isolation_dist", "iso_distance", "iso_dist"), "others"),
     Convention(ISOLATION_DISTANCE, ("IsolDist", "isoD"), "Rutishauser, Bombcell"),
+    Convention(ISOLATION_DISTANCE, ("waveforms_isolation_distance",), "Rutishauser"),
     Convention(L_RATIO, ("l_ratio",), "Allen, AIND, SpikeInterface, Bombcell"),
     Convention(QUALITY, ("default_qc",), "AIND", Limits(lowest=1)),
-    Convention(QUALITY, ("ibl_quality_score",), "IBL", Limits(lowest=1)),
+    Convention(QUALITY, (_IBL_SCORE,), "IBL", Limits(lowest=1)),
     Convention(QUALITY, ("isi_violations_ratio",), "AIND, SpikeInterface", Limits(highest=0.5)),
     Convention(QUALITY, ("isi_violations",), "Allen", Limits(highest=0.5)),
     Convention(QUALITY, ("amplitude_cutoff",), "Allen, SpikeInterface", Limits(highest=0.1)),
@@ -90,11 +106,12 @@ COLUMNS = (
     Convention(REGION, ("ecephys_structure_acronym", "structure_acronym"), "Allen"),
     Convention(REGION, ("allen_location", "beryl_location"), "IBL"),
     Convention(REGION, ("anno_name",), "Svoboda"),
+    Convention(REGION, ("brain_reg",), "Denman"),
     Convention(REGION, ("area", "acronym"), "others"),
     Convention(PEAK, ("peak_channel_id",), "Allen", (ID,)),
     Convention(PEAK, ("max_electrode",), "IBL, Buzsáki, NeuroConv", (ROW,)),
     Convention(PEAK, ("maximum_amplitude_channel",), "IBL", (ON_PROBE,)),
-    Convention(PEAK, ("extremum_channel_index",), "AIND", (ON_PROBE,)),
+    Convention(PEAK, ("extremum_channel_index",), "AIND", (AMONG_SORTED,)),
     Convention(PEAK, ("peak_channel",), "Steinmetz", (ROW_FROM_1, ROW, ON_PROBE, ID)),
     Convention(PEAK, ("max_channel", "peak_electrode"), "others", (ID, ROW, ROW_FROM_1, ON_PROBE)),
     Convention(PROBE, ("electrode_group", "electrode_group_name"), "NWB, AIND"),
@@ -102,10 +119,11 @@ COLUMNS = (
     Convention(WAVEFORM_RATE, ("sampling_rate",), "Steinmetz, Svoboda"),
     Convention(WAVEFORM_RATE, ("sampling_frequency", "waveform_sampling_rate"), "others"),
     Convention(USUAL_RATE, ("peak_channel_id",), "Allen", 30_000.0),
-    Convention(USUAL_RATE, ("ibl_quality_score", "maximum_amplitude_channel"), "IBL", 30_000.0),
+    Convention(USUAL_RATE, (_IBL_SCORE, "maximum_amplitude_channel"), "IBL", 30_000.0),
     Convention(USUAL_RATE, ("decoder_label", "default_qc"), "AIND", 30_000.0),
     Convention(BAD, ("bad_electrode", "bad_channel", "bad", "is_bad"), "Buzsáki, Frank"),
-    Convention(USABLE, ("valid_data", "good", "is_good"), "Allen"),
+    Convention(BAD, ("isBadChannel",), "others"),
+    Convention(USABLE, ("valid_data", "is_data_valid", "good", "is_good"), "Allen"),
     Convention(USABLE, ("channel_quality", "channel_labels"), "SpikeInterface"),
 )
 
@@ -136,12 +154,32 @@ def sorting_label(annotations: Mapping[str, Any]) -> str:
     """
     for name, convention in columns_for(LABEL, annotations):
         value = annotations[name]
-        found = set()
-        for cell in np.ravel(value) if isinstance(value, list | tuple | np.ndarray) else [value]:
-            if isinstance(cell, Real):
-                found.add((convention.reading or {}).get(cell))
-            else:
-                found |= {_LABEL_OF_WORD.get(plain(word)) for word in as_text(cell).split(",")}
-        if label := next((one for one in LABEL_WORDS if one in found), ""):
-            return label
+        cells = np.ravel(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+        found = {label for cell in cells for label in _read_labels(cell, convention.reading or {})}
+        if verdict := next((label for label in LABEL_WORDS if label in found), ""):
+            return "" if verdict == NEITHER else verdict
     return ""
+
+
+def _read_labels(cell: object, codes: Mapping[object, str]) -> list[str | None]:
+    """Return what each number or word of a cell means. `codes` are the column's own."""
+    if isinstance(cell, Real | np.bool_):
+        return [codes.get(cell)]
+    words = map(plain, as_text(cell).split(","))
+    return [codes.get(word) or _LABEL_OF_WORD.get(word) for word in words]
+
+
+def add_ibl_scores(units: Sequence[dict[str, Any]]) -> None:
+    """Copy `label` to `ibl_quality_score`, where it is the fraction of IBL's three checks passed.
+
+    Elsewhere a `label` of 0 or 1 may be a cluster's number, so it takes a third, or another of
+    IBL's columns, to tell.
+    """
+    scored = [unit for unit in units if isinstance(unit.get("label"), Real)]
+    thirds = 3 * np.array([unit["label"] for unit in scored], dtype=np.float64)
+    thirds = thirds[~np.isnan(thirds)]
+    is_count = np.isclose(thirds[:, None], np.arange(4), atol=0.05)
+    has_ibl_column = any(plain(name) in _IBL_COLUMNS for unit in scored[:1] for name in unit)
+    if is_count.any(axis=1).all() and (has_ibl_column or is_count[:, 1:3].any()):
+        for unit in scored:
+            unit.setdefault(_IBL_SCORE, unit["label"])

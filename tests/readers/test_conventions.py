@@ -59,6 +59,10 @@ def spike_on(channel, n_channels):
     [
         {"quality": ["good", "mua", "Noise"]},
         {"phy_annotations": [2, 1, 0]},
+        {"phy_annotations": [3, 1, 0], "KSLabel": ["mua", "good", "good"]},
+        {"group": ["good", "mua", "noise"], "KSlabel": ["mua", "good", "good"]},
+        {"group": [0, 1, 2], "sort_label": ["SU", "MU", "noise"]},
+        {"cell_explorer_label": ["good", "", "bad"], "quality": ["good", "mua", "good"]},
         {"decoder_label": ["sua", "mua", "noise"]},
         {"curation_label": ["accept", "mua", "accept,artifact"]},
         {"quality": ["good", "unsorted", ""], "KSLabel": ["noise", "mua", "noise"]},
@@ -85,6 +89,17 @@ def test_noise_keeps_its_row_and_multi_units_can_be_dropped(tmp_path, command, c
         {"peak_channel": [2, 3, 7], "phy_annotations": [2, 2, 2]},
         {"extremum_channel_index": [1, 2, 2], "device_name": ["probeA", "probeA", "probeB"]},
         {"brain_area": ["V1", "CA1", "unknown"], "max_electrode": [4, 4, 6]},
+        {"brain_reg": ["V1", "CA1", "LP"]},
+        {
+            "extremum_channel_index": [0, 1, 2],
+            "probe": ["probeA", "probeA", "probeB"],
+            "waveform_mean": [spike_on(channel, 4) for channel in (1, 2, 2)],
+        },
+        {
+            "extremum_channel_index": [0, 1, 1],
+            "probe": ["probeA", "probeA", "probeB"],
+            "electrodes": [[1, 2, 3], [1, 2, 3], [4, 6, 7]],
+        },
         {"waveform_mean": [spike_on(channel, 8) for channel in (1, 2, 6)]},
         {"waveform_mean": [spike_on(1, 3)] * 3, "electrodes": [[0, 1, 2], [1, 2, 3], [5, 6, 7]]},
     ],
@@ -107,6 +122,41 @@ def test_a_doubtful_peak_channel_gets_a_warning(tmp_path, columns, locations, ca
     results = annotated(with_units(nwb=probes(), **columns), tmp_path)
     assert results["isi_statistics"]["location"].tolist() == locations
     assert cause in results.notes("warning")[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "labels"),
+    [
+        ({"is_sua": [True, False, True], "KSLabel": ["mua"] * 3}, ["good", "mua", "good"]),
+        ({"is_sua": [1, 0, 0]}, ["good", "mua", "mua"]),
+        ({"ks2_label": ["good", "mua", ""]}, ["good", "mua", ""]),
+        ({"label": [1.0, 2 / 3, 0.0]}, ["good", "", ""]),
+        ({"label": [1.0, 0.0, 1.0]}, ["", "", ""]),
+        (
+            {"bc_unitType": ["NON-SOMA", "NON-SOMA GOOD", "NON-SOMA MUA"], "KSLabel": ["good"] * 3},
+            ["", "good", "mua"],
+        ),
+    ],
+)
+def test_labels_that_mark_no_noise(tmp_path, columns, labels):
+    trains = nwb_isi.read(units_file(tmp_path / "a.nwb", **columns)).segments[0].spiketrains
+    assert nwb_isi.isi_statistics(trains)["sorting_label"].tolist() == labels
+
+
+@pytest.mark.parametrize(
+    ("columns", "fails"),
+    [
+        ({"label": [1.0, 1 / 3, 0.0]}, [False, True, True]),
+        ({"label": [1.0, 0.0, np.nan], "ks2_label": ["good"] * 3}, [False, True, False]),
+        ({"label": [0.0, 1.0, 2.0], "ks2_label": ["good"] * 3}, [False] * 3),
+        ({"label": [0, 1, 1]}, [False] * 3),
+    ],
+)
+def test_a_numeric_label_is_a_quality_score_only_in_ibls_files(tmp_path, columns, fails):
+    nwb = with_units(**columns, waveforms_isolation_distance=[20.0, 30.0, 40.0])
+    table = annotated(nwb, tmp_path, only="cells")["cell_properties"]
+    assert (table["stated_failures"] != "").tolist() == fails
+    assert table["isolation_distance"].tolist() == [20, 30, 40]
 
 
 def test_the_waveforms_rate_and_quality_come_from_the_files_columns(tmp_path):
@@ -152,7 +202,11 @@ def test_invalid_times_of_one_probe_spare_the_lfp_of_another(tmp_path, channel, 
 
 
 @pytest.mark.parametrize(
-    "columns", [{"bad_channel": [True] * 2 + [False] * 6}, {"valid_data": [False] * 2 + [True] * 6}]
+    "columns",
+    [
+        *({name: [True] * 2 + [False] * 6} for name in ("bad_channel", "isBadChannel")),
+        *({name: [False] * 2 + [True] * 6} for name in ("valid_data", "is_data_valid")),
+    ],
 )
 def test_a_bad_channel_is_not_the_lfp(tmp_path, columns):
     results = annotated(with_lfp(probes(**columns), rate=1000.0), tmp_path, only="states")
@@ -221,3 +275,18 @@ def test_the_case_laid_out_as_the_allen_institutes(case, tmp_path):
     assert (len(table), set(table["location"])) == (28, {"VISp", "CA1", "LGd"})
     assert set(table["observed_duration"].round()) == {150, 300}
     assert not results["isi_subtypes"]["subtype"].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "values"),
+    [
+        ("nwb/curated_group.nwb", "sorting_label", ["noise", "good"]),
+        ("nwb/curated_group.nwb", "location", ["VISp", "VISp"]),
+        ("nwb/phy_annotation_3.nwb", "sorting_label", ["mua", "good", "good"]),
+        ("nwb/aind_channels_removed.nwb", "location", ["CA1", "CA1"]),
+        ("sorters/alf_with_label", "sorting_label", ["good", "good"]),
+    ],
+)
+def test_the_labels_and_regions_of_small_cases(case, name, column, values):
+    trains = nwb_isi.read(case(name)).segments[0].spiketrains
+    assert nwb_isi.isi_statistics(trains)[column].tolist() == values

@@ -110,6 +110,9 @@ class _PeakFinder:
         self.listed = [self._rows_in(row.get("electrodes", ())) for row in rows]
         names = [name for name, _ in columns_for(conventions.PROBE, rows[0])]
         self.probes = [next((str(row[one]) for one in names if str(row[one])), "") for row in rows]
+        self.lists_of_probe: dict[str, set[tuple[int, ...]]] = {}
+        for probe, listed in zip(self.probes, self.listed, strict=True):
+            self.lists_of_probe.setdefault(probe, set()).add(tuple(listed))
         self.row_of_id = {one: row for row, one in enumerate(self.electrodes.ids)}
         self.rows_of_probe: dict[str, list[int]] = {}
         for row, group in enumerate(self.electrodes.groups):
@@ -138,6 +141,12 @@ class _PeakFinder:
         found = [rows for name, rows in self.rows_of_probe.items() if name.endswith(plain(probe))]
         return self.rows_of_probe.get(plain(probe)) or (found[0] if len(found) == 1 else [])
 
+    def _lists_sorted_channels(self, unit: int) -> bool:
+        """Return whether the unit lists most of its probe, just as the probe's other units do."""
+        listed = self.listed[unit]
+        is_most = 2 * len(listed) > len(self._on_probe(unit))
+        return is_most and len(self.lists_of_probe[self.probes[unit]]) == 1
+
     def _by_waveform(self, unit: int) -> int | None:
         if (peak := self.peaks[unit]) is None:
             return None
@@ -162,6 +171,12 @@ class _PeakFinder:
             [self._row(unit, value, reading) for unit, value in enumerate(values)]
             for reading in readings
         ]
+        if conventions.AMONG_SORTED in readings:
+            # The waveform keeps a column for each channel that was removed before sorting.
+            candidates = [
+                [row if peak is None else peak for row, peak in zip(rows, by_waveform, strict=True)]
+                for rows in candidates
+            ]
 
         def support(rows: list[int | None]) -> tuple[int, ...]:
             found = [(unit, row) for unit, row in enumerate(rows) if row is not None]
@@ -194,9 +209,11 @@ class _PeakFinder:
     def _row(self, unit: int, value: int | None, reading: str) -> int | None:
         if value is None or reading == conventions.ID:
             return self.row_of_id.get(value)
-        rows = (
-            self._on_probe(unit) if reading == conventions.ON_PROBE else range(len(self.electrodes))
-        )
+        rows: Sequence[int] = range(len(self.electrodes))
+        if reading in (conventions.ON_PROBE, conventions.AMONG_SORTED):
+            rows = self._on_probe(unit)
+        if reading == conventions.AMONG_SORTED and self._lists_sorted_channels(unit):
+            rows = self.listed[unit]
         position = value - (reading == conventions.ROW_FROM_1)
         return rows[position] if 0 <= position < len(rows) else None
 

@@ -34,7 +34,7 @@ from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import as_rate
 from nwb_isi.readers.spike_block import SpikeSpan
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import USUAL_RATE, WAVEFORM_RATE, columns_for
+from nwb_isi.recording.conventions import USUAL_RATE, WAVEFORM_RATE, add_ibl_scores, columns_for
 from nwb_isi.recording.keys import EXCLUSION, OBSERVED_FROM, TRIAL_CLOCKS
 from nwb_isi.text import made_unique
 from nwb_isi.version import NAMESPACE
@@ -170,6 +170,7 @@ def read_units(
         span.warn_unless_seconds(block)
 
     rows = unit_annotations(table, block)
+    add_ibl_scores(rows)
     add_obs_intervals(rows, table, ticks, block)
     read_waveforms, peaks = _add_waveforms(rows, table, np.diff(bounds), block)
     places = unit_places(table, rows, peaks, block)
@@ -262,7 +263,8 @@ def _add_waveforms(
             if name == "waveforms":
                 is_doubly_indexed = "waveforms_index_index" in table
                 require_short_index(table, "waveforms_index" if is_doubly_indexed else name)
-                readers = waveform_readers(table, n_spikes)
+                n_electrodes = [np.size(row.get(keys.ELECTRODES, ())) for row in rows]
+                readers = waveform_readers(table, n_spikes, n_electrodes)
             else:
                 require_small_mean_waveforms(table)
                 for unit, (mean, peak) in enumerate(read_mean_waveforms(table, block)):

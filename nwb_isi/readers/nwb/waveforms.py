@@ -1,7 +1,7 @@
 """The waveforms of a Units table: each unit's mean, and those of single spikes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +20,8 @@ _MOST_CHANNELS = 16
 _FEWEST_SAMPLES = 10
 _VALUES_A_READ = 1 << 21
 _UNITS_THAT_VOTE = 32
+_MAX_SPIKES_AVERAGED = 1000
+_MIN_REBOUND = 0.02
 
 WaveformReader = Callable[[], pq.Quantity]
 _MISMATCH = "there is not one waveform of one size for each spike. Export the file again."
@@ -113,7 +115,9 @@ def _annotations(waveform: np.ndarray) -> tuple[dict[str, Any], Peak | None]:
     return {"waveform_mean": waveform[:, kept], "waveform_channels": kept}, peak
 
 
-def waveform_readers(table: StoredTable, n_spikes: IntArray) -> list[WaveformReader | None]:
+def waveform_readers(
+    table: StoredTable, n_spikes: IntArray, n_electrodes: Sequence[int]
+) -> list[WaveformReader | None]:
     """Return for each unit what reads its spikes × channels × samples, if it has any."""
     tree, path = table.tree, f"{table.path}/waveforms"
     n_axes = len(tree.shape(path) or ())
@@ -123,7 +127,9 @@ def waveform_readers(table: StoredTable, n_spikes: IntArray) -> list[WaveformRea
     bounds = table.bounds("waveforms_index" if is_doubly_indexed else "waveforms")
     read = _read_doubly_indexed if is_doubly_indexed else _read_singly_indexed
     readers: list[WaveformReader | None] = []
-    for start, stop, count in zip(bounds[:-1], bounds[1:], n_spikes, strict=True):
+    for start, stop, count, n_listed in zip(
+        bounds[:-1], bounds[1:], n_spikes, n_electrodes, strict=True
+    ):
         if start == stop or not count:
             readers.append(None)
             continue
@@ -136,13 +142,15 @@ def waveform_readers(table: StoredTable, n_spikes: IntArray) -> list[WaveformRea
         if not fits or n_axes + is_doubly_indexed > 3:
             raise InputError(_MISMATCH)
         readers.append(
-            partial(_with_unit, tree, path, partial(read, start=start, stop=stop), count)
+            partial(
+                _read_waveforms, tree, path, partial(read, start=start, stop=stop), count, n_listed
+            )
         )
     return readers
 
 
-def _with_unit(
-    tree: Tree, path: str, read: Callable[..., np.ndarray], n_spikes: int
+def _read_waveforms(
+    tree: Tree, path: str, read: Callable[..., np.ndarray], n_spikes: int, n_electrodes: int
 ) -> pq.Quantity:
     waveforms = read(tree, path)
     # Some files index a unit's electrodes first, and their spikes second.
@@ -152,14 +160,31 @@ def _with_unit(
     values = waveforms.astype(np.result_type(waveforms.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
         values *= scale.factor
-    return pq.Quantity(without_absurd(values), scale.unit)
+    values = without_absurd(values)
+    if _has_samples_first(values, n_electrodes):
+        values = values.swapaxes(1, 2)
+    return pq.Quantity(values, scale.unit)
+
+
+def _has_samples_first(waveforms: np.ndarray, n_electrodes: int) -> bool:
+    """Return whether spikes are samples × channels, as in pynwb's manual but not in the schema."""
+    _, first, second = waveforms.shape
+    if min(first, second) < _FEWEST_SAMPLES:
+        return bool(second < first)
+    if (first == n_electrodes) != (second == n_electrodes):
+        return bool(second == n_electrodes)
+    total = np.nansum(waveforms[:_MAX_SPIKES_AVERAGED], axis=0, dtype=np.float64)
+    if not total.any():
+        return False
+    down, across = _rebounds(total)
+    return bool(down > max(2 * across, _MIN_REBOUND))
 
 
 def _read_singly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.ndarray:
     values = tree.read(path, slice(start, stop))
     if values.ndim == 2:
         return values[:, None]
-    # The schema has no such layout, so the shorter axis is taken for the channels.
+    # The schema has no such layout, so the shorter axis is the likelier for the channels.
     return values if values.shape[1] <= values.shape[2] else values.swapaxes(1, 2)
 
 

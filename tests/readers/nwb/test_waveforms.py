@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import quantities as pq
 
-from tests.nwb_files import units_file
+from tests.nwb_files import save, session, units_file
 from tests.readers.nwb.sessions import segment_of
 
 TIME = np.arange(40.0)
@@ -77,3 +77,26 @@ def test_waveforms_that_miss_their_spikes_are_left_out(tmp_path):
     trains, notes = units_with(tmp_path, waveforms=np.ones((4, 40)), waveforms_index=[1, 4])
     assert trains[0].load(load_waveforms=True).waveforms is None
     assert "each spike" in notes["/units/waveforms"]
+
+
+@pytest.mark.parametrize("samples_first", [False, True])
+@pytest.mark.parametrize(
+    ("n_channels", "is_listed"),
+    [(1, False), (4, False), (16, True), (16, False), (40, True), (64, True), (64, False)],
+)
+def test_pynwb_may_be_given_the_axes_in_either_order(
+    tmp_path, n_channels, is_listed, samples_first
+):
+    nwb, rng = session(), np.random.default_rng(0)
+    spikes = footprint(n_channels).T + rng.normal(scale=0.02, size=(7, n_channels, 40))
+    group = nwb.create_electrode_group("shank", "Simulated.", "CA1", nwb.create_device("probe"))
+    for _ in range(n_channels):
+        nwb.add_electrode(group=group, location="CA1")
+    nwb.add_unit(
+        spike_times=np.arange(7) / 10,
+        waveforms=spikes.swapaxes(1, 2) if samples_first else spikes,
+        **({"electrodes": list(range(n_channels))} if is_listed else {}),
+    )
+    (proxy,) = segment_of(save(nwb, tmp_path / "a.nwb"))[0].spiketrains
+    found = proxy.load(load_waveforms=True).waveforms
+    np.testing.assert_allclose(found.rescale("V").magnitude, spikes)
