@@ -71,11 +71,11 @@ def _in_order_of_time(units, rate):
     return samples[order], clusters[order]
 
 
-def write_alf(folder, units):
+def write_alf(folder, units, ending="npy"):
     folder.mkdir(parents=True, exist_ok=True)
     samples, clusters = _in_order_of_time(units, 10_000)
-    np.save(folder / "spikes.times.npy", samples / 10_000)
-    np.save(folder / "spikes.clusters.npy", clusters)
+    np.save(folder / f"spikes.times.{ending}", samples / 10_000)
+    np.save(folder / f"spikes.clusters.{ending}", clusters)
     return folder
 
 

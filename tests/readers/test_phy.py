@@ -4,6 +4,7 @@ import pytest
 import nwb_isi
 from nwb_isi.declare.notes import notes_of
 from nwb_isi.errors import InputError, NwbIsiWarning
+from nwb_isi.recording.conventions import sorting_label
 from tests.formats.sorters import write_phy
 from tests.readers.spikes import times_of, trains_of
 
@@ -135,3 +136,26 @@ def test_bombcell_overrules_kilosort_and_a_curator_overrules_both(folder):
     (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tunsorted\n1\tgood\n")
     assert times_of(folder) == UNITS[1:]
     assert times_of(folder, include_noise=True) == UNITS
+
+
+def test_bombcells_non_soma_is_not_good_whatever_kilosort_says(folder):
+    (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n1\tgood\n2\tgood\n")
+    (folder / "cluster_bc_unitType.tsv").write_text("cluster_id\tbc_unitType\n0\tNON-SOMA\n")
+    assert [sorting_label(train.annotations) for train in trains_of(folder)] == ["", "good", "good"]
+
+
+def test_a_row_without_an_id_costs_no_other_label(folder):
+    table = "cluster_id\tgroup\tn_spikes\n0\tgood\t4\n\tgood\t2\n2\tnoise\t1\n"
+    (folder / "cluster_info.tsv").write_text(table)
+    with pytest.warns(NwbIsiWarning, match="missing in 1 row, first on line 3"):
+        assert times_of(folder) == UNITS[:2]
+
+
+def test_a_column_that_the_curator_added_overrules_kilosort(folder):
+    (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n1\tgood\n2\tmua\n")
+    (folder / "cluster_is_sua.tsv").write_text("cluster_id\tis_sua\n0\tFalse\n2\tTrue\n")
+    assert [sorting_label(train.annotations) for train in trains_of(folder)] == [
+        "mua",
+        "good",
+        "good",
+    ]

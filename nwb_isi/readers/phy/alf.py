@@ -1,7 +1,9 @@
 """Reads sorted spikes in the IBL's ALF layout: `spikes.times.npy` and `spikes.clusters.npy`."""
 
 import re
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +12,55 @@ import numpy as np
 
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.errors import InputError, NothingToAnalyseError
+from nwb_isi.readers.names import natural_order
 from nwb_isi.readers.paths import files_in
-from nwb_isi.readers.phy.files import read_array, read_vector
+from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import assigned_clusters, clock_rate
+from nwb_isi.readers.sorter_output import as_rate, assigned_clusters, clock_rate
 from nwb_isi.readers.spike_block import UnitData, spike_block
 from nwb_isi.recording import keys
+from nwb_isi.recording.conventions import PHY_ANNOTATIONS
 
-# A namespace may come first, as in _ibl_spikes.times.npy, and a data set's id last.
-_NAME = re.compile(r"(?:_[a-z0-9]+_)?((?:spikes|clusters)\.\w+)(?:\.[0-9a-f-]{36})?\.\w+")
+# A namespace may come first, as in _ibl_spikes.times.npy. A label, as in spikes.times.probe00.npy,
+# and a data set's id may come last.
+_NAME = re.compile(
+    r"(?P<namespace>_[a-z0-9]+_)?(?P<attribute>(?:spikes|clusters)\.\w+)"
+    r"(?:\.(?P<label>.+?))??(?:\.[0-9a-f-]{36})?\.(?:npy|csv|pqt)",
+    re.IGNORECASE,
+)
 _ANNOTATIONS = {"channels": "channel", "peakchannel": "channel", "depths": "depth", "amps": "amp"}
-_PHY_LABELS = {0: "noise", 1: "mua", 2: "good", 3: "unsorted"}
 
 
-def alf_files(folder: dict[str, Path]) -> dict[str, Path]:
-    """Return a folder's files by object and attribute, or none if it has no spike times."""
-    named = {found[1]: path for name, path in folder.items() if (found := _NAME.fullmatch(name))}
-    return named if "spikes.times" in named else {}
+@dataclass
+class Sorting:
+    """The files that share a label, by object and attribute."""
+
+    label: str
+    files: dict[str, Path] = field(default_factory=dict)
+    other_versions: list[Path] = field(default_factory=list)
+
+
+def alf_sortings(folder: dict[str, Path]) -> list[Sorting]:
+    """Return a sorting for each label that has spike times."""
+    matches = [(match, path) for path in folder.values() if (match := _NAME.fullmatch(path.name))]
+    sortings: dict[str, Sorting] = {}
+    # A file with a namespace is a laboratory's own version of the one without.
+    for match, path in sorted(matches, key=lambda pair: bool(pair[0]["namespace"])):
+        label, attribute = match["label"] or "", match["attribute"].lower()
+        if path.suffix.lower() == ".npy" or attribute == "clusters.metrics":
+            sorting = sortings.setdefault(label.lower(), Sorting(label))
+            if sorting.files.setdefault(attribute, path) != path:
+                sorting.other_versions.append(path)
+    ordered = [sortings[label] for label in sorted(sortings, key=natural_order)]
+    return [sorting for sorting in ordered if "spikes.times" in sorting.files]
 
 
 def is_alf(path: Path) -> bool:
     try:
         if not path.is_dir():
-            return bool(_NAME.fullmatch(path.name.lower()) and alf_files(_folder(path)))
-        return bool(alf_files(folder := _folder(path))) and "spike_times.npy" not in folder
+            return bool(_NAME.fullmatch(path.name) and alf_sortings(_folder(path)))
+        return bool(alf_sortings(folder := _folder(path))) and "spike_times.npy" not in folder
     except (OSError, InputError):
         return False
 
@@ -42,30 +68,25 @@ def is_alf(path: Path) -> bool:
 def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     """Return a unit for each cluster. ALF's times are seconds on the session's clock."""
     folder = _folder(path)
-    named = alf_files(folder)
-    if "spikes.clusters" not in named:
-        missing = "spikes.clusters.npy" if named else "spikes.times.npy"
-        raise InputError(f"{path}: {missing} is missing. Copy the probe's whole folder.")
-    times = read_vector(named["spikes.times"], whole=False)
-    clusters = read_vector(named["spikes.clusters"])
-    if len(times) != len(clusters):
-        raise InputError(
-            f"{named['spikes.clusters']}: it has {len(clusters):,} spikes, and the file of times "
-            f"has {len(times):,}. They are from different sortings. Copy the whole folder again."
-        )
+    if not (sortings := alf_sortings(folder)):
+        raise InputError(f"{path}: spikes.times.npy is missing. Copy the probe's whole folder.")
     notes: list[Note] = []
+    if len(sortings) > 1:
+        folder = _drop_phy_tables(folder, notes)
+        sortings = _choose_sortings(sortings, path, notes)
     ticks = clock_rate(None, settings, notes) if settings.time_unit else None
-    if not (kept := assigned_clusters(clusters, path, notes)):
-        raise NothingToAnalyseError(f"{path}: it holds no spikes. Check the sorting.")
-    labels = read_labels(folder, {cluster: len(rows) for cluster, rows in kept.items()}, notes)
-    columns = _columns(named, max(kept), notes)
     units = []
-    for cluster, rows in kept.items():
-        annotations = {keys.ID: cluster, keys.CLUSTER: cluster, **labels.get(cluster, {})}
-        annotations |= {name: cells[cluster] for name, cells in columns.items()}
-        seconds = times[rows].astype(np.float64) / (ticks or 1.0)
-        origin = str(named["spikes.times"])
-        units.append(UnitData(str(cluster), seconds, annotations, file_origin=origin))
+    for sorting in sortings:
+        for unit in _read_units(sorting, folder, ticks or 1.0, notes):
+            if len(sortings) > 1 and sorting.label:
+                # Each sorting numbers its clusters from 0.
+                unit.name = f"{sorting.label}_{unit.name}"
+                unit.annotations["probe"] = sorting.label
+            if len(sortings) == 1:
+                unit.annotations[keys.ID] = unit.annotations[keys.CLUSTER]
+            units.append(unit)
+    if not units:
+        raise NothingToAnalyseError(f"{path}: it holds no spikes. Check the sorting.")
     block = spike_block(units, check_time_unit=not ticks)
     for note in notes:
         add_note(block, *note)
@@ -73,23 +94,136 @@ def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
 
 
 def _folder(path: Path) -> dict[str, Path]:
-    return {one.name.lower(): one for one in files_in(path if path.is_dir() else path.parent)}
+    return {file.name.lower(): file for file in files_in(path if path.is_dir() else path.parent)}
 
 
-def _columns(named: dict[str, Path], last: int, notes: list[Note]) -> dict[str, list[Any]]:
+def _drop_phy_tables(folder: dict[str, Path], notes: list[Note]) -> dict[str, Path]:
+    """Return the folder without Phy's tables, whose names don't say which sorting they are of."""
+    tables = [name for name in folder if re.fullmatch(r"cluster_.+\.[tc]sv", name)]
+    for name in tables:
+        message = (
+            "it is not used, as it could be of any of the folder's sortings. "
+            "Move it, with the files of its own, to another folder."
+        )
+        notes.append(Note("warning", folder[name].name, message))
+    return {name: file for name, file in folder.items() if name not in tables}
+
+
+def _choose_sortings(sortings: list[Sorting], path: Path, notes: list[Note]) -> list[Sorting]:
+    """Return the sorting whose file was given, or else all of them."""
+    chosen = [sorting for sorting in sortings if path in sorting.files.values()]
+    others = [sorting.files["spikes.times"].name for sorting in sortings if sorting not in chosen]
+    if chosen:
+        message = "only the sorting whose file was given is read. Give the folder to read all."
+        notes.append(Note("left out", ", ".join(others), message))
+        return chosen
+    message = (
+        "they are read as probes that were recorded together, on one clock. "
+        "To read one alone, give its file in place of the folder."
+    )
+    # Other labels may name sortings of the same spikes, or recordings that follow each other.
+    are_probes = all(re.match("(?i)probe|imec|shank", sorting.label) for sorting in sortings)
+    notes.append(Note("note" if are_probes else "warning", ", ".join(others), message))
+    return sortings
+
+
+def _read_units(
+    sorting: Sorting, folder: dict[str, Path], ticks: float, notes: list[Note]
+) -> list[UnitData]:
+    files, origin = sorting.files, sorting.files["spikes.times"]
+    if "spikes.clusters" not in files:
+        missing = ".".join(filter(None, ("spikes.clusters", sorting.label, "npy")))
+        raise InputError(f"{origin.parent}: {missing} is missing. Copy the probe's whole folder.")
+    times = read_vector(origin, whole=False).astype(np.float64, copy=False) / ticks
+    clusters = read_vector(files["spikes.clusters"])
+    if len(times) != len(clusters):
+        raise InputError(
+            f"{files['spikes.clusters']}: it has {len(clusters):,} spikes, and the file of times "
+            f"has {len(times):,}. They are from different sortings. Copy the whole folder again."
+        )
+    if sorting.other_versions:
+        message = "another version of each is read. To read these, move the others away."
+        names = ", ".join(path.name for path in sorting.other_versions)
+        notes.append(Note("warning", names, message))
+    if not (kept := assigned_clusters(clusters, origin, notes)):
+        return []
+    if (metrics := files.get("clusters.metrics")) and metrics.suffix.lower() == ".csv":
+        folder = folder | {"cluster_metrics.csv": metrics}
+    elif metrics:
+        notes.append(Note("left out", metrics.name, "the table of quality metrics is not read."))
+    labels = read_labels(folder, {cluster: len(rows) for cluster, rows in kept.items()}, notes)
+    columns = _read_columns(files, max(kept), notes)
+    waveforms = _read_waveforms(files, list(kept), notes)
+    rate = _read_waveform_rate(files, folder, times, notes) if waveforms else None
+    units = []
+    for cluster, rows in kept.items():
+        annotations = {keys.CLUSTER: cluster, **labels.get(cluster, {})}
+        annotations |= {name: cells[cluster] for name, cells in columns.items()}
+        if cluster in waveforms:
+            annotations |= {keys.WAVEFORM_MEAN: waveforms[cluster], keys.WAVEFORM_UNIT: "a.u."}
+            annotations |= {keys.WAVEFORM_RATE: rate} if rate else {}
+        units.append(UnitData(str(cluster), times[rows], annotations, file_origin=str(origin)))
+    return units
+
+
+@contextmanager
+def _leave_out_if_damaged(path: Path, notes: list[Note]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        notes.append(Note("warning", path.name, f"it is left out. {error}"))
+
+
+def _read_columns(files: dict[str, Path], last: int, notes: list[Note]) -> dict[str, list[Any]]:
     """Return what the files `clusters.*` say. A cluster's number is its row in them."""
     columns = {}
-    for attribute, name in {**_ANNOTATIONS, "_phy_annotation": "quality"}.items():
-        if (path := named.get(f"clusters.{attribute}")) is None:
+    for attribute, name in {**_ANNOTATIONS, "_phy_annotation": keys.QUALITY}.items():
+        if (path := files.get(f"clusters.{attribute}")) is None:
             continue
-        try:
+        with _leave_out_if_damaged(path, notes):
             cells = read_array(path).ravel().tolist()
             if len(cells) <= last:
                 raise InputError(f"{path}: it has no row for cluster {last}. Copy it again.")
-        except InputError as error:
-            notes.append(Note("warning", path.name, f"it is left out. {error}"))
-            continue
-        columns[name] = [_PHY_LABELS.get(one, "") for one in cells] if name == "quality" else cells
-    if metrics := named.get("clusters.metrics"):
-        notes.append(Note("left out", metrics.name, "the table of quality metrics is not read."))
+            if name == keys.QUALITY:
+                cells = [PHY_ANNOTATIONS.get(code, "") for code in cells]
+            columns[name] = cells
     return columns
+
+
+def _read_waveforms(
+    files: dict[str, Path], clusters: list[int], notes: list[Note]
+) -> dict[int, np.ndarray]:
+    """Return the samples × channels of each cluster that has more than padding."""
+    path = files.get("clusters.waveforms") or files.get("clusters.templatewaveforms")
+    if path is None:
+        return {}
+    waveforms = {}
+    with _leave_out_if_damaged(path, notes):
+        stored = read_array(path)
+        if stored.ndim != 3 or len(stored) <= max(clusters):
+            raise InputError(
+                f"{path}: it is not samples × channels for each cluster. Export it again."
+            )
+        for cluster in clusters:
+            is_filled = np.isfinite(stored[cluster]).all(axis=0) & stored[cluster].any(axis=0)
+            if is_filled.any():
+                waveforms[cluster] = stored[cluster][:, is_filled]
+    return waveforms
+
+
+def _read_waveform_rate(
+    files: dict[str, Path], folder: dict[str, Path], times: np.ndarray, notes: list[Note]
+) -> float | None:
+    """Return the rate in `params.py`, or else that at which the spikes' sample numbers advance."""
+    if path := folder.get("params.py"):
+        with _leave_out_if_damaged(path, notes):
+            if rate := read_sample_rate(path):
+                return rate
+    if path := files.get("spikes.samples"):
+        with _leave_out_if_damaged(path, notes):
+            samples, duration = read_vector(path), float(times.max()) - float(times.min())
+            if len(samples) == len(times) and duration > 0:
+                # Aligning a probe to the session's clock stretches it by some parts in a million.
+                n_samples = float(samples.max()) - float(samples.min())
+                return as_rate(f"{n_samples / duration:.4g}")
+    return None

@@ -12,7 +12,7 @@ from nwb_isi.arrays import IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError, NothingToAnalyseError
 from nwb_isi.readers.paths import files_in
-from nwb_isi.readers.phy.alf import alf_files
+from nwb_isi.readers.phy.alf import alf_sortings
 from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
 from nwb_isi.readers.settings import ReadSettings
@@ -133,7 +133,9 @@ def is_phy(path: Path) -> bool:
             return False
         folder = _folder(path)
         # An export to ALF leaves some of Phy's files behind.
-        return len(_MAIN_FILES & folder.keys()) >= 2 and (_TIMES in folder or not alf_files(folder))
+        return len(_MAIN_FILES & folder.keys()) >= 2 and (
+            _TIMES in folder or not alf_sortings(folder)
+        )
     except (OSError, InputError):
         return False
 

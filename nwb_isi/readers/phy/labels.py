@@ -8,6 +8,8 @@ from typing import Any
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.sorter_output import open_text
+from nwb_isi.recording.conventions import add_ibl_scores, sorting_label
+from nwb_isi.text import counted
 
 # Later files overrule earlier ones: cluster_info.tsv is only a summary of the others.
 _RANK = {
@@ -35,7 +37,7 @@ def read_labels(
     columns: dict[str, dict[int, str]] = {}
     for path in sorted(paths, key=lambda one: (_RANK.get(one.stem.lower(), 1), one.suffix.lower())):
         try:
-            table = _table(path)
+            table = _table(path, notes)
         except InputError as error:
             # Without its labels, noise would pass for neurons. Other columns can be done without.
             if path.stem.lower() in _RANK:
@@ -57,13 +59,17 @@ def read_labels(
     curated, bombcell = columns.pop("group", {}), columns.get("bc_unitType", {})
     decided = {cluster: label for cluster, label in curated.items() if label.lower() != "unsorted"}
     quality = columns.get("KSLabel", {}) | curated | bombcell | decided
-    clusters: dict[int, dict[str, Any]] = {
-        cluster: {"quality": label.lower()} for cluster, label in quality.items()
-    }
+    clusters: dict[int, dict[str, Any]] = {cluster: {} for cluster in quality}
     for name, cells in columns.items():
         key = f"phy_{name}" if _TAKEN.fullmatch(name) else name
         for cluster, value in zip(cells, _typed(list(cells.values())), strict=True):
             clusters.setdefault(cluster, {})[key] = value
+    add_ibl_scores(list(clusters.values()))
+    for cluster, label in quality.items():
+        annotations = {"quality": label.lower(), **clusters[cluster]}
+        # As `quality`, a program's label would overrule the curator's in another column.
+        if cluster in decided or sorting_label(annotations) == sorting_label(clusters[cluster]):
+            clusters[cluster] = annotations
     return clusters
 
 
@@ -76,7 +82,7 @@ def _is_of_another_sorting(table: dict[str, dict[int, str]], counts: dict[int, i
     return n_right < len(stated) / 2
 
 
-def _table(path: Path) -> dict[str, dict[int, str]]:
+def _table(path: Path, notes: list[Note]) -> dict[str, dict[int, str]]:
     """Return the filled cells of each column, by cluster."""
     rows = _rows(path)
     if not rows:
@@ -88,8 +94,12 @@ def _table(path: Path) -> dict[str, dict[int, str]]:
         raise InputError(f"{path}, line {line}: no column is named cluster_id. Correct the header.")
     names = [_LABEL_COLUMNS.get(name.lower(), name) for name in header]
     columns: dict[str, dict[int, str]] = {}
+    lines_without_id = []
     for line, cells in body:
         number = cells[position] if position < len(cells) else ""
+        if not number and not any(cells[len(names) :]):
+            lines_without_id.append(line)
+            continue
         if not re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", number) or any(cells[len(names) :]):
             raise InputError(
                 f"{path}, line {line}: this is not a cluster's number with a cell for each "
@@ -104,6 +114,13 @@ def _table(path: Path) -> dict[str, dict[int, str]]:
                     f"{path}, line {line}: cluster {cluster} already has another {name}. "
                     "Delete the line that is wrong."
                 )
+    if lines_without_id:
+        message = (
+            f"the cluster's number is missing in {counted(len(lines_without_id), 'row')}, first "
+            f"on line {lines_without_id[0]}. Such rows are not used, and no spike is left out "
+            "for them. Fill in the number, or save the sorting again in Phy."
+        )
+        notes.append(Note("warning", path.name, message))
     return columns
 
 
