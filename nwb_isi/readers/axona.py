@@ -10,6 +10,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import IntArray
+from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.paths import files_in
 from nwb_isi.readers.sorter_output import as_rate, open_text, read_bytes, rows_by_cluster
@@ -33,6 +34,14 @@ def read_tetrodes(settings_file: Path) -> neo.Block:
     units = [unit for path in tetrode_files(settings_file) for unit in _units(path, trial)]
     duration = _number(trial, "duration")
     return spike_block(units, bounds=(0.0, duration) if duration else None)
+
+
+def note_unread_lfp(path: Path, block: neo.Block) -> None:
+    """Name the `.eeg` and `.egf` files of the trial that `path` belongs to."""
+    name = re.compile(rf"{re.escape(path.stem)}\.e(eg|gf)[0-9]*", re.IGNORECASE)
+    if unread := [file.name for file in files_in(path.parent) if name.fullmatch(file.name)]:
+        message = "Axona's LFP is not read. To analyse it, convert the trial to NWB first."
+        add_note(block, "left out", ", ".join(unread), message)
 
 
 def _fields(text: str) -> dict[str, str]:

@@ -15,6 +15,7 @@ from nwb_isi.arguments import in_units, seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.declare.options import flag
 from nwb_isi.errors import InputError
+from nwb_isi.readers.axona import note_unread_lfp
 from nwb_isi.readers.crcns import is_crcns, read_crcns
 from nwb_isi.readers.crcns_pvc3 import is_pvc3, read_pvc3
 from nwb_isi.readers.klusters import is_klusters, read_klusters
@@ -121,6 +122,8 @@ def open_block(
     with read_errors_explained(path):
         name, reader = _named(path, settings.format) if settings.format else _detected(path)
         block = reader.read(path, settings, files)
+    if block.annotations.get("neo_io") == "AxonaIO":
+        note_unread_lfp(path, block)
     block.name = path.name or path.resolve().name
     block.file_origin = str(path)
     block.annotations[keys.FORMAT] = name

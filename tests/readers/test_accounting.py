@@ -181,6 +181,15 @@ def test_axona_clusters_and_their_microvolts(tmp_path):
         nwb_isi.read(path)
 
 
+def test_axonas_lfp_is_named_as_left_out(tmp_path):
+    path = sorters.axona_files(tmp_path, TIMES, [1, 2] * 20)
+    assert not notes_of(nwb_isi.read(path))
+    for suffix in ("eeg", "eeg2", "egf"):
+        (tmp_path / f"trial.{suffix}").write_bytes(b"sample_rate 250.0 hz\r\ndata_start")
+    (note,) = notes_of(nwb_isi.read(path))
+    assert note[:2] == ("left out", "trial.eeg, trial.eeg2, trial.egf")
+
+
 def test_an_event_channel_becomes_a_unit(tmp_path, command):
     path = plexon.plx_file(tmp_path / "a.plx", [(4, time, 3, 0, ()) for time in TIMES])
     assert "--spike-channel: EVT03" in " ".join(
