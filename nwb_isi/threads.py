@@ -1,16 +1,21 @@
 """Spreads work over threads, in order and ready to stop."""
 
+import atexit
 import itertools
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
 from functools import cache
-from threading import Event, local
+from queue import SimpleQueue
+from threading import Event, Thread, local
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from nwb_isi.errors import NwbIsiWarning
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,13 +31,16 @@ def in_threads(
 
     Only a few items are under way at a time, so memory stays flat and Ctrl-C acts at once.
     Those are waited for, so long work calls `stop_if_unwanted` now and then.
+    Where the system refuses a thread, the work goes on with those that it has.
     """
     if threads == 1:
         yield from map(work, items)
         return
-    waiting, ended = iter(items), Event()
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "ended", ended))
+    waiting, pool = iter(items), _Pool(threads)
     try:
+        if not pool.add_thread():
+            yield from map(work, waiting)
+            return
         queued: deque[Future[Result]] = deque()
         while True:
             # One long item at the head leaves no thread idle, as the others are replaced meanwhile.
@@ -47,8 +55,76 @@ def in_threads(
             else:
                 wait(unfinished + added, return_when=FIRST_COMPLETED)
     finally:
-        ended.set()
-        pool.shutdown(cancel_futures=True)
+        pool.close()
+
+
+def start_thread(target: Callable[[], object]) -> Thread | None:
+    """Run a function in a thread that ends with Python. Return None if the system refuses one."""
+    thread = Thread(target=target, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+class _Pool:
+    """Threads that take work in turn. Python's own pool loses an item if a thread can't start."""
+
+    def __init__(self, max_threads: int) -> None:
+        self._max_threads, self._n_submitted = max_threads, 0
+        self._threads: list[Thread] = []
+        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[Any], Any], Any] | None] = (
+            SimpleQueue()
+        )
+        self._ended = Event()
+        # A traceback can keep the pool open, and no kernel may run while Python is taken down.
+        atexit.register(self.close)
+
+    def add_thread(self) -> bool:
+        if thread := start_thread(self._serve):
+            self._threads.append(thread)
+            return True
+        self._max_threads = len(self._threads)
+        message = (
+            "The system refused to start another thread, so the work goes on with fewer. The "
+            "results are the same. Lower --threads, or raise the limit on processes or memory."
+        )
+        warnings.warn(message, NwbIsiWarning, stacklevel=1)
+        return False
+
+    def submit(self, work: Callable[[Item], Result], item: Item) -> Future[Result]:
+        future: Future[Result] = Future()
+        self._jobs.put((future, work, item))
+        self._n_submitted += 1
+        if len(self._threads) < min(self._n_submitted, self._max_threads):
+            self.add_thread()
+        return future
+
+    def close(self) -> None:
+        """Drop the work that has not begun, and wait for the rest."""
+        self._ended.set()
+        self._jobs.put(None)
+        for thread in self._threads:
+            thread.join()
+        atexit.unregister(self.close)
+
+    def _serve(self) -> None:
+        _worker.ended = self._ended
+        while self._do_next_job():
+            pass
+        # The signal to end is passed on to the next thread.
+        self._jobs.put(None)
+
+    def _do_next_job(self) -> bool:
+        if (job := self._jobs.get()) is None or self._ended.is_set():
+            return False
+        future, work, item = job
+        try:
+            future.set_result(work(item))
+        except BaseException as error:
+            future.set_exception(error)
+        return True
 
 
 class Unwanted(BaseException):

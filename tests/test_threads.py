@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.kernels import loop
 from nwb_isi.threads import Unwanted, in_threads, stop_if_unwanted
 
@@ -59,3 +60,22 @@ def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
     assert outcomes == ["gave up"]
     assert not compiled.overloads
     assert compiled(np.ones(2)) == 2
+
+
+@pytest.mark.parametrize("allowed", [0, 1, 2])
+def test_work_goes_on_with_the_threads_that_can_start(monkeypatch, allowed):
+    started, done, start = [], [], threading.Thread.start
+
+    def start_or_refuse(thread):
+        if len(started) >= allowed:
+            raise RuntimeError("can't start new thread")
+        started.append(thread)
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", start_or_refuse)
+    with pytest.warns(NwbIsiWarning, match="goes on with fewer") as caught:
+        results = list(in_threads(lambda item: done.append(item) or -item, range(50), 4))
+    assert results == [-item for item in range(50)]
+    assert sorted(done) == list(range(50))
+    assert len(caught) == 1
+    assert not any(thread.is_alive() for thread in started)
