@@ -1,10 +1,18 @@
-"""Compiles hot loops with numba, and caches them wherever a cache can be written."""
+"""Compiles hot loops with numba, and caches them wherever a cache can be written.
+
+Three things rest on parts of numba that it may change: the cache (`_attach_cache`), options that
+shorten compiling (`_known`), and Ctrl-C while it compiles (`_listen_to_compiler`). Each is given up
+where its part is not found, and the kernels still run.
+"""
 
 import gc
 import hashlib
+import pickle
 import re
 import signal
+import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -13,9 +21,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite.binding import add_symbol
-from numba.core.caching import IndexDataCacheFile
-from numba.core.registry import CPUDispatcher
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, is_jitted
 
 from nwb_isi.threads import stop_if_unwanted
 from nwb_isi.version import __version__
@@ -30,22 +36,29 @@ _INNER = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_PRIVATE_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
+
+# Never compiled. It shows numba's class of kernels and its options, wherever those are defined.
+_SAMPLE = numba.njit(lambda: None)
+_Dispatcher: Any = type(_SAMPLE) if is_jitted(_SAMPLE) else object
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Return a decorator like `numba.njit(**options)` that caches and releases the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    options = _known({"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options})
 
     def compiled(function: Function) -> Function:
         try:
             dispatcher = numba.njit(cache=True, **options)(function)
-            dispatcher._cache._cache_file = _CacheFiles(dispatcher._cache, _sources_of(function))
-        except (RuntimeError, AttributeError, TypeError, OSError):
+            _attach_cache(dispatcher, function)
+        except Exception:
             # No cache can be written, or this numba keeps it otherwise. None beats a stale one.
             dispatcher = numba.njit(**options)(function)
-        if type(dispatcher) is CPUDispatcher:
+        if type(dispatcher) is _Dispatcher:
             # A wrapper would not do: kernels call each other, and so must stay numba's own type.
-            dispatcher.__class__ = _Uninterrupted
+            with suppress(TypeError):
+                dispatcher.__class__ = _Uninterrupted
         return dispatcher
 
     return compiled
@@ -73,12 +86,12 @@ def _light(function: Function, **options: Any) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function like `loop` that only kernels call."""
-    return numba.njit(**_INNER)(function)
+    return numba.njit(**_known(_INNER))(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile an `inner` function into its callers' loops, which then stay vectorised."""
-    return numba.njit(forceinline=True, fastmath={"nsz", "contract"}, **_INNER)(function)
+    return numba.njit(forceinline=True, fastmath={"nsz", "contract"}, **_known(_INNER))(function)
 
 
 def special_function(name: str) -> Any:
@@ -91,54 +104,117 @@ def special_function(name: str) -> Any:
 
 def is_missing_from_cache(dispatcher: Any) -> bool:
     """Whether a kernel is yet to be compiled, and has a cache through which another process can."""
-    files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
-    return isinstance(files, _CacheFiles) and not dispatcher.overloads and not files.exist()
+    files = getattr(dispatcher, "cache_files", None)
+    return files is not None and not dispatcher.signatures and not files.exist()
 
 
-class _Compiling(CPUDispatcher):
+def _known(options: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the private options that this numba lacks. They only shorten compiling."""
+    offered = getattr(getattr(_SAMPLE, "targetdescr", None), "options", None)
+    return {
+        name: value
+        for name, value in options.items()
+        if name not in _PRIVATE_OPTIONS or hasattr(offered, name)
+    }
+
+
+class _Compiling(_Dispatcher):
     """Takes Ctrl-C between the compiler's passes. Inside LLVM's callbacks it would be lost."""
 
-    def compile(self, signature: Any) -> Any:
+    def compile(self, *arguments: Any, **keywords: Any) -> Any:
         with _interrupt_deferred(), _collector_paused():
-            return super().compile(signature)
+            return super().compile(*arguments, **keywords)
 
 
-class _BetweenPasses(numba.core.event.Listener):
-    def on_start(self, _event: Any) -> None:
-        if threading.current_thread() is threading.main_thread():
-            _take_interrupt()
-        stop_if_unwanted()
+def _listen_to_compiler() -> None:
+    from numba.core.event import Listener, register
 
-    on_end = on_start
+    class BetweenPasses(Listener):
+        def on_start(self, _event: Any) -> None:
+            if threading.current_thread() is threading.main_thread():
+                _take_interrupt()
+            stop_if_unwanted()
+
+        on_end = on_start
+
+    register("numba:run_pass", BetweenPasses())
 
 
-numba.core.event.register("numba:run_pass", _BetweenPasses())
 _held: list[Callable[[], Any]] = []
+# Without it, Ctrl-C waits until the kernel is compiled.
+with suppress(Exception):
+    _listen_to_compiler()
 
 
-class _CacheFiles(IndexDataCacheFile):
-    """A kernel's cache, under names that change with the source of any kernel.
+def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Put our files in the place of numba's, or raise if it doesn't keep them as expected."""
+    own = dispatcher._cache
+    if not (callable(own._cache_file.load) and callable(own._cache_file.save)):
+        raise TypeError("numba's cache has changed")
+    files = _CacheFiles(Path(own.cache_path), function)
+    own._cache_file = dispatcher.cache_files = files
+    dispatcher._cache = _OptionalCache(own)
+
+
+class _OptionalCache:
+    """Stands for numba's cache of a kernel. What fails to load or to be saved is just not there."""
+
+    def __init__(self, own: Any) -> None:
+        self._own = own
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._own, name)
+
+        def attempt(*arguments: Any, **keywords: Any) -> Any:
+            with suppress(Exception):
+                return found(*arguments, **keywords)
+            return None
+
+        return attempt if callable(found) else found
+
+
+class _CacheFiles:
+    """A kernel's cache: a file for each signature, named after the source of every kernel.
 
     numba looks at the defining file alone, though it compiles in the kernels and constants of
     others. New names also keep one process from loading old code that another is replacing.
+    Each file starts with a checksum, because damaged machine code would crash Python.
     """
 
-    def __init__(self, own: Any, digest: str) -> None:
-        name, stamp = own._impl.filename_base, own._impl.locator.get_source_stamp()
-        super().__init__(own.cache_path, f"{name}-{digest}", stamp)
-        self._folder, self._digest = Path(own.cache_path), digest
-        # What follows is the line of the definition, and Python's version.
-        self._kernel = name.rpartition("-")[0]
+    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
+        code = function.__code__
+        self._folder, self._digest, self._line = folder, _sources_of(function), code.co_firstlineno
+        self._kernel = re.sub("[<>]", "", f"{Path(code.co_filename).stem}.{function.__qualname__}")
 
     def exist(self) -> bool:
-        return any(self._folder.glob(f"{self._kernel}-*{self._digest}*.nbi"))
+        return any(self._folder.glob(f"{self._kernel}-{self._digest}-*.nbc"))
+
+    def load(self, key: Any) -> Any:
+        """Return what was saved, or None if it is damaged. numba then compiles and saves anew."""
+        content = self._path(key).read_bytes()
+        checksum, pickled = content[:_CHECKSUM_SIZE], content[_CHECKSUM_SIZE:]
+        if hashlib.sha256(pickled).digest() != checksum:
+            return None
+        saved_key, data = pickle.loads(pickled)
+        return data if saved_key == key else None
 
     def save(self, key: Any, data: Any) -> None:
-        for file in self._folder.glob(f"{self._kernel}-*.nb[ic]"):
+        for file in self._folder.glob(f"{self._kernel}-*.nb[ic]*"):
             if self._digest not in file.name:
                 with suppress(OSError):
                     file.unlink()
-        super().save(key, data)
+        path, pickled = self._path(key), pickle.dumps((key, data))
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}")
+        try:
+            partial.write_bytes(hashlib.sha256(pickled).digest() + pickled)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        python = (sys.implementation.cache_tag, getattr(sys, "abiflags", ""))
+        variant = hashlib.sha256(repr((key, self._line, python)).encode()).hexdigest()[:12]
+        return self._folder / f"{self._kernel}-{self._digest}-{variant}.nbc"
 
 
 def _sources_of(function: Callable[..., Any]) -> str:
@@ -150,12 +226,13 @@ def _sources_of(function: Callable[..., Any]) -> str:
 
 @cache
 def _digest(folder: Path, pattern: str) -> str:
-    """Digest the version, the files that hold kernels, and those that they import from."""
+    """Digest the versions, the files that hold kernels, and those that they import from."""
     sources = {path: path.read_bytes() for path in folder.glob(pattern)}
     chosen = {path for path in sources if any(sign in sources[path] for sign in _SIGNS_OF_KERNELS)}
     modules = {name.decode() for path in chosen for name in _IMPORTED.findall(sources[path])}
     chosen |= {folder / f"{name.replace('.', '/')}.py" for name in modules} & sources.keys()
-    content = b"\0".join([__version__.encode(), *(sources[path] for path in sorted(chosen))])
+    versions = f"{__version__} {numba.__version__}".encode()
+    content = b"\0".join([versions, *(sources[path] for path in sorted(chosen))])
     return hashlib.sha256(content).hexdigest()[:12]
 
 

@@ -1,8 +1,13 @@
+import errno
+import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 PROGRAM = """
@@ -139,3 +144,125 @@ def test_a_changed_helper_or_constant_takes_effect_with_the_old_cache_in_place(t
     (package / "constants.py").write_text("OFFSET = 20", encoding="utf-8")
     assert value_and_cache_hits() == (22, 0)
     assert len(list(tmp_path.rglob("caller.*.nbc"))) == 1
+
+
+SMALL = """
+from nwb_isi.kernels import inner, loop
+@inner
+def twice(x): return 2 * x
+@loop
+def answer(x): return twice(x)
+"""
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Return a function that defines one kernel anew, as another process would."""
+    (source := tmp_path / "small.py").write_text(SMALL, encoding="utf-8")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def define():
+        spec = importlib.util.spec_from_file_location("small", source)
+        monkeypatch.setitem(sys.modules, "small", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.answer
+
+    return define
+
+
+def value_and_hits(compiled):
+    return compiled(21), compiled.stats.cache_hits.total()
+
+
+DAMAGE = {
+    "emptied": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "garbage": lambda content: np.random.default_rng(0).bytes(len(content)),
+    "zeros in the code": lambda content: content[:400] + bytes(200) + content[600:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_compiled_again_and_heals(fresh_kernel, tmp_path, damage):
+    assert value_and_hits(fresh_kernel()) == (42, 0)
+    [file] = tmp_path.rglob("*.nbc")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [value_and_hits(fresh_kernel()) for _ in range(2)] == [(42, 0), (42, 1)]
+
+
+def test_a_full_disk_costs_the_cache_and_leaves_no_partial_file(
+    fresh_kernel, tmp_path, monkeypatch
+):
+    def fill(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    compiled = fresh_kernel()
+    monkeypatch.setattr(Path, "write_bytes", fill)
+    assert value_and_hits(compiled) == (42, 0)
+    assert not list(tmp_path.rglob("*.nbc*"))
+
+
+def test_a_cache_folder_that_can_no_longer_be_made_costs_the_cache(fresh_kernel, tmp_path):
+    compiled = fresh_kernel()
+    shutil.rmtree(tmp_path / "cache")
+    (tmp_path / "cache").touch()
+    assert value_and_hits(compiled) == (42, 0)
+
+
+def test_each_signature_has_its_own_code(fresh_kernel):
+    for hits in (0, 2):
+        compiled = fresh_kernel()
+        assert (compiled(2), compiled(0.25), compiled.stats.cache_hits.total()) == (4, 0.5, hits)
+
+
+@pytest.mark.parametrize("change", ["no files", "other files", "other calls"])
+def test_a_numba_that_keeps_its_cache_otherwise_costs_the_cache(fresh_kernel, monkeypatch, change):
+    from numba.core.caching import Cache
+
+    def start(self, function, original=Cache.__init__):
+        original(self, function)
+        if change == "no files":
+            del self._cache_file
+        elif change == "other files":
+            self._cache_file = object()
+        else:
+            self._load_overload = self._save_overload = lambda *_: self._cache_file.renamed()
+
+    monkeypatch.setattr(Cache, "__init__", start)
+    assert [value_and_hits(fresh_kernel()) for _ in range(2)] == [(42, 0), (42, 0)]
+
+
+# numba keeps what it has imported, so only we find these parts gone.
+MOVED = """
+import builtins, sys
+import numba
+from nwb_isi import kernels as _
+
+def without_private_parts(name, globals=None, *rest, original=builtins.__import__, **keywords):
+    if name.startswith("numba.core") and (globals or {}).get("__name__", "").startswith("nwb_isi"):
+        raise ImportError(name)
+    return original(name, globals, *rest, **keywords)
+
+builtins.__import__ = without_private_parts
+del sys.modules["nwb_isi.kernels"]
+for option in ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper"):
+    for kind in _._SAMPLE.targetdescr.options.__mro__:
+        if option in vars(kind):
+            delattr(kind, option)
+import nwb_isi.repeats.kernel.vectors
+from small import answer
+print(answer(21))
+"""
+
+
+def test_kernels_run_where_numba_has_moved_its_private_modules_and_options(tmp_path):
+    (tmp_path / "small.py").write_text(SMALL, encoding="utf-8")
+    paths = os.pathsep.join([str(tmp_path), str(Path(__file__).parents[1])])
+    run = subprocess.run(
+        [sys.executable, "-c", MOVED],
+        env=os.environ | {"PYTHONPATH": paths},
+        capture_output=True,
+        check=False,
+    )
+    assert run.stdout.split() == [b"42"], run.stderr

@@ -42,6 +42,6 @@ def test_the_wheel_runs_with_no_cache_to_write_and_an_ascii_locale(tmp_path):
         "PYTHONPATH": str(site),
     }
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment, check=True)
-    assert not list(site.rglob("*.nbi"))
+    assert not list(site.rglob("*.nbc"))
     assert len(nwb_isi.load_results(tmp_path / "out.nwb")["isi_subtypes"]) == 10
     assert "Zellé" in (tmp_path / "out.html").read_text("utf-8")

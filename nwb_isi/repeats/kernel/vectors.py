@@ -7,13 +7,13 @@ import functools
 import math
 import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
@@ -93,6 +93,31 @@ def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[An
 
 def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, *call: build(builder, *_vectors(context, builder, *call))
+
+
+def _variable(builder: Any, value: Any) -> Any:
+    """Return the address of a local variable. LLVM keeps those of the entry block in registers."""
+    with builder.goto_entry_block():
+        address = builder.alloca(value.type)
+    builder.store(value, address)
+    return address
+
+
+@contextmanager
+def _counting(builder: Any, count: Any) -> Iterator[Any]:
+    """Repeat the instructions that are built inside, and give the index from 0 to `count` - 1."""
+    before = builder.block
+    test, body, after = (builder.append_basic_block(name) for name in ("test", "body", "after"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.phi(count.type)
+    index.add_incoming(count.type(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, after)
+    builder.position_at_end(body)
+    yield index
+    index.add_incoming(builder.add(index, count.type(1), flags=["nsw"]), builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any) -> Any:
@@ -180,7 +205,7 @@ def root(_: Any, values: Any) -> Any:
 
     def build(builder: Any, vector: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+        return builder.call(builder.module.declare_intrinsic(name, (), kind), [vector])
 
     return _LANES(values), _lanewise(build)
 
@@ -223,12 +248,13 @@ def prefetch(_: Any, array: Any, position: Any) -> Any:
     """Have the processor fetch 32 values into its cache. They need not be in the array."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        start = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [start.type, *[cgutils.int32_t] * 3])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        byte, int32, int64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+        start = builder.bitcast(_address(context, builder, array, *arguments), byte.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [start.type, *[int32] * 3])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind)
         for offset in (0, 64, 127):
-            line = builder.gep(start, [cgutils.intp_t(offset)])
-            builder.call(fetch, [line, *map(cgutils.int32_t, (0, 3, 1))])
+            line = builder.gep(start, [int64(offset)])
+            builder.call(fetch, [line, *map(int32, (0, 3, 1))])
 
     return types.void(array, _INDEX), generate
 
@@ -295,11 +321,11 @@ def weighted_rows(
         factors = [_address(context, builder, weights, arguments[0], i) for i in arguments[1:3]]
         top = _address(context, builder, rows, *arguments[3:5])
         kind = _VECTOR if weights.dtype == types.float32 else _INTEGERS
-        sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in factors]
-        with cgutils.for_range(builder, arguments[5]) as k:
-            row = _load(builder, builder.gep(top, [builder.mul(k.index, k.index.type(LANES))]))
+        sums = [_variable(builder, ir.Constant(kind, None)) for _ in factors]
+        with _counting(builder, arguments[5]) as k:
+            row = _load(builder, builder.gep(top, [builder.mul(k, k.type(LANES))]))
             for factor, so_far in zip(factors, sums, strict=True):
-                weight = _spread(builder, builder.load(builder.gep(factor, [k.index])))
+                weight = _spread(builder, builder.load(builder.gep(factor, [k])))
                 builder.store(_multiply_add(builder, weight, row, builder.load(so_far)), so_far)
         results = [builder.load(so_far) for so_far in sums]
         if kind == _INTEGERS:
