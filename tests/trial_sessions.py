@@ -7,6 +7,7 @@ import numpy as np
 import quantities as pq
 
 CUTS = ("to trials", "from the start", "around the start", "with margins")
+OUTSIDE = ("sleep before and after", "a late block", "two blocks", "place cells on laps")
 
 
 @dataclass
@@ -47,12 +48,51 @@ def continuous(rng, n_units=None):
     is_shared, shared_gain = rng.random() < 0.5, _gain(rng)
     units = []
     for _ in range(n_units):
-        rate, shape = np.exp(rng.uniform(np.log([0.1, 0.2]), np.log([30, 5])))
+        rate, shape = _rate_and_shape(rng)
         gain = np.where(is_driven, shared_gain if is_shared else _gain(rng), 1)
-        clock = np.cumsum(np.minimum(rate * gain, 200) * sleep * 0.02)
-        spikes = rng.gamma(shape, 1 / shape, int(1.3 * clock[-1]) + 50).cumsum()
-        units.append(np.unique(np.interp(spikes[spikes < clock[-1]], clock, grid).round(5)))
+        units.append(_spikes(np.minimum(rate * gain, 200) * sleep, shape, grid, rng))
     return Session(units, starts, starts + lengths)
+
+
+def with_time_outside(rng, kind, n_units=None):
+    """A continuous session with much time outside its trials, in part of which cells are silent."""
+    n_units = n_units or round(np.exp(rng.uniform(0, np.log(40))))
+    n_trials, length = rng.integers(20, 120), rng.uniform(1, 8)
+    pauses = rng.choice([0, 1, 1]) * rng.uniform(0.5, 6) * rng.uniform(1, 2, n_trials)
+    before, between, after = rng.uniform(60, 1200, 3)
+    if kind == "two blocks":
+        before, after, pauses[n_trials // 2] = 1, 1, between
+    starts = before + np.cumsum(length + pauses) - length - pauses
+    grid = np.arange(0, starts[-1] + length + (1 if kind == "a late block" else after), 0.02)
+    phase = (grid - starts[(np.searchsorted(starts, grid) - 1).clip(0)]) / length
+    is_outside = (grid < starts[0]) | (grid > starts[-1] + length)
+    state = np.ones(len(grid))
+    if kind in ("sleep before and after", "place cells on laps"):
+        is_down = np.sin(2 * np.pi * grid * rng.uniform(0.2, 1)) > 0.3
+        state[is_outside] = np.where(is_down, 1e-3, rng.uniform(0.05, 1))[is_outside]
+    onset = rng.uniform(0, 0.6)
+    is_lit = (phase >= onset) & (phase < min(onset + rng.uniform(0.1, 0.7), 1))
+    inhibition = np.where(is_lit, rng.choice([1e-6, 0.003, 0.03]), 1)
+    units = []
+    for _ in range(n_units):
+        rate, shape = _rate_and_shape(rng)
+        rates = rate * inhibition
+        if kind == "place cells on laps":
+            field = np.exp(-0.5 * ((phase - rng.uniform(0.1, 0.9)) / 0.07) ** 2) * (phase < 1)
+            rest = np.where(is_outside, rng.uniform(0.2, 2), rng.choice([1e-3, 0.02, 0.2]))
+            rates = rng.uniform(5, 30) * field * ~is_outside + rest
+        units.append(_spikes(rates * state, shape, grid, rng))
+    return Session(units, starts, starts + length)
+
+
+def _rate_and_shape(rng):
+    return np.exp(rng.uniform(np.log([0.1, 0.2]), np.log([30, 5])))
+
+
+def _spikes(rates, shape, grid, rng):
+    clock = np.cumsum(rates * 0.02)
+    spikes = rng.gamma(shape, 1 / shape, int(1.3 * clock[-1]) + 50).cumsum()
+    return np.unique(np.interp(spikes[spikes < clock[-1]], clock, grid).round(5))
 
 
 def _gain(rng):

@@ -25,15 +25,22 @@ from nwb_isi.recording.keys import EXCLUSION, OBSERVED_FROM, STORED_BY_TRIAL, TR
 from nwb_isi.recording.observed import OVERLAPPING, RESTARTING, UNPLACED
 from nwb_isi.recording.stated_time import stated_bounds
 from nwb_isi.recording.stretches import intersect, merge, stacked, subtract
-from nwb_isi.recording.trains import annotated_twin, loaded, with_waveforms
+from nwb_isi.recording.trains import annotated_twin, loaded, unit_name, with_waveforms
 from nwb_isi.recording.trial_clocks import Runs, Trials, overlapping, restarts, run_numbers
-from nwb_isi.recording.trial_windows import PooledSpikes, find_windows, unexplained_silences
-from nwb_isi.text import counted
+from nwb_isi.recording.trial_windows import (
+    MAX_STRAYS,
+    PooledSpikes,
+    find_windows,
+    trials_and_active_time,
+    unexplained_silences,
+)
+from nwb_isi.text import counted, first_few
 
-AUTO, EVERYTHING, TRIALS = "auto", "all", "trials"
+AUTO, EVERYTHING, TRIALS, UNITS = "auto", "all", "trials", "units"
 
 _SUBJECT = "observed time"
 _MOST_POOLED = 1_000_000
+_MAX_STRAY_FRACTION = 0.02
 # Of other formats, t_start and t_stop are only the first and the last spike.
 _STATE_THEIR_BOUNDS = ("plexon", "neo", None)
 
@@ -56,7 +63,7 @@ class Observation:
             units = [_without_inferred_time(unit) for unit in units]
         if self.settings.observed == EVERYTHING:
             return self._unrestricted(units)
-        if not units or (self._given is None and self._cannot_be_pooled(units)):
+        if not units or (self.settings.observed == AUTO and self._cannot_be_pooled(units)):
             return units
         scan = _Scan.of(units)
         trials = self._trials(scan.last)
@@ -68,6 +75,8 @@ class Observation:
                 scan = _Scan.of(units)
         if self._given is not None:
             return self._as_given(units, scan, self._given, trials)
+        if self.settings.observed == UNITS:
+            return [self._in_own_span(unit, trials) for unit in units]
         return self._inferred(units, scan, trials)
 
     def unobserved(self, channels: Sequence[Channel]) -> FloatArray:
@@ -109,6 +118,8 @@ class Observation:
         spec = self.settings.observed
         if spec in (AUTO, EVERYTHING):
             return None
+        if spec == UNITS and spec not in timed_tables(self.epochs, self.events):
+            return None
         name, _, rest = spec.partition(":")
         if spec == TRIALS or (name == TRIALS and "," in rest):
             if (trials := self._trials(-np.inf)) is None:
@@ -135,7 +146,7 @@ class Observation:
         return merge(found, touching=True)
 
     def _choices(self) -> str:
-        names = [AUTO, EVERYTHING, *timed_tables(self.epochs, self.events)][:30]
+        names = [AUTO, EVERYTHING, *list(timed_tables(self.epochs, self.events))[:28], UNITS]
         return f"Give one of {', '.join(names)}, or a file with the columns start and stop."
 
     def _cannot_be_pooled(self, units: list[Any]) -> bool:
@@ -223,31 +234,60 @@ class Observation:
             )
         return [self._observed_in(unit, given, FROM_THE_USER) for unit in units]
 
+    def _in_own_span(self, unit: Any, trials: Trials | None) -> Any:
+        times = _times(unit)
+        if len(times) < 2 or times.min() == times.max():
+            return unit
+        span = np.array([[times.min(), times.max()]])
+        if trials is not None and TRIAL_CLOCKS in unit.annotations:
+            span = _cut_at(span, trials.starts)
+        return self._observed_in(unit, span, FROM_THE_USER)
+
     def _inferred(self, units: list[Any], scan: "_Scan", trials: Trials | None) -> list[Any]:
         has_clocks = any(TRIAL_CLOCKS in unit.annotations for unit in units)
         if trials is not None and not has_clocks and not self._share_a_clock(trials, scan):
             trials = None
         stretches, origin = None, FROM_CLOCKS
         if trials is not None and has_clocks:
-            stretches = trials.stretches
+            stretches = _cut_at(trials_and_active_time(scan.pooled, trials), trials.starts)
         if trials is not None and (windows := self._windows(scan, trials)) is not None:
             stretches = _cut_at(windows, trials.starts) if has_clocks else windows
             origin = FROM_CLOCKS if has_clocks else FROM_WINDOWS
         self._warn_of_silence(units, scan, stretches)
         if trials is None or stretches is None:
+            self._warn_of_silent_ends(scan)
             return units
         self._describe(trials)
-        settled, n_partial = [], 0
-        for unit in units:
+        settled, n_partial, continuous = [], 0, []
+        for index, unit in enumerate(units):
             if _states_its_time(unit):
                 is_cut = TRIAL_CLOCKS in unit.annotations and OBSERVED_FROM not in unit.annotations
                 own = merge(_observed(unit), touching=False)
                 cut = {"obs_intervals": _cut_at(own, trials.starts) * pq.s}
                 settled.append(annotated_twin(unit, cut) if is_cut else unit)
                 continue
-            held = _from_first_spike_to_last(stretches, _times(unit))
-            n_partial += len(held) < 0.9 * len(stretches)
-            settled.append(self._observed_in(unit, held, origin))
+            times = np.sort(_times(unit))
+            n_outside = len(times) - np.diff(np.searchsorted(times, stretches)).sum()
+            if n_outside <= max(MAX_STRAYS, _MAX_STRAY_FRACTION * len(times)):
+                held = _from_first_spike_to_last(stretches, times)
+                n_partial += len(held) < 0.9 * len(stretches)
+                settled.append(self._observed_in(unit, held, origin))
+                continue
+            if has_clocks:
+                whole = _cut_at(np.array([[times[0], times[-1]]]), trials.starts)
+                settled.append(self._observed_in(unit, whole, origin))
+            else:
+                settled.append(unit)
+            if EXCLUSION not in unit.annotations:
+                continuous.append(f"{unit_name(unit, index)} ({n_outside:,} of {len(times):,})")
+        if continuous:
+            self._note(
+                _SUBJECT,
+                f"{counted(len(continuous), 'unit')} fired in the time that doesn't count for the "
+                f"others, and so kept it: {', '.join(first_few(continuous, 6))}. If the others "
+                "were recorded then too, pass --observed all. --observed trials:START,STOP gives "
+                "all units one window.",
+            )
         if n_partial:
             message = (
                 f"{counted(n_partial, 'unit')} fired in only part of the session. Each is taken as "
@@ -270,16 +310,16 @@ class Observation:
 
     def _windows(self, scan: "_Scan", trials: Trials) -> FloatArray | None:
         windows = find_windows(scan.pooled, trials)
-        for gap in windows.doubtful:
+        for gap, reason in windows.doubtful:
             self._note(
                 _SUBJECT,
-                f"there is almost no spike {gap}. With so few units that may be a response, so "
-                "the time counts. If nothing was kept there, pass --observed trials:START,STOP.",
+                f"there is almost no spike {gap}. {reason}, and the time counts. If nothing was "
+                "kept there, pass --observed trials:START,STOP.",
             )
         if not windows.gaps:
             return None
         evidence = "; ".join(
-            f"{gap}, all units have {counted(gap.n_spikes * scan.step, 'spike')} where about "
+            f"{gap}, the units have {counted(gap.n_spikes * scan.step, 'spike')} where about "
             f"{gap.n_due * scan.step:,.0f} were due"
             for gap in windows.gaps
         )
@@ -289,7 +329,7 @@ class Observation:
             f"trials: {evidence}. That time doesn't count. --observed all keeps it, and "
             "--observed trials:START,STOP sets the window.",
         )
-        return windows.stretches
+        return windows.epochs
 
     def _warn_of_silence(
         self, units: list[Any], scan: "_Scan", stretches: FloatArray | None
@@ -306,6 +346,16 @@ class Observation:
                 f"{silences[:, 1].sum():,.0f} s in all (longest: {length:,.1f} s from {start:,.1f} "
                 "s), which their rate doesn't explain. That time counts. If nothing was recorded "
                 "then, give the recorded time with --observed.",
+            )
+
+    def _warn_of_silent_ends(self, scan: "_Scan") -> None:
+        if scan.silent_ends:
+            self._note(
+                _SUBJECT,
+                f"the silence of {counted(len(scan.silent_ends), 'unit')} at the start or the end "
+                "is over 10 times the unit's longest interval: "
+                f"{'; '.join(first_few(scan.silent_ends, 4))}. That time counts, and lowers the "
+                "rate. If a unit was not recorded then, pass --observed units.",
             )
 
     def _observed_in(self, unit: Any, stretches: FloatArray, origin: str) -> Any:
@@ -352,20 +402,48 @@ class _Scan:
     step: int
     first: float
     last: float
+    silent_ends: list[str]
+    """A description of each unit that starts far too late or ends far too early."""
 
     @classmethod
     def of(cls, units: Sequence[Any]) -> "_Scan":
         step = max(math.ceil(sum(unit.shape[0] for unit in units) / _MOST_POOLED), 1)
-        runs, samples = [], []
-        for unit in units:
+        runs, samples, silent_ends = [], [], []
+        for index, unit in enumerate(units):
             times = _times(unit)
             runs.append(Runs.of(times))
             if not _states_its_time(unit) and EXCLUSION not in unit.annotations:
                 samples.append(times[::step].copy())
+                if evidence := _describe_silent_end(unit, times):
+                    silent_ends.append(f"{unit_name(unit, index)} {evidence}")
         firing = [own for own in runs if len(own)]
         first = min((own.firsts.min() for own in firing), default=0.0)
         last = max((own.lasts.max() for own in firing), default=0.0)
-        return cls(runs, PooledSpikes.of(samples), step, first, last)
+        return cls(runs, PooledSpikes.of(samples), step, first, last, silent_ends)
+
+
+def _describe_silent_end(unit: Any, times: FloatArray) -> str:
+    """Return when a unit fires, if it is silent at either end for far longer than ever between.
+
+    Its own longest interval is the measure, as bursts and states make a mean rate say little.
+    A single burst, such as a retinal wave or a culture's, shows nothing of how long the cell can
+    pause. So the unit must fire for a minute, or for 10 s without bursts.
+    """
+    if len(times) < 50 or (last := times.max()) < (first := times.min()) + 10:
+        return ""
+    start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
+    if max(first - start, stop - last) <= 0.1 * (stop - start):
+        return ""
+    intervals = np.diff(np.sort(times))
+    if last - first < 60 and intervals.std() > 1.5 * intervals.mean():
+        return ""
+    invalid = stated_bounds(unit, keys.INVALID_TIMES)
+    invalid = merge(stacked([] if invalid is None else [invalid]), touching=True)
+    ends = [subtract(np.array([end]), invalid) for end in ([start, first], [last, stop])]
+    silence = max(np.diff(end).sum() for end in ends)
+    if silence <= max(0.1 * (stop - start), 10 * intervals.max()):
+        return ""
+    return f"fires from {first:,.1f} to {last:,.1f} s of {start:,.1f} to {stop:,.1f} s"
 
 
 def _times(unit: Any) -> FloatArray:
@@ -407,7 +485,7 @@ def _cut_at(stretches: FloatArray, times: FloatArray) -> FloatArray:
 
 
 def _from_first_spike_to_last(stretches: FloatArray, times: FloatArray) -> FloatArray:
-    held = np.flatnonzero(np.diff(np.searchsorted(np.sort(times), stretches), axis=1))
+    held = np.flatnonzero(np.diff(np.searchsorted(times, stretches), axis=1))
     return stretches[held[0] : held[-1] + 1] if len(held) else stretches
 
 

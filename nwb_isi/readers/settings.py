@@ -86,7 +86,8 @@ class ReadSettings(RemoteSettings, TableSettings):
     observed: str = option(
         "auto",
         "Which time counts: auto, all, trials, trials:START,STOP (seconds from each trial's "
-        "start), or a table or file as for --states.",
+        "start), units (each from its first spike to its last), or a table or file as for "
+        "--states.",
         names_files=True,
     )
     vm_channel: tuple[str, ...] = option(

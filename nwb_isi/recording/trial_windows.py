@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
-from nwb_isi.recording.stretches import intersect, merge, subtract
+from nwb_isi.recording.stretches import intersect, merge, stacked, subtract
 from nwb_isi.recording.trial_clocks import Trials
+
+MAX_STRAYS = 4
 
 _FEWEST_TRIALS = 5
 _MOST_GAPS = 3
@@ -17,6 +19,9 @@ _SHORTEST_GAP = 0.15  # s
 _FEWEST_DUE = 50
 _BURST = 0.1  # s; a unit's spikes within one bin of this width are one piece of evidence
 _FEWEST_SILENCED_UNITS = 5
+_MAX_LOST = 0.01  # of all spikes
+_MIN_ACTIVE_SPIKES = 10  # Fewer before, after or between blocks of trials are strays.
+_MAX_LATENCY = 0.1  # s by which a response may outlast its trial
 _LEAST_SILENT_TIME = 10.0
 _SHORTEST_SILENCE = 1.0  # s
 
@@ -30,6 +35,8 @@ class PooledSpikes:
     times: FloatArray
     leads: BoolArray
     """Marks one spike of each burst."""
+    units: IntArray
+    """The unit of each spike, numbered from 0."""
     n_units: int
 
     @classmethod
@@ -38,8 +45,19 @@ class PooledSpikes:
         times = np.concatenate([np.empty(0), *units])
         with np.errstate(all="ignore"):  # A garbled time can be near the largest float.
             leads = [np.diff(own // _BURST, prepend=-np.inf) != 0 for own in units]
+        owners = np.repeat(np.arange(len(units)), [len(own) for own in units])
         order = np.argsort(times)
-        return cls(times[order], np.concatenate([np.empty(0, bool), *leads])[order], len(units))
+        is_lead = np.concatenate([np.empty(0, bool), *leads])
+        return cls(times[order], is_lead[order], owners[order], len(units))
+
+    def without(self, is_left_out: BoolArray) -> "PooledSpikes":
+        """Return the spikes of the units that are not marked."""
+        kept = ~is_left_out[self.units]
+        n_units = int((~is_left_out).sum())
+        return PooledSpikes(self.times[kept], self.leads[kept], self.units[kept], n_units)
+
+    def fraction_outside(self, epochs: FloatArray) -> float:
+        return float(1 - self.counts(epochs).sum() / len(self.times)) if len(self.times) else 0.0
 
     def counts(self, stretches: FloatArray) -> IntArray:
         return np.diff(np.searchsorted(self.times, stretches), axis=1)[:, 0]
@@ -64,37 +82,154 @@ class Gap:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The time that was kept. `doubtful` gaps could be a response, and were not taken out."""
+    """The time that was kept, and the gaps that were taken out of each trial."""
 
-    stretches: FloatArray
+    epochs: FloatArray
     gaps: list[Gap]
-    doubtful: list[Gap]
+    doubtful: list[tuple[Gap, str]]
+    """The gaps that still count as observed, each with the reason."""
 
 
 def find_windows(spikes: PooledSpikes, trials: Trials) -> Windows:
-    """Take out each part of the trials where the pooled rate falls to about 1% of the rest."""
+    """Take out each part of the trials where the pooled rate falls to about 1% of the rest.
+
+    A few units that fire throughout don't hide that the others were cut.
+    """
+    is_continuous = _find_continuous_units(spikes, _Cycles.of(trials))
+    if is_continuous.any():
+        windows = _cut_gaps(spikes.without(is_continuous), trials, others_fire=True)
+        if windows.gaps:
+            return windows
+    return _cut_gaps(spikes, trials, others_fire=False)
+
+
+def trials_and_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
+    """Return the trials, and whatever time around them holds more than stray spikes."""
     cycles = _Cycles.of(trials)
-    # A trial in which no unit was held says nothing of its parts.
-    active = cycles.bounds[spikes.counts(cycles.bounds) > 0]
-    kept = cycles.bounds
-    gaps: list[Gap] = []
-    doubtful: list[Gap] = []
-    while len(active) >= _FEWEST_TRIALS and len(gaps) < _MOST_GAPS:
-        pieces = intersect(kept, active)
-        gap = _with_evidence(_quietest_gap(spikes, cycles, pieces), spikes, cycles, pieces)
-        if gap is None:
-            break
-        if _may_be_a_response(gap, spikes, cycles):
-            doubtful.append(gap)
-            break
-        gaps.append(gap)
-        kept = subtract(kept, cycles.cover(gap))
+    active = [_bouts(times, cycles, cycles.usual_length) for times in _outside(spikes, cycles)]
+    epochs = merge(stacked([trials.stretches, *active]), touching=False)
+    if spikes.fraction_outside(epochs) < _MAX_LOST / 2:
+        return epochs
+    # Spikes were kept beyond the stops, so a trial lasts until its last spike.
+    pauses = subtract(subtract(np.array([[-np.inf, np.inf]]), cycles.breaks), epochs)
+    pauses = pauses[spikes.counts(pauses) > 0]
+    pauses[:, 1] = spikes.times[np.searchsorted(spikes.times, pauses[:, 1]) - 1] + 1e-6
+    return merge(stacked([epochs, pauses]), touching=True)
+
+
+def _cut_gaps(spikes: PooledSpikes, trials: Trials, *, others_fire: bool) -> Windows:
+    """Find the silent parts of the trials, and take out those that are no response."""
+    cycles = _Cycles.of(trials)
+    outside = _outside(spikes, cycles)
+    silent = _find_gaps(spikes, cycles, stacked([times[[0, -1]] for times in outside]))
+    if not silent:
+        return Windows(cycles.bounds, [], [])
+    shortest = 0.8 * min(float(np.median(np.diff(cycles.cover(gap)))) for gap in silent)
+    active = stacked([_bouts(times, cycles, shortest) for times in outside])
+    # Trials that the table lacks leave short bouts. Only a longer one shows that nothing was cut.
+    runs_on = bool((np.diff(active) > 2 * cycles.usual_length).any())
+    fires_outside = any(np.ptp(times) > 2 * cycles.usual_length for times in outside)
+    # A baseline may have been kept with trials that were cut, but then their pauses are empty.
+    are_empty_pauses = all(
+        cycles.fraction_in_trials(gap) < 0.1 and gap.n_spikes <= MAX_STRAYS for gap in silent
+    )
+    kept, gaps, doubtful = cycles.bounds, [], []
+    for gap in silent:
+        if (runs_on and not are_empty_pauses) or (fires_outside and cycles.ends_in_trial(gap)):
+            doubtful.append((gap, "The units fire outside the trials, so that may be a response"))
+        elif reason := _why_a_response(gap, silent, spikes.n_units, cycles, others_fire):
+            doubtful.append((gap, f"{reason}, so that may be a response"))
+        else:
+            gaps.append(gap)
+            kept = subtract(kept, cycles.cover(gap))
     # Where spikes were kept from a little before each start, so were those before the first.
     leads = np.diff(kept[np.isin(kept[:, 1], trials.starts) & ~np.isin(kept[:, 0], trials.starts)])
     if len(leads) > len(trials) / 2:
         before = trials.starts[0] - np.array([np.median(leads), 0])
         kept = merge(np.vstack([before, kept]), touching=True)
+    kept = merge(stacked([kept, active]), touching=False)
+    if (lost := spikes.fraction_outside(kept)) > _MAX_LOST:
+        doubtful += [(gap, f"A window would lose {lost:.1%} of the spikes") for gap in gaps]
+        return Windows(cycles.bounds, [], doubtful)
     return Windows(kept, gaps, doubtful)
+
+
+def _find_gaps(spikes: PooledSpikes, cycles: "_Cycles", outside: FloatArray) -> list[Gap]:
+    """Return the parts of the trials that are nearly empty, the clearest first."""
+    # A trial in which no unit was held says nothing of its parts.
+    held = cycles.bounds[spikes.counts(cycles.bounds) > 0]
+    pieces = subtract(held, outside)
+    gaps: list[Gap] = []
+    while len(held) >= _FEWEST_TRIALS and len(pieces) and len(gaps) < _MOST_GAPS:
+        gap = _with_evidence(_quietest_gap(spikes, cycles, pieces), spikes, cycles, pieces)
+        if gap is None:
+            break
+        gaps.append(gap)
+        pieces = subtract(pieces, cycles.cover(gap))
+    return gaps
+
+
+def _why_a_response(
+    gap: Gap, gaps: list[Gap], n_units: int, cycles: "_Cycles", others_fire: bool
+) -> str:
+    """Return why a silence that ends inside the trial may be inhibition, or "" if it is a cut."""
+    if not cycles.ends_in_trial(gap):
+        return ""
+    is_cut_between = any(cycles.fraction_in_trials(other) < 0.9 for other in gaps if other != gap)
+    if cycles.usual_pause > _SHORTEST_GAP and not is_cut_between:
+        return "The units fire between the trials"
+    is_brief = np.diff(cycles.cover(gap)).sum() < np.diff(cycles.bounds).sum() / 4
+    if others_fire and is_brief:
+        return "Other units fire then"
+    if n_units < _FEWEST_SILENCED_UNITS and (is_brief or cycles.usual_pause > 1e-3):
+        return "The units are few"
+    return ""
+
+
+def _outside(spikes: PooledSpikes, cycles: "_Cycles") -> list[FloatArray]:
+    """Return the spikes of each time before, after or between blocks in which units fire."""
+    rate = spikes.counts(cycles.bounds).sum() / np.diff(cycles.bounds).sum()
+    breaks = [spikes.times[i:j] for i, j in np.searchsorted(spikes.times, cycles.breaks)]
+    return [
+        times
+        for times in breaks
+        if len(times) >= _MIN_ACTIVE_SPIKES
+        and len(times)
+        > min(_HIGHEST_RATE * rate * np.ptp(times), _MAX_LOST * len(spikes.times) / 4)
+    ]
+
+
+def _bouts(times: FloatArray, cycles: "_Cycles", min_silence: float) -> FloatArray:
+    """Return the epochs in which spikes outside the trials follow one another without a gap."""
+    interval = max(np.ptp(times) / len(times), 1e-6)
+    silence = max(min_silence, 10 * interval)
+    steps = np.flatnonzero(np.diff(times) > silence)
+    bouts = np.column_stack([times[np.r_[0, steps + 1]], times[np.r_[steps, -1]]])
+    if np.diff(bouts).max() <= 2 * cycles.usual_length:
+        return bouts + np.array([-interval, interval])
+    # The recording ran on. It reaches the trials on either side unless a silence parts them.
+    begin, end = cycles.breaks[np.searchsorted(cycles.breaks[:, 0], times[0], side="right") - 1]
+    first = begin - cycles.usual_pause if times[0] - begin < silence else times[0]
+    last = end + cycles.usual_pause if end - times[-1] < silence else times[-1] + 1e-6
+    return np.array([[first, last]])
+
+
+def _find_continuous_units(spikes: PooledSpikes, cycles: "_Cycles") -> BoolArray:
+    """Mark the few units that fire in a part of the trials in which all others are silent."""
+    starts, stops, following = (cycles.moments[name] for name in (START, STOP, NEXT_START))
+    # Each trial is cut into ten parts, and the pause after it into five.
+    parts = [np.linspace(starts, stops, 11)[:-1], np.linspace(stops, following, 6)[:-1]]
+    edges = np.append(np.vstack(parts).T, following[-1])
+    index = np.searchsorted(edges, spikes.times, side="right") - 1
+    cells = (spikes.units * 15 + index % 15)[(index >= 0) & (index < len(edges) - 1)]
+    counts = np.bincount(cells, minlength=15 * spikes.n_units).reshape(-1, 15)
+    lengths = np.median(np.diff(edges).reshape(-1, 15), axis=0)
+    due = np.outer(counts.sum(axis=1), lengths / max(lengths.sum(), 1e-9))
+    fires = counts > np.maximum(2, _BREAK_EVEN * due)
+    n_firing, n_silent = fires.sum(axis=0), (~fires & (due >= 5)).sum(axis=0)
+    part = (n_silent - n_firing).argmax()
+    are_few = n_silent[part] >= 2 and n_firing[part] <= max(1, n_silent[part] / 3)
+    return fires[:, part] & are_few
 
 
 def unexplained_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:
@@ -124,13 +259,38 @@ class _Cycles:
 
     bounds: FloatArray
     moments: dict[str, FloatArray]
+    usual_pause: float
 
     @classmethod
     def of(cls, trials: Trials) -> "_Cycles":
         pause = max(np.median(trials.gaps), 0.0) if len(trials) > 1 else 0.0
         following = np.append(trials.starts[1:], trials.stops[-1] + pause)
         moments = {START: trials.starts, STOP: trials.stretches[:, 1], NEXT_START: following}
-        return cls(np.column_stack([trials.starts, following]), moments)
+        return cls(np.column_stack([trials.starts, following]), moments, pause)
+
+    @property
+    def usual_length(self) -> float:
+        return float(np.median(np.diff(self.bounds)))
+
+    @property
+    def breaks(self) -> FloatArray:
+        """The time before, after and between blocks of trials, a usual pause away from them."""
+        pauses = np.column_stack(
+            [np.r_[-np.inf, self.moments[STOP]], np.r_[self.moments[START], np.inf]]
+        )
+        is_long = np.diff(pauses)[:, 0] > 2 * self.usual_length
+        return pauses[is_long] + np.array([self.usual_pause, -self.usual_pause])
+
+    def ends_in_trial(self, gap: Gap) -> bool:
+        """Whether the units mostly fire again by the trial's stop, and before the next start."""
+        ends = self.moments[gap.ends_at] + gap.end
+        return bool(np.mean(ends <= self.moments[STOP] + _MAX_LATENCY) >= 0.5)
+
+    def fraction_in_trials(self, gap: Gap) -> float:
+        """Return how much of a gap lies between a start and its stop, not counting the breaks."""
+        cover = subtract(self.cover(gap), self.breaks)
+        trials = np.column_stack([self.moments[START], self.moments[STOP]])
+        return float(np.diff(intersect(cover, trials)).sum() / max(np.diff(cover).sum(), 1e-9))
 
     def at(self, times: FloatArray) -> IntArray:
         return np.searchsorted(self.bounds[:, 0], times, side="right") - 1
@@ -233,17 +393,6 @@ def _usual_rate(times: FloatArray, pieces: FloatArray) -> float:
     piece = np.searchsorted(pieces[:, 0], times, side="right") - 1
     places = (times - pieces[piece, 0]) / np.diff(pieces)[piece, 0]
     return float(np.median(np.histogram(places, 10, (0, 1))[0]) * 10 / np.diff(pieces).sum())
-
-
-def _may_be_a_response(gap: Gap, spikes: PooledSpikes, cycles: _Cycles) -> bool:
-    """Whether a few units fall silent inside the trial and go on, as under inhibition."""
-    if spikes.n_units >= _FEWEST_SILENCED_UNITS or gap.end == np.inf:
-        return False
-    ends = cycles.moments[gap.ends_at] + gap.end
-    if np.mean(ends <= cycles.moments[STOP]) < 0.5:
-        return False
-    is_brief = np.diff(cycles.cover(gap)).sum() < np.diff(cycles.bounds).sum() / 4
-    return bool(is_brief or np.median(cycles.moments[NEXT_START] - cycles.moments[STOP]) > 1e-3)
 
 
 def _inside(times: FloatArray, stretches: FloatArray) -> BoolArray:

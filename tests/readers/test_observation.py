@@ -6,8 +6,17 @@ from scipy import stats
 
 import nwb_isi
 from nwb_isi.readers.assembling import recording_of
+from nwb_isi.recording.observed import observe
 from tests.nwb_files import save, with_units
-from tests.trial_sessions import CUTS, continuous, cut, intervals_within
+from tests.trial_sessions import (
+    CUTS,
+    OUTSIDE,
+    Session,
+    continuous,
+    cut,
+    intervals_within,
+    with_time_outside,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::nwb_isi.NwbIsiWarning")
 
@@ -207,6 +216,125 @@ def test_simulated_sessions_get_a_window_only_when_cut(seed):
     busiest = table["n_spikes"].idxmax()
     truth = shape_of(intervals_within(session.units[busiest], windows))
     assert table["gamma_shape"][busiest] == pytest.approx(truth, rel=0.05)
+
+
+def steady(seed, start, stop, rate=10):
+    times = start + np.random.default_rng(seed).gamma(3, 1 / 3 / rate, 40 * (stop - start)).cumsum()
+    return times[times < stop]
+
+
+def without(times, epochs):
+    return times[np.searchsorted(np.ravel(epochs), times) % 2 == 0]
+
+
+def settled(units, starts, stops):
+    """Return what counts of each unit, and the warnings."""
+    recording = recording_of(Session(units, starts, stops).block())
+    return [observe(unit) for unit in recording.units], " ".join(map(str, recording.notes))
+
+
+@pytest.mark.parametrize("length", [5, 9])
+@pytest.mark.parametrize(
+    "starts", [STARTS, STARTS + 650, STARTS + 650 * (STARTS > 300), STARTS + 300]
+)
+def test_firing_outside_the_trials_shows_that_a_silence_in_them_is_a_response(starts, length):
+    units = [without(steady(seed, 0, 1200), starts[:, None] + [1, 4]) for seed in range(8)]
+    spikes, said = settled(units, starts, starts + length)
+    assert [len(own.intervals()) for own in spikes] == [len(times) - 1 for times in units]
+    assert "may be a response" in said
+    assert "--observed trials:START,STOP" in said
+
+
+def test_firing_between_the_trials_shows_the_same():
+    units = [without(steady(seed, 9, 550), STARTS[:, None] + [1, 2]) for seed in range(8)]
+    spikes, said = settled(units, STARTS, STARTS + 5)
+    assert [len(own.intervals()) for own in spikes] == [len(times) - 1 for times in units]
+    assert "fire between the trials" in said
+
+
+def test_a_baseline_before_trials_that_were_cut_is_kept_with_them():
+    starts = STARTS + 400
+    windows = np.vstack([[0, 300], starts[:, None] + [0, 5]])
+    gaps = np.append(windows.ravel()[1:], np.inf)
+    units = [without(steady(seed, 0, 1000), gaps) for seed in range(3)]
+    for own, times in zip(settled(units, starts, starts + 5)[0], units, strict=True):
+        assert own.intervals().values == pytest.approx(intervals_within(times, windows))
+        assert own.firing_rate == pytest.approx(10, rel=0.03)
+
+
+def test_trials_that_the_table_lacks_are_kept_and_hide_no_cut():
+    runs = [runs_of(seed, [5.4] * 60) for seed in range(3)]
+    spikes, _ = settled([on_the_clock(own) for own in runs], STARTS[:45], STARTS[:45] + 9)
+    for own, truth in zip(spikes, runs, strict=True):
+        assert len(own.intervals()) == pytest.approx(sum(len(run) - 1 for run in truth), abs=3)
+        assert own.intervals().values.max() < 1
+
+
+def test_trial_clocks_keep_the_spikes_before_the_trials_and_beyond_their_stops():
+    runs = runs_of(0, np.random.default_rng(0).uniform(7, 11, 60))
+    starts = STARTS + 300
+    times = np.concatenate([steady(1, 0, 300), on_the_clock(runs, starts)])
+    (spikes,), said = settled([times], starts, starts + 7)
+    assert "overlap on the clock" in said
+    assert spikes.n_unobserved == 0
+
+
+@pytest.mark.parametrize("rate", [0.2, 30])
+@pytest.mark.parametrize("length", [5.4, 9])
+def test_one_continuous_unit_is_named_and_does_not_hide_the_cut(rate, length):
+    runs = [runs_of(seed, [5.4] * 60) for seed in range(4)]
+    whole = steady(9, 0, 900, rate)
+    spikes, said = settled([*map(on_the_clock, runs), whole], STARTS, STARTS + length)
+    expected = [sum(len(run) - 1 for run in own) for own in runs]
+    assert [len(own.intervals()) for own in spikes] == [*expected, len(whole) - 1]
+    assert "and so kept it: 4 (" in said
+
+
+def test_one_unit_that_escapes_an_inhibition_shows_that_nothing_was_cut():
+    units = [without(steady(seed, 10, 550), STARTS[:, None] + [1, 2]) for seed in range(8)]
+    spikes, _ = settled([*units, steady(9, 10, 550)], STARTS, STARTS + 9)
+    assert {len(own.stretches) for own in spikes} == {1}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_simulated_sessions_with_time_outside_the_trials_keep_their_spikes(seed):
+    session = with_time_outside(np.random.default_rng(seed), OUTSIDE[seed % 4], n_units=6)
+    spikes, _ = settled(session.units, session.starts, session.stops)
+    assert sum(own.n_unobserved for own in spikes) <= 0.01 * sum(map(len, session.units))
+
+
+def test_units_with_spans_of_their_own_are_named_and_the_flag_gives_their_rates(tmp_path):
+    units = [steady(0, 0, 60), steady(1, 40, 200), steady(2, 0, 200)]
+    path = save(with_units(units), tmp_path / "a.nwb")
+    said = analysed(path)[1]
+    assert "2 units" in said
+    assert "--observed units" in said
+    table, said = analysed(path, observed="units")
+    assert said == ""
+    for found in (table, annotated(path, observed="units")["isi_statistics"]):
+        assert found["firing_rate"].tolist() == pytest.approx([len(t) / np.ptp(t) for t in units])
+        assert found["n_spikes"].tolist() == [len(times) for times in units]
+
+
+def test_bursty_slow_and_state_dependent_units_are_not_taken_for_lost():
+    rng = np.random.default_rng(0)
+    sleep = [[0, 300], [600, 800], [1500, 1800]]
+    units = {
+        "bursty": (rng.uniform(0, 1800, (12, 1)) + rng.uniform(0, 0.3, (12, 20))).ravel(),
+        "one wave": rng.uniform(900, 903, 80),
+        "one fading burst": 700 + rng.exponential(3, 500),
+        "slow": rng.uniform(0, 1800, 8),
+        "awake only": without(steady(0, 0, 1800), sleep),
+        "steady": steady(1, 0, 1800),
+    }
+    with warnings.catch_warnings(action="error"):
+        nwb_isi.read({name: np.sort(times) for name, times in units.items()}, time_unit="s")
+
+
+def test_the_case_with_trials_in_its_last_minutes(case):
+    table, said = analysed(case("nwb/trials_in_last_minutes.nwb"))
+    assert set(table["observed_from"]) == {""}
+    assert "may be a response" in said
 
 
 def test_real_trials_that_tile_the_session(real_data):
