@@ -22,8 +22,9 @@ from nwb_isi.readers.bare_potential import (
 from nwb_isi.readers.lazy import LazySpikeTrain, set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.matlab import cell_explorer, crcns_sets, exports
-from nwb_isi.readers.matlab.candidates import Survey, numbers_beside
+from nwb_isi.readers.matlab.candidates import MAX_LABELLED, Survey
 from nwb_isi.readers.matlab.file import damage_explained, is_mat_file, is_neos, open_variables
+from nwb_isi.readers.matlab.labels import warn_of_unused_labels
 from nwb_isi.readers.matlab.paths import MAX_COUNT, Match, contents, matches, vectors
 from nwb_isi.readers.matlab.trains import MatFile, Spikes, Train, spikes_at
 from nwb_isi.readers.matlab.values import Numbers, Struct, Value, lookup, positive_at
@@ -154,9 +155,7 @@ def _spikes(file: MatFile, settings: ReadSettings) -> Spikes | None:
         variable = settings.variable
         if not (settings.unit_variable or settings.trial_variable):
             variable = _index_counts(file, variable)
-        spikes = spikes_at(file, variable, settings.unit_variable, settings.trial_variable)
-        if not (settings.unit_variable or settings.trial_variable):
-            _warn_of_numbers_beside(file, settings.variable)
+        spikes = _read_paths(file, variable, settings.unit_variable, settings.trial_variable)
         return _without_empty(file, spikes)
     if settings.unit_variable or settings.trial_variable:
         raise ArgumentError(
@@ -217,7 +216,11 @@ def _found(file: MatFile) -> Spikes:
         raise ChoiceNeededError(
             file.path, question, first_few(list(map(str, survey.candidates)), 25)
         )
-    parts = [spikes_at(file, one.variable, one.unit_variable, one.trial_variable) for one in chosen]
+    parts = [
+        _read_paths(file, candidate.variable, candidate.unit_variable, candidate.trial_variable)
+        for candidate in chosen[:MAX_LABELLED]
+    ]
+    parts += [spikes_at(file, candidate.variable) for candidate in chosen[MAX_LABELLED:]]
     parts[0].trains = [train for part in parts for train in part.trains]
     read_as = "; ".join(first_few([one.flags for one in chosen], 6))
     file.notes.append(Note("note", "spike times", f"they are read as with {read_as}."))
@@ -227,16 +230,12 @@ def _found(file: MatFile) -> Spikes:
     return _without_empty(file, parts[0])
 
 
-def _warn_of_numbers_beside(file: MatFile, variable: str) -> None:
-    stem, dot, own = variable.rpartition(".")
-    parent, times = lookup(file.root, stem) if dot else file.root, lookup(file.root, variable)
-    if isinstance(parent, Struct) and isinstance(times, Numbers) and times.size > 10:
-        for name in numbers_beside(parent, own, times):
-            message = (
-                f"it gives a number for each spike, and {variable} is read as one unit. If these "
-                f"are units, add --unit-variable {stem}{dot}{name}; if trials, --trial-variable."
-            )
-            file.notes.append(Note("warning", stem + dot + name, message))
+def _read_paths(file: MatFile, variable: str, units: str | None, trials: str | None) -> Spikes:
+    spikes = spikes_at(file, variable, units, trials)
+    if not spikes.is_raster:
+        notes = warn_of_unused_labels(file.root, variable, units, trials)
+        file.notes.extend(note for note in notes if note not in file.notes)
+    return spikes
 
 
 def _without_empty(file: MatFile, spikes: Spikes) -> Spikes:

@@ -2,12 +2,12 @@
 
 import re
 import shlex
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from nwb_isi.arrays import FloatArray
+from nwb_isi.readers.matlab.labels import are_labels, choose_labels
 from nwb_isi.readers.matlab.values import Cells, Numbers, Opaque, Struct, Value, described
 
 _MOST_VISITED = 30_000
@@ -18,8 +18,8 @@ _OF_OTHER_TIMES = re.compile(
     r"stim|event|lick|reward|trig|ttl|onset|frame|pulse|puff|tone|cue|laser|(trial|sweep)_?(st|end)",
     re.IGNORECASE,
 )
-_OF_UNITS = re.compile(r"unit|neuron|cell|clu|ids?$|label|assign|class|template|sender", re.I)
-_OF_TRIALS = re.compile(r"trial|sweep|repe[at]|reps?$", re.IGNORECASE)
+MAX_LABELLED = 25
+"""For how many candidates the variables beside them are searched."""
 
 
 @dataclass
@@ -49,8 +49,6 @@ class _Pattern:
     example: Numbers
     lengths: list[int]
     """The most elements that were seen at each index."""
-    numbers: list[str]
-    """The paths beside it that give a whole number for each of its values."""
     votes: dict[str, int] = field(default_factory=dict)
 
 
@@ -64,10 +62,14 @@ class Survey:
     @classmethod
     def of(cls, root: Struct) -> "Survey":
         walk = _Walk()
-        for name in root.fields:
-            walk.visit(Struct((name,), root.field), root, "", ())
+        walk.visit(root, "", ())
         found = [_candidate(path, pattern) for path, pattern in walk.patterns.items()]
-        return cls([one for one in found if one is not None], list(walk.opaque))
+        candidates = [candidate for candidate in found if candidate is not None]
+        plain = [candidate for candidate in candidates if candidate.is_plain]
+        plain.sort(key=lambda candidate: not _is_named_as_spikes(candidate.variable))
+        for candidate in plain[:MAX_LABELLED]:
+            _add_labels(root, candidate)
+        return cls(candidates, list(walk.opaque))
 
     def plain_choice(self) -> list[Candidate]:
         """Return the one candidate, or the vectors that are all named as spikes; else none."""
@@ -78,6 +80,13 @@ class Survey:
             if len(found) > 1 and not (are_alike and all(map(_is_bare_vector, found))):
                 return []
         return found if all(one.is_plain for one in found) else []
+
+
+def _add_labels(root: Struct, candidate: Candidate) -> None:
+    unit, trial, candidate.is_plain = choose_labels(root, candidate.variable)
+    candidate.unit_variable, candidate.trial_variable = unit, trial
+    if unit and not trial and not candidate.is_plain:
+        candidate.doubt = "; --trial-variable in its place if it numbers trials or sessions"
 
 
 def _is_named_as_spikes(path: str) -> bool:
@@ -97,54 +106,34 @@ class _Walk:
         self.opaque: dict[str, None] = {}
         self._n_visited = 0
 
-    def visit(
-        self, value: Value, parent: Struct | None, path: str, lengths: tuple[int, ...]
-    ) -> None:
+    def visit(self, value: Value, path: str, lengths: tuple[int, ...]) -> None:
         """`path` has a %s for each index into a list, and `lengths` the size of each list."""
         self._n_visited += 1
         if isinstance(value, Struct):
             for name in filter(re.compile(r"\w+", re.ASCII).fullmatch, value.fields):
-                siblings = value if path else parent
-                self.visit(value.field(name), siblings, f"{path}.{name}".lstrip("."), lengths)
+                self.visit(value.field(name), f"{path}.{name}".lstrip("."), lengths)
         elif isinstance(value, Cells) and value.size:
             is_list = max(value.shape) == value.size
             inner = f"{path}{value.brackets[0]}%s{'' if is_list else ',trial'}{value.brackets[1]}"
             for index in np.unique(np.linspace(0, value.size - 1, _ELEMENTS_SAMPLED).astype(int)):
                 if self._n_visited < _MOST_VISITED:
-                    self.visit(value.at(int(index)), None, inner, (*lengths, value.size))
+                    self.visit(value.at(int(index)), inner, (*lengths, value.size))
         elif isinstance(value, Opaque):
             self.opaque[f"{path.replace('%s', ':')} is {value.kind}"] = None
         elif isinstance(value, Numbers) and value.size > 2:
-            self._judge(value, parent, path, lengths)
+            self._judge(value, path, lengths)
 
-    def _judge(
-        self, numbers: Numbers, parent: Struct | None, path: str, lengths: tuple[int, ...]
-    ) -> None:
+    def _judge(self, numbers: Numbers, path: str, lengths: tuple[int, ...]) -> None:
         kind = _kind(numbers)
-        pattern = self.patterns.setdefault(path, _Pattern(numbers, list(lengths), []))
+        pattern = self.patterns.setdefault(path, _Pattern(numbers, list(lengths)))
         pattern.lengths = list(map(max, pattern.lengths, lengths))
         pattern.votes[kind] = pattern.votes.get(kind, 0) + min(numbers.size, 100)
-        if kind == "vector" and numbers.size >= pattern.example.size and parent is not None:
-            stem, dot, own = path.rpartition(".")
+        if kind == "vector" and numbers.size >= pattern.example.size:
             pattern.example = numbers
-            pattern.numbers = [stem + dot + name for name in numbers_beside(parent, own, numbers)]
 
 
-def numbers_beside(parent: Struct, own: str, times: Numbers) -> Iterator[str]:
-    """Yield the fields that could give each spike's unit or trial: whole numbers that repeat."""
-    for name in parent.fields[:200]:
-        other = parent.field(name) if name != own else None
-        if isinstance(other, Numbers) and other.is_vector and other.size == times.size:
-            values = other.read(0, 200 * _VALUES_SAMPLED)
-            is_sorted_by_it = (
-                other.size > len(values) and other.read(other.size - 1, other.size) != values[0]
-            )
-            if _are_labels(values) and (np.ptp(values) or is_sorted_by_it):
-                yield name
-
-
-def _are_labels(values: FloatArray) -> bool:
-    return bool((values == np.rint(values)).all()) and len(np.unique(values)) <= len(values) / 2
+def _varies_as_labels(values: FloatArray) -> bool:
+    return are_labels(values) and len(np.unique(values)) > 1
 
 
 def _are_times(values: FloatArray) -> bool:
@@ -179,7 +168,7 @@ def _kind(numbers: Numbers) -> str:
     if len(timed) == len(columns):
         is_intervals = n_columns == 2 and (np.diff(np.column_stack(columns).ravel()) >= 0).all()
         return "" if is_intervals else "(:,unit)"
-    labelled = [n for n, one in enumerate(columns) if _are_labels(one) and np.ptp(one)]
+    labelled = [n for n, one in enumerate(columns) if n not in timed and _varies_as_labels(one)]
     return f"(:,{timed[0] + 1})" + "".join(f" (:,{n + 1})" for n in labelled[:1]) if timed else ""
 
 
@@ -199,11 +188,5 @@ def _candidate(template: str, pattern: _Pattern) -> Candidate | None:
         return Candidate(path, size, False, doubt="; put trial at the index that counts trials")
     if ":" in indices and re.search(r"(trial|sweep)s?\w*[{(]:", path, re.IGNORECASE):
         path = re.sub(r"((?:trial|sweep)\w*[{(]):", r"\1trial", path, flags=re.IGNORECASE)
-        return Candidate(path, size, indices.count(":") == 1 and not pattern.numbers)
-    beside = [one % indices for one in pattern.numbers]
-    trials = [one for one in beside if _OF_TRIALS.search(one.rpartition(".")[2])]
-    others = [one for one in beside if one not in trials]
-    units = [one for one in others if _OF_UNITS.search(one.rpartition(".")[2])]
-    is_plain = len(trials) <= 1 and (len(units) == 1 or not others)
-    unit, trial = next(iter(units or others), None), next(iter(trials), None)
-    return Candidate(path, size, is_plain, unit, trial)
+        return Candidate(path, size, indices.count(":") == 1)
+    return Candidate(path, size)

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.notes import Note
+from nwb_isi.declare.notes import Level, Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.matlab.trains import MatFile, Spikes, Train
 from nwb_isi.readers.matlab.values import (
@@ -24,6 +24,7 @@ from nwb_isi.readers.matlab.values import (
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import NO_REGION, NOISE, plain
 from nwb_isi.recording.stretches import merge, subtract
+from nwb_isi.text import counted
 
 _FIELDS = {
     "UID": "UID",
@@ -65,7 +66,7 @@ def cell_metrics(file: MatFile) -> Spikes | None:
     sessions = {train.annotations.get("sessionName") for train in trains}
     spikes.shared_clock = len(sessions) == 1
     if spikes.shared_clock:
-        _exclude(file, spikes, stretches_at(metrics, "general.excludeIntervals"))
+        _set_observed_time(file, spikes, metrics)
         if (states := sleep_states(lookup(metrics, "general.states.SleepState"))) is not None:
             spikes.epochs.append(states)
     return spikes
@@ -171,19 +172,62 @@ def _tags(value: Value | None, n_units: int) -> list[list[str]]:
     return tags if len(tags) == n_units else [[]] * n_units
 
 
-def _exclude(file: MatFile, spikes: Spikes, excluded: FloatArray) -> None:
-    excluded = excluded[excluded[:, 0] < excluded[:, 1]]
-    times = [one.times.flat() for one in spikes.trains] if len(excluded) else []
-    ends = [(np.nanmin(one), np.nanmax(one)) for one in times if np.isfinite(one).any()]
+def _read_intervals(metrics: Struct, name: str) -> FloatArray:
+    """Return the intervals of one of CellExplorer's parameters that have a length."""
+    rows = stretches_at(metrics, f"general.{name}")
+    return rows[rows[:, 0] < rows[:, 1]]
+
+
+def _set_observed_time(file: MatFile, spikes: Spikes, metrics: Struct) -> None:
+    """CellExplorer saves only the spikes in its restricted intervals, but also excluded ones."""
+    restricted = _read_intervals(metrics, "restrictToIntervals")
+    excluded = _read_intervals(metrics, "excludeIntervals")
+    if not len(restricted) and not len(excluded):
+        return
+    times = (train.times.flat() for train in spikes.trains)
+    ends = [(np.nanmin(own), np.nanmax(own)) for own in times if np.isfinite(own).any()]
     if not ends:
         return
-    merged = merge(excluded, touching=True)
-    observed = subtract(np.array([[np.min(ends), np.max(ends) + 1e-6]]), merged)
-    for train in spikes.trains:
+    observed = np.array([[np.min(ends), np.max(ends) + 1e-6]])
+    is_restricted = False
+    if len(restricted):
+        # [0, Inf] asks for all time. CellExplorer keeps a spike on an interval's end.
+        restricted = np.where(np.isfinite(restricted), np.add(restricted, [0, 1e-9]), observed)
+        restricted = merge(restricted, touching=True)
+        spikes.epochs.append(labelled_epoch("restrictToIntervals", {"restricted": restricted}))
+        if is_restricted := _check_restriction(file, spikes, restricted):
+            observed, spikes.windows = restricted, restricted
+    if len(excluded):
+        merged = merge(excluded, touching=True)
+        observed = subtract(observed, merged)
+        spikes.epochs.append(labelled_epoch("excludeIntervals", {"excluded": excluded}))
+        advice = "" if is_restricted else " --observed all takes them in."
+        message = (
+            f"{len(excluded):,} stretches, {np.diff(merged).sum():,.0f} s in all, are not "
+            f"analysed, as in CellExplorer.{advice}"
+        )
+        file.notes.append(Note("note", "general.excludeIntervals", message))
+    for train in spikes.trains if is_restricted or len(excluded) else ():
         train.annotations[keys.OBS_INTERVALS] = observed * pq.s
-    spikes.epochs.append(labelled_epoch("excludeIntervals", {"excluded": excluded}))
-    message = (
-        f"{len(excluded):,} stretches, {np.diff(merged).sum():,.0f} s in all, are not analysed, as "
-        "in CellExplorer. --observed all takes them in."
-    )
-    file.notes.append(Note("note", "general.excludeIntervals", message))
+
+
+def _check_restriction(file: MatFile, spikes: Spikes, epochs: FloatArray) -> bool:
+    """Return whether all spikes lie in the epochs. A later run without them leaves the field."""
+    n_outside = 0
+    for train in spikes.trains:
+        times = train.times.flat()
+        sides = np.searchsorted(epochs.ravel(), times[np.isfinite(times)], side="right")
+        n_outside += np.count_nonzero(sides % 2 == 0)
+    if n_outside:
+        message = (
+            f"the file has {counted(n_outside, 'spike')} outside them, so they are not applied. "
+            "To apply them, pass --observed restrictToIntervals."
+        )
+    else:
+        message = (
+            f"the file keeps the spikes of {counted(len(epochs), 'epoch')}, "
+            f"{np.diff(epochs).sum():,.0f} s in all, so only these count as observed."
+        )
+    level: Level = "warning" if n_outside else "note"
+    file.notes.append(Note(level, "general.restrictToIntervals", message))
+    return not n_outside

@@ -2,10 +2,19 @@
 
 import numpy as np
 
+from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.matlab.cell_explorer import labelled_epoch, stretches_at
-from nwb_isi.readers.matlab.trains import MatFile, Spikes, spikes_at
-from nwb_isi.readers.matlab.values import Cells, Numbers, Value, elements, lookup, numbers_at
+from nwb_isi.readers.matlab.trains import MatFile, Spikes, add_mean_waveform, spikes_at
+from nwb_isi.readers.matlab.values import (
+    Cells,
+    Numbers,
+    Value,
+    elements,
+    lookup,
+    numbers_at,
+    positive_at,
+)
 from nwb_isi.readers.spike_block import SpikeSpan
 from nwb_isi.recording import keys
 
@@ -13,6 +22,8 @@ _HC11_EPOCHS = {
     "states": ("Wake", "Drowsy", "NREM", "Intermediate", "REM"),
     "epochs": ("PREEpoch", "MazeEpoch", "POSTEpoch"),
 }
+_ALM_TIME_UNITS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0}
+_MIN_FRACTION_SAMPLED = 0.5
 
 
 def _is_list(value: Value | None) -> bool:
@@ -63,7 +74,7 @@ def hc_11(file: MatFile) -> Spikes | None:
     for name, kind in (("PyrIDs", "pyramidal"), ("IntIDs", "interneuron")):
         members = numbers_at(file.root, f"{stem}.{name}")
         for train in spikes.trains:
-            if train.annotations[keys.CLUSTER] in members:
+            if train.code in members:
                 train.annotations["cell_type"] = kind
     for table, labels in _HC11_EPOCHS.items():
         rows = {one: stretches_at(file.root, f"sessInfo.Epochs.{one}") for one in labels}
@@ -108,7 +119,70 @@ def alm_1(file: MatFile) -> Spikes | None:
             train.held = np.arange(train.trials.min(), train.trials.max() + 1)
         kinds = [one for one in elements(lookup(unit, "cellType")) if isinstance(one, str) and one]
         train.annotations |= {"cell_type": ", ".join(kinds)} if kinds else {}
-    return _in_seconds(spikes)
+        shapes = lookup(unit, "waveforms")
+        if isinstance(shapes, Numbers) and len(shapes.shape) == 2:
+            if shapes.shape[0] == train.times.size:
+                add_mean_waveform(train, shapes.array()[:, None], None)
+            elif shapes.shape[1] == train.times.size:
+                add_mean_waveform(train, shapes.array().T[:, None], None)
+    spikes.ticks = 1 / _read_alm_time_unit(file, units[0])
+    _set_alm_trials(file, spikes)
+    return spikes
+
+
+def _read_alm_time_unit(file: MatFile, series: Value) -> float:
+    """Return the seconds in a series' unit of time, which is an index into `timeUnitNames`."""
+    names = dict(enumerate(elements(lookup(file.root, "obj.timeUnitNames")), 1))
+    name = names.get(int(positive_at(series, "timeUnit") or 0))
+    return _ALM_TIME_UNITS.get(name, 1.0) if isinstance(name, str) else 1.0
+
+
+def _read_alm_windows(file: MatFile) -> tuple[FloatArray, FloatArray] | None:
+    """Return the trials in which the signals were sampled, and each one's start and stop."""
+    for series in elements(lookup(file.root, "obj.timeSeriesArrayHash.value")):
+        times, trials = numbers_at(series, "time"), numbers_at(series, "trial")
+        if len(times) != len(trials):
+            continue
+        is_known = np.isfinite(times) & np.isfinite(trials)
+        times, trials = times[is_known] * _read_alm_time_unit(file, series), trials[is_known]
+        if not len(steps := np.diff(times)[np.diff(trials) == 0]):
+            continue
+        labels, indices = np.unique(trials, return_inverse=True)
+        windows = np.full((len(labels), 2), np.nan)
+        np.fmin.at(windows[:, 0], indices, times)
+        np.fmax.at(windows[:, 1], indices, times + np.median(steps))
+        return labels, windows
+    return None
+
+
+def _set_alm_trials(file: MatFile, spikes: Spikes) -> None:
+    """Give the trials the length of their signals, and add those in which no unit fired."""
+    if (found := _read_alm_windows(file)) is None or not spikes.n_trials:
+        return
+    sampled, sampled_windows = found
+    with_spikes = np.array(spikes.trial_labels, dtype=float)
+    labels = np.union1d(sampled, with_spikes)
+    windows = np.full((len(labels), 2), np.nan)
+    windows[np.searchsorted(labels, sampled)] = sampled_windows * (spikes.ticks or 1)
+    trials = [np.searchsorted(labels, with_spikes[train.trials]) for train in spikes.trains]
+    pooled = np.concatenate(trials)
+    times = np.concatenate([train.times.flat() for train in spikes.trains])
+    starts, stops = windows[pooled].T
+    if np.mean((times >= starts) & (times < stops)) < _MIN_FRACTION_SAMPLED:
+        message = "many spikes lie outside its samples, so it doesn't give the trials' length."
+        file.notes.append(Note("note", "obj.timeSeriesArrayHash", message))
+        return
+    # No spike is lost to a trial whose signals end early, or are missing.
+    np.fmin.at(windows[:, 0], pooled, times)
+    np.fmax.at(windows[:, 1], pooled, times + 1e-6 * (spikes.ticks or 1))
+    # Rounding must not make trials that follow without a pause overlap.
+    overlaps = windows[:-1, 1] - windows[1:, 0]
+    is_rounded = (overlaps > 0) & (overlaps < 1e-3 * np.diff(windows[:-1]).ravel())
+    windows[:-1, 1] = np.where(is_rounded, windows[1:, 0], windows[:-1, 1])
+    for train, own in zip(spikes.trains, trials, strict=True):
+        train.trials = own
+        train.held = np.arange(own.min(), own.max() + 1) if len(own) else train.held
+    spikes.n_trials, spikes.windows, spikes.trial_labels = len(labels), windows, labels.tolist()
 
 
 def v1v2_1(file: MatFile) -> Spikes | None:

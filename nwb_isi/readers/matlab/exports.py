@@ -5,13 +5,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.matlab.trains import MatFile, Spikes, Train, spikes_at, split_by_unit
+from nwb_isi.readers.matlab.labels import Labels
+from nwb_isi.readers.matlab.trains import (
+    MatFile,
+    Spikes,
+    Train,
+    add_mean_waveform,
+    select_rows,
+    spikes_at,
+    split_by_unit,
+)
 from nwb_isi.readers.matlab.values import (
     Cells,
     Numbers,
     Struct,
+    Value,
     elements,
     lookup,
     numbers_at,
@@ -24,6 +35,8 @@ from nwb_isi.text import first_few
 
 _PLEXON_CHANNEL = r"(sig|dsp|spkc?|adc|ad|wb|elec|tet|trode|ch|chan|channel)_?\d+"
 _PLEXON_RULE = "Plexon unit 0"
+# Fields of the headers that FieldTrip keeps of .plx and Neuralynx files.
+_ACQUISITION_FIELDS = ("ChannelHeader", "ADBitVolts", "AcqEntName", "NLX_Base_Class_Name")
 
 
 def _structs(file: MatFile) -> Iterator[tuple[str, Struct]]:
@@ -54,19 +67,86 @@ def fieldtrip(file: MatFile) -> Spikes | None:
         spikes.ticks = positive_at(
             spike, "hdr.FileHeader.Frequency", "hdr.ADFrequency", "cfg.timestampspersecond"
         ) or (per_sample * rate if per_sample and rate else np.nan)
-    labels, units = elements(spike.field("label")), elements(lookup(spike, "unit"))
-    trains = []
-    for train in spikes.trains:
-        row = train.place[0] if train.place else 0
-        if row < len(labels) and isinstance(label := labels[row], str) and label:
-            train.name = label
-        numbers = units[row] if row < len(units) else None
-        if isinstance(numbers, Numbers) and numbers.size == train.times.size:
-            trains += _by_sorted_unit(file, train, numbers)
-        else:
-            trains.append(train)
-    spikes.trains, spikes.unsorted_rule = trains, "unit 0"
+    spikes.trains = _read_fieldtrip_units(file, spike, spikes.trains)
+    spikes.unsorted_rule = "unit 0, or Plexon's letter U"
     return spikes
+
+
+def _read_fieldtrip_units(file: MatFile, spike: Struct, channels: list[Train]) -> list[Train]:
+    labels, units, shapes = (
+        dict(enumerate(elements(lookup(spike, name)))) for name in ("label", "unit", "waveform")
+    )
+    rows = [channel.place[0] if channel.place else 0 for channel in channels]
+    for row, channel in zip(rows, channels, strict=True):
+        if isinstance(label := labels.get(row), str) and label:
+            channel.name = label
+    copies, kept = _find_waveform_copies(file, channels)
+    names = [re.sub(r"_wf$", "", channels[index].name) for index in kept]
+    trains, zeros, is_sorted = [], [], False
+    for index, name, by_name in zip(kept, names, annotations_by_name(names), strict=True):
+        channel, copy = channels[index], copies.get(index, index)
+        # Other systems' names may end in a digit and a letter by chance.
+        is_plexons = re.fullmatch(_PLEXON_CHANNEL + "_?[a-z]", name, re.IGNORECASE)
+        if is_plexons or by_name.get(keys.QUALITY):
+            channel.annotations |= by_name
+        waveforms = _read_fieldtrip_waveforms(shapes.get(rows[copy]), channels[copy].times.size)
+        rate = _find_fieldtrip_rate(spike, channels[copy].name)
+        numbers = units.get(rows[index])
+        codes = numbers.flat() if isinstance(numbers, Numbers) else np.empty(0)
+        parts = _by_sorted_unit(file, channel, codes)
+        if len(parts) == 1 and len(codes) and not codes.any():
+            zeros.append(channel)
+        is_sorted = is_sorted or bool((codes > 0).any())
+        for part in parts:
+            if part is channel and waveforms is not None:
+                add_mean_waveform(part, waveforms, rate)
+            elif waveforms is not None and len(waveforms) == len(codes):
+                add_mean_waveform(part, waveforms[select_rows(part, codes)], rate)
+        trains += parts
+    # An acquisition system means unsorted by unit 0, but a script may write 0 for every neuron.
+    is_acquired = any(lookup(spike, f"hdr.{name}") for name in _ACQUISITION_FIELDS)
+    if is_sorted or is_acquired:
+        for channel in zeros:
+            channel.annotations[keys.QUALITY] = UNSORTED
+    elif zeros:
+        message = "all their spikes have unit 0, so they may be unsorted. Each is read as one unit."
+        names = first_few([channel.name for channel in zeros], 4)
+        file.notes.append(Note("warning", ", ".join(names), message))
+    return trains
+
+
+def _find_waveform_copies(file: MatFile, channels: list[Train]) -> tuple[dict[int, int], list[int]]:
+    """Return the index of each neuron's `_wf` copy, as .nex files have, and those of the rest."""
+    indices = {channel.name: index for index, channel in enumerate(channels)}
+    copies = {
+        index: indices[f"{name}_wf"] for name, index in indices.items() if f"{name}_wf" in indices
+    }
+    templates = [index for name, index in indices.items() if name.endswith("_template")]
+    if dropped := sorted({*copies.values(), *templates}):
+        names = first_few([channels[index].name for index in dropped], 4)
+        message = "they hold the waveforms of the neurons so named, and are no further units."
+        file.notes.append(Note("note", ", ".join(names), message))
+    return copies, sorted(set(range(len(channels))).difference(dropped))
+
+
+def _read_fieldtrip_waveforms(shapes: Value | None, n_spikes: int) -> FloatArray | None:
+    """Return spikes × leads × samples. FieldTrip has the spikes last, and once had no leads."""
+    if not isinstance(shapes, Numbers) or not shapes.size:
+        return None
+    shape = shapes.shape if shapes.shape[-1] == n_spikes else (*shapes.shape, 1)
+    if shape[-1] != n_spikes or len(shape) > 3:
+        return None
+    return np.moveaxis(shapes.flat().reshape((-1, *shape[-2:]), order="F"), -1, 0)
+
+
+def _find_fieldtrip_rate(spike: Struct, label: str) -> float | None:
+    """Return the rate of a channel's waveforms, which need not be that of the timestamps."""
+    if len(axis := numbers_at(spike, "waveformtime")) > 1 and axis[0] < axis[-1] < axis[0] + 0.1:
+        return float(f"{(len(axis) - 1) / (axis[-1] - axis[0]):.7g}")
+    for header in elements(lookup(spike, "hdr.VarHeader")):
+        if isinstance(name := lookup(header, "Name"), str) and name.strip(" \0") == label:
+            return positive_at(header, "WFrequency")
+    return positive_at(spike, "hdr.WaveformFreq", "hdr.SamplingFrequency")
 
 
 def _fieldtrip_trials(file: MatFile, name: str, spike: Struct) -> Spikes:
@@ -86,22 +166,21 @@ def _fieldtrip_trials(file: MatFile, name: str, spike: Struct) -> Spikes:
     return spikes
 
 
-def _by_sorted_unit(file: MatFile, train: Train, numbers: Numbers) -> list[Train]:
+def _by_sorted_unit(file: MatFile, train: Train, codes: FloatArray) -> list[Train]:
     """Split a channel that holds several units, as FieldTrip reads .plx and Neuralynx files."""
-    values = numbers.flat()
-    if np.isnan(values).any() or len(np.unique(values)) < 2:
+    if len(codes) != train.times.size or len(np.unique(codes)) < 2:
         return [train]
-    parts = split_by_unit(file, train.times, numbers, f"{train.name}#")
+    parts = split_by_unit(file, train.times, Labels(Numbers.of(codes)), f"{train.name}#")
     for part in _with_unsorted_marked(parts):
         part.annotations[keys.CHANNEL] = train.name
         if train.trials is not None:
-            part.trials = train.trials[values == part.annotations[keys.CLUSTER]]
+            part.trials = train.trials[select_rows(part, codes)]
     return parts
 
 
 def _with_unsorted_marked(trains: list[Train]) -> list[Train]:
     for train in trains:
-        if train.annotations[keys.CLUSTER] <= 0 or train.annotations[keys.CLUSTER] == 255:
+        if (cluster := train.annotations.get(keys.CLUSTER, 1)) <= 0 or cluster == 255:
             train.annotations[keys.QUALITY] = UNSORTED
     return trains
 
@@ -116,18 +195,28 @@ def wave_clus(file: MatFile) -> Spikes | None:
         clusters = Numbers.of(np.zeros(times.size))
     else:
         return None
-    trains = split_by_unit(file, times, clusters)
-    shapes, rate = lookup(file.root, "spikes"), positive_at(file.root, "par.sr")
-    is_shaped = isinstance(shapes, Numbers) and shapes.shape[0] == times.size
-    waveforms = shapes.array() if isinstance(shapes, Numbers) and is_shaped else None
+    trains = split_by_unit(file, times, Labels(clusters))
+    waveforms, codes = _read_wave_clus_waveforms(file, times.size), clusters.flat()
     for train in trains:
-        if train.annotations[keys.CLUSTER] == 0:
+        if train.code == 0:
             train.annotations[keys.QUALITY] = UNSORTED
-        if waveforms is not None and waveforms.ndim == 2:
-            mean = waveforms[clusters.flat() == train.annotations[keys.CLUSTER]].mean(axis=0)
-            train.annotations |= {keys.WAVEFORM_MEAN: mean[:, None], keys.WAVEFORM_UNIT: "a.u."}
-            train.annotations |= {keys.WAVEFORM_RATE: rate} if rate else {}
+        if waveforms is not None:
+            rate = positive_at(file.root, "par.sr")
+            add_mean_waveform(train, waveforms[select_rows(train, codes)], rate)
     return Spikes(trains, ticks=1e3, unsorted_rule="wave_clus cluster 0")
+
+
+def _read_wave_clus_waveforms(file: MatFile, n_spikes: int) -> FloatArray | None:
+    """Return spikes × wires × samples. wave_clus joins the wires of a polytrode end to end."""
+    shapes = lookup(file.root, "spikes")
+    if not isinstance(shapes, Numbers) or not shapes.size or shapes.shape[:-1] != (n_spikes,):
+        return None
+    n_samples = sum(positive_at(file.root, f"par.{name}") or 0 for name in ("w_pre", "w_post"))
+    width = shapes.shape[1]
+    # Where `par.channels` is missing or 1, the length of one wire's window still tells.
+    counts = (positive_at(file.root, "par.channels") or 1, width / (n_samples or width))
+    n_wires = next((int(n) for n in counts if n > 1 and n % 1 == 0 and width % n == 0), 1)
+    return shapes.array().reshape(n_spikes, n_wires, -1)
 
 
 def offline_sorter(file: MatFile) -> Spikes | None:
@@ -142,7 +231,7 @@ def offline_sorter(file: MatFile) -> Spikes | None:
         units, times = columns[has_channel:][:2]
         if not _is_unit(units) or _is_unit(times):
             return None
-        for train in _with_unsorted_marked(split_by_unit(file, times, units, f"{name}#")):
+        for train in _with_unsorted_marked(split_by_unit(file, times, Labels(units), f"{name}#")):
             train.annotations[keys.CHANNEL] = name
             trains.append(train)
     return Spikes(trains, unsorted_rule=_PLEXON_RULE) if trains else None

@@ -46,8 +46,8 @@ class Match:
 def matches(root: Struct, text: str, source: Path, flag: str) -> list[Match]:
     """Return all that the path leads to, or refuse with what is there instead."""
     dead_ends: list[tuple[int, Match]] = []
-    walk = _follow(Match(root), _steps(text, flag), dead_ends)
-    found = list(itertools.islice(walk, _MOST_MATCHES + 1))
+    reached = _follow(Match(root), _steps(text, flag), dead_ends)
+    found = list(itertools.islice(reached, _MOST_MATCHES + 1))
     require_at_most(_MOST_MATCHES, len(found), "or more arrays", str(source))
     for match in (*found, *(match for _, match in dead_ends if not found)):
         if isinstance(match.value, Opaque):
@@ -59,6 +59,11 @@ def matches(root: Struct, text: str, source: Path, flag: str) -> list[Match]:
         _, last = min(dead_ends, key=lambda end: end[0], default=(0, Match(root)))
         raise InputError(f"{source}: {flag} {text} matches nothing. {contents(last)}")
     return found
+
+
+def walk(root: Struct, text: str) -> Iterator[Match]:
+    """Yield what the path leads to, which may be nothing."""
+    return itertools.islice(_follow(Match(root), _steps(text, "The path"), []), _MOST_MATCHES)
 
 
 def vectors(root: Struct, text: str, source: Path, flag: str) -> list[tuple[Match, Numbers]]:
@@ -123,9 +128,10 @@ def _follow(at: Match, steps: list[Step], dead_ends: list[tuple[int, Match]]) ->
     elif isinstance(value, Cells) and isinstance(step, tuple):
         reached = _elements(at, value, step)
     elif isinstance(value, Struct) and isinstance(step, str):
+        names = value.fields if "*" in step else [step] if step in value.fields else []
         reached = (
             replace(at, value=value.field(name), name=f"{at.name}.{name}".removeprefix("."))
-            for name in value.fields
+            for name in names
             if fnmatchcase(name, step)
         )
     elif isinstance(value, Struct) and set(step) <= {"1", "end", EVERY, UNIT, TRIAL}:

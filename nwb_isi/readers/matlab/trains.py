@@ -1,5 +1,6 @@
 """From the paths of times, units and trials to a file's trains, still in its own unit of time."""
 
+import re
 import tempfile
 import threading
 from collections import Counter
@@ -13,16 +14,21 @@ from typing import Any
 import neo
 import numpy as np
 
-from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.limits import MOST_UNITS, require_at_most
-from nwb_isi.readers.matlab.paths import Match, vectors
+from nwb_isi.readers.matlab.labels import Label, Labels, combine_labels, read_labels, split_paths
+from nwb_isi.readers.matlab.paths import Match, contents, matches, vectors
 from nwb_isi.readers.matlab.values import Numbers, Struct
-from nwb_isi.readers.sorter_output import rows_by_cluster
+from nwb_isi.readers.sorting import UNSORTED
+from nwb_isi.recording import keys
+from nwb_isi.text import counted
 
 _VALUES_A_READ = 1 << 22
 _BYTES_KEPT_IN_MEMORY = 1 << 26
+_MIN_MEASURED = 20
+"""So many different fractions, or more, may be measurements and no labels."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class Train:
     """The trials in which the unit was recorded, if not in all."""
     place: tuple[int, ...] = ()
     """Its indices in the file, from 0."""
+    code: float | None = None
+    """The code of its spikes, if it was split from a vector of several units."""
 
 
 @dataclass
@@ -58,6 +66,8 @@ class Spikes:
     n_trials: int = 0
     windows: FloatArray | None = None
     """The start and the stop of each trial."""
+    trial_labels: list[Label] = field(default_factory=list)
+    """What the file calls each trial."""
     is_raster: bool = False
     epochs: list[neo.Epoch] = field(default_factory=list)
     shared_clock: bool = True
@@ -73,38 +83,43 @@ def spikes_at(
 ) -> Spikes:
     """Return a train for each vector at the path, or for each unit number beside it."""
     found = vectors(file.root, variable, file.path, "--variable")
-    unit_numbers = _beside(file, found, unit_variable, "--unit-variable")
-    trial_numbers = _beside(file, found, trial_variable, "--trial-variable")
-    if trial_numbers or any(match.trial for match, _ in found):
-        return _by_trial(file, found, unit_numbers, trial_numbers)
-    trains = [Train(match.name, times, place=match.place) for match, times in found]
-    if unit_numbers:
-        prefix = len(trains) > 1
-        trains = [
-            part
-            for train, numbers in zip(trains, unit_numbers, strict=True)
-            for part in split_by_unit(file, train.times, numbers, f"{train.name} " * prefix)
-        ]
-    n_bins = max(match.n_bins for match, _ in found)
-    windows = np.array([[0.0, n_bins]]) if n_bins else None
-    return Spikes(trains, windows=windows, is_raster=bool(n_bins))
+    units = _read_beside(file, found, unit_variable, "--unit-variable")
+    trials = _read_beside(file, found, trial_variable, "--trial-variable")
+    if trials or any(match.trial for match, _ in found):
+        spikes = _by_trial(file, found, units, trials)
+    else:
+        trains = [Train(match.name, times, place=match.place) for match, times in found]
+        if units:
+            trains = [
+                part
+                for train, labels in zip(trains, units, strict=True)
+                for part in split_by_unit(
+                    file, train.times, labels, f"{train.name} " if len(found) > 1 else ""
+                )
+            ]
+        n_bins = max(match.n_bins for match, _ in found)
+        windows = np.array([[0.0, n_bins]]) if n_bins else None
+        spikes = Spikes(trains, windows=windows, is_raster=bool(n_bins))
+    spikes.unsorted_rule = f"NaN or no text in {unit_variable}" if units else ""
+    return spikes
 
 
-def _beside(
-    file: MatFile, found: list[tuple[Match, Numbers]], path: str | None, flag: str
-) -> list[Numbers]:
-    """Return the vectors that give a number for each spike."""
-    if path is None:
-        return []
-    others = [numbers for _, numbers in vectors(file.root, path, file.path, flag)]
-    sizes = [times.size for _, times in found]
-    if [numbers.size for numbers in others] != sizes:
-        raise InputError(
-            f"{file.path}: {flag} {path} has {sum(one.size for one in others):,} values in "
-            f"{len(others):,} vectors, and the spike times have {sum(sizes):,} in {len(sizes):,}. "
-            "Name a variable with one number for each spike."
-        )
-    return others
+def _read_beside(
+    file: MatFile, found: list[tuple[Match, Numbers]], paths: str | None, flag: str
+) -> list[Labels]:
+    """Return the labels that a flag names, for each vector of times."""
+    times, columns = [vector for _, vector in found], []
+    for path in split_paths(paths):
+        there = matches(file.root, path, file.path, flag)
+        if (labels := read_labels(file.root, path, times)) is None:
+            raise InputError(
+                f"{file.path}: {flag} {path} doesn't fit the "
+                f"{counted(sum(vector.size for vector in times), 'spike')} in "
+                f"{counted(len(times), 'vector')}. {contents(there[0])} "
+                "Name a variable with one number or text for each spike."
+            )
+        columns.append(labels)
+    return [combine_labels(own) for own in zip(*columns, strict=True)]
 
 
 def _pieces(numbers: Numbers) -> Iterator[FloatArray]:
@@ -112,77 +127,126 @@ def _pieces(numbers: Numbers) -> Iterator[FloatArray]:
         yield numbers.read(start, start + _VALUES_A_READ)
 
 
-def _whole(file: MatFile, values: FloatArray, what: str) -> IntArray:
-    if not ((values == np.rint(values)) & (np.abs(values) < 2**53)).all():
+def _group_rows(file: MatFile, codes: FloatArray, what: str) -> dict[float, IntArray]:
+    """Return the rows of each code, in rising order. Rows without a code come under infinity."""
+    codes = np.where(np.isfinite(codes), codes, np.inf)
+    values = np.unique(codes)
+    n_fractional = np.count_nonzero(values != np.rint(values))
+    if n_fractional > max(len(codes) / 2, _MIN_MEASURED):
         raise InputError(
-            f"{file.path}: the numbers of the {what}s are not all whole, or some are NaN. "
-            f"Check --{what}-variable."
+            f"{file.path}: the numbers of the {what}s are not whole and hardly repeat, as if they "
+            f"were times or amplitudes. Check --{what}-variable."
         )
-    return values.astype(np.int64)
+    if what == "unit":
+        require_at_most(MOST_UNITS, len(values), "or more units", str(file.path))
+    order = np.argsort(codes, kind="stable")
+    rows = np.split(order, np.searchsorted(codes[order], values[1:]))
+    return dict(zip(values.tolist(), rows, strict=False))
 
 
-def split_by_unit(file: MatFile, times: Numbers, units: Numbers, prefix: str = "") -> list[Train]:
-    """Return a train for each unit number. A long vector is regrouped on disk, not in memory."""
-    counts: Counter[int] = Counter()
-    for piece in _pieces(units):
-        numbers, sizes = np.unique(_whole(file, piece, "unit"), return_counts=True)
-        counts.update(dict(zip(numbers.tolist(), sizes.tolist(), strict=True)))
+def _name_unit(units: Labels, code: float, prefix: str) -> tuple[str, dict[str, Any]]:
+    if code == np.inf:
+        return prefix + UNSORTED, {keys.QUALITY: UNSORTED}
+    label = units.decode(code)
+    return f"{prefix}{label}", {keys.CLUSTER: label} if isinstance(label, int) else {}
+
+
+def split_by_unit(file: MatFile, times: Numbers, units: Labels, prefix: str = "") -> list[Train]:
+    """Return a train for each label. A long vector is regrouped on disk, not in memory."""
+    counts: Counter[float] = Counter()
+    for piece in _pieces(units.codes):
+        codes, sizes = np.unique(np.where(np.isfinite(piece), piece, np.inf), return_counts=True)
+        counts.update(dict(zip(codes.tolist(), sizes.tolist(), strict=True)))
         require_at_most(MOST_UNITS, len(counts), "or more units", str(file.path))
     order = sorted(counts)
     starts = dict(zip(order, np.cumsum([0, *map(counts.get, order)]).tolist(), strict=False))
     store = file.files.enter_context(tempfile.SpooledTemporaryFile(_BYTES_KEPT_IN_MEMORY))  # noqa: SIM115
     ends = dict(starts)
-    for values, piece in zip(_pieces(times), _pieces(units), strict=True):
-        for number, rows in rows_by_cluster(piece, file.path).items():
-            store.seek(8 * ends[number])
+    for values, piece in zip(_pieces(times), _pieces(units.codes), strict=True):
+        for code, rows in _group_rows(file, piece, "unit").items():
+            store.seek(8 * ends[code])
             store.write(values[rows].tobytes())
-            ends[number] += len(rows)
+            ends[code] += len(rows)
     reading = threading.Lock()
 
-    def read(number: int, start: int, stop: int) -> FloatArray:
+    def read(code: float, start: int, stop: int) -> FloatArray:
         with reading:
-            store.seek(8 * (starts[number] + start))
-            return np.frombuffer(store.read(8 * (min(stop, counts[number]) - start))).copy()
+            store.seek(8 * (starts[code] + start))
+            return np.frombuffer(store.read(8 * (min(stop, counts[code]) - start))).copy()
 
     return [
-        Train(f"{prefix}{one}", Numbers((counts[one], 1), partial(read, one)), {"cluster": one})
-        for one in order
+        Train(name, Numbers((counts[code], 1), partial(read, code)), annotations, code=code)
+        for code in order
+        for name, annotations in [_name_unit(units, code, prefix)]
+    ]
+
+
+def select_rows(train: Train, codes: FloatArray) -> BoolArray:
+    """Return which of the spikes that `split_by_unit` was given went to the train."""
+    return np.asarray(~np.isfinite(codes) if train.code == np.inf else codes == train.code)
+
+
+def add_mean_waveform(train: Train, waveforms: FloatArray, rate: float | None) -> None:
+    """Annotate the train with the mean of waveforms given as spikes × channels × samples."""
+    is_known = np.isfinite(waveforms)
+    if is_known.any():
+        with np.errstate(invalid="ignore"):
+            mean = waveforms.sum(axis=0, where=is_known) / is_known.sum(axis=0)
+        train.annotations |= {keys.WAVEFORM_MEAN: mean.T, keys.WAVEFORM_UNIT: "a.u."}
+        train.annotations |= {keys.WAVEFORM_RATE: rate} if rate else {}
+
+
+def _rank_trial(trial: tuple[Label, ...]) -> list[list[Label]]:
+    """Return a key by which numbers sort as numbers, also within text such as `trial 10`."""
+    return [
+        [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", label))]
+        if isinstance(label, str)
+        else ["", label]
+        for label in trial
     ]
 
 
 def _by_trial(
-    file: MatFile,
-    found: list[tuple[Match, Numbers]],
-    unit_numbers: list[Numbers],
-    trial_numbers: list[Numbers],
+    file: MatFile, found: list[tuple[Match, Numbers]], units: list[Labels], trials: list[Labels]
 ) -> Spikes:
     is_one_vector = len({match.name for match, _ in found}) == 1
-    parts: dict[str, list[tuple[tuple[int, ...], FloatArray]]] = {}
-    places, lengths = {}, {}
+    parts: dict[str, list[tuple[tuple[Label, ...], FloatArray]]] = {}
+    lengths: dict[tuple[Label, ...], int] = {}
+    places, annotations, n_outside = {}, {}, 0
     for position, (match, stored) in enumerate(found):
         times = stored.flat()
-        groups: dict[str, Any] = {match.name: slice(None)}
-        if unit_numbers:
-            numbers = _whole(file, unit_numbers[position].flat(), "unit")
-            prefix = "" if is_one_vector else f"{match.name} "
-            groups = {
-                f"{prefix}{n}": rows for n, rows in rows_by_cluster(numbers, file.path).items()
-            }
-        trials = _whole(file, trial_numbers[position].flat(), "trial") if trial_numbers else None
-        if trials is None:
+        groups: dict[str, IntArray | slice] = {match.name: slice(None)}
+        if units:
+            groups, prefix = {}, "" if is_one_vector else f"{match.name} "
+            for code, members in _group_rows(file, units[position].codes.flat(), "unit").items():
+                name, annotations[name] = _name_unit(units[position], code, prefix)
+                groups[name] = members
+        codes = trials[position].codes.flat() if trials else None
+        if codes is None:
             lengths[match.trial] = match.n_bins
         for name, rows in groups.items():
             places[name] = match.place
             own = parts.setdefault(name, [])
-            if trials is None:
-                own.append((match.trial, times[rows]))
-                continue
             chosen = times[rows]
-            for trial, within in rows_by_cluster(trials[rows], file.path).items():
-                own.append(((*match.trial, trial), chosen[within]))
-                lengths[(*match.trial, trial)] = 0
+            if codes is None:
+                own.append((match.trial, chosen))
+                continue
+            by_trial = _group_rows(file, codes[rows], "trial")
+            n_outside += len(by_trial.pop(np.inf, ()))
+            for code, within in by_trial.items():
+                trial = (*match.trial, trials[position].decode(code))
+                own.append((trial, chosen[within]))
+                lengths[trial] = 0
         require_at_most(MOST_UNITS, len(parts), "or more units", str(file.path))
-    numbers_of = {trial: number for number, trial in enumerate(sorted(lengths))}
+    if n_outside:
+        if not lengths:
+            raise InputError(f"{file.path}: every spike's trial is NaN. Check --trial-variable.")
+        message = (
+            f"{counted(n_outside, 'spike')}, whose trial is NaN or empty. If all times are on one "
+            "clock, --variable without --trial-variable reads them."
+        )
+        file.notes.append(Note("warning", "spikes left out", message))
+    numbers_of = {trial: number for number, trial in enumerate(sorted(lengths, key=_rank_trial))}
     trains = []
     for name, own in parts.items():
         held = np.array([numbers_of[trial] for trial, _ in own], dtype=np.int64)
@@ -191,12 +255,16 @@ def _by_trial(
             Train(
                 name,
                 Numbers.of(times),
+                annotations.get(name, {}),
                 trials=np.repeat(held, [len(values) for _, values in own]),
                 # Numbers beside the spikes can't show a trial in which a unit was silent.
-                held=None if unit_numbers or trial_numbers else held,
+                held=None if units or trials else held,
                 place=places[name],
             )
         )
     is_raster = any(lengths.values())
     windows = np.array([[0.0, lengths[trial]] for trial in numbers_of]) if is_raster else None
-    return Spikes(trains, n_trials=len(numbers_of), windows=windows, is_raster=is_raster)
+    labels = [trial[-1] for trial in numbers_of]
+    return Spikes(
+        trains, n_trials=len(labels), windows=windows, trial_labels=labels, is_raster=is_raster
+    )
