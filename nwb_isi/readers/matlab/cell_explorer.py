@@ -217,7 +217,7 @@ def _check_restriction(file: MatFile, spikes: Spikes, epochs: FloatArray) -> boo
     for train in spikes.trains:
         times = train.times.flat()
         sides = np.searchsorted(epochs.ravel(), times[np.isfinite(times)], side="right")
-        n_outside += np.count_nonzero(sides % 2 == 0)
+        n_outside += int(np.count_nonzero(sides % 2 == 0))
     if n_outside:
         message = (
             f"the file has {counted(n_outside, 'spike')} outside them, so they are not applied. "

@@ -283,6 +283,6 @@ def _is_one_neuron(intervals: FloatArray, differ: np.ndarray) -> bool:
     across = intervals[differ]
     if len(across) < _MIN_CHANGES:
         return False
-    # Independent trains would have about ten intervals below this, in any unit of time.
-    short = 10 * np.median(across) / np.log(2) / len(across)
-    return np.count_nonzero(across <= short) <= 1
+    # Independent trains would have 15 to 20 intervals below this, in any unit of time.
+    short = 20 * np.median(across) / np.log(2) / len(across)
+    return bool(np.count_nonzero(across <= short) <= 2)

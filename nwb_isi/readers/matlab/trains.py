@@ -127,10 +127,21 @@ def _pieces(numbers: Numbers) -> Iterator[FloatArray]:
         yield numbers.read(start, start + _VALUES_A_READ)
 
 
+def _mark_missing(codes: FloatArray) -> FloatArray:
+    """Return the codes with infinity for NaN, which can't be the key of a dictionary."""
+    is_known = np.isfinite(codes)
+    return codes if is_known.all() else np.where(is_known, codes, np.inf)
+
+
 def _group_rows(file: MatFile, codes: FloatArray, what: str) -> dict[float, IntArray]:
     """Return the rows of each code, in rising order. Rows without a code come under infinity."""
-    codes = np.where(np.isfinite(codes), codes, np.inf)
-    values = np.unique(codes)
+    if not len(codes):
+        return {}
+    codes = _mark_missing(codes)
+    order = np.argsort(codes, kind="stable")
+    ordered = codes[order]
+    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    values = ordered[np.r_[0, starts]]
     n_fractional = np.count_nonzero(values != np.rint(values))
     if n_fractional > max(len(codes) / 2, _MIN_MEASURED):
         raise InputError(
@@ -139,9 +150,7 @@ def _group_rows(file: MatFile, codes: FloatArray, what: str) -> dict[float, IntA
         )
     if what == "unit":
         require_at_most(MOST_UNITS, len(values), "or more units", str(file.path))
-    order = np.argsort(codes, kind="stable")
-    rows = np.split(order, np.searchsorted(codes[order], values[1:]))
-    return dict(zip(values.tolist(), rows, strict=False))
+    return dict(zip(values.tolist(), np.split(order, starts), strict=True))
 
 
 def _name_unit(units: Labels, code: float, prefix: str) -> tuple[str, dict[str, Any]]:
@@ -155,7 +164,7 @@ def split_by_unit(file: MatFile, times: Numbers, units: Labels, prefix: str = ""
     """Return a train for each label. A long vector is regrouped on disk, not in memory."""
     counts: Counter[float] = Counter()
     for piece in _pieces(units.codes):
-        codes, sizes = np.unique(np.where(np.isfinite(piece), piece, np.inf), return_counts=True)
+        codes, sizes = np.unique(_mark_missing(piece), return_counts=True)
         counts.update(dict(zip(codes.tolist(), sizes.tolist(), strict=True)))
         require_at_most(MOST_UNITS, len(counts), "or more units", str(file.path))
     order = sorted(counts)
