@@ -176,10 +176,9 @@ def add_ibl_scores(units: Sequence[dict[str, Any]]) -> None:
     IBL's columns, to tell.
     """
     scored = [unit for unit in units if isinstance(unit.get("label"), Real)]
-    thirds = 3 * np.array([unit["label"] for unit in scored], dtype=np.float64)
-    thirds = thirds[~np.isnan(thirds)]
-    is_count = np.isclose(thirds[:, None], np.arange(4), atol=0.05)
+    scores = np.array([unit["label"] for unit in scored], dtype=np.float64)
+    is_third = np.isclose(scores[~np.isnan(scores), None], np.arange(4) / 3, atol=0.01)
     has_ibl_column = any(plain(name) in _IBL_COLUMNS for unit in scored[:1] for name in unit)
-    if is_count.any(axis=1).all() and (has_ibl_column or is_count[:, 1:3].any()):
+    if is_third.any(axis=1).all() and (has_ibl_column or is_third[:, 1:3].any()):
         for unit in scored:
             unit.setdefault(_IBL_SCORE, unit["label"])

@@ -290,3 +290,12 @@ def test_the_case_laid_out_as_the_allen_institutes(case, tmp_path):
 def test_the_labels_and_regions_of_small_cases(case, name, column, values):
     trains = nwb_isi.read(case(name)).segments[0].spiketrains
     assert nwb_isi.isi_statistics(trains)[column].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("name", "milliseconds"),
+    [("nwb/waveforms_samples_first.nwb", [0.25, 0.7]), ("sorters/alf_with_label", [0.7, 0.25])],
+)
+def test_the_widths_of_the_cases(case, tmp_path, name, milliseconds):
+    table = annotated(case(name), tmp_path, only="cells")["cell_properties"]
+    assert (1e3 * table["trough_to_peak"]).tolist() == pytest.approx(milliseconds, abs=0.01)

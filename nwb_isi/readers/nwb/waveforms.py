@@ -173,7 +173,7 @@ def _has_samples_first(waveforms: np.ndarray, n_electrodes: int) -> bool:
         return bool(second < first)
     if (first == n_electrodes) != (second == n_electrodes):
         return bool(second == n_electrodes)
-    total = np.nansum(waveforms[:_MAX_SPIKES_AVERAGED], axis=0, dtype=np.float64)
+    total = np.asarray(np.nansum(waveforms[:_MAX_SPIKES_AVERAGED], axis=0, dtype=np.float64))
     if not total.any():
         return False
     down, across = _rebounds(total)
