@@ -427,7 +427,7 @@ def _describe_silent_end(unit: Any, times: FloatArray) -> str:
 
     Its own longest interval is the measure, as bursts and states make a mean rate say little.
     A single burst, such as a retinal wave or a culture's, shows nothing of how long the cell can
-    pause. So the unit must fire for a minute, or for 10 s without bursts.
+    pause. So the unit must fire for a minute, or for 10 s with a CV near 1 or less.
     """
     if len(times) < 50 or (last := times.max()) < (first := times.min()) + 10:
         return ""
@@ -435,7 +435,7 @@ def _describe_silent_end(unit: Any, times: FloatArray) -> str:
     if max(first - start, stop - last) <= 0.1 * (stop - start):
         return ""
     intervals = np.diff(np.sort(times))
-    if last - first < 60 and intervals.std() > 1.5 * intervals.mean():
+    if last - first < 60 and intervals.std() > 1.2 * intervals.mean():
         return ""
     invalid = stated_bounds(unit, keys.INVALID_TIMES)
     invalid = merge(stacked([] if invalid is None else [invalid]), touching=True)
