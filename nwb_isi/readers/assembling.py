@@ -17,7 +17,7 @@ from nwb_isi.readers.limits import (
     spike_counts,
 )
 from nwb_isi.readers.metadata import Metadata, read_metadata
-from nwb_isi.readers.observation import Observation
+from nwb_isi.readers.observed_time.observation import Observation
 from nwb_isi.readers.segments import joined_units, segment_offsets
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels, lfp_stretches, notes_on_bad_channels

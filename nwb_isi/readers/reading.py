@@ -17,7 +17,8 @@ from nwb_isi.readers.lazy import load_block, replace_spiketrains
 from nwb_isi.readers.limits import lack_of_memory_explained, require_segments_within_limits
 from nwb_isi.readers.metadata import read_metadata
 from nwb_isi.readers.objects import block_of
-from nwb_isi.readers.observation import AUTO, Observation
+from nwb_isi.readers.observed_time.given import AUTO
+from nwb_isi.readers.observed_time.observation import Observation
 from nwb_isi.readers.registry import open_block
 from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.readers.settings import ReadSettings

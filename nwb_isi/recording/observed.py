@@ -15,9 +15,8 @@ from nwb_isi.declare.stored_sentences import NOISE_STATUS
 from nwb_isi.recording import keys
 from nwb_isi.recording.keys import EXCLUSION, TRIAL_CLOCKS
 from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import Rounding, intersect, merge, ranges, subtract
+from nwb_isi.recording.stretches import Rounding, intersect, merge, ranges, run_numbers, subtract
 from nwb_isi.recording.trains import load_train
-from nwb_isi.recording.trial_clocks import run_numbers
 from nwb_isi.text import as_text
 from nwb_isi.threads import once
 

@@ -109,6 +109,15 @@ def stacked(stretches: Sequence[Any]) -> FloatArray:
     return np.vstack([np.empty((0, 2)), *stretches])
 
 
+def run_numbers(times: FloatArray) -> IntArray:
+    """Return for each spike how many backward steps come before it.
+
+    >>> run_numbers(np.array([1.0, 3.0, 2.0, 4.0])).tolist()
+    [0, 0, 1, 1]
+    """
+    return np.cumsum(np.diff(times, prepend=times[:1]) < 0)
+
+
 def runs(marked: BoolArray) -> IntArray:
     """Return the start and stop of each run of True, n × 2."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

@@ -1,66 +1,29 @@
-"""Finds the parts of each trial in which no spikes were kept, and silences of all units."""
+"""Finds the parts of each trial in which no spikes were kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
+from nwb_isi.readers.observed_time.trials import Trials
+from nwb_isi.readers.observed_time.units import PooledSpikes
 from nwb_isi.recording.stretches import intersect, merge, stacked, subtract
-from nwb_isi.recording.trial_clocks import Trials
 
 MAX_STRAYS = 4
 
-_FEWEST_TRIALS = 5
-_MOST_GAPS = 3
-_HIGHEST_RATE = 0.015  # of that in the rest of the trial
-_BREAK_EVEN = 0.04  # the share of that rate below which a part adds to a gap
-_SHORTEST_GAP = 0.15  # s
-_FEWEST_DUE = 50
-_BURST = 0.1  # s; a unit's spikes within one bin of this width are one piece of evidence
-_FEWEST_SILENCED_UNITS = 5
+_MIN_TRIALS = 5
+_MAX_GAPS = 3
+_MAX_RATE = 0.015  # of that in the rest of the trial
+_BREAK_EVEN = 0.04  # the fraction of that rate below which a part adds to a gap
+_MIN_GAP = 0.15  # s
+_MIN_DUE = 50
+_MIN_SILENCED_UNITS = 5
 _MAX_LOST = 0.01  # of all spikes
 _MIN_ACTIVE_SPIKES = 10  # Fewer before, after or between blocks of trials are strays.
 _MAX_LATENCY = 0.1  # s by which a response may outlast its trial
-_LEAST_SILENT_TIME = 10.0
-_SHORTEST_SILENCE = 1.0  # s
 
 START, STOP, NEXT_START = "start", "stop", "next start"
-
-
-@dataclass(frozen=True, eq=False)
-class PooledSpikes:
-    """The spikes of all units, or an even sample of them, in order."""
-
-    times: FloatArray
-    leads: BoolArray
-    """Marks one spike of each burst."""
-    units: IntArray
-    """The unit of each spike, numbered from 0."""
-    n_units: int
-
-    @classmethod
-    def of(cls, units: Sequence[FloatArray]) -> "PooledSpikes":
-        units = [times for times in units if len(times)]
-        times = np.concatenate([np.empty(0), *units])
-        with np.errstate(all="ignore"):  # A garbled time can be near the largest float.
-            leads = [np.diff(own // _BURST, prepend=-np.inf) != 0 for own in units]
-        owners = np.repeat(np.arange(len(units)), [len(own) for own in units])
-        order = np.argsort(times)
-        is_lead = np.concatenate([np.empty(0, bool), *leads])
-        return cls(times[order], is_lead[order], owners[order], len(units))
-
-    def without(self, is_left_out: BoolArray) -> "PooledSpikes":
-        """Return the spikes of the units that are not marked."""
-        kept = ~is_left_out[self.units]
-        n_units = int((~is_left_out).sum())
-        return PooledSpikes(self.times[kept], self.leads[kept], self.units[kept], n_units)
-
-    def fraction_outside(self, epochs: FloatArray) -> float:
-        return float(1 - self.counts(epochs).sum() / len(self.times)) if len(self.times) else 0.0
-
-    def counts(self, stretches: FloatArray) -> IntArray:
-        return np.diff(np.searchsorted(self.times, stretches), axis=1)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +70,7 @@ def trials_and_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
     """Return the trials, and whatever time around them holds more than stray spikes."""
     cycles = _Cycles.of(trials)
     active = [_bouts(times, cycles, cycles.usual_length) for times in _outside(spikes, cycles)]
-    epochs = merge(stacked([trials.stretches, *active]), touching=False)
+    epochs = merge(stacked([trials.epochs, *active]), touching=False)
     if spikes.fraction_outside(epochs) < _MAX_LOST / 2:
         return epochs
     # Spikes were kept beyond the stops, so a trial lasts until its last spike.
@@ -160,7 +123,7 @@ def _find_gaps(spikes: PooledSpikes, cycles: "_Cycles", outside: FloatArray) -> 
     held = cycles.bounds[spikes.counts(cycles.bounds) > 0]
     pieces = subtract(held, outside)
     gaps: list[Gap] = []
-    while len(held) >= _FEWEST_TRIALS and len(pieces) and len(gaps) < _MOST_GAPS:
+    while len(held) >= _MIN_TRIALS and len(pieces) and len(gaps) < _MAX_GAPS:
         gap = _with_evidence(_quietest_gap(spikes, cycles, pieces), spikes, cycles, pieces)
         if gap is None:
             break
@@ -176,12 +139,12 @@ def _why_a_response(
     if not cycles.ends_in_trial(gap):
         return ""
     is_cut_between = any(cycles.fraction_in_trials(other) < 0.9 for other in gaps if other != gap)
-    if cycles.usual_pause > _SHORTEST_GAP and not is_cut_between:
+    if cycles.usual_pause > _MIN_GAP and not is_cut_between:
         return "The units fire between the trials"
     is_brief = np.diff(cycles.cover(gap)).sum() < np.diff(cycles.bounds).sum() / 4
     if others_fire and is_brief:
         return "Other units fire then"
-    if n_units < _FEWEST_SILENCED_UNITS and (is_brief or cycles.usual_pause > 1e-3):
+    if n_units < _MIN_SILENCED_UNITS and (is_brief or cycles.usual_pause > 1e-3):
         return "The units are few"
     return ""
 
@@ -194,8 +157,7 @@ def _outside(spikes: PooledSpikes, cycles: "_Cycles") -> list[FloatArray]:
         times
         for times in breaks
         if len(times) >= _MIN_ACTIVE_SPIKES
-        and len(times)
-        > min(_HIGHEST_RATE * rate * np.ptp(times), _MAX_LOST * len(spikes.times) / 4)
+        and len(times) > min(_MAX_RATE * rate * np.ptp(times), _MAX_LOST * len(spikes.times) / 4)
     ]
 
 
@@ -232,27 +194,6 @@ def _find_continuous_units(spikes: PooledSpikes, cycles: "_Cycles") -> BoolArray
     return fires[:, part] & are_few
 
 
-def unexplained_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:
-    """Return the start and length of each silence that is far too long for the pooled rate."""
-    begin, end = np.searchsorted(spikes.times, observed).T
-    if (end - begin).sum() < 4 * _FEWEST_DUE:
-        return np.empty((0, 2))
-    stretch = (np.searchsorted(observed[:, 0], spikes.times, side="right") - 1).clip(0)
-    inside = (spikes.times >= observed[stretch, 0]) & (spikes.times < observed[stretch, 1])
-    closed = np.append(0.0, np.cumsum(observed[1:, 0] - observed[:-1, 1]))
-    times = spikes.times[inside]
-    pauses = np.diff(times - closed[stretch[inside]])
-    # The scale of an exponential tail, from a quantile that bursts don't shorten.
-    scale = max(np.quantile(pauses, 0.9) / np.log(10), np.median(pauses))
-    is_long = pauses > max(_SHORTEST_SILENCE, _FEWEST_DUE * scale)
-    # One cell may well pause. That all do is the more telling, the more there are.
-    if pauses[is_long].sum() < max(
-        _LEAST_SILENT_TIME, pauses.sum() * max(0.02, 0.25 / spikes.n_units)
-    ):
-        return np.empty((0, 2))
-    return np.column_stack([times[:-1][is_long], pauses[is_long]])
-
-
 @dataclass(frozen=True, eq=False)
 class _Cycles:
     """Each trial with the time after it, up to the next start."""
@@ -265,7 +206,7 @@ class _Cycles:
     def of(cls, trials: Trials) -> "_Cycles":
         pause = max(np.median(trials.gaps), 0.0) if len(trials) > 1 else 0.0
         following = np.append(trials.starts[1:], trials.stops[-1] + pause)
-        moments = {START: trials.starts, STOP: trials.stretches[:, 1], NEXT_START: following}
+        moments = {START: trials.starts, STOP: trials.epochs[:, 1], NEXT_START: following}
         return cls(np.column_stack([trials.starts, following]), moments, pause)
 
     @property
@@ -312,7 +253,7 @@ def _quietest_gap(spikes: PooledSpikes, cycles: _Cycles, pieces: FloatArray) -> 
         best = max(score for score, _ in found)
         # Where trials are of one length, the same gap can be told from any of their moments.
         equal = [gap for score, gap in found if score >= best - 0.5]
-        gap = next((one for one in equal if (one.begins_at, one.begin) == (STOP, 0)), equal[0])
+        gap = next((gap for gap in equal if (gap.begins_at, gap.begin) == (STOP, 0)), equal[0])
         rest = subtract(pieces, cycles.cover(gap))
     return gap
 
@@ -370,7 +311,7 @@ def _with_evidence(
     cover = cycles.cover(gap)
     empty, rest = intersect(pieces, cover), subtract(pieces, cover)
     trials = np.unique(cycles.at(pieces[:, 0]))
-    if not len(rest) or len(empty) < max(_FEWEST_TRIALS, len(trials) / 4):
+    if not len(rest) or len(empty) < max(_MIN_TRIALS, len(trials) / 4):
         return None
     is_rest = _inside(spikes.times, rest)
     # One long break must not stand in for all trials, nor a strong response for the usual rate.
@@ -378,9 +319,9 @@ def _with_evidence(
     time = np.minimum(lengths, 2 * np.quantile(lengths, 0.75)).sum()
     n_due = time * _usual_rate(spikes.times[is_rest], rest)
     counts = spikes.counts(empty)
-    if counts.sum() >= _HIGHEST_RATE * n_due or np.median(lengths) < _SHORTEST_GAP:
+    if counts.sum() >= _MAX_RATE * n_due or np.median(lengths) < _MIN_GAP:
         return None
-    if n_due * spikes.leads[is_rest].mean() < _FEWEST_DUE:
+    if n_due * spikes.leads[is_rest].mean() < _MIN_DUE:
         return None
     # Beside a brief response a low baseline is under 1% too, but it has spikes in most trials.
     if lengths.sum() > np.diff(rest).sum() * 2 and np.mean(counts > 0) > 0.2:
@@ -391,12 +332,12 @@ def _with_evidence(
 def _usual_rate(times: FloatArray, pieces: FloatArray) -> float:
     """Return the median, over ten equal parts of the pieces, of the rate in that part."""
     piece = np.searchsorted(pieces[:, 0], times, side="right") - 1
-    places = (times - pieces[piece, 0]) / np.diff(pieces)[piece, 0]
-    return float(np.median(np.histogram(places, 10, (0, 1))[0]) * 10 / np.diff(pieces).sum())
+    phases = (times - pieces[piece, 0]) / np.diff(pieces)[piece, 0]
+    return float(np.median(np.histogram(phases, 10, (0, 1))[0]) * 10 / np.diff(pieces).sum())
 
 
-def _inside(times: FloatArray, stretches: FloatArray) -> BoolArray:
-    return np.searchsorted(stretches.ravel(), times, side="right") % 2 == 1
+def _inside(times: FloatArray, epochs: FloatArray) -> BoolArray:
+    return np.searchsorted(epochs.ravel(), times, side="right") % 2 == 1
 
 
 def _moment(moment: str, offset: float) -> str:

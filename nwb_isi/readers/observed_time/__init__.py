@@ -1,0 +1,1 @@
+"""When each unit was observed. `observation.py` gives the steps in order."""

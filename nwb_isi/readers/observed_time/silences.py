@@ -1,0 +1,112 @@
+"""Warns of silences that count as observed, although the rates don't explain them."""
+
+import numpy as np
+
+from nwb_isi.arguments import seconds
+from nwb_isi.arrays import FloatArray
+from nwb_isi.declare.notes import Note
+from nwb_isi.readers.observed_time.units import (
+    PooledSpikes,
+    Scan,
+    Unit,
+    is_pooled,
+    spike_times,
+    warn,
+)
+from nwb_isi.recording import keys
+from nwb_isi.recording.stated_time import stated_bounds
+from nwb_isi.recording.stretches import merge, stacked, subtract
+from nwb_isi.recording.trains import unit_name
+from nwb_isi.text import counted, first_few
+
+_MIN_DUE = 50  # spikes
+_MIN_SILENCE, _MIN_SILENT_TIME = 1.0, 10.0  # s, each and in all
+_MIN_END_FRACTION = 0.1  # of the recording
+_MIN_END_RATIO = 10  # times the unit's longest interval
+
+
+def warn_of_shared_silence(
+    units: list[Unit], scan: Scan, epochs: FloatArray | None, notes: list[Note]
+) -> None:
+    """Warn where all units are silent together, within the epochs if there are any."""
+    observed = np.array([[scan.first, scan.last]]) if epochs is None else epochs
+    distinct = {rows.tobytes(): rows for rows in map(_invalid_times, units)}
+    observed = subtract(observed, merge(stacked(list(distinct.values())), touching=True))
+    if len(silences := _find_silences(scan.pooled, observed)):
+        start, length = silences[silences[:, 1].argmax()]
+        warn(
+            notes,
+            f"all units are silent {counted(len(silences), 'time')}, for "
+            f"{silences[:, 1].sum():,.0f} s in all (longest: {length:,.1f} s from {start:,.1f} "
+            "s), which their rate doesn't explain. That time counts. If nothing was recorded "
+            "then, give the recorded time with --observed.",
+        )
+
+
+def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> None:
+    """Name the units that start far too late or end far too early."""
+    found = []
+    for index, (unit, runs) in enumerate(zip(units, scan.runs, strict=True)):
+        if not is_pooled(unit) or not len(runs):
+            continue
+        start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
+        first, last = runs.firsts.min(), runs.lasts.max()
+        invalid = merge(_invalid_times(unit), touching=True)
+        ends = [subtract(np.array([end]), invalid) for end in ([start, first], [last, stop])]
+        silence = max(np.diff(end).sum() for end in ends)
+        if silence > _MIN_END_FRACTION * (stop - start) and _is_too_long(
+            silence, spike_times(unit)
+        ):
+            found.append(
+                f"{unit_name(unit, index)} fires from {first:,.1f} to {last:,.1f} s of "
+                f"{start:,.1f} to {stop:,.1f} s"
+            )
+    if found:
+        warn(
+            notes,
+            f"the silence of {counted(len(found), 'unit')} at the start or the end is over "
+            f"{_MIN_END_RATIO} times the unit's longest interval: "
+            f"{'; '.join(first_few(found, 4))}. That time counts, and lowers the rate. If a unit "
+            "was not recorded then, pass --observed units.",
+        )
+
+
+def _is_too_long(silence: float, times: FloatArray) -> bool:
+    """Whether a silence is far longer than any between the unit's spikes.
+
+    Its own longest interval is the measure, as bursts and states make a mean rate say little.
+    A single burst, such as a retinal wave or a culture's, shows nothing of how long the cell can
+    pause. So the unit must fire for a minute, or for 10 s with a CV near 1 or less.
+    """
+    if len(times) < _MIN_DUE:
+        return False
+    intervals = np.diff(np.sort(times))
+    if silence / _MIN_END_RATIO <= intervals.max() or (span := intervals.sum()) < 10:
+        return False
+    return bool(span >= 60 or intervals.std() <= 1.2 * intervals.mean())
+
+
+def _invalid_times(unit: Unit) -> FloatArray:
+    bounds = stated_bounds(unit, keys.INVALID_TIMES)
+    return stacked([]) if bounds is None else bounds
+
+
+def _find_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:
+    """Return the start and length of each silence that is far too long for the pooled rate."""
+    begin, end = np.searchsorted(spikes.times, observed).T
+    if (end - begin).sum() < 4 * _MIN_DUE:
+        return np.empty((0, 2))
+    epoch = (np.searchsorted(observed[:, 0], spikes.times, side="right") - 1).clip(0)
+    inside = (spikes.times >= observed[epoch, 0]) & (spikes.times < observed[epoch, 1])
+    closed = np.append(0.0, np.cumsum(observed[1:, 0] - observed[:-1, 1]))
+    times = spikes.times[inside]
+    pauses = np.diff(times - closed[epoch[inside]])
+    # The scale of an exponential tail, from a quantile that bursts don't shorten.
+    scale = max(np.quantile(pauses, 0.9) / np.log(10), np.median(pauses))
+    is_long = pauses > max(_MIN_SILENCE, _MIN_DUE * scale)
+    # One cell may well pause. That all do is the more telling, the more there are.
+    if pauses[is_long].sum() < max(
+        _MIN_SILENT_TIME, pauses.sum() * max(0.02, 0.25 / spikes.n_units)
+    ):
+        return np.empty((0, 2))
+    return np.column_stack([times[:-1][is_long], pauses[is_long]])
