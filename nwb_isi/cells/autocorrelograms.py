@@ -128,9 +128,12 @@ def autocorrelogram_of(
         values, intervals.adjacent, min(intervals.largest_tolerance, 1e-9), stride, times, fine
     )
     narrow, wide = fine[1:201].reshape(-1, 2).sum(axis=1), fine[2:].reshape(-1, 4).sum(axis=1)
-    n_references = len(spikes.times) / stride
+    # The intervals know only one spike of each bin.
+    n_references = (len(spikes.times) - spikes.n_shared) / stride
     per_count = 1 / (2 * _FINE * n_references * _visible(spikes, _NARROW))
     rates = narrow * per_count, wide / (4 * _FINE * n_references * _visible(spikes, _WIDE))
+    if spikes.clock.is_coarse:
+        return Autocorrelogram("the clock is too coarse for a fit or the indices", *rates)
     peak, trough = rates[1][99:140].mean(), rates[1][49:70].mean()
     late = rates[1][199:300].mean()
     indices = (

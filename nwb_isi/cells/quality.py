@@ -138,11 +138,15 @@ def _is_measured(value: Any) -> bool:
 
 
 def refractory_share(unit: Unit, period: float) -> float:
-    """Return the share of intervals shorter than the period, duplicated spikes included."""
+    """Return the share of intervals shorter than the period, duplicated spikes included.
+
+    It is NaN if the clock is too coarse to tell.
+    """
     spikes, intervals = unit.spikes, unit.all_intervals
-    if spikes.fault or not (total := len(intervals) + spikes.n_duplicates):
+    n_equal = spikes.n_duplicates + spikes.n_shared
+    if spikes.fault or not spikes.clock.resolves(period) or not (total := len(intervals) + n_equal):
         return np.nan
-    return float((np.count_nonzero(intervals.shorter_than(period)) + spikes.n_duplicates) / total)
+    return float((np.count_nonzero(intervals.shorter_than(period)) + n_equal) / total)
 
 
 def quality_row(unit: Unit, computed: Isolation, settings: CellSettings) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from neo.io.proxyobjects import SpikeTrainProxy
 from nwb_isi.arguments import in_units, seconds, wrong_kind
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.statistics import fits, local_variation, moments
+from nwb_isi.intervals.statistics import fits, local_variation, measure_burst_index, moments
 from nwb_isi.recording.observed import Intervals, observe
 
 _LVR_REFRACTORY = IntervalSettings.lvr_refractory * pq.s
@@ -132,7 +132,8 @@ def nonparametric_skew(time_intervals: Any) -> float:
 def burst_index(time_intervals: Any, threshold: pq.Quantity = _BURST_ISI) -> float:
     """Return the share of intervals that are shorter than `threshold`.
 
-    burst index = intervals under the threshold / all intervals. The intervals need a unit.
+    burst index = intervals under the threshold / all intervals. The intervals need a unit. It is
+    NaN for a train whose clock is too coarse for the threshold.
 
     References
     ----------
@@ -143,10 +144,8 @@ def burst_index(time_intervals: Any, threshold: pq.Quantity = _BURST_ISI) -> flo
     >>> round(burst_index([5, 20, 10, 60] * pq.ms), 3)
     0.25
     """
-    short = _intervals(time_intervals, needs_unit=True).shorter_than(
-        seconds(threshold, "threshold")
-    )
-    return float(short.mean()) if len(short) > 1 else math.nan
+    intervals, limit = _intervals(time_intervals, needs_unit=True), seconds(threshold, "threshold")
+    return measure_burst_index(intervals, limit) if len(intervals) > 1 else math.nan
 
 
 def gamma_shape(time_intervals: Any) -> float:

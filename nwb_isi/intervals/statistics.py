@@ -1,7 +1,9 @@
 """The table of interval statistics: a row for each unit in each state."""
 
 import math
-from functools import partial
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import quantities as pq
 from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
+from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.intervals.custom_statistics import CustomStatistics, Statistics
 from nwb_isi.intervals.gamma import shared_gamma, shared_lognormal
 from nwb_isi.intervals.halves import halves_row
@@ -22,14 +25,13 @@ from nwb_isi.recording.conventions import sorting_label
 from nwb_isi.recording.epochs import Epochs, either
 from nwb_isi.recording.keys import OBSERVED_FROM
 from nwb_isi.recording.observed import Intervals, ObservedSpikes
+from nwb_isi.recording.plausibility import BLURRED, EVIDENCE, is_blurred, write_warnings
 from nwb_isi.recording.trains import SpikeTrains, as_trains
 from nwb_isi.recording.units import Unit, unit_rows
 from nwb_isi.text import as_text
 
 _BURST_ISI = IntervalSettings.burst_isi * pq.s
 _LVR_REFRACTORY = IntervalSettings.lvr_refractory * pq.s
-
-BLURRED = "times in single precision distort the shortest intervals, and so the gamma shape"
 
 
 # Elephant and SciPy define them. They are computed here because pairs must not span a gap, and
@@ -40,8 +42,15 @@ def measure(intervals: Intervals, settings: IntervalSettings) -> dict[str, float
         **moments(intervals),
         **local_variation(*intervals.pairs(), refractory=settings.lvr_refractory),
         **fits(intervals),
-        "burst_index": int(intervals.n_shorter_than([settings.burst_isi])[0]) / len(intervals),
+        "burst_index": measure_burst_index(intervals, settings.burst_isi),
     }
+
+
+def measure_burst_index(intervals: Intervals, threshold: float) -> float:
+    """Return the fraction of intervals under the threshold, or NaN if the clock can't tell."""
+    if not intervals.clock.resolves(threshold):
+        return math.nan
+    return int(intervals.n_shorter_than([threshold])[0]) / len(intervals)
 
 
 def moments(intervals: Intervals) -> dict[str, float]:
@@ -102,7 +111,8 @@ def isi_statistics(
 
     An interval joins two consecutive spikes inside one stretch of observed time, which is
     [t_start, t_stop] ∩ `obs_intervals` − `invalid_times`; the last two are optional annotations
-    of a train. NaN and repeated times are dropped and counted.
+    of a train. NaN and repeated times are dropped and counted, except that spikes which share a
+    bin of a coarse clock count towards the rate.
 
     Parameters
     ----------
@@ -138,6 +148,12 @@ def isi_statistics(
         in `spiketrains`; times are seconds. A row without values has NaN, and the reason in
         `status`. `attrs["descriptions"]` describes the further columns, with their units.
 
+    Warns
+    -----
+    NwbIsiWarning
+        If no neuron could have fired a train (its rate, duplicates, or a pile of intervals under
+        0.3 ms), or if its clock is coarse. Units with the same cause share one warning.
+
     References
     ----------
     Li et al. (2018). Spike-timing pattern operates as gamma-distribution across cell types,
@@ -166,11 +182,27 @@ def isi_statistics(
         short_epoch_ratio=short_epoch_ratio,
     )
     custom = CustomStatistics(statistics)
-    row_of = partial(statistics_row, settings=settings, custom=custom)
+    evidence = []
+
+    def row_of(unit: Unit) -> Row:
+        if cells := unit.evidence:
+            evidence.append(unit.key | cells)
+        return statistics_row(unit, settings, custom)
+
     rows = unit_rows(spiketrains, either(epochs, states), settings, row_of, progress=progress)
+    for note in write_warnings(EVIDENCE.frame(evidence), _get_block_annotations(spiketrains)):
+        warnings.warn(str(note), NwbIsiWarning, stacklevel=2)
     table = custom.table.frame(rows) if rows else custom.table.blank()
     table.attrs["descriptions"] = custom.descriptions()
     return table
+
+
+def _get_block_annotations(trains: Sequence[Any]) -> dict[str, Any]:
+    """Return the annotations of the block that all the trains were read into, if there is one."""
+    blocks = [getattr(getattr(train, "segment", None), "block", None) for train in trains]
+    if not blocks or blocks[0] is None or any(block is not blocks[0] for block in blocks):
+        return {}
+    return dict(blocks[0].annotations)
 
 
 def statistics_row(unit: Unit, settings: IntervalSettings, custom: CustomStatistics) -> Row:
@@ -192,6 +224,9 @@ def statistics_row(unit: Unit, settings: IntervalSettings, custom: CustomStatist
         row["short_epochs"] = _has_short_epochs(spikes, intervals, settings.short_epoch_ratio)
         if row["short_epochs"]:
             notes.append("short epochs cut off long intervals, which raises the gamma shape")
+        if spikes.clock.is_coarse:
+            step = f"{1e3 * spikes.clock.step:.3g} ms"
+            notes.append(f"a clock with steps of {step} may raise the gamma shape")
         if is_blurred(spikes, intervals):
             notes.append(BLURRED)
         if not intervals.adjacent.any():
@@ -220,14 +255,6 @@ def _has_short_epochs(spikes: ObservedSpikes, intervals: Intervals, ratio: float
     durations = spikes.durations
     limit = ratio * (np.median(durations) if len(durations) > 1 else durations[0])
     return bool(intervals.mean > limit + intervals.tolerance[-1])
-
-
-def is_blurred(spikes: ObservedSpikes, intervals: Intervals) -> bool:
-    """Whether over 1 in 200 intervals is within a few steps of single precision, or lost in one."""
-    if not spikes.rounding.is_coarse:
-        return False
-    n_blurred = np.count_nonzero(intervals.values < 4 * intervals.tolerance) + spikes.n_duplicates
-    return bool(200 * n_blurred > len(intervals))
 
 
 def _what_was_dropped(spikes: ObservedSpikes, intervals: Intervals) -> list[str]:

@@ -1,18 +1,15 @@
-"""The step of the interval statistics."""
+"""The step of the interval statistics. It always runs, so it checks plausibility too."""
 
 from nwb_isi.declare.analysis import Outputs
-from nwb_isi.declare.columns import ALL, Table
-from nwb_isi.declare.notes import Note
+from nwb_isi.declare.columns import ALL
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.histograms import activity_row, histogram_row
-from nwb_isi.intervals.statistics import BLURRED, is_blurred, statistics_row
+from nwb_isi.intervals.statistics import statistics_row
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS, ISI_STATISTICS, UNIT_ACTIVITY
 from nwb_isi.recording.identities import is_column_name
 from nwb_isi.recording.inputs import Inputs
+from nwb_isi.recording.plausibility import EVIDENCE, write_warnings
 from nwb_isi.recording.units import Unit
-from nwb_isi.text import counted
-
-_BLURRED_UNITS = Table.of_units("blurred_units", "Those whose times are too coarse.")
 
 
 def check(inputs: Inputs) -> None:
@@ -29,14 +26,13 @@ def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
         yield UNIT_ACTIVITY, activity_row(unit.spikes)
     if not unit.obstacle:
         yield ISI_HISTOGRAMS, histogram_row(unit.intervals.ordered)
-        if is_blurred(unit.spikes, unit.intervals):
-            yield _BLURRED_UNITS, {}
+    if evidence := unit.evidence:
+        yield EVIDENCE, evidence
 
 
 def run(inputs: Inputs) -> Outputs:
     table = inputs.tables[ISI_STATISTICS.name]
     table.attrs["descriptions"] = inputs.custom_statistics.descriptions()
     yield inputs.custom_statistics.table, table
-    if (blurred := inputs.tables.get(_BLURRED_UNITS.name)) is not None:
-        remedy = "Export the spike times again in double precision."
-        yield Note("warning", counted(blurred["unit"].nunique(), "unit"), f"{BLURRED}. {remedy}")
+    if (evidence := inputs.tables.get(EVIDENCE.name)) is not None:
+        yield from write_warnings(evidence, inputs.recording.block.annotations)

@@ -16,13 +16,13 @@ from nwb_isi.readers.lazy import set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import NO_REGION, REGION, columns_for, plain
+from nwb_isi.recording.plausibility import SHORT_INTERVAL, lacks_short_intervals
 from nwb_isi.text import as_text, made_unique
 
 _SET_HERE = (keys.N_NAN, keys.RESOLUTION, keys.EXCLUSION, keys.OBS_INTERVALS, keys.INVALID_TIMES)
 _DAY = 86_400.0
 _LONGEST_LIKELY_SPAN = 14 * _DAY
 _INTERVALS_EXAMINED = 10_000
-_FEWEST_INTERVALS = 100
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class SpikeSpan:
             last,
             first.is_integer() and last.is_integer() and bool((times == np.rint(times)).all()),
             int((steps > 0).sum()),
-            int(((steps > 0) & (steps < 0.5)).sum()),
+            int(((steps > 0) & (steps < SHORT_INTERVAL)).sum()),
         )
 
     @classmethod
@@ -76,18 +76,22 @@ class SpikeSpan:
             return "are all whole numbers"
         if self.last - self.first >= _LONGEST_LIKELY_SPAN:
             return f"span {(self.last - self.first) / _DAY:,.0f} days"
-        if self.n_intervals >= _FEWEST_INTERVALS and self.n_short < 0.01 * self.n_intervals:
+        if lacks_short_intervals(self.n_short, self.n_intervals):
             return "hardly ever lie less than 0.5 apart"
         return ""
 
     def warn_unless_seconds(self, block: neo.Block) -> None:
-        """Add a warning to the block if the times look like milliseconds or samples."""
+        """Add a warning to the block if the times look like milliseconds or samples.
+
+        This is for a file that gives no unit. `read` warns of it too, before any train is loaded.
+        """
         if sign := self.sign_of_another_unit():
             message = (
                 f"they {sign}, which is unlikely for seconds. If they are milliseconds or samples, "
                 "say so with --time-unit."
             )
             add_note(block, "warning", "spike times", message)
+            block.annotations[keys.TIME_UNIT_DOUBTED] = True
 
 
 _NO_SPIKES = SpikeSpan(0.0, 0.0, False)

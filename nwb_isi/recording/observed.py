@@ -13,6 +13,7 @@ from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.stored_sentences import NOISE_STATUS
 from nwb_isi.recording import keys
+from nwb_isi.recording.clock import Clock, estimate_clock
 from nwb_isi.recording.keys import EXCLUSION, TRIAL_CLOCKS
 from nwb_isi.recording.stated_time import stated_bounds
 from nwb_isi.recording.stretches import Rounding, intersect, merge, ranges, run_numbers, subtract
@@ -27,6 +28,7 @@ NOT_OBSERVED = "no observed time"
 BACKWARDS = "spike times step backwards (if they are merged clusters, pass --sort-spikes)"
 BAD_BOUNDS = "bounds of observed time are NaN or reversed (correct obs_intervals or invalid_times)"
 REGULAR = "perfectly regular, so no finite gamma shape (is it a stimulus or a clock?)"
+TOO_FAST = "fires faster than any neuron (is the unit of time wrong?)"
 UNKNOWN_TRIALS = "the clock restarts, and the spikes can't be matched to their trials"
 _REMEDY = " (--min-intervals sets the limit)"
 
@@ -42,6 +44,7 @@ class Intervals:
     """How far rounding may have moved each interval."""
     n_short: int = 0
     """How many were dropped as shorter than `min_isi`."""
+    clock: Clock = field(default_factory=Clock)
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
     """For the fits that several analyses share."""
 
@@ -123,7 +126,7 @@ class Intervals:
         """Return the marked intervals. Those on either side of a dropped one are no pair."""
         kept = np.flatnonzero(keep)
         adjacent = self.adjacent[kept[:-1]] & (np.diff(kept) == 1)
-        return Intervals(self.values[kept], adjacent, self.tolerance[kept])
+        return Intervals(self.values[kept], adjacent, self.tolerance[kept], clock=self.clock)
 
     @property
     def is_regular(self) -> bool:
@@ -146,6 +149,7 @@ class ObservedSpikes:
     """
 
     times: FloatArray
+    """In rising order. Only spikes that share a bin of a coarse clock have equal times."""
     stretches: FloatArray
     counts: IntArray
     """The number of spikes in each stretch."""
@@ -162,6 +166,7 @@ class ObservedSpikes:
     """Where trials overlap on the clock, the run that each spike was stored in."""
     is_placed: bool = True
     """Whether the times are on the clock of states and events."""
+    clock: Clock = field(default_factory=Clock)
 
     @property
     def durations(self) -> FloatArray:
@@ -171,8 +176,15 @@ class ObservedSpikes:
     def firing_rate(self) -> float:
         """In hertz. NaN where the clock may have restarted, as the span is then not the time."""
         duration = float(self.durations.sum())
-        has_rate = 0 < duration < np.inf and self.fault in ("", NOISE_STATUS)
+        has_rate = 0 < duration < np.inf and self.fault in ("", NOISE_STATUS, TOO_FAST)
         return len(self.times) / duration if has_rate else np.nan
+
+    @property
+    def n_shared(self) -> int:
+        """How many spikes lie in the same bin of a coarse clock as the one before."""
+        if not self.clock.has_shared_bins:
+            return 0
+        return int(np.count_nonzero(self.times[1:] == self.times[:-1]))
 
     @property
     def is_broken(self) -> bool:
@@ -222,8 +234,15 @@ class ObservedSpikes:
         if stretch is not None and self.runs is not None and len(times):
             order = np.argsort(self.runs, kind="stable")
             times, stretch = times[order], (self.runs * len(self.counts) + stretch)[order]
-        values = np.diff(times)
-        found = Intervals(values, np.ones_like(values[1:], bool), self.rounding.between(times))
+        if self.clock.has_shared_bins and len(times):
+            # Two spikes in one bin are an unknown time apart, so they give no interval.
+            is_new = np.r_[True, times[1:] != times[:-1]]
+            if stretch is not None:
+                is_new[1:] |= stretch[1:] != stretch[:-1]
+                stretch = stretch[is_new]
+            times = times[is_new]
+        values, tolerance = np.diff(times), self.rounding.between(times)
+        found = Intervals(values, np.ones_like(values[1:], bool), tolerance, clock=self.clock)
         if stretch is not None and len(found):
             found = found.select(stretch[:-1] == stretch[1:])
         if min_isi > 0:
@@ -245,7 +264,10 @@ class ObservedSpikes:
 
 
 def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> ObservedSpikes:
-    """Return the distinct, finite spikes in [t_start, t_stop] ∩ obs_intervals − invalid_times."""
+    """Return the finite spikes in [t_start, t_stop] ∩ obs_intervals − invalid_times.
+
+    A repeated time is dropped as a duplicate, unless the clock is so coarse that it is real.
+    """
     spiketrain = load_train(spiketrain)
     given = in_units(spiketrain, "s", "The spike train")
     finite = np.isfinite(given)
@@ -257,7 +279,9 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
     backwards = steps_back and not clocks
     if backwards and sort_spikes:
         times = np.sort(times)
-    if (repeated := times[1:] == times[:-1]).any():
+    rounding = Rounding.of(spiketrain)
+    clock = estimate_clock(times, rounding, spiketrain.annotations)
+    if not clock.has_shared_bins and (repeated := times[1:] == times[:-1]).any():
         times = times[np.r_[True, ~repeated]]
     fault = BACKWARDS if backwards and not sort_spikes else ""
     runs = None
@@ -268,7 +292,7 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
         order = np.argsort(times, kind="stable")
         times, runs = times[order], run_numbers(times)[order]
 
-    rounding, n_dropped = Rounding.of(spiketrain), spiketrain.annotations.get(keys.N_NAN)
+    n_dropped = spiketrain.annotations.get(keys.N_NAN)
     observed = _observed_time(spiketrain)
     stretches, last_instant = observed or (np.empty((0, 2)), np.nan)
     kept, counts = _inside(times, stretches, last_instant, rounding)
@@ -285,6 +309,7 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
         n_unobserved=len(times) - int(counts.sum()),
         runs=None if runs is None else runs[kept],
         is_placed=clocks != UNPLACED,
+        clock=clock,
     )
 
 

@@ -1,7 +1,7 @@
 """The one loop over units and states. Each unit is loaded and cleaned once."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import neo
@@ -13,7 +13,8 @@ from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.recording import keys
 from nwb_isi.recording.epochs import Epochs, state_stretches
-from nwb_isi.recording.observed import Intervals, ObservedSpikes, observe
+from nwb_isi.recording.observed import TOO_FAST, Intervals, ObservedSpikes, observe
+from nwb_isi.recording.plausibility import MAX_POSSIBLE_RATE, examine, exceeds_rate
 from nwb_isi.recording.trains import SpikeTrains, as_trains, load_train, unit_name, with_waveforms
 from nwb_isi.threads import once
 
@@ -38,7 +39,7 @@ class Unit:
     name, state : str
         The state ``all`` is the whole recording.
     spikes
-        ``spikes.times`` are its distinct spikes in the observed part of the state, in seconds, and
+        ``spikes.times`` are its spikes in the observed part of the state, in seconds, and
         ``spikes.stretches`` has that time as rows of start and stop.
     """
 
@@ -72,6 +73,16 @@ class Unit:
         return self.spikes.obstacle(self.intervals, self.settings.min_intervals)
 
     @property
+    def evidence(self) -> Row | None:
+        """What `plausibility` judges it by. That is of the whole recording, so None in a state."""
+        if self.state != ALL:
+            return None
+        is_drawn = keys.TRUE_GAMMA_SHAPE in self.train.annotations
+        return examine(
+            self.spikes, self.intervals, is_analysed=not self.obstacle, is_drawn=is_drawn
+        )
+
+    @property
     def key(self) -> Row:
         """The cells that name its row."""
         return {"unit": self.position, "unit_name": self.name, "state": self.state}
@@ -88,6 +99,8 @@ def units_on(
     """Yield the trains of one electrode in each state. `settings` are those of the intervals."""
     for position, train in electrode.trains.items():
         whole = observe(train, sort_spikes=settings.sort_spikes)
+        if not whole.fault and exceeds_rate(whole, MAX_POSSIBLE_RATE):
+            whole = replace(whole, fault=TOO_FAST)
         for rank, state in enumerate((ALL, *states)):
             spikes, name = whole.in_state(state, states), unit_name(train, position)
             yield Unit(position, name, state, spikes, electrode, settings, (rank, position))

@@ -5,6 +5,7 @@ from nwb_isi.intervals import isi_statistics
 from tests.neo_objects import train_of
 
 
+@pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")  # No neuron fires so.
 @pytest.mark.parametrize("n", [2, 3, 255, 256, 1000, 1001, 5000])
 @pytest.mark.parametrize("pattern", ["random", "tied", "periodic", "rising"])
 def test_the_median_is_numpys_whatever_the_order_of_the_intervals(n, pattern):

@@ -154,7 +154,7 @@ def test_single_precision_gets_a_warning_only_where_it_distorts_intervals(tmp_pa
         neo.SpikeTrain(np.float32(start + gamma_times(shape)), start + 99, "s")
         for start, shape in ((0, 4), (5000, 0.5))
     )
-    with pytest.warns(nwb_isi.NwbIsiWarning, match="1 unit: times in single precision"):
+    with pytest.warns(nwb_isi.NwbIsiWarning, match=r"1 unit \(1\): times in single precision"):
         results = nwb_isi.annotate(
             [early, late], tmp_path / "a.nwb", only="intervals", observed="all"
         )
