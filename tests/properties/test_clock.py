@@ -24,10 +24,14 @@ shifts = st.floats(-100, 10_000)
 
 # Many of these spikes fall on the edge of an epoch or a bin, and many intervals on a threshold.
 ON_EDGES = np.cumsum(np.random.default_rng(0).integers(1, 19, 500)) / 100
+# The same on a clock that is fine enough for the burst index.
+ON_FINE_EDGES = np.sort(np.r_[ON_EDGES, ON_EDGES[::7] + 0.003])
 
 
+@pytest.mark.filterwarnings("ignore:.*the clock is coarse")
 @examples(20)
 @given(spike_times(), time_units, shifts)
+@example(ON_FINE_EDGES, "ms", 1234.567)
 @example(ON_EDGES, "ms", 1234.567)
 @example(ON_EDGES, TICK, 0.0)
 def test_interval_statistics(times, unit, shift):
