@@ -78,13 +78,27 @@ def _windows(times: FloatArray, trials: IntArray, n_trials: int) -> FloatArray:
     first, last = np.nanmin(own), np.nanmax(own)
     lengths = own[:, 1] - own[:, 0]
     is_one_clock = _lie_apart(own[counts > 0]) and np.count_nonzero(counts) > 1
-    if is_one_clock or last - first > 5 * np.nanmax(lengths):
+    if is_one_clock:
+        return _widen(own, counts)
+    if last - first > 5 * np.nanmax(lengths):
         return own
     # Trials are taken to be of one length, but for those whose many spikes plainly end sooner.
     ends_sooner = (counts >= _SPIKES_THAT_SHOW_AN_END) & (
         (last - own[:, 1]) * counts > _SPIKES_THAT_SHOW_AN_END * lengths
     )
     return np.column_stack([np.full(n_trials, first), np.where(ends_sooner, own[:, 1], last)])
+
+
+def _widen(windows: FloatArray, counts: IntArray) -> FloatArray:
+    """Add half a mean interval at both ends, as trials that end on spikes would raise the rate."""
+    order = np.argsort(windows[:, 0])[: np.count_nonzero(counts)]
+    starts, stops = windows[order].T
+    margin = (stops - starts).sum() / max(counts.sum() - len(order), 1) / 2
+    middles = (stops[:-1] + starts[1:]) / 2
+    widened = windows.copy()
+    widened[order, 0] = np.maximum(starts - margin, np.r_[min(starts[0], 0), middles])
+    widened[order, 1] = np.minimum(stops + margin, np.r_[middles, np.inf])
+    return widened
 
 
 def _lie_apart(windows: FloatArray) -> bool:

@@ -52,6 +52,8 @@ def test_a_name_picks_times(recording, name, times):
         ("Time (ms)\n1500\n70000\n", ""),
         ("trial,onset,label\n1,1.5,a\n2,9,b\n3,70,a\n", ":a"),
         ("1.5\ta\n9\tb\n70\ta\n", ":a"),
+        ("onset,duration,stim_type,trial_type\n1.5,1,b,a\n9,1,a,b\n70,n/a,b,a\n", ":a"),
+        ("onset,duration,stim_time,trial_type,label\n1.5,1,2,b,a\n70,1,71,b,a\n", ":a"),
     ],
 )
 def test_a_file_gives_times(recording, tmp_path, text, label):

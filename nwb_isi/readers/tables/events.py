@@ -136,6 +136,13 @@ def _columns(table: SavedTable) -> tuple[int, int | None]:
     times = _headed(table, _TIME) or (numeric if len(used) == 1 or not any(table.header) else [])
     labels = _headed(table, _LABEL) or [column for column in used if column not in numeric]
     labels = [column for column in labels if column not in times]
+    if len(_headed(table, "onset|duration")) == 2:
+        # BIDS allows any further columns, and names the kind of event in trial_type.
+        times = _headed(table, "onset")
+    if len(labels) > 1 and len(chosen := _headed(table, "labels?") or _headed(table, "trialtype")):
+        message = f"they are those of {table.title_of(chosen[0])}. Head another `label` to use it."
+        table.notes.append(Note("note", "labels", message))
+        labels = chosen
     if len(times) != 1 or len(labels) > 1:
         raise table.refusal(
             "it needs one column of times, and at most one of labels. Head them time and label."

@@ -13,10 +13,10 @@ _SPELLINGS = {
     "h": r"h|hrs?|hours?",
     "samples": r"samples?|ticks?|frames?",
 }
-_ID = r"(id|ids|name|number|num|no|nr|index|label)?"
+_ID = r"(id|ids|name|number|num|no|nr|idx|index|label)?"
 _ROLES = {
     "time": r"(spike|spk|peak)?(times?|timestamps?|ts)|t|spikes",
-    "sample": r"(spike)?(samples?|ticks?|frames?)(index|number)?",
+    "sample": r"(spike)?(samples?|ticks?|frames?)(index|number)?|timesteps?",
     "unit": rf"(spike)?(units?|clusters?|neurons?|cells?|senders?|gid){_ID}",
     "channel": rf"(channel|chan|ch|electrode|tetrode|shank){_ID}(raw)?",
     "trial": rf"(trial|sweep|rep|repeat|repetition|presentation|episode)s?{_ID}",
@@ -26,6 +26,8 @@ _ROLES = {
     "not spikes": r"(isis?|(interspike)?intervals?|duration|voltage|vm|lfp|current|(firing)?rate"
     r"|(start|stop|end)(time)?|onset|offset)",
 }
+GROUP_OF_CHANNELS = re.compile(r"tetrode|shank", re.I)
+"""No unit lies on two of these, as it may on two channels."""
 _WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|[ _/,.-]+|(?<=[a-z])(?=[A-Z]))([^\W\d_]+)")

@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.tables.headings import Heading
+from nwb_isi.readers.tables.headings import GROUP_OF_CHANNELS, Heading
 from nwb_isi.readers.tables.saved_table import Evidence, SavedTable
 
 _CHOICES = (
@@ -102,6 +102,8 @@ def _named_roles(table: SavedTable, evidence: dict[int, Evidence]) -> dict[str, 
                 f"{table.title_of(rivals[0])} and {table.title_of(rivals[1])} may both give the "
                 f"{role}. Rename one; if each column is a unit, pass --table-layout unit-columns."
             )
+    if "unit" in named and "channel" in named:
+        named["channel"].sort(key=lambda column: not GROUP_OF_CHANNELS.match(table.header[column]))
     return {role: named[role][0] for role in ("time", "unit", "channel") if role in named}
 
 
@@ -171,7 +173,8 @@ def _from_header(
             ):
                 raise table.refusal(
                     f"no column is headed Unit, and {table.title_of(column)} may name units or "
-                    f"hold something else. {_CHOICES}"
+                    f"hold something else. If it parts the spikes, name it with --unit-variable or "
+                    f"--trial-variable. {_CHOICES}"
                 )
     is_offline_sorter = (
         unit is not None

@@ -18,7 +18,7 @@ from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.readers.tables.decoding import plain_stem
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.layouts import FEWEST_WAVEFORM_SAMPLES, SpikeRows
-from nwb_isi.readers.tables.other_columns import Meanings, combined, restarts
+from nwb_isi.readers.tables.other_columns import Meanings, natural_key, restarts
 from nwb_isi.readers.tables.saved_table import Evidence, Labels, SavedTable
 from nwb_isi.readers.tables.time_units import ascending, in_seconds
 from nwb_isi.recording import keys
@@ -98,13 +98,12 @@ def units_of_rows(
     table: SavedTable, layout: SpikeRows, settings: ReadSettings
 ) -> tuple[list[UnitData], list[IntArray] | None]:
     """Return the units by channel and name, and each spike's trial if the clock restarts."""
-    times = in_seconds(table, layout.time, settings)
+    times, layout = _read_times(table, layout, settings)
     is_timed = _timed_rows(table, layout.time, times)
+    meanings = Meanings.of(table, layout, times, settings)
+    if layout.channel in meanings.labels:
+        layout = replace(layout, channel=None, is_offline_sorter=False)
     channels, labels = _identities(table, layout.channel), _identities(table, layout.unit)
-    meanings = Meanings.stated(table, settings)
-    if layout.others and not settings.table_layout:
-        others = [one for one in layout.others if table.header[one] or not layout.is_offline_sorter]
-        meanings.judge(table, others, times, combined([channels.codes, labels.codes]))
     for column in meanings.units:
         if column in (layout.unit, layout.channel):
             continue
@@ -120,6 +119,8 @@ def units_of_rows(
     used = (*meanings.units, *meanings.trials)
     layout = replace(layout, others=tuple(one for one in layout.others if one not in used))
     groups = _rows_by_unit(table, channels, labels)
+    for column in (layout.unit, *meanings.units):
+        _warn_of_missing_names(table, column)
     for key, rows in groups.items():
         if len(rows) == 1 and _SUMMARY.fullmatch(key[0] or key[1]):
             raise table.refusal("this row sums up the others and is no spike. Delete it.", rows[0])
@@ -130,10 +131,12 @@ def units_of_rows(
     places = [table.labels(column) for column, role in roles.items() if role == "location"]
     by_channel = layout.is_offline_sorter or len({unit for _, unit in groups}) < len(groups)
     timed = [rows if is_timed is None else rows[is_timed[rows]] for rows in groups.values()]
+    trials: list[IntArray] | None = None
     if meanings.trials:
-        numbers = combined([_in_natural_order(_identities(table, one)) for one in meanings.trials])
-        trials: list[IntArray] | None = [numbers[rows] for rows in timed]
-    else:
+        numbers = meanings.number_trials()
+        trials = [numbers[rows] for rows in timed]
+    elif not meanings.labels:
+        # Rows that are sorted by a label would seem to start again with each of its values.
         trials = restarts(table, (times.take(rows) for rows in timed), bool(settings.table_layout))
     units = []
     for ((channel, label), every), rows in zip(groups.items(), timed, strict=True):
@@ -166,6 +169,26 @@ def units_of_rows(
     return units, trials
 
 
+def _read_times(
+    table: SavedTable, layout: SpikeRows, settings: ReadSettings
+) -> tuple[FloatArray, SpikeRows]:
+    """Return the times in seconds, and the layout without NEST's column of offsets."""
+    headings = [heading.casefold() for heading in table.header]
+    if not (headings[layout.time].endswith("time_step") and "time_offset" in headings):
+        return in_seconds(table, layout.time, settings), layout
+    advice = "Give the steps in a second, as in --sampling-rate 10000 for a resolution of 0.1 ms."
+    if settings.sampling_rate is None:
+        raise table.refusal(f"its times count NEST's steps, whose length it doesn't give. {advice}")
+    column = headings.index("time_offset")
+    # NEST stamps a spike with the end of its step. The offset counts back from there, in ms.
+    offsets = table.numbers(column) / 1000
+    if (is_long := offsets > 1.01 / settings.sampling_rate).any():
+        reason = f"the offset is longer than a step at {settings.sampling_rate:.10g} Hz."
+        raise table.refusal(f"{reason} {advice}", int(is_long.argmax()))
+    others = tuple(other for other in layout.others if other != column)
+    return in_seconds(table, layout.time, settings) - offsets, replace(layout, others=others)
+
+
 def _timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolArray | None:
     """Mark the rows that have a time, unless all do. Many without one are a misread layout."""
     is_missing = np.isnan(times)
@@ -196,12 +219,16 @@ def _joined(first: Labels, second: Labels) -> Labels:
     return Labels(codes, names)
 
 
-def _in_natural_order(labels: Labels) -> IntArray:
-    """Return the codes, renumbered from 0 in the order of their names."""
-    used = sorted(np.unique(labels.codes).tolist(), key=lambda code: _rank(labels.names[code]))
-    numbers = np.zeros(len(labels.names), dtype=np.int64)
-    numbers[used] = np.arange(len(used))
-    return numbers[labels.codes]
+def _warn_of_missing_names(table: SavedTable, column: int | None) -> None:
+    """Point out NaN or the like among the numbers of units, as it often marks unsorted spikes."""
+    if column is None or not (count := int(table.is_empty(column).sum())):
+        return
+    if not Evidence.of(table, column).is_text:
+        message = (
+            f"{counted(count, 'spike')} with NaN or the like for a number are kept, under that "
+            "name. If they are unsorted, they are no neuron: delete those rows."
+        )
+        table.notes.append(Note("warning", table.title_of(column), message))
 
 
 def _identities(table: SavedTable, column: int | None) -> Labels:
@@ -237,12 +264,7 @@ def _rows_by_unit(table: SavedTable, channels: Labels, units: Labels) -> dict[Ke
         (channels.names[code // n_units], units.names[code % n_units]): rows
         for code, rows in rows_by_cluster(codes, table.path).items()
     }
-    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(_rank, key)])}
-
-
-def _rank(name: str) -> tuple[str, str]:
-    """Put unit2 before unit10, and capitals first. Results number the units in this order."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(natural_key, key)])}
 
 
 def _sorted_only(

@@ -65,19 +65,38 @@ def epoch_length(path: Path, ticks: float | None) -> float:
     return 1 / ticks
 
 
-def stops_after(starts: FloatArray, path: Path) -> FloatArray:
-    """Return where each epoch ends: at the next start. The last is as long as most."""
+def find_stops(starts: FloatArray, labels: list[str], table: SavedTable) -> FloatArray:
+    """Return where each epoch ends: at the next start. The last is as long as most of its state."""
     steps = np.diff(starts)
     if not len(steps) or not (steps > 0).all():
-        raise InputError(
-            f"{path}: its epochs have no stops, and their starts don't rise from row to row. "
+        raise table.refusal(
+            "its epochs have no stops, and their starts don't rise from row to row. "
             "Add a column headed stop or duration."
         )
+    names = np.array(labels)
     usual = np.median(steps)
-    # Among epochs of one length, a longer step is time that was not scored.
-    if np.isclose(steps, usual, rtol=1e-3).mean() > 0.8:
-        steps = np.minimum(steps, usual)
-    return starts + np.r_[steps, usual]
+    is_usual = np.isclose(steps, usual, rtol=1e-3)
+    # A hypnogram repeats a state from row to row, and a list of changes doesn't. Only in a
+    # hypnogram is a longer step time that was not scored.
+    if is_usual.mean() > 0.8 and (is_usual & (names[1:] == names[:-1])).any():
+        is_gap = (steps > usual) & ~is_usual & np.isin(names[:-1], names[:-1][is_usual])
+        if is_gap.any():
+            message = (
+                f"most last {usual:g} s, so {(steps[is_gap] - usual).sum():g} s in longer steps "
+                "are taken as not scored. If the state went on, add a column headed stop."
+            )
+            table.notes.append(Note("warning", "epochs", message))
+        steps = np.where(is_gap, usual, steps)
+    own = steps[names[:-1] == names[-1]]
+    last = np.median(own) if len(own) else usual
+    alike = own if len(own) > 1 else steps
+    is_regular = len(alike) > 1 and np.isclose(alike, last, rtol=0.05).mean() > 0.8
+    message = (
+        f"it gives no stops, so each epoch lasts until the next, and the last for {last:g} s. "
+        "To say otherwise, add a column headed stop."
+    )
+    table.notes.append(Note("note" if is_regular else "warning", "epochs", message))
+    return starts + np.r_[steps, last]
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -95,11 +114,11 @@ def read_states(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Ep
         return _epoch(path, edges[:-1], edges[1:], labels)
     table = table_in(path, text, settings, own, is_workbook=is_workbook)
     columns = _by_heading(table) if any(table.header) else _by_position(table)
-    starts, stops = _bounds(table, columns, settings)
     if "state" in columns:
         labels = labels_in(table, columns["state"])
     else:
-        labels = [_state_of_file(path)] * len(starts)
+        labels = [_state_of_file(path)] * len(table.lines)
+    starts, stops = _bounds(table, columns, labels, settings)
     if "duration" in columns and plain_headings(table)[columns["start"]] == "onset":
         # BIDS lists moments beside epochs, and writes n/a for what is unknown.
         is_kept = (stops != starts) & ~np.isnan(stops) | np.isnan(starts)
@@ -135,7 +154,7 @@ def _state_of_file(path: Path) -> str:
 
 
 def _bounds(
-    table: SavedTable, columns: dict[str, int], settings: ReadSettings
+    table: SavedTable, columns: dict[str, int], labels: list[str], settings: ReadSettings
 ) -> tuple[FloatArray, FloatArray]:
     ticks = settings.state_ticks_per_second()
     if "start" not in columns:
@@ -147,9 +166,7 @@ def _bounds(
         return starts, column_in_seconds(table, columns["stop"], settings, ticks)
     if "duration" in columns:
         return starts, starts + column_in_seconds(table, columns["duration"], settings, ticks)
-    message = "it gives no stops, so each epoch lasts until the next, and the last as most do."
-    table.notes.append(Note("note", "epochs", message))
-    return starts, stops_after(starts, table.path)
+    return starts, find_stops(starts, labels, table)
 
 
 def _by_heading(table: SavedTable) -> dict[str, int]:

@@ -73,3 +73,23 @@ def test_a_unit_that_may_or_may_not_apply_is_refused(tmp_path, header):
     (path := tmp_path / "states.csv").write_text(f"{header}\n1000,9000,a\n", encoding="utf-8")
     with pytest.raises(NwbIsiError, match="State the unit in each heading"):
         read_states(path, ReadSettings(time_unit="ms"), [])
+
+
+def test_a_long_state_among_short_ones_lasts_until_the_next_start(tmp_path):
+    changes = "".join(f"{600 + 30 * row},{['on', 'off'][row % 2]}\n" for row in range(20))
+    (path := tmp_path / "states.csv").write_text(f"start,state\n0,off\n{changes}", "utf-8")
+    rows = rows_of(path)
+    assert (rows[0], rows[-1]) == ((0, 600, "off"), (1170, 1200, "off"))
+
+
+@pytest.mark.parametrize(
+    ("starts", "states", "durations"),
+    [([*range(0, 300, 30), 900, 930], "WWWNNNNNNNWW", [30] * 12), ([0, 600], "AB", [600, 600])],
+    ids=["a gap in a hypnogram", "nothing shows the last length"],
+)
+def test_a_guessed_stop_gets_a_warning(tmp_path, starts, states, durations):
+    rows = "".join(f"{start},{state}\n" for start, state in zip(starts, states, strict=True))
+    (path := tmp_path / "states.csv").write_text(f"start,state\n{rows}", "utf-8")
+    notes = []
+    assert read_states(path, ReadSettings(), notes).durations.magnitude.tolist() == durations
+    assert [note.level for note in notes].count("warning") == 1
