@@ -34,6 +34,7 @@ _OF_SPIKES = re.compile(r"(?<![a-z])(amp|depth|width|height|snr)", re.I)
 _OF_TRIALS = re.compile(r"start|onset", re.I)
 _ALL = slice(None)
 _MIN_RESTARTS = 4
+_MIN_SPIKES_THAT_SHOW_A_GAP = 10  # in a trial, of all units
 _MAX_VALUES_OF_MEASURE = 100
 _MAX_SPIKES_FOR_CHANNEL = 100_000
 
@@ -111,8 +112,13 @@ class Meanings:
                 self._judge_measure(column, named)
             else:
                 self._judge_unknown(column, named, layout.unit)
-        if len(named) == 2 and named[0] not in stated and self.table.header[named[0]]:
-            self._judge_channel(named[0], named[1], is_expected=layout.is_offline_sorter)
+        channel = layout.channel
+        if channel is None or channel in stated or not self.table.header[channel]:
+            return
+        if layout.unit is not None:
+            self._judge_channel(channel, layout.unit, is_expected=layout.is_offline_sorter)
+        elif self.units:
+            self._judge_channel(channel, self.units[0], is_expected=True)
 
     def _judge_trials(self, column: int, named: list[int]) -> None:
         if self._are_in_sequence(self.trials, [column]):
@@ -120,10 +126,12 @@ class Meanings:
                 self.trials.append(column)
             else:
                 message = (
-                    "its trials follow each other on one clock, and no silence shows between. To keep "
+                    "its trials follow each other on one clock, and no gaps show. To keep "
                     f"intervals from joining two, pass --trial-variable {self._quote(column)}."
                 )
-                self._note("note", column, message)
+                n_trials = len(np.unique(self._code(column)))
+                is_sparse = len(self.times) < _MIN_SPIKES_THAT_SHOW_A_GAP * n_trials
+                self._note("warning" if is_sparse else "note", column, message)
         elif self._are_in_sequence([*named, *self.units, *self.trials], [column]) and (
             # One spike a trial would seem to be in sequence on any clock.
             self._pair([*named, *self.units, *self.trials], column).differ.mean() < 0.5
@@ -155,8 +163,7 @@ class Meanings:
         """Doubt a heading such as amplitude only on evidence, as it may be a stimulus's."""
         pairs = self._pair([*named, *self.units, *self.trials], column)
         if pairs.are_of_several_neurons and pairs.are_too_close:
-            message = f"its values may be separate trains, but were joined. {self._advise(column)}"
-            self._note("warning", column, message)
+            self._warn_of_joining(column)
         elif pairs.are_of_one_neuron:
             self.labels.append(column)
 
@@ -189,11 +196,13 @@ class Meanings:
         elif _has_few_values(self.table, column) or pairs.are_too_dense:
             raise self._ask(column)
         elif pairs.are_too_close:
-            message = f"its values may be separate trains, and were joined. {self._advise(column)}"
-            self._note("warning", column, message)
+            self._warn_of_joining(column)
 
     def _judge_channel(self, channel: int, unit: int, *, is_expected: bool) -> None:
-        """Decide whether units are numbered within each channel, or spikes peak on several."""
+        """Decide whether units are numbered within each channel, or spikes peak on several.
+
+        `is_expected` says that the layout suggests the former, so only the spikes can overrule it.
+        """
         if GROUP_OF_CHANNELS.match(self.table.header[channel]):
             return
         last = min(_MAX_SPIKES_FOR_CHANNEL, len(self.times) - 1)
@@ -203,7 +212,6 @@ class Meanings:
             pairs = self._pair([unit, *self.units, *self.trials], channel)
         if not pairs.n_if_apart:
             return
-        # Offline Sorter numbers its units within channels, so only the spikes can overrule that.
         if pairs.are_of_one_neuron if is_expected else self._is_peak_channel(pairs, channel, unit):
             self.labels.append(channel)
             message = (
@@ -277,6 +285,10 @@ class Meanings:
             f"the times overlap between the values of {self.table.title_of(column)}, so they may "
             f"be separate trains or not on one clock. {self._advise(column)}"
         )
+
+    def _warn_of_joining(self, column: int) -> None:
+        message = f"its values may be separate trains, and were joined. {self._advise(column)}"
+        self._note("warning", column, message)
 
     def _note(self, level: Level, column: int, message: str) -> None:
         self.table.notes.append(Note(level, self.table.title_of(column), message))

@@ -16,6 +16,7 @@ from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import rows_by_cluster
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.readers.tables.decoding import plain_stem
+from nwb_isi.readers.tables.events import plain_headings
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.layouts import FEWEST_WAVEFORM_SAMPLES, SpikeRows
 from nwb_isi.readers.tables.other_columns import Meanings, natural_key, restarts
@@ -173,13 +174,13 @@ def _read_times(
     table: SavedTable, layout: SpikeRows, settings: ReadSettings
 ) -> tuple[FloatArray, SpikeRows]:
     """Return the times in seconds, and the layout without NEST's column of offsets."""
-    headings = [heading.casefold() for heading in table.header]
-    if not (headings[layout.time].endswith("time_step") and "time_offset" in headings):
+    headings = plain_headings(table)
+    if not (headings[layout.time] == "timestep" and "timeoffset" in headings):
         return in_seconds(table, layout.time, settings), layout
     advice = "Give the steps in a second, as in --sampling-rate 10000 for a resolution of 0.1 ms."
     if settings.sampling_rate is None:
         raise table.refusal(f"its times count NEST's steps, whose length it doesn't give. {advice}")
-    column = headings.index("time_offset")
+    column = headings.index("timeoffset")
     # NEST stamps a spike with the end of its step. The offset counts back from there, in ms.
     offsets = table.numbers(column) / 1000
     if (is_long := offsets > 1.01 / settings.sampling_rate).any():

@@ -180,10 +180,13 @@ def _by_heading(table: SavedTable) -> dict[str, int]:
             if found:
                 columns[role] = found[0]
                 break
-    unknown = [name for column, name in enumerate(names) if name and column not in columns.values()]
+    unknown = [
+        column for column, name in enumerate(names) if name and column not in columns.values()
+    ]
     has_ends = "start" in columns and not columns.keys().isdisjoint({"stop", "duration"})
     # A column that is not understood might hold the stops.
-    is_hypnogram = "state" in columns and not unknown and columns.keys() & {"start", "epoch"}
+    may_be_stops = any(holds_times(table, column) for column in unknown)
+    is_hypnogram = "state" in columns and not may_be_stops and columns.keys() & {"start", "epoch"}
     has_times = has_ends or is_hypnogram
     if not has_times or ("state" not in columns and unknown):
         raise table.refusal(

@@ -189,3 +189,17 @@ def test_nest_counts_an_offset_back_from_the_end_of_its_step(spikes, prefix):
     for settings in ({}, {"sampling_rate": 100_000}):
         with pytest.raises(InputError, match="--sampling-rate 10000 "):
             spikes(text, **settings)
+
+
+def test_a_peak_channel_splits_no_cluster_that_the_user_names(read):
+    rng = np.random.default_rng(8)
+    frame = simulate(rng, 1, 60, n_units=3)
+    frame["value"] = frame["unit"] + rng.integers(2, size=len(frame))
+    block = read(as_csv(frame, rng, "channel", unit="template"), unit_variable="template")
+    assert_allclose(intervals_of(block), true_intervals(frame, ["unit"]), atol=1e-9)
+
+
+def test_trials_with_too_few_spikes_to_show_their_gaps_get_a_warning(read):
+    text = "trial,time\n1,0.1\n2,3.2\n3,6.1\n3,6.3\n"
+    assert "--trial-variable trial" in warnings_of(read(text))[0]
+    assert_allclose(intervals_of(read(text, trial_variable="trial")), [0.2])

@@ -94,7 +94,7 @@ def test_a_membrane_potential_in_an_axon_text_file(tmp_path):
     [
         ("onset\tduration\ttrial_type\n0\t30\tW\n30\t30\tW\n60\t30\tN\n", None),
         ("W\nW\nN\n", "30s"),
-        ("time,stage\n0,W\n30,W\n60,N\n", None),
+        ("time,stage,remark\n0,W,moves\n30,W,\n60,N,\n", None),
         ("start,stop,state\n0,37500,W\n37500,75000,W\n75000,112500,N\n", "1250Hz"),
     ],
     ids=["BIDS", "bare hypnogram", "starts alone", "own unit"],
