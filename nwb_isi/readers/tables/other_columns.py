@@ -36,7 +36,7 @@ _ALL = slice(None)
 _MIN_RESTARTS = 4
 _MIN_SPIKES_THAT_SHOW_A_GAP = 10  # in a trial, of all units
 _MAX_VALUES_OF_MEASURE = 100
-_MAX_SPIKES_FOR_CHANNEL = 100_000
+_MAX_SPIKES_FOR_CHANNEL = 50_000
 
 
 @dataclass
@@ -205,11 +205,17 @@ class Meanings:
         """
         if GROUP_OF_CHANNELS.match(self.table.header[channel]):
             return
+        within = [unit, *self.units, *self.trials]
         last = min(_MAX_SPIKES_FOR_CHANNEL, len(self.times) - 1)
         early = np.flatnonzero(self.times <= np.partition(self.times, last)[last])
-        pairs = self._pair([unit, *self.units, *self.trials], channel, early)
+        # The early spikes settle a large table, whose columns need not be ranked for that.
+        values, *codes = (
+            self.table.labels(column).codes[self.rows][early].astype(np.int64)
+            for column in (channel, *within)
+        )
+        pairs = Neighbours.of(self.times[early], combine_codes(codes), values)
         if not pairs.n_if_apart and len(early) < len(self.times):
-            pairs = self._pair([unit, *self.units, *self.trials], channel)
+            pairs = self._pair(within, channel)
         if not pairs.n_if_apart:
             return
         if pairs.are_of_one_neuron if is_expected else self._is_peak_channel(pairs, channel, unit):

@@ -120,8 +120,8 @@ def units_of_rows(
     used = (*meanings.units, *meanings.trials)
     layout = replace(layout, others=tuple(one for one in layout.others if one not in used))
     groups = _rows_by_unit(table, channels, labels)
-    for column in (layout.unit, *meanings.units):
-        _warn_of_missing_names(table, column)
+    for named in (layout.unit, *meanings.units):
+        _warn_of_missing_names(table, named)
     for key, rows in groups.items():
         if len(rows) == 1 and _SUMMARY.fullmatch(key[0] or key[1]):
             raise table.refusal("this row sums up the others and is no spike. Delete it.", rows[0])
