@@ -15,6 +15,7 @@ from nwb_isi.declare.columns import RESERVED_NAMES, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import Options
 from nwb_isi.installed import entry_points
+from nwb_isi.pipeline.added import AddedAnalysis
 
 # In the order of the summary. The order of work follows from what each needs.
 _FOLDERS = (
@@ -145,7 +146,7 @@ def _checked(analysis: object, others: Registry, taken: frozenset[str]) -> Analy
         for title, kind in analysis.sections.items()
     }
     plain = tuple(dataclasses.replace(table, type_name="") for table in analysis.gives)
-    return dataclasses.replace(analysis, gives=plain, settings=sections)
+    return AddedAnalysis.of(dataclasses.replace(analysis, gives=plain, settings=sections))
 
 
 def _fields(sections: Mapping[str, type[Options]]) -> list[str]:
