@@ -1,5 +1,6 @@
 """Readers that other packages add through the entry point group `nwb_isi.readers`."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -8,9 +9,12 @@ from pathlib import Path
 
 import neo
 
-from nwb_isi.errors import InputError, NwbIsiError
+from nwb_isi.errors import InputError, NwbIsiError, NwbIsiWarning
 from nwb_isi.installed import entry_points
 from nwb_isi.readers.settings import ReadSettings
+
+_exiting: set[EntryPoint] = set()
+"""The readers that tried to end Python. They are not asked about further files."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,19 @@ class Plugin:
     entry: EntryPoint
 
     def recognises(self, path: Path) -> bool:
+        if self.entry in _exiting:
+            return False
         try:
             return bool(self.entry.load().recognises(path))
         except Exception:
+            return False
+        except SystemExit as error:
+            _exiting.add(self.entry)
+            message = (
+                f"The reader {self.entry.name} ({self.entry.value}) is not used, as "
+                f"{_reason(error)}. Update or uninstall its package."
+            )
+            warnings.warn(message, NwbIsiWarning, stacklevel=1)
             return False
 
     def read(self, path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
@@ -49,12 +63,16 @@ class Plugin:
                 raise TypeError(f"it returned a {type(block).__name__}, not a neo.Block")
         except NwbIsiError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
-                f"{path}: the reader {self.entry.name} ({self.entry.value}) failed: {error}. "
-                "Check the file, or report this to that reader's authors."
+                f"{path}: the reader {self.entry.name} ({self.entry.value}) failed: "
+                f"{_reason(error)}. Check the file, or report this to that reader's authors."
             ) from error
         return block
+
+
+def _reason(error: BaseException) -> str:
+    return f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else str(error)
 
 
 def installed_plugins() -> dict[str, Plugin]:

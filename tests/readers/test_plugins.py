@@ -38,3 +38,14 @@ def test_a_broken_plugin_harms_no_other_format(tmp_path):
     assert len(trains_of(path)) == 3
     with pytest.raises(nwb_isi.NwbIsiError, match="not_installed"):
         nwb_isi.read(path, format="broken")
+
+
+def test_a_plugin_that_exits_on_import_is_named_and_harms_no_other_format(tmp_path):
+    (tmp_path / "exiting_reader.py").write_text("raise SystemExit(0)", encoding="utf-8")
+    entries = tmp_path / "ticks_reader-1.dist-info" / "entry_points.txt"
+    entries.write_text("[nwb_isi.readers]\nexiting = exiting_reader:reader\n", encoding="utf-8")
+    path = units_file(tmp_path / "a.nwb")
+    with pytest.warns(nwb_isi.NwbIsiWarning, match=r"exiting_reader.*sys.exit\(0\)"):
+        assert len(trains_of(path)) == 3
+    with pytest.raises(nwb_isi.InputError, match=r"exiting_reader.*sys.exit\(0\)"):
+        nwb_isi.read(path, format="exiting")
