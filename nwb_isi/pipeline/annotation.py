@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import neo
 
+from nwb_isi.arguments import in_units
 from nwb_isi.declare.keywords import Keywords
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.results import (
@@ -32,6 +33,7 @@ from nwb_isi.readers.remote.urls import is_remote
 from nwb_isi.recording import keys
 from nwb_isi.recording.epochs import states_table, windows_table
 from nwb_isi.recording.recording import Recording
+from nwb_isi.recording.trains import loaded
 from nwb_isi.repeats.series import spikes_table
 from nwb_isi.repeats.stimulus import channels_with_changing_stimulus
 from nwb_isi.repeats.tables import VM_SPIKES
@@ -41,6 +43,7 @@ from nwb_isi.store.earlier_results import added_columns, require_room
 from nwb_isi.store.links import is_external, links_that_break
 from nwb_isi.store.output import require_space, write_output
 from nwb_isi.store.results import Results, load_tables
+from nwb_isi.store.same_spikes import SpikeSums
 from nwb_isi.text import first_few
 
 
@@ -197,7 +200,12 @@ def analyse(
             recording, chosen, statistics=statistics, given_times=given_times, progress=progress
         )
         run.analyse()
-        return _with_warnings_shown(_results(run, not chosen.results_only, {}))
+        results = _results(run, not chosen.results_only, {})
+        # This reads the spikes once more, which from a URL would take too long.
+        if not is_remote(source):
+            times = (in_units(loaded(train), "s", "A spike train") for train in run.inputs.trains)
+            results.spike_sums = [SpikeSums.of(spikes) for spikes in times]
+        return _with_warnings_shown(results)
 
 
 def _with_warnings_shown(results: Results) -> Results:

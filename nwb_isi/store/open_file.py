@@ -3,32 +3,26 @@
 import gc
 import json
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import pynwb
 from hdmf.backends.io import HDMFIO
 
 from nwb_isi.arguments import wrong_kind
-from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.results import ADDED_TABLES, ANALYSED_UNITS, RUN_RECORD
 from nwb_isi.errors import ArgumentError, NwbIsiWarning, OutputError
 from nwb_isi.store.containers import add_tables
 from nwb_isi.store.layout import NAMESPACE_FILE
+from nwb_isi.store.results import Results
+from nwb_isi.store.same_spikes import holds_same_spikes
 from nwb_isi.version import NAMESPACE
 
 _IN_PLACE = "Close the file, and call nwb_isi.annotate(path, in_place=True)."
 
 
-def add_results(
-    tables: Mapping[str, pd.DataFrame],
-    declared: Mapping[str, Table],
-    identities: pd.DataFrame | None,
-    nwb: Any,
-) -> None:
+def add_results(tables: Results, nwb: Any) -> None:
     """Refuse before anything is changed, or else replace the earlier results."""
+    declared, identities = tables.declared, tables.identities
     if not isinstance(nwb, pynwb.NWBFile):
         raise wrong_kind(nwb, "nwbfile", "Give a pynwb.NWBFile. For a path, use nwb_isi.annotate.")
     if RUN_RECORD.name not in tables or tables.keys() - declared.keys():
@@ -54,7 +48,7 @@ def add_results(
                 raise OutputError(
                     f"The file has a {module.name}/{name} that nwb-isi didn't write. Rename it."
                 )
-    units = _same_units(nwb, tables, identities)
+    units = _same_units(nwb, tables)
     if units is None and any("unit" in frame for frame in filled.values()):
         if identities is None:
             raise ArgumentError(
@@ -63,7 +57,9 @@ def add_results(
         filled[ANALYSED_UNITS.name] = identities
         if nwb.units is not None:
             message = (
-                "The file's Units table holds other units, so the results point at analysed_units."
+                "The file's Units table holds other units, or another order, or these results "
+                "can't show that its spikes are theirs. So they point at analysed_units. To have "
+                "them point at that table, add the results of nwb_isi.analyse(nwbfile)."
             )
             warnings.warn(message, NwbIsiWarning, stacklevel=3)
     if reader is not None:
@@ -110,21 +106,17 @@ def _earlier(nwb: pynwb.NWBFile) -> list[Any]:
     return [one for place, one in tables.items() if one.namespace == NAMESPACE or place in added]
 
 
-def _same_units(
-    nwb: pynwb.NWBFile, tables: Mapping[str, pd.DataFrame], identities: pd.DataFrame | None
-) -> Any:
-    """Return the file's Units table whose rows are the analysed units: by their spikes, or ids."""
-    others = (one for module in nwb.processing.values() for one in module.data_interfaces.values())
-    for units in (one for one in (nwb.units, *others) if isinstance(one, pynwb.misc.Units)):
-        if identities is None or len(units) != len(identities):
-            continue
-        if "isi_statistics" in tables and "spike_times" in units.colnames:
-            whole = tables["isi_statistics"].query("state == @ALL", local_dict={"ALL": ALL})
-            counts = whole[["n_spikes", "n_duplicates", "n_unobserved"]].sum(axis=1).to_numpy()
-            stored = np.diff(np.asarray(units.spike_times_index.data[:], np.int64), prepend=0)
-            if ((counts <= stored) & (stored <= counts + whole["n_nan"].to_numpy())).all():
-                return units
-        elif np.array_equal(units.id[:], identities.index):
+def _same_units(nwb: pynwb.NWBFile, results: Results) -> Any:
+    """Return the file's Units table whose rows are the analysed units, or None."""
+    if results.identities is None:
+        return None
+    others = (
+        item for module in nwb.processing.values() for item in module.data_interfaces.values()
+    )
+    for units in (nwb.units, *others):
+        if isinstance(units, pynwb.misc.Units) and holds_same_spikes(
+            units, results, results.identities, results.spike_sums
+        ):
             return units
     return None
 

@@ -1,7 +1,7 @@
 """The tables of one run, and reading them back from a file."""
 
 import html
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import MappingProxyType
@@ -18,6 +18,7 @@ from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
 from nwb_isi.readers.nwb.session import read_session
 from nwb_isi.readers.nwb.tree import base_name
 from nwb_isi.readers.paths import require_readable
+from nwb_isi.store.same_spikes import SpikeSums
 from nwb_isi.store.unit_table import unit_table
 from nwb_isi.text import counted, printable
 from nwb_isi.version import NAMESPACE
@@ -31,6 +32,8 @@ class Results(RunTables):
     declared: Mapping[str, Table] = MappingProxyType({})
     identities: pd.DataFrame | None = None
     """The source's columns, a row a unit, with the units' ids as the index."""
+    spike_sums: Sequence[SpikeSums] | None = None
+    """A checksum of each unit's spikes, by which `add_to` knows them. No file holds these."""
 
     def __init__(
         self,
@@ -41,6 +44,7 @@ class Results(RunTables):
         super().__init__(tables)
         self.declared = dict(declared or getattr(tables, "declared", {}))
         self.identities = getattr(tables, "identities", None) if identities is None else identities
+        self.spike_sums = getattr(tables, "spike_sums", None)
 
     def units(self, state: str = ALL) -> pd.DataFrame:
         """Return a row a unit: its source's columns, and all its results in one state.
@@ -54,12 +58,12 @@ class Results(RunTables):
     def add_to(self, nwbfile: Any) -> None:
         """Put the tables into a `pynwb.NWBFile`, new or opened for appending, for you to write.
 
-        They point at its Units table if that holds the same units, and otherwise at a table of
-        their own. A second call replaces the first, unless that has been written.
+        They point at its Units table if each of its rows has the spikes of that unit, and otherwise
+        at a table of their own. A second call replaces the first, unless that has been written.
         """
         from nwb_isi.store.open_file import add_results
 
-        add_results(self, self.declared, self.identities, nwbfile)
+        add_results(self, nwbfile)
 
     def __repr__(self) -> str:
         rows = [f"  {name:<30}{counted(len(table), 'row')}" for name, table in self.items()]
