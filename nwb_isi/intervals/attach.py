@@ -47,7 +47,9 @@ def attach_results(
         _check_match(trains, distinct, row["unit"], row.get("unit_name"))
     for row in rows:
         results = {f"{prefix}{key}": cell for key, cell in row.items() if key not in _NOT_RESULTS}
-        trains[row["unit"]].annotations.update(results)
+        # A new dict, because the slices of a train share one with it and with each other.
+        train = trains[row["unit"]]
+        train.annotations = train.annotations | results
 
 
 def _rows_in_state(table: pd.DataFrame, state: str) -> pd.DataFrame:

@@ -1,3 +1,5 @@
+import neo
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -39,3 +41,19 @@ def test_a_table_that_does_not_match_is_refused_before_any_change(trains):
         with pytest.raises(ArgumentError):
             attach_results(given, rows, state=state)
     assert not any(train.annotations for train in trains)
+
+
+def test_slices_of_one_train_get_their_own_results():
+    whole = neo.SpikeTrain(np.arange(1.0, 11) ** 2, units="s", t_stop=100, area="CA1")
+    slices = [whole[:3], whole[3:]]
+    attach_results(slices, isi_statistics(slices))
+    assert [part.annotations["n_spikes"] for part in slices] == [3, 7]
+    assert [part.annotations["area"] for part in slices] == ["CA1", "CA1"]
+    assert whole.annotations == {"area": "CA1"}
+
+
+def test_results_reach_the_trains_of_a_segment():
+    segment = neo.Segment()
+    segment.spiketrains.extend([train_of([1, 2, 4]), train_of([1, 5])])
+    attach_results(segment, isi_statistics(segment))
+    assert [train.annotations["n_spikes"] for train in segment.spiketrains] == [3, 2]
