@@ -5,21 +5,22 @@ import pickle
 import signal
 import threading
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing import Pipe
+from multiprocessing import Pipe, current_process
 from typing import Any, Protocol
 
 from joblib.externals import loky
 
-from nwb_isi.errors import NwbIsiError, how_to_install
+from nwb_isi.errors import NwbIsiError, NwbIsiWarning, how_to_install
 from nwb_isi.pipeline.batch.task import FAILED, Outcome, Task, failure, run_task
 from nwb_isi.readers.remote.urls import redacted
 from nwb_isi.readers.side_files import with_files_as
-from nwb_isi.threads import thread_count
+from nwb_isi.threads import start_thread, thread_count
 
 SCHEDULER_TIMEOUT = 10
 """Seconds to wait for a scheduler's answer."""
@@ -57,29 +58,65 @@ class LocalPool:
         self._workers = workers
         # Nothing is ever sent: the workers see the pipe close when this process ends.
         self._lifeline, self._held = Pipe(duplex=False)
-        self._executor = self._started()
+        self._executor: Any = None
 
     def size(self) -> int:
         return self._workers
 
     def submit(self, task: Task) -> Future[Outcome]:
-        return self._executor.submit(run_task, task, max(thread_count(None) // self._workers, 1))
+        if current_process().daemon:
+            raise _NoWorkersError(
+                "this is a daemonic process, such as one of a multiprocessing.Pool",
+                "For workers, call batch from the main process.",
+            )
+        threads = max(thread_count(None) // self._workers, 1)
+        try:
+            if self._executor is None:
+                self._start()
+            return self._executor.submit(run_task, task, threads)
+        except self.crashes:
+            raise
+        except (RuntimeError, OSError) as error:
+            self._stop()
+            raise _NoWorkersError(
+                f"the system refused ({error})",
+                "Lower --workers, or raise the limit on processes or memory.",
+            ) from error
 
     def recover(self) -> None:
-        self._executor.shutdown(kill_workers=True)
-        self._executor = self._started()
+        self._stop()
 
     def close(self) -> None:
         with self._lifeline, self._held:
-            self._executor.shutdown(kill_workers=True)
+            self._stop()
 
-    def _started(self) -> Any:
-        return loky.ProcessPoolExecutor(
+    def _stop(self) -> None:
+        executor, self._executor = self._executor, None
+        if executor is None:
+            return
+        # Loky leaves the killing to a thread of its own, which may never have started.
+        processes = list(getattr(executor, "_processes", {}).values())
+        with suppress(RuntimeError):
+            executor.shutdown(kill_workers=True)
+        for process in processes:
+            if process.is_alive():
+                process.terminate()
+                process.join()
+
+    def _start(self) -> None:
+        self._executor = loky.ProcessPoolExecutor(
             self._workers,
             initializer=_follow_coordinator,
             initargs=(self._lifeline,),
             env=dict.fromkeys(_THREAD_VARIABLES, "1"),
         )
+        # Loky would start this thread from another, where a refusal leaves the batch waiting.
+        with suppress(AttributeError):
+            self._executor._call_queue._start_thread()
+
+
+class _NoWorkersError(Exception):
+    """No local worker can be started. The arguments are the reason and the remedy."""
 
 
 def _follow_coordinator(lifeline: Any) -> None:
@@ -91,7 +128,8 @@ def _follow_coordinator(lifeline: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    # Without this thread the worker still works, and only outlives a coordinator that is killed.
+    start_thread(watch)
 
 
 class DaskPool:
@@ -163,7 +201,25 @@ def _run_on_cluster(task: bytes, submission: str) -> Outcome:
 
 
 def outcomes_of(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
-    """Yield each task with its outcome, as they finish."""
+    """Yield each task with its outcome, as they finish. Without workers, this process runs them."""
+    unfinished = {task.name: task for task in tasks}
+    try:
+        for task, outcome in _from_workers(list(unfinished.values()), pool):
+            del unfinished[task.name]
+            yield task, outcome
+        return
+    except _NoWorkersError as error:
+        reason, remedy = error.args
+    message = (
+        f"The batch can't start workers, as {reason}. It annotates one recording after another "
+        f"in this process. {remedy}"
+    )
+    warnings.warn(message, NwbIsiWarning, stacklevel=4)
+    for task in unfinished.values():
+        yield task, run_task(task, threads=1)
+
+
+def _from_workers(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
     waiting = deque(tasks)
     while waiting:
         suspects = []
