@@ -36,7 +36,8 @@ def test_results_are_written_by_a_writer_that_was_opened_before_they_were_added(
 
 
 def equal_counts(seed):
-    return list(np.random.default_rng(seed).gamma(2.0, 0.1, (3, 300)).cumsum(axis=1))
+    times = np.random.default_rng(seed).gamma(2.0, 0.1, (3, 300)).cumsum(axis=1)
+    return list(60 * times / times[:, -1:])
 
 
 def points_at_units(results, nwb):
