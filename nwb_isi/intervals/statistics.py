@@ -190,7 +190,9 @@ def isi_statistics(
         return statistics_row(unit, settings, custom)
 
     rows = unit_rows(spiketrains, either(epochs, states), settings, row_of, progress=progress)
-    for note in write_warnings(EVIDENCE.frame(evidence), _get_block_annotations(spiketrains)):
+    source = _get_block_annotations(spiketrains)
+    was_read = keys.FORMAT in source
+    for note in write_warnings(EVIDENCE.frame(evidence), source, silence_is_known=was_read):
         warnings.warn(str(note), NwbIsiWarning, stacklevel=2)
     table = custom.table.frame(rows) if rows else custom.table.blank()
     table.attrs["descriptions"] = custom.descriptions()

@@ -8,7 +8,7 @@ from nwb_isi.intervals.statistics import statistics_row
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS, ISI_STATISTICS, UNIT_ACTIVITY
 from nwb_isi.recording.identities import is_column_name
 from nwb_isi.recording.inputs import Inputs
-from nwb_isi.recording.plausibility import EVIDENCE, write_warnings
+from nwb_isi.recording.plausibility import EVIDENCE, OBSERVED_TIME, write_warnings
 from nwb_isi.recording.units import Unit
 
 
@@ -35,4 +35,6 @@ def run(inputs: Inputs) -> Outputs:
     table.attrs["descriptions"] = inputs.custom_statistics.descriptions()
     yield inputs.custom_statistics.table, table
     if (evidence := inputs.tables.get(EVIDENCE.name)) is not None:
-        yield from write_warnings(evidence, inputs.recording.block.annotations)
+        notes, source = inputs.recording.notes, inputs.recording.block.annotations
+        is_known = any((note.level, note.subject) == ("warning", OBSERVED_TIME) for note in notes)
+        yield from write_warnings(evidence, source, silence_is_known=is_known)

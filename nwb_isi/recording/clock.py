@@ -62,7 +62,7 @@ def estimate_clock(times: FloatArray, rounding: Rounding, annotations: Mapping[s
     if latest > _MAX_TIME:
         return Clock()
     intervals = np.diff(later)
-    n_equal = np.count_nonzero(intervals == 0)
+    n_equal = int(np.count_nonzero(intervals == 0))
     intervals = np.sort(intervals[intervals > 0])
     if not len(intervals):
         return Clock()

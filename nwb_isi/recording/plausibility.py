@@ -28,6 +28,8 @@ MAX_FAULTY_FRACTION = 0.01
 _MIN_SPIKES, _MIN_DUPLICATES = 50, 5
 _PILE = 0.3e-3
 
+OBSERVED_TIME = "observed time"
+"""The subject of the notes on silences, which are sought while a source is read."""
 BLURRED = "times in single precision distort the shortest intervals, and so the gamma shape"
 
 EVIDENCE = Table.of_units(
@@ -127,8 +129,13 @@ def examine(
     return row
 
 
-def write_warnings(evidence: pd.DataFrame, source: Mapping[str, Any]) -> Iterator[Note]:
-    """Yield a warning for each cause. `source` is the annotations of the units' block."""
+def write_warnings(
+    evidence: pd.DataFrame, source: Mapping[str, Any], *, silence_is_known: bool
+) -> Iterator[Note]:
+    """Yield a warning for each cause. `source` is the annotations of the units' block.
+
+    With `silence_is_known`, low rates are not blamed on the observed time a second time.
+    """
     format_name = str(source.get(keys.FORMAT, ""))
     if len(units := evidence[evidence["too_fast"]]):
         yield _warn(
@@ -139,7 +146,7 @@ def write_warnings(evidence: pd.DataFrame, source: Mapping[str, Any]) -> Iterato
         )
     # The reader may have said it already. And in a wrong unit, the steps of any clock look long.
     is_doubted = source.get(keys.TIME_UNIT_DOUBTED)
-    if not is_doubted and (message := _describe_low_rates(evidence, format_name)):
+    if not is_doubted and (message := _describe_low_rates(evidence, format_name, silence_is_known)):
         yield Note("warning", "spike times", message)
     elif not is_doubted and len(units := evidence[evidence["coarse"]]):
         yield _warn(
@@ -179,7 +186,7 @@ def write_warnings(evidence: pd.DataFrame, source: Mapping[str, Any]) -> Iterato
         )
 
 
-def _describe_low_rates(evidence: pd.DataFrame, format_name: str) -> str:
+def _describe_low_rates(evidence: pd.DataFrame, format_name: str, silence_is_known: bool) -> str:
     """Return the warning if no unit fires at a likely rate, and otherwise ""."""
     fastest = evidence["rate"].max()
     n_short, n_intervals = (int(evidence[name].sum()) for name in ("n_short", "n_intervals"))
@@ -189,6 +196,8 @@ def _describe_low_rates(evidence: pd.DataFrame, format_name: str) -> str:
         return ""
     found = f"no unit fires at over {fastest:.2g} Hz"
     if n_short > 0.25 * n_intervals:
+        if silence_is_known:
+            return ""
         return (
             f"{found}, though many intervals are short. The observed time may be far longer than "
             "the recording, as with a stray spike time or a wrong start. If so, give the recorded "

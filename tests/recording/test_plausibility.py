@@ -74,6 +74,8 @@ def test_a_wrong_start_is_told_from_a_wrong_unit(tmp_path):
     train = make_train(1e7 + simulate_times())
     [warning] = list_warnings(train)
     assert "--observed" in warning
+    with pytest.warns(NwbIsiWarning, match="observed time may be far longer"):
+        nwb_isi.isi_statistics(train)
     (path := tmp_path / "recorded.csv").write_text("start,stop\n10000000,10000400.5\n")
     assert not list_warnings(train, observed=str(path))
 
