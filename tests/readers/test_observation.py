@@ -304,7 +304,7 @@ def test_simulated_sessions_with_time_outside_the_trials_keep_their_spikes(seed)
 
 
 def test_units_with_spans_of_their_own_are_named_and_the_flag_gives_their_rates(tmp_path):
-    units = [steady(0, 0, 60), steady(1, 40, 200), steady(2, 0, 200)]
+    units = [steady(0, 0, 30), steady(1, 40, 200), steady(2, 0, 200)]
     path = save(with_units(units), tmp_path / "a.nwb")
     said = analysed(path)[1]
     assert "2 units" in said
@@ -323,12 +323,24 @@ def test_bursty_slow_and_state_dependent_units_are_not_taken_for_lost():
         "bursty": (rng.uniform(0, 1800, (12, 1)) + rng.uniform(0, 0.3, (12, 20))).ravel(),
         "one wave": rng.uniform(900, 903, 80),
         "one fading burst": 700 + rng.exponential(3, 500),
+        "one long burst": rng.uniform(700, 712, 100),
         "slow": rng.uniform(0, 1800, 8),
         "awake only": without(steady(0, 0, 1800), sleep),
         "steady": steady(1, 0, 1800),
     }
     with warnings.catch_warnings(action="error"):
         nwb_isi.read({name: np.sort(times) for name, times in units.items()}, time_unit="s")
+
+
+def test_the_case_with_spans_of_their_own(case):
+    path = case("arrays/columns_with_own_spans.csv")
+    assert "--observed units" in analysed(path)[1]
+    assert analysed(path, observed="units")[0]["firing_rate"][0] == pytest.approx(28.56, abs=0.01)
+
+
+def test_a_real_culture_whose_wells_burst_once_gets_no_warning(real_data):
+    path = real_data("text/exampleRecording_1012016_plate1_DIV3_spike_list.csv.gz")
+    assert "--observed units" not in analysed(path)[1]
 
 
 def test_the_case_with_trials_in_its_last_minutes(case):

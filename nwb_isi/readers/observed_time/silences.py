@@ -76,14 +76,14 @@ def _is_too_long(silence: float, times: FloatArray) -> bool:
 
     Its own longest interval is the measure, as bursts and states make a mean rate say little.
     A single burst, such as a retinal wave or a culture's, shows nothing of how long the cell can
-    pause. So the unit must fire for a minute, or for 10 s with a CV near 1 or less.
+    pause. So the unit must fire for a minute, or 200 times in 10 s or more with a CV up to 1.2.
     """
     if len(times) < _MIN_DUE:
         return False
     intervals = np.diff(np.sort(times))
     if silence / _MIN_END_RATIO <= intervals.max() or (span := intervals.sum()) < 10:
         return False
-    return bool(span >= 60 or intervals.std() <= 1.2 * intervals.mean())
+    return bool(span >= 60 or (len(times) >= 200 and intervals.std() <= 1.2 * intervals.mean()))
 
 
 def _invalid_times(unit: Unit) -> FloatArray:
