@@ -33,17 +33,24 @@ class ReadOnlyViews:
         # By the id of the original, which is kept too so that no other object can take its id.
         self._current: dict[int, tuple[Any, Any]] = {}
         self._previous: dict[int, tuple[Any, Any]] = {}
+        self._first: dict[int, tuple[Any, Any]] = {}
 
     def of(self, value: Value) -> Value:
-        """Return the view for one call, and forget all but those of the call before."""
+        """Return the view for one call.
+
+        Only those of the first call, which meets the whole recording, and of the one before are
+        kept, so that units don't pile up in memory.
+        """
+        self._first = self._first or self._current
         self._previous, self._current = self._current, {}
         return self._view(value)
 
     def _view(self, value: Any) -> Any:
         if isinstance(value, _UNCHANGING):
             return value
-        if known := self._current.get(id(value)) or self._previous.get(id(value)):
-            return self._remember(*known)
+        for made in (self._current, self._previous, self._first):
+            if id(value) in made:
+                return self._remember(*made[id(value)])
         if isinstance(value, np.ndarray):
             view = self._with_attributes(value, value.view())
             view.flags.writeable = False

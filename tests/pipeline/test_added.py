@@ -119,3 +119,13 @@ def test_an_exit_costs_only_that_analysis(install, tmp_path, monkeypatch, where)
     with pytest.warns(NwbIsiWarning, match=r"added analysis added.*sys.exit\(3\)"):
         results = nwb_isi.analyse(simulated_segment(), only="added,intervals")
     assert len(results["isi_statistics"]) == 2
+
+
+def test_the_views_of_the_recording_are_made_once_for_all_units(install):
+    segment, seen = simulated_segment(), []
+    segment.spiketrains.extend([train.copy() for train in 2 * list(segment.spiketrains)])
+    install(per_unit=lambda unit, inputs: seen.append(unit.train.segment) or ())
+    nwb_isi.analyse(segment, only="added,intervals")
+    assert len(seen) == 6
+    assert seen[0] is not None
+    assert all(view is seen[0] for view in seen)
