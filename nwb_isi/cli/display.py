@@ -4,10 +4,13 @@ import shutil
 import sys
 import textwrap
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 from nwb_isi.declare.report import Finding
+from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.text import printable
 
 _SECONDS_BETWEEN_LOG_LINES = 15
@@ -34,9 +37,28 @@ def show_document(text: str) -> None:
     sys.stdout.buffer.write(text.encode("utf-8", "backslashreplace"))
 
 
-def show_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        tell(f"Warning: {warning}")
+def show_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        tell(f"Warning: {message}")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each of our Python warnings once, like the others: without a line of source code."""
+    original, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, NwbIsiWarning):
+            original(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            show_warnings([str(message)])
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = original
 
 
 def tell(message: str) -> None:
@@ -59,7 +81,12 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
         bars.TimeRemainingColumn(elapsed_when_finished=True),
     )
     tasks: dict[str, bars.TaskID] = {}
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+    display = bars.Progress(*columns, console=Console(stderr=True), transient=True)
+    # If the thread that redraws the bars is refused, they are redrawn only when a task is added.
+    with suppress(RuntimeError):
+        display.start()
+    with ExitStack() as stack:
+        stack.callback(display.stop)
 
         def update(task: str, done: int, total: int) -> None:
             if task not in tasks:

@@ -6,6 +6,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from nwb_isi.cli.display import show_warnings
 from nwb_isi.pipeline.settings import registry
 
 EXAMPLES = {
@@ -93,6 +94,7 @@ class Command(TyperCommand):
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         name = str(self.name)
+        show_warnings(map(str, registry().problems))
         self.format_usage(ctx, formatter)
         formatter.write_paragraph()
         formatter.write_text(self.help)
@@ -112,6 +114,7 @@ class Overview(TyperGroup):
     """The command itself, whose help lists the subcommands."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
+        show_warnings(map(str, registry().problems))
         formatter.write("Usage: nwb-isi COMMAND [OPTIONS]\n\n")
         formatter.write_text(self.help)
         with formatter.section("Commands"):

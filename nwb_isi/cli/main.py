@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from nwb_isi.cli.commands import COMMANDS
-from nwb_isi.cli.display import tell
+from nwb_isi.cli.display import plain_warnings, tell
 from nwb_isi.cli.help import Command, Overview
 from nwb_isi.errors import ArgumentError, NwbIsiError
 from nwb_isi.version import __version__
@@ -63,10 +63,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(
-            args=_with_report_file(sys.argv[1:] if arguments is None else arguments),
-            prog_name="nwb-isi",
-        )
+        with plain_warnings():
+            app(
+                args=_with_report_file(sys.argv[1:] if arguments is None else arguments),
+                prog_name="nwb-isi",
+            )
     except NwbIsiError as error:
         tell(str(error))
         sys.exit(2 if isinstance(error, ArgumentError) else 1)

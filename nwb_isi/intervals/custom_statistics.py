@@ -16,6 +16,7 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.recording.keys import OBSERVED_FROM, TRIAL_CLOCKS
 from nwb_isi.recording.observed import ObservedSpikes
+from nwb_isi.recording.read_only import read_only
 
 Statistic = Callable[[neo.SpikeTrain], Any]
 Statistics = Mapping[str, Statistic] | Iterable[Statistic] | Statistic | None
@@ -129,7 +130,7 @@ def _joined_train(source: neo.SpikeTrain, spikes: ObservedSpikes) -> neo.SpikeTr
         sampling_rate=source.sampling_rate,
         left_sweep=source.left_sweep,
     )
-    train.annotations.update(source.annotations)
+    train.annotations.update(read_only(source.annotations))
     for spent in ("obs_intervals", "invalid_times", "n_nan", OBSERVED_FROM, TRIAL_CLOCKS):
         train.annotations.pop(spent, None)
     if source.waveforms is not None or source.array_annotations:

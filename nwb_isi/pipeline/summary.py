@@ -141,7 +141,7 @@ def _sizes(analysis: Analysis, results: Results) -> list[Finding]:
 def _draw_added(analysis: Analysis, panel: Panel, ax: Any) -> None:
     try:
         panel.draw(ax=ax)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         message = f"A figure of the added analysis {analysis.name} failed: {error!r}"
         warnings.warn(message, NwbIsiWarning, stacklevel=2)
         ax.set_title("This figure could not be drawn.")

@@ -18,6 +18,7 @@ import h5py
 
 from nwb_isi.errors import OutputError
 from nwb_isi.locks import has_locks, open_hdf5
+from nwb_isi.threads import start_thread
 
 _FIRST_BYTES = 65_536
 _SECONDS_BETWEEN_SIGNS_OF_LIFE = 20
@@ -173,7 +174,8 @@ def _signs_of_life(partial: Path) -> Iterator[None]:
             with suppress(OSError):
                 os.utime(partial)
 
-    threading.Thread(target=renew, daemon=True).start()
+    # Without this thread, the lock still keeps other runs on this machine away.
+    start_thread(renew)
     try:
         yield
     finally:
