@@ -16,9 +16,11 @@ def gamma_times(shape=2.0, n=400, seed=0):
 
 
 def gamma_trains(n_units=3):
+    """Return trains of about 10 Hz that all fire until the recording ends."""
+    trains = [gamma_times(1 + unit, seed=unit) for unit in range(n_units)]
     return [
-        neo.SpikeTrain(gamma_times(1 + unit, seed=unit), units="s", t_stop=60, name=f"cell {unit}")
-        for unit in range(n_units)
+        neo.SpikeTrain(times * 40 / times[-1], units="s", t_stop=41, name=f"cell {unit}")
+        for unit, times in enumerate(trains)
     ]
 
 

@@ -113,7 +113,9 @@ class ReadSettings(RemoteSettings, TableSettings):
         "`inspect` lists the choices.",
     )
     unit_variable: str | None = option(
-        None, "The MATLAB vector or the table's column that gives each spike's unit."
+        None,
+        "The MATLAB vector or the table's column that gives each spike's unit. "
+        "Join several with commas.",
     )
     trial_variable: str | None = option(
         None, "The MATLAB vector or the table's column that gives each spike's trial."

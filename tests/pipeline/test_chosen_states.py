@@ -85,7 +85,7 @@ def test_an_epoch_that_ends_before_it_starts_names_its_row(source):
 def test_states_that_hold_nothing_get_a_warning_and_the_rest_goes_on(tmp_path, states, cause):
     with pytest.warns(nwb_isi.NwbIsiWarning, match=cause):
         results = nwb_isi.annotate(
-            gamma_trains(), tmp_path / "a.nwb", states=states, only="intervals", observed="all"
+            gamma_trains(), tmp_path / "a.nwb", states=states, only="intervals"
         )
     assert (results["isi_statistics"]["status"][:3] == "ok").all()
 

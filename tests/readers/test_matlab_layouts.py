@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose
 
 import nwb_isi
@@ -134,3 +135,13 @@ def test_alm_1_has_the_length_of_its_trials_in_its_signals(save, time_unit, tick
 )
 def test_the_rates_of_the_cases(case, name, settings, rates):
     assert measure_rates(case(f"sorters/{name}"), **settings) == pytest.approx(rates, abs=1e-3)
+
+
+def test_wave_clus_times_that_can_only_be_seconds_are_read_so_with_a_warning(tmp_path):
+    times = np.random.default_rng(0).gamma(2.0, 0.05, 400).cumsum()
+    scipy.io.savemat(tmp_path / "a.mat", {"cluster_class": np.c_[np.ones(400), times]})
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="taken as seconds.*--time-unit"):
+        [train] = nwb_isi.read(tmp_path / "a.mat").segments[0].spiketrains
+    assert train.magnitude.tolist() == times.tolist()
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="more than a neuron keeps up"):
+        nwb_isi.isi_statistics(nwb_isi.read(tmp_path / "a.mat", time_unit="ms"))

@@ -33,6 +33,7 @@ from nwb_isi.readers.sorting import sorted_only
 from nwb_isi.readers.spike_block import SpikeSpan, UnitData
 from nwb_isi.readers.trial_spikes import TrialUnit, trial_block
 from nwb_isi.recording import keys
+from nwb_isi.recording.plausibility import MAX_LIKELY_RATE, MAX_POSSIBLE_RATE
 from nwb_isi.text import counted, first_few, made_unique
 
 _RATE = re.compile(r"fs|sr|srate|sampl(e|ing)?_?(rate|freq(uency)?)(_?hz)?", re.IGNORECASE)
@@ -249,6 +250,17 @@ def _without_empty(file: MatFile, spikes: Spikes) -> Spikes:
     return spikes
 
 
+def _are_seconds(spikes: Spikes) -> bool:
+    """Say whether the fullest train's rate is impossible in milliseconds, and likely in seconds."""
+    if not spikes.trains or spikes.n_trials:
+        return False
+    times = max(spikes.trains, key=lambda train: train.times.size).times.flat()
+    times = times[np.isfinite(times)]
+    if len(times) < 50 or not (span := float(times.max()) - float(times.min())):
+        return False
+    return MAX_POSSIBLE_RATE / 1e3 < len(times) / span <= MAX_LIKELY_RATE
+
+
 def _ticks(file: MatFile, spikes: Spikes, settings: ReadSettings) -> float | None:
     """Return how many stored units make a second, or None if nobody says."""
     stated = spikes.ticks
@@ -267,6 +279,13 @@ def _ticks(file: MatFile, spikes: Spikes, settings: ReadSettings) -> float | Non
         message = f"{outcome}, though this layout counts {stated:,.10g} a second."
         file.notes.append(Note("warning", flag, message))
         return given if settings.time_unit else stated
+    elif stated == 1e3 and not given and not spikes.is_raster and _are_seconds(spikes):
+        message = (
+            "this layout has them in milliseconds, but no neuron could then have fired them. They "
+            "are taken as seconds. If that is wrong, give their unit with --time-unit."
+        )
+        file.notes.append(Note("warning", "spike times", message))
+        return 1.0
     if spikes.is_raster and not (given or stated):
         message = "its bins are taken as 1 ms. For others, give their rate with --sampling-rate."
         file.notes.append(Note("warning", "raster", message))

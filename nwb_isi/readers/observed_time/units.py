@@ -14,6 +14,7 @@ from nwb_isi.arguments import in_units, seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
+from nwb_isi.recording.plausibility import OBSERVED_TIME
 from nwb_isi.recording.stated_time import stated_bounds
 from nwb_isi.recording.stretches import intersect, merge, stacked
 from nwb_isi.recording.trains import annotated_twin, loaded
@@ -139,7 +140,7 @@ def limit_to(unit: Unit, epochs: FloatArray, origin: str, block: neo.Block) -> U
     return copy
 
 
-def warn(notes: list[Note], message: str, subject: str = "observed time") -> None:
+def warn(notes: list[Note], message: str, subject: str = OBSERVED_TIME) -> None:
     """Add a warning, unless it is there already, as in a block from `read`."""
     if (note := Note("warning", subject, message)) not in notes:
         notes.append(note)
