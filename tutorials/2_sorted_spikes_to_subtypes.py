@@ -9,6 +9,7 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import nwb_isi
 
@@ -16,6 +17,7 @@ RECORDING = None  # the line to change
 
 # %% [markdown]
 # Without a recording, we save 70 simulated cells as MClust does: a file each, in ticks of 0.1 ms.
+# Each interval gains a refractory period of 1 ms, which the gamma distribution lacks.
 
 # %%
 if RECORDING is None:
@@ -23,7 +25,8 @@ if RECORDING is None:
     RECORDING.mkdir(exist_ok=True)
     simulated = nwb_isi.simulate.population("ca1", rng=0).segments[0].spiketrains
     for number, train in enumerate(simulated, 1):
-        ticks = (train.rescale("s").magnitude * 10_000).round().astype(">u8")
+        times = train.rescale("s").magnitude + 0.001 * np.arange(len(train))
+        ticks = (times * 10_000).round().astype(">u8")
         header = b"%%BEGINHEADER\n% Simulated by nwb-isi\n%%ENDHEADER\n"
         (RECORDING / f"TT1_{number}.t64").write_bytes(header + ticks.tobytes())
 

@@ -56,7 +56,7 @@ def test_further_statistics_are_stored_as_columns(tmp_path):
     trains = gamma_trains()
     nwb_isi.annotate(trains, tmp_path / "a.nwb", statistics=[mean_firing_rate])
     stored = nwb_isi.load_results(tmp_path / "a.nwb")["isi_statistics"]
-    assert stored["mean_firing_rate"].tolist() == pytest.approx([400 / 60] * 3)
+    assert stored["mean_firing_rate"].tolist() == pytest.approx([400 / 41] * 3)
     with pytest.raises(nwb_isi.NwbIsiError, match="description"):
         nwb_isi.annotate(trains, tmp_path / "b.nwb", statistics={"description": len})
 

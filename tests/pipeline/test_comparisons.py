@@ -10,7 +10,7 @@ def test_groups_are_compared_and_subtypes_not_on_what_defines_them(tmp_path):
     rng, segment = np.random.default_rng(0), neo.Segment()
     for location, shape in [("CA1", 0.5), ("VTA", 4)] * 12:
         times = rng.gamma(shape, 0.2 / shape, 500).cumsum()
-        segment.spiketrains.append(neo.SpikeTrain(times, 200, "s", location=location))
+        segment.spiketrains.append(neo.SpikeTrain(times, times[-1], "s", location=location))
     nwb_isi.annotate(segment, tmp_path / "a.nwb", only="intervals,subtypes")
     stored = nwb_isi.load_results(tmp_path / "a.nwb")
     tests = stored["group_tests"].set_index(["grouping", "measure"])

@@ -12,7 +12,7 @@ from pynwb.event import EventsTable
 from pynwb.misc import IntervalSeries
 
 import nwb_isi
-from tests.nwb_files import gamma_times, save, session, units_file, with_units
+from tests.nwb_files import gamma_trains, save, session, units_file, with_units
 from tests.store.other_schemas import dandi_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::nwb_isi.NwbIsiWarning")
@@ -248,7 +248,7 @@ def test_events_with_durations_can_be_states_and_may_start_together(tmp_path):
     results = annotated(nwb, tmp_path, states="bouts,run")
     stored = nwb_isi.load_results(tmp_path / "out.nwb")["analysed_states"]
     assert stored.to_numpy().tolist() == [[2, 22, "bouts"], [2, 9, "run"]]
-    times = gamma_times(1, seed=0)
+    times = gamma_trains()[0].magnitude
     assert results["isi_statistics"]["n_spikes"][3] == ((times >= 2) & (times < 22)).sum()
     assert dandi_errors(tmp_path / "out.nwb") <= dandi_errors(tmp_path / "in.nwb")
 

@@ -5,10 +5,15 @@ from nwbinspector import Importance
 
 import nwb_isi
 from tests.formats import neo_formats, plexon, sorters, tables
-from tests.nwb_files import gamma_times, inspector_findings, units_file, validation_errors
+from tests.nwb_files import (
+    gamma_trains,
+    inspector_findings,
+    units_file,
+    validation_errors,
+)
 from tests.readers.spikes import trains_of
 
-UNITS = [np.unique(gamma_times(1 + unit, 400 + unit, unit).round(4)) for unit in range(3)]
+UNITS = [np.unique(train.magnitude[unit:].round(4)) for unit, train in enumerate(gamma_trains())]
 WRITERS = [
     *(plexon.write_plx, plexon.write_nex, plexon.write_nex5),
     *(neo_formats.write_neo_matlab, neo_formats.write_blackrock),
