@@ -13,7 +13,7 @@ from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.comparison import compare_models, fit_gamma_mixture
 from nwb_isi.intervals.models.step import models_row
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.recording.units import unit_rows
+from nwb_isi.spiketrains import unit_rows
 from tests.intervals.models import known_models as known
 from tests.intervals.models.known_models import best, draw, train_of
 

@@ -13,6 +13,9 @@ from nwb_isi.store.layout import SIMULTANEOUS_INTERVALS
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION
 
 DTYPES = {"int": "int64", "float": "float64", "bool": "bool", "text": "text"}
+# Released schemas list vm_spikes behind vm_series, although its analysis comes first.
+TABLES = [table for table in CATALOGUE.values() if table.name != "vm_spikes"]
+TABLES.insert(TABLES.index(CATALOGUE["vm_series"]) + 1, CATALOGUE["vm_spikes"])
 INHERITED = ("start_time", "stop_time")
 
 INTRODUCTION = f"""\
@@ -92,9 +95,9 @@ def generate(folder):
     )
     namespace.include_namespace("core")
     (folder / "spec").mkdir(exist_ok=True)
-    specs = [table_spec(table) for table in CATALOGUE.values()]
+    specs = [table_spec(table) for table in TABLES]
     export_spec(namespace, [*specs, simultaneous_intervals_spec()], str(folder / "spec"))
-    lines = [line for table in CATALOGUE.values() for line in table_reference(table)]
+    lines = [line for table in TABLES for line in table_reference(table)]
     page = INTRODUCTION + "\n".join(lines) + "\n"
     (folder / "README.md").write_text(page, encoding="utf-8", newline="\n")
 

@@ -14,5 +14,8 @@ ANALYSIS = Analysis(
     describes_units=True,
     cites=(PETERSEN_2021,),
     gives=tables.TABLES,
+    needs_waveforms=True,
+    thread_safe=True,
+    defines=("per_unit", "run", "findings", "methods", "figures"),
     folder=__name__,
 )

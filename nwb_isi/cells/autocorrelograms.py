@@ -13,7 +13,8 @@ from nwb_isi.declare.columns import OK
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.kernels import loop
 from nwb_isi.recording.observed import Intervals, ObservedSpikes, observe
-from nwb_isi.recording.trains import SpikeTrains, as_train
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.spiketrains import as_train
 from nwb_isi.text import Readable
 
 FEWEST_PAIRS = 200

@@ -15,9 +15,10 @@ from nwb_isi.cells.widths import measure_widths
 from nwb_isi.declare.columns import Row
 from nwb_isi.declare.keywords import CellKeywords
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.trains import SpikeTrains, as_trains
-from nwb_isi.recording.units import Unit, unit_rows
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.recording.units import Unit
 from nwb_isi.recording.waveforms import mean_waveform
+from nwb_isi.spiketrains import as_trains, unit_rows
 
 
 def cell_properties(

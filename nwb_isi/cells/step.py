@@ -5,6 +5,7 @@ from itertools import compress
 
 from nwb_isi.arrays import BoolArray
 from nwb_isi.cells.properties import autocorrelogram_of_unit, properties_row, with_classes
+from nwb_isi.cells.settings import CellSettings
 from nwb_isi.cells.tables import AUTOCORRELOGRAMS, CELL_PROPERTIES, UNCLASSIFIED
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL
@@ -23,7 +24,7 @@ _DEEP = re.compile(
 )
 
 
-def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
+def per_unit(unit: Unit, inputs: Inputs[CellSettings]) -> Outputs:
     if unit.state == ALL:
         yield CELL_PROPERTIES, properties_row(unit, inputs.settings)
         acg = autocorrelogram_of_unit(unit, inputs.settings)
@@ -34,9 +35,9 @@ def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
             )
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[CellSettings]) -> Outputs:
     table = inputs.tables[CELL_PROPERTIES.name]
-    table = with_classes(table, inputs.settings, inputs.settings.seed)
+    table = with_classes(table, inputs.settings, inputs.seed)
     yield CELL_PROPERTIES, table
     is_classed = (table["cell_class"] != UNCLASSIFIED).to_numpy()
     if is_classed.any() and (elsewhere := _beyond_scope(inputs, is_classed)):
@@ -44,7 +45,7 @@ def run(inputs: Inputs) -> Outputs:
         yield Note("note", "cell classes", f"{message} Read them as narrow and wide spikes.")
 
 
-def _beyond_scope(inputs: Inputs, is_classed: BoolArray) -> str:
+def _beyond_scope(inputs: Inputs[CellSettings], is_classed: BoolArray) -> str:
     """Say what is known of the recording that the classes were not made for."""
     if inputs.settings.cell_class_method == "kmeans" or inputs.recording.is_simulated:
         return ""

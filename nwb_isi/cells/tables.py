@@ -89,7 +89,7 @@ CELL_PROPERTIES = Table(
     ),
 )
 # `--select` reads these columns, so they show why a unit was left out.
-CELL_PROPERTIES = replace(CELL_PROPERTIES, kept_if_unselected=tuple(CELL_PROPERTIES.names))
+CELL_PROPERTIES = replace(CELL_PROPERTIES, is_selected=False)
 
 AUTOCORRELOGRAMS = Table(
     "autocorrelograms",
@@ -103,6 +103,7 @@ AUTOCORRELOGRAMS = Table(
         Column("wide_rates", "float", "At lags of 1, 2, ... 500 ms.", "Hz", ragged=True),
         Column("fit_rates", "float", "The fit to narrow_rates, if any.", "Hz", ragged=True),
     ),
+    is_joined=False,
 )
 
 TABLES: tuple[Table, ...] = (CELL_PROPERTIES, AUTOCORRELOGRAMS)

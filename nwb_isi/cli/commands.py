@@ -10,7 +10,7 @@ from nwb_isi.cli.display import progress_display, show_document, show_findings, 
 from nwb_isi.cli.flags import flags_of, with_settings
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import InputError, OutputError
-from nwb_isi.pipeline.settings import COMPARE_SECTIONS, CompareSettings, Settings, registry
+from nwb_isi.pipeline.settings import CompareSettings, Settings, compare_sections, registry
 from nwb_isi.text import counted
 
 Input = Annotated[
@@ -256,7 +256,7 @@ def write_pages(folder: Path, summary: Any, *, with_reports: bool) -> list[Findi
         return []
 
 
-@flags_of(CompareSettings, COMPARE_SECTIONS)
+@flags_of(CompareSettings, compare_sections())
 def compare(
     sources: Annotated[
         list[str],

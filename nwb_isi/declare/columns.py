@@ -29,6 +29,15 @@ RESERVED_NAMES = frozenset(
 )
 """An NWB table keeps these for itself, so no column can have them."""
 
+SHARED_NAMES = frozenset(
+    {"unit", "unit_name", "state", "location", "n_intervals", "firing_rate"}
+    | {"gamma_shape", "gamma_scale", "lognormal_mu", "lognormal_sigma"}
+)
+"""Wherever two tables have a column of such a name, it is the same, and is joined once."""
+
+_FURTHER_KEYS = ("event", "n_components")
+_KINDS: dict[str, Kind] = {"i": "int", "u": "int", "f": "float", "b": "bool"}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -40,6 +49,12 @@ class Column:
     unit: str = ""
     ragged: bool = False
     optional: bool = False
+
+    @classmethod
+    def infer(cls, name: str, cells: "pd.Series") -> "Column":
+        """Return the declaration that fits some cells, for a column that nothing declares."""
+        is_ragged = bool(len(cells) and getattr(cells.iloc[0], "ndim", 0))
+        return cls(name, _KINDS.get(cells.dtype.kind, "text"), "", ragged=is_ragged)
 
     @property
     def dtype(self) -> Any:
@@ -76,6 +91,20 @@ class Table:
     columns: tuple[Column, ...]
     kept_if_unselected: tuple[str, ...] = ()
     """The columns that a unit keeps when `--select` leaves it out, beside those that name it."""
+    is_selected: bool = True
+    """Whether `--select` takes values from it at all."""
+    is_joined: bool = True
+    """Whether its columns join the table with a row a unit, or only feed a figure."""
+    is_pooled: bool = True
+    """Whether they are also in the report's table, and among the units that `compare` pools."""
+    max_pooled_rows: int | None = None
+    """Of more rows than this in one file, `compare` reads a random sample."""
+
+    @classmethod
+    def infer(cls, name: str, frame: "pd.DataFrame") -> "Table":
+        """Return the declaration that fits a frame, as for a plugin that isn't installed."""
+        columns = tuple(Column.infer(column, frame[column]) for column in frame)
+        return cls(name, "ecephys", "", "", columns, is_joined="series" not in frame)
 
     @classmethod
     def of_units(cls, name: str, meaning: str, *columns: Column) -> "Table":
@@ -85,6 +114,11 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def further_key(self) -> str | None:
+        """The column, such as `event`, for each of whose values a unit has a row."""
+        return next((name for name in _FURTHER_KEYS if name in self.names), None)
 
     @property
     def is_timed(self) -> bool:

@@ -79,10 +79,6 @@ class CompareKeywords(TypedDict, total=False):
     overwrite: bool
     by: Any
     resample_by: str
-    max_crossed_series: int
-    compared_columns: Any
-    max_compared_states: int
-    max_pairwise_groups: int
     group_by: Any
     min_group_units: int
     max_subtypes: int
@@ -90,6 +86,10 @@ class CompareKeywords(TypedDict, total=False):
     jump_power: float | None
     subtype_draws: int
     subtype_alpha: float
+    compared_columns: Any
+    max_compared_states: int
+    max_pairwise_groups: int
+    max_crossed_series: int
 
 
 class Keywords(ReadKeywords, CellKeywords, LfpKeywords, total=False):

@@ -41,6 +41,8 @@ class Option:
     affects_results: bool = True
     names_files: bool = False
     """Whether a value may be a path, perhaps followed by a colon and a label."""
+    names_state: bool = False
+    """Whether the value must be one of the states that are analysed."""
 
 
 def option(default: Value, help: str, **details: Any) -> Value:

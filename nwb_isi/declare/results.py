@@ -1,7 +1,8 @@
 """The tables of one run, and those that record the run itself."""
 
 import json
-from types import SimpleNamespace
+from collections.abc import Mapping
+from types import MappingProxyType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from nwb_isi.declare.columns import ALL, OK, UNIT_NAME, Column, Table
@@ -9,6 +10,12 @@ from nwb_isi.declare.notes import Note
 
 if TYPE_CHECKING:
     import pandas as pd
+
+POOLED_UNITS = "units"
+"""The table of `compare` that has a row for each unit of each file in each state."""
+
+ADDED_COLUMNS = "added_columns"
+"""In the section `output` of a comparison's record: the pooled columns of added analyses."""
 
 ADDED_TABLES = "added_tables"
 """In the record's section `output`: where the plain tables of added analyses lie."""
@@ -78,11 +85,19 @@ TABLES = (ANALYSED_STATES, OBSERVED_WINDOWS, ANALYSED_UNITS, RUN_NOTES, RUN_RECO
 class RunTables(dict[str, "pd.DataFrame"]):
     """The tables of a run by name, as findings and figures get them."""
 
+    declared: Mapping[str, Table] = MappingProxyType({})
+    """The declarations of the tables, as far as they are known."""
+
     def recorded(self, section: str) -> dict[str, Any]:
         """Return a section of the run's record: "source", "setting" or "version"."""
         record = self.get(RUN_RECORD.name, RUN_RECORD.frame())
         rows = record[record["section"] == section]
         return {key: json.loads(text) for key, text in zip(rows["key"], rows["value"], strict=True)}
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether these are the results of `compare`, and not of one recording."""
+        return "files" in self.recorded("source")
 
     def defining_state(self) -> str:
         """Return the state in which the run's subtypes are defined."""

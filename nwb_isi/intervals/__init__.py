@@ -4,6 +4,7 @@ import lazy_loader
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.report import LI_2018
+from nwb_isi.declare.results import POOLED_UNITS
 from nwb_isi.intervals import settings, tables
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
@@ -14,5 +15,18 @@ ANALYSIS = Analysis(
     cites=(LI_2018,),
     describes_units=True,
     gives=tables.TABLES,
+    reports_on=(POOLED_UNITS,),
+    thread_safe=True,
+    defines=(
+        "check",
+        "per_unit",
+        "run",
+        "preview",
+        "explain_nothing",
+        "findings",
+        "methods",
+        "figures",
+        "unit_curves",
+    ),
     folder=__name__,
 )

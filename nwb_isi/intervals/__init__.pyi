@@ -1,3 +1,5 @@
+import nwb_isi.declare.analysis
+
 from .attach import attach_results as attach_results
 from .gamma import GammaFit as GammaFit
 from .gamma import fit_gamma as fit_gamma
@@ -22,3 +24,5 @@ from .models.mixture import LognormalMixtureFit as LognormalMixtureFit
 from .models.shape_estimates import gamma_shape_interval as gamma_shape_interval
 from .models.shape_estimates import local_gamma_shape as local_gamma_shape
 from .statistics import isi_statistics as isi_statistics
+
+ANALYSIS: nwb_isi.declare.analysis.Analysis

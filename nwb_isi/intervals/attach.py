@@ -4,7 +4,8 @@ import pandas as pd
 
 from nwb_isi.declare.columns import ALL
 from nwb_isi.errors import ArgumentError
-from nwb_isi.recording.trains import SpikeTrains, as_trains, unit_name
+from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import made_unique
 
 # These identify the row or are read from the train. Written back, n_nan would be counted twice.

@@ -15,7 +15,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import MODEL_NAMES, Panel, Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.intervals.curves import fitted_models
+from nwb_isi.intervals.curves import Curves, Key, fitted_models, histogram_curves
 from nwb_isi.intervals.histograms import bin_edges, histogram_row
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.comparison import fit_model
@@ -42,9 +42,9 @@ from nwb_isi.plots.chosen_units import (
     of_units,
 )
 from nwb_isi.plots.style import DASHES, MARKERS, literal, state_name
-from nwb_isi.recording import units as recorded
 from nwb_isi.recording.stretches import merge
-from nwb_isi.recording.trains import as_trains
+from nwb_isi.recording.units import Unit
+from nwb_isi.spiketrains import as_trains, unit_rows
 from nwb_isi.stats.figures import draw_columns, plot_distribution
 from nwb_isi.text import counted
 
@@ -60,13 +60,13 @@ def _of_trains(source: Any) -> Tables:
     trains = as_trains(source)
     statistics = isi_statistics(trains, min_intervals=2)
 
-    def measure(unit: recorded.Unit) -> dict[str, Any]:
+    def measure(unit: Unit) -> dict[str, Any]:
         if unit.obstacle:
             return {}
         ordered = unit.intervals.ordered
         return histogram_row(ordered) | {"intervals": ordered, "train": [unit.train]}
 
-    rows = recorded.unit_rows(trains, None, IntervalSettings(min_intervals=2), measure)
+    rows = unit_rows(trains, None, IntervalSettings(min_intervals=2), measure)
     histograms = pd.DataFrame([row for row in rows if "counts" in row])
     if histograms.empty:
         raise AnalysisError(
@@ -284,14 +284,14 @@ def plot_likelihood_ratio(
 
 
 def _of_whole_trains(source: Any) -> Tables:
-    def measure(unit: recorded.Unit) -> dict[str, Any]:
+    def measure(unit: Unit) -> dict[str, Any]:
         if not len(unit.spikes.stretches):
             return {}
         first, last = np.ravel(unit.spikes.stretches)[[0, -1]]
         held = {"first_time": first, "raster_stop": last, "stretches": unit.spikes.stretches}
         return held | {"raster_times": unit.spikes.times}
 
-    rows = recorded.unit_rows(as_trains(source), None, IntervalSettings(), measure)
+    rows = unit_rows(as_trains(source), None, IntervalSettings(), measure)
     return {"unit_activity": pd.DataFrame([row for row in rows if "first_time" in row])}
 
 
@@ -555,3 +555,8 @@ def _all_units(tables: Tables) -> Iterator[Panel]:
         "below. The size of D grows with the number of intervals, and so with the rate.",
         partial(plot_likelihood_ratio, tables),
     )
+
+
+def unit_curves(tables: Tables, keys: Sequence[Key]) -> Iterator[tuple[Key, Curves]]:
+    """Yield the histogram and the fitted models for the report's view of each unit."""
+    yield from histogram_curves(tables, keys).items()

@@ -27,7 +27,8 @@ _OBSERVED = {
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
-    if ISI_STATISTICS.name not in results:
+    if results.is_pooled:
+        yield from _count_pooled_units(results)
         return
     table = results[ISI_STATISTICS.name]
     whole = table[table["state"] == ALL]
@@ -42,6 +43,16 @@ def findings(results: RunTables) -> Iterator[Finding]:
         in_states = table[(table["state"] != ALL) & (table["status"] == OK)]
         headline = [_by_state(in_states)] if len(lines) > 1 else []
         yield Finding("States", [*headline, *first_few(lines, 8)])
+
+
+def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
+    whole = results["units"][results["units"]["state"] == ALL]
+    analysed = whole[whole["status"] == OK]
+    line = f"{len(analysed):,} of {counted(len(whole), 'unit')} have statistics"
+    median = (
+        f"; median gamma shape {analysed['gamma_shape'].median():#.3g}" if len(analysed) else ""
+    )
+    yield Finding("Units", [f"{line}{median}."])
 
 
 def reasons(statistics: pd.DataFrame) -> list[str]:
@@ -161,6 +172,8 @@ def _steadiness(analysed: pd.DataFrame) -> Iterator[str]:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    if results.has_values("units"):
+        yield "Their gamma shapes are maximum-likelihood fits (Li et al., 2018)."
     if not results.has_values("isi_statistics"):
         return
     s = results.settings

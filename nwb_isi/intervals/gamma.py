@@ -13,7 +13,7 @@ from nwb_isi.intervals.distributions import frozen, process_of
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
-from nwb_isi.recording.trains import as_train
+from nwb_isi.spiketrains import as_train
 from nwb_isi.text import Readable
 
 # From this shape on, the closed forms lose more to cancellation than the series to truncation.

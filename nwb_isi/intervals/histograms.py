@@ -12,7 +12,7 @@ from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS
 from nwb_isi.recording.epochs import Epochs
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.units import unit_rows
+from nwb_isi.spiketrains import unit_rows
 
 _FEWEST_BINS, _MOST_BINS = 8, 40
 _MOST_QUANTILES = 31

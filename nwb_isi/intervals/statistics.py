@@ -13,21 +13,22 @@ from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.intervals.custom_statistics import CustomStatistics, Statistics
 from nwb_isi.intervals.gamma import shared_gamma, shared_lognormal
 from nwb_isi.intervals.halves import halves_row
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.intervals.tables import HALVES
+from nwb_isi.intervals.tables import HALVES, ISI_STATISTICS
 from nwb_isi.progress import Progress
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import sorting_label
+from nwb_isi.recording.custom_statistics import CustomStatistics, Statistics
 from nwb_isi.recording.epochs import Epochs, either
 from nwb_isi.recording.keys import OBSERVED_FROM
 from nwb_isi.recording.observed import Intervals, ObservedSpikes
 from nwb_isi.recording.plausibility import BLURRED, EVIDENCE, is_blurred, write_warnings
-from nwb_isi.recording.trains import SpikeTrains, as_trains
-from nwb_isi.recording.units import Unit, unit_rows
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.recording.units import Unit
+from nwb_isi.spiketrains import as_trains, unit_rows
 from nwb_isi.text import as_text
 
 _BURST_ISI = IntervalSettings.burst_isi * pq.s
@@ -181,7 +182,7 @@ def isi_statistics(
         lvr_refractory=seconds(lvr_refractory, "lvr_refractory"),
         short_epoch_ratio=short_epoch_ratio,
     )
-    custom = CustomStatistics(statistics)
+    custom = CustomStatistics(statistics, ISI_STATISTICS)
     evidence = []
 
     def row_of(unit: Unit) -> Row:

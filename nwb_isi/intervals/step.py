@@ -1,25 +1,29 @@
 """The step of the interval statistics. It always runs, so it checks plausibility too."""
 
-from nwb_isi.declare.analysis import Outputs
-from nwb_isi.declare.columns import ALL
+from nwb_isi.declare.analysis import NothingFound, Outputs
+from nwb_isi.declare.columns import ALL, OK
+from nwb_isi.declare.report import Finding
 from nwb_isi.errors import ArgumentError
+from nwb_isi.intervals.findings import doubts, reasons
 from nwb_isi.intervals.histograms import activity_row, histogram_row
+from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import statistics_row
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS, ISI_STATISTICS, UNIT_ACTIVITY
 from nwb_isi.recording.identities import is_column_name
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.plausibility import EVIDENCE, OBSERVED_TIME, write_warnings
 from nwb_isi.recording.units import Unit
+from nwb_isi.text import counted, first_few
 
 
-def check(inputs: Inputs) -> None:
+def check(inputs: Inputs[IntervalSettings]) -> None:
     custom = inputs.custom_statistics
     for name in custom.functions:
         if not is_column_name(name, beside=set(custom.table.names)):
             raise ArgumentError(f"A statistic named {name!r} can't be an NWB column. Rename it.")
 
 
-def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
+def per_unit(unit: Unit, inputs: Inputs[IntervalSettings]) -> Outputs:
     custom = inputs.custom_statistics
     yield custom.table, statistics_row(unit, inputs.settings, custom)
     if unit.state == ALL and len(unit.spikes.times) and not unit.spikes.fault:
@@ -30,7 +34,7 @@ def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
         yield EVIDENCE, evidence
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[IntervalSettings]) -> Outputs:
     table = inputs.tables[ISI_STATISTICS.name]
     table.attrs["descriptions"] = inputs.custom_statistics.descriptions()
     yield inputs.custom_statistics.table, table
@@ -38,3 +42,29 @@ def run(inputs: Inputs) -> Outputs:
         notes, source = inputs.recording.notes, inputs.recording.block.annotations
         is_known = any((note.level, note.subject) == ("warning", OBSERVED_TIME) for note in notes)
         yield from write_warnings(evidence, source, silence_is_known=is_known)
+
+
+def preview(inputs: Inputs[IntervalSettings]) -> Outputs:
+    """Say how many units would be analysed, in the whole recording and in each state."""
+    table = inputs.tables[ISI_STATISTICS.name]
+    whole, in_states = table[table["state"] == ALL], table[table["state"] != ALL]
+    n_usable = (whole["status"] == OK).sum()
+    yield Finding(
+        "Units",
+        [
+            f"{counted(len(whole), 'unit')} with {counted(whole['n_spikes'].sum(), 'spike')} in "
+            f"up to {whole['observed_duration'].max():,.0f} s; {n_usable:,} would be analysed.",
+            *(f"Left out: {reason}." for reason in reasons(whole)),
+            *doubts(whole),
+        ],
+    )
+    counts = (in_states["status"] == OK).groupby(in_states["state"], sort=False).sum()
+    lines = [f"{state}: {counted(n, 'unit')} would be analysed." for state, n in counts.items()]
+    if lines:
+        yield Finding("States", first_few(lines, 12))
+
+
+def explain_nothing(inputs: Inputs[IntervalSettings]) -> NothingFound | None:
+    """Give the reason for leaving out each unit, unless one can be analysed."""
+    table = inputs.tables.get(ISI_STATISTICS.name, ISI_STATISTICS.frame())
+    return None if (table["status"] == OK).any() else NothingFound(reasons(table))

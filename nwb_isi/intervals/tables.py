@@ -112,6 +112,7 @@ ISI_HISTOGRAMS = Table(
         ),
         Column("quantiles", "float", "The intervals at those ranks.", "s", ragged=True),
     ),
+    is_joined=False,
 )
 
 UNIT_ACTIVITY = Table(
@@ -134,6 +135,7 @@ UNIT_ACTIVITY = Table(
         Column("raster_stop", "float", "raster_times has every spike up to here.", "s"),
         Column("raster_times", "float", "The spikes from first_time on.", "s", ragged=True),
     ),
+    is_joined=False,
 )
 
 TABLES = (ISI_STATISTICS, ISI_HISTOGRAMS, UNIT_ACTIVITY)

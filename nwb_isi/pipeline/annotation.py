@@ -22,21 +22,19 @@ from nwb_isi.declare.results import (
     RUN_RECORD,
 )
 from nwb_isi.errors import ArgumentError, InputError, NwbIsiWarning, OutputError
-from nwb_isi.intervals.custom_statistics import Statistics
 from nwb_isi.pipeline.record import run_record
 from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings, registry
-from nwb_isi.pipeline.sources import Source, name_of, open_recording, path_of, settings_and_times
+from nwb_isi.pipeline.sources import name_of, open_recording, path_of, settings_and_times
 from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.remote.urls import is_remote
+from nwb_isi.readers.sources import Source
 from nwb_isi.recording import keys
+from nwb_isi.recording.custom_statistics import Statistics
 from nwb_isi.recording.epochs import states_table, windows_table
 from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.trains import loaded
-from nwb_isi.repeats.series import spikes_table
-from nwb_isi.repeats.stimulus import channels_with_changing_stimulus
-from nwb_isi.repeats.tables import VM_SPIKES
 from nwb_isi.store import for_dandi
 from nwb_isi.store.destination import claim, fingerprint, write_errors_explained
 from nwb_isi.store.earlier_results import added_columns, require_room
@@ -196,10 +194,8 @@ def analyse(
     with lack_of_memory_explained("it", name_of(source)), ExitStack() as files:
         recording = open_recording(source, chosen, files)
         given_times = [recording.on_own_clock(one) for one in given_times]
-        run = Run(
-            recording, chosen, statistics=statistics, given_times=given_times, progress=progress
-        )
-        run.analyse()
+        run = Run(recording, chosen, statistics=statistics, progress=progress)
+        run.analyse(given_times)
         results = _results(run, not chosen.results_only, {})
         # This reads the spikes once more, which from a URL would take too long.
         if not is_remote(source):
@@ -260,10 +256,8 @@ def annotate_with(
         if path is not None and is_nwb and settings.time_unit is None:
             _warn_of_earlier_time_unit(path, recording)
         given_times = [recording.on_own_clock(one) for one in given_times]
-        run = Run(
-            recording, settings, statistics=statistics, given_times=given_times, progress=progress
-        )
-        run.analyse()
+        run = Run(recording, settings, statistics=statistics, progress=progress)
+        run.analyse(given_times)
         _note_metadata(recording, is_copy=copy_of is not None)
         if settings.for_dandi and not in_place and target.name == recording.name:
             message = (
@@ -274,8 +268,8 @@ def annotate_with(
         results = _results(run, _has_table_of_all_units(run, copy_of), provenance or {})
 
         if copy_of is None and not settings.results_only:
-            recording.stimulated = channels_with_changing_stimulus(
-                recording, settings.stimulus_tolerance
+            recording.stimulated = frozenset(
+                series.name for series in run.inputs.series if series.find_stimulus_change()
             )
         report = run.inputs.progress("Writing") or (lambda done, total: None)
         report(0, 1)
@@ -354,10 +348,6 @@ def _require_fit_for_dandi(recording: Recording, is_copy: bool) -> None:
 
 def _results(run: Run, has_units_table: bool, provenance: Mapping[str, Any]) -> Results:
     recording, tables, declared = run.recording, run.tables, run.registry.tables
-    if run.found_units:
-        spikes = spikes_table(run.found_units, len(recording.units))
-        spikes["unit_name"] = run.identities["unit_name"].array[spikes["unit"].to_numpy()]
-        tables[VM_SPIKES.name] = spikes
     if len(run.identities) and not has_units_table:
         tables[ANALYSED_UNITS.name] = run.identities
     if run.inputs.states:
@@ -378,4 +368,5 @@ def _has_table_of_all_units(run: Run, copy_of: Path | None) -> bool:
         return not run.settings.results_only
     # A copy's Units table is never changed, so it lacks the units found in a membrane potential.
     annotations = run.recording.block.annotations
-    return not run.found_units and not is_external(copy_of, annotations[keys.UNITS_TABLE])
+    has_found_units = len(run.inputs.trains) > len(run.recording.units)
+    return not has_found_units and not is_external(copy_of, annotations[keys.UNITS_TABLE])

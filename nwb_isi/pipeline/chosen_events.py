@@ -25,6 +25,11 @@ from nwb_isi.text import counted, first_few
 _MOMENT = re.compile(r"(?:(\d+):([0-5]\d):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)", re.ASCII)
 
 
+def has_events(settings: Settings) -> bool:
+    """Say whether the settings name events of any kind."""
+    return bool(settings.events or settings.light_pulses or settings.drug_time)
+
+
 def events_of(recording: Recording, settings: Settings, given: Sequence[neo.Event]) -> ChosenEvents:
     return ChosenEvents(
         chosen_events(recording, "--events", settings.events, given),

@@ -2,7 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from itertools import combinations
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from nwb_isi.arguments import in_units, seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.notes import Note
-from nwb_isi.errors import InputError
+from nwb_isi.declare.options import Options, flag
+from nwb_isi.errors import ArgumentError, InputError
 from nwb_isi.readers.named_times import (
     label_column,
     labels_from,
@@ -26,13 +28,16 @@ from nwb_isi.readers.named_times import (
 )
 from nwb_isi.readers.side_times import names_file, states_in_file
 from nwb_isi.recording import keys
+from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.recording.inputs import Series
 from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.stretches import intersect, merge
-from nwb_isi.repeats.series import FoundUnit
-from nwb_isi.states.step import LfpAnalysis
 from nwb_isi.text import counted, first_few
 
 MOST_STATES = 200
+
+FoundStates = Mapping[str, Sequence[neo.Epoch]]
+"""The epochs that analyses found, by the name under which `--states` takes them."""
 
 _OF_STATES = re.compile(
     r"state|sleep|wake|scoring|hypno|(?<![a-z])(n?rem|sws)(?![a-z])", re.IGNORECASE
@@ -73,7 +78,7 @@ def warn_if_outside(
         recording.notes.append(Note("note" if is_few else "warning", source, message))
 
 
-def warn_of_several_clocks(recording: Recording, found: Sequence[FoundUnit]) -> None:
+def warn_of_several_clocks(recording: Recording, series: Sequence[Series]) -> None:
     """Say how one set of times is applied to a recording that has several clocks."""
     if recording.block.annotations.get(keys.SEPARATE_CLOCKS) and len(recording.units) > 1:
         message = (
@@ -81,24 +86,23 @@ def warn_of_several_clocks(recording: Recording, found: Sequence[FoundUnit]) -> 
             "Unless the runs were timed alike, annotate them one at a time."
         )
         recording.notes.append(Note("warning", "states and events", message))
-    for unit in found:
-        if any(sweep["clock_shift"] for sweep in unit.sweeps):
-            message = (
-                "its sweeps' clocks overlap. For its spikes, states and events are taken on the "
-                "clock on which the sweeps lie end to end (see vm_spikes); for repeats, on each "
-                "sweep's own. Give the sweeps their true starting times to have one clock."
-            )
-            recording.notes.append(Note("warning", str(unit.train.name), message))
+    for electrode in dict.fromkeys(sweep.channel.source for sweep in series if sweep.clock_shift):
+        message = (
+            "its sweeps' clocks overlap. For its spikes, states and events are taken on the "
+            "clock on which the sweeps lie end to end (see vm_spikes); for repeats, on each "
+            "sweep's own. Give the sweeps their true starting times to have one clock."
+        )
+        recording.notes.append(Note("warning", electrode, message))
 
 
 def chosen_states(
     recording: Recording,
     names: Sequence[str],
     given: Sequence[neo.Epoch],
-    lfp: LfpAnalysis | None,
+    found: FoundStates,
 ) -> list[neo.Epoch]:
     """Return an epoch for each state. States of equal name from two sources stay apart."""
-    sources = [(name, _rows_named(recording, name, lfp)) for name in dict.fromkeys(names)]
+    sources = [(name, _rows_named(recording, name, found)) for name in dict.fromkeys(names)]
     sources += [
         (str(one.name or "epochs"), _by_labels(recording, [one], "epochs")) for one in given
     ]
@@ -127,14 +131,26 @@ def chosen_states(
     return list(states.values())
 
 
+def check_named_states(recording: Recording, settings: Options, states: list[neo.Epoch]) -> None:
+    """Refuse a setting that names a state which is not analysed."""
+    known = [ALL, *state_stretches(states)]
+    for field in fields(settings):
+        name = getattr(settings, field.name)
+        if field.metadata["option"].names_state and name not in (None, *known):
+            raise ArgumentError(
+                f"{recording.source}: {flag(field.name)} is {name!r}, which is not among the "
+                f"states analysed ({', '.join(first_few(known, 12))}). Give it with --states too."
+            )
+
+
 def notes_on_scored_states(recording: Recording) -> list[Note]:
     """Point out the tables that hold scored states, with the flag that uses each."""
     notes = []
     for name, parts in _scored(timed_tables(recording.epochs, recording.events)).items():
         column = label_column(parts)
-        flag = shlex.quote(f"{name}:{column}" if column else name)
+        value = shlex.quote(f"{name}:{column}" if column else name)
         states = f" ({_listed(parts)})" if column else ""
-        message = f"it holds scored states{states}. To analyse each, pass --states {flag}."
+        message = f"it holds scored states{states}. To analyse each, pass --states {value}."
         notes.append(Note("note", name, message))
     return notes
 
@@ -153,11 +169,11 @@ def _listed(parts: list[neo.Epoch]) -> str:
     return ", ".join(first_few(list(labels), 8))
 
 
-def _rows_named(recording: Recording, name: str, lfp: LfpAnalysis | None) -> pd.DataFrame:
+def _rows_named(recording: Recording, name: str, found: FoundStates) -> pd.DataFrame:
     tables = timed_tables(recording.epochs, recording.events)
     table, _, column = name.rpartition(":")
-    if name == "lfp":
-        return _from_lfp(recording, lfp)
+    if name in found:
+        return _rows(recording, found[name], labels_of)
     if name in tables and (name == "epochs" or tables[name][0].annotations.get(keys.SCORED)):
         return _by_labels(recording, tables[name], name)
     if name in tables:
@@ -187,22 +203,12 @@ def _rows_named(recording: Recording, name: str, lfp: LfpAnalysis | None) -> pd.
         *(part for own in _scored(tables).values() for part in own),
     ]
     tags = dict.fromkeys(label for part in offered for label in state_names(part))
-    known = [*tables, *filter(None, tags), *["lfp"] * bool(recording.lfp)]
+    known = [*tables, *filter(None, tags), *(name for name in found if found[name])]
     raise InputError(
         f"{recording.source}: --states {name} is no table of intervals in it, and no file. "
         + (f"It has: {', '.join(first_few(known, 30))}. " if known else "It has no states. ")
         + "A file needs the columns start, stop and state."
     )
-
-
-def _from_lfp(recording: Recording, lfp: LfpAnalysis | None) -> pd.DataFrame:
-    rows = _rows(recording, [] if lfp is None else lfp.epochs, labels_of)
-    if not len(rows):
-        cause = (
-            "no state was found in the LFP." if lfp else "it has no LFP; --lfp-channel names one."
-        )
-        recording.notes.append(Note("warning", "--states lfp", cause))
-    return rows
 
 
 def _by_labels(recording: Recording, parts: list[neo.Epoch], default: str) -> pd.DataFrame:

@@ -6,20 +6,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.keywords import Keywords
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import ChoiceNeededError
-from nwb_isi.intervals.findings import doubts, reasons
 from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.pipeline.sources import Source, name_of, open_recording, settings_and_times
+from nwb_isi.pipeline.sources import name_of, open_recording, settings_and_times
 from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.metadata import metadata_template
+from nwb_isi.readers.sources import Source
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
-from nwb_isi.text import counted, first_few, printable
+from nwb_isi.text import first_few, printable
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,10 +71,9 @@ def findings_on(
                 Finding("Source", [name_of(source)]),
                 Finding("Variables", [f"{question}:", *error.choices]),
             ]
-        run = Run(recording, settings, given_times=given_times, progress=progress, is_preview=True)
-        run.measure_units()
-        found = [_source(run), *_units(run), *_signals(run), *run.previews(), *_times(run)]
-        run.point_out_states()
+        run = Run(recording, settings, progress=progress)
+        first, others = run.preview(given_times)
+        found = [_source(run), *_with_columns(first, run), *_signals(run), *others, *_times(run)]
     for title, level in (("Left out", "left out"), ("Warnings", "warning"), ("Notes", "note")):
         if lines := [str(note) for note in run.recording.notes if note.level == level]:
             found.append(Finding(title, first_few(lines, 30)))
@@ -96,31 +94,17 @@ def _source(run: Run) -> Finding:
     return Finding("Source", [f"{run.recording.name} ({kind})"])
 
 
-def _units(run: Run) -> Iterator[Finding]:
-    if not len(run.identities):
-        yield Finding("Units", ["None."])
-        return
-    whole = run.statistics[run.statistics["state"] == ALL]
-    usable = whole["status"] == OK
-    lines = [
-        f"{counted(len(whole), 'unit')} with {counted(whole['n_spikes'].sum(), 'spike')} in up to "
-        f"{whole['observed_duration'].max():,.0f} s; {usable.sum():,} would be analysed.",
-        *(f"Left out: {reason}." for reason in reasons(whole)),
-        *doubts(whole),
-    ]
-    if found := [str(unit.train.name) for unit in run.found_units]:
+def _with_columns(findings: list[Finding], run: Run) -> list[Finding]:
+    """Add to the first finding on the units what the source says of them."""
+    if not findings:
+        return [Finding("Units", ["None."])]
+    lines = list(findings[0].lines)
+    if found := [str(train.name) for train in run.inputs.trains[len(run.recording.units) :]]:
         lines.append(f"Found in a membrane potential: {', '.join(first_few(found, 10))}.")
     if regions := Counter(filter(None, run.identities["location"])).most_common():
         lines.append("Regions: " + ", ".join(first_few([f"{r} ({n})" for r, n in regions], 10)))
     lines.append("Columns: " + ", ".join(name.removeprefix("source_") for name in run.identities))
-    yield Finding("Units", lines)
-
-    in_states = run.statistics[run.statistics["state"] != ALL]
-    counts = (in_states["status"] == OK).groupby(in_states["state"], sort=False).sum()
-    if lines := [
-        f"{state}: {counted(n, 'unit')} would be analysed." for state, n in counts.items()
-    ]:
-        yield Finding("States", first_few(lines, 12))
+    return [findings[0]._replace(lines=lines), *findings[1:]]
 
 
 def _signals(run: Run) -> Iterator[Finding]:

@@ -6,11 +6,17 @@ from functools import partial
 
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Finding, Panel
-from nwb_isi.intervals.curves import histogram_curves
-from nwb_isi.pipeline.summary import IN_FULL, details, is_about_a_trace, methods, summarise
+from nwb_isi.pipeline.summary import (
+    IN_FULL,
+    details,
+    is_about_a_trace,
+    methods,
+    summarise,
+    unit_curves,
+)
 from nwb_isi.plots.report.page import Card, Report
 from nwb_isi.plots.report.pictures import Picture, UnitFinder, picture
-from nwb_isi.plots.report.units import missing_plots, unit_data, unit_rows
+from nwb_isi.plots.report.units import missing_plots, unit_data, unit_table
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.store.results import Results
 from nwb_isi.text import counted, first_few
@@ -46,7 +52,8 @@ _SIZE, _CARD_SIZE, _WIDE_SIZE = (4.6, 3.4), (3.5, 2.7), (13.0, 2.5)
 
 def lay_out(results: Results, panels: list[Panel], progress: Progress | None) -> Report:
     """Draw the panels, and put them in order with the findings, the units and the methods."""
-    rows, of_a_trace = unit_rows(results), is_about_a_trace(results)
+    units, of_a_trace = unit_table(results), is_about_a_trace(results)
+    rows = None if units is None else units.rows
     finder = UnitFinder(results, rows)
     wide = frozenset(panel.name for pattern in _WIDE for panel in _named(panels, pattern))
     pictures = {
@@ -71,7 +78,7 @@ def lay_out(results: Results, panels: list[Panel], progress: Progress | None) ->
     source, (paragraph, references) = results.recorded("source"), methods(results)
     drawn = [*pictures.values(), *(card.picture for card in cards)]
     room = max(_MAX_BYTES - sum(one.n_bytes for one in drawn), _MAX_BYTES // 3)
-    curves_of = partial(histogram_curves, results)
+    curves_of = partial(unit_curves, results)
     subtype_state = results.recorded("setting").get("subtype_state")
     return Report(
         title=str(source.get("name")),
@@ -83,7 +90,7 @@ def lay_out(results: Results, panels: list[Panel], progress: Progress | None) ->
         findings=[finding for finding in findings if finding not in (*placed, *folded)],
         details=folded,
         sections_before_units=dict(list(sections.items())[:n_before]),
-        units=None if rows is None else unit_data(results, rows, curves_of, subtype_state, room),
+        units=None if units is None else unit_data(results, units, curves_of, subtype_state, room),
         missing_plots=missing_plots(results),
         sections=dict(list(sections.items())[n_before:]),
         wide=wide,

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,29 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_isi.declare.columns import ALL
+from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import flag
-from nwb_isi.errors import InputError
-from nwb_isi.pipeline.registry import CATALOGUE
+from nwb_isi.errors import InputError, NwbIsiError
+from nwb_isi.pipeline.settings import registry
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.readers.paths import matching, require_readable
 from nwb_isi.readers.remote.addresses import citations
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.repeats.recordings import NEEDS
+from nwb_isi.recording.recording import Recording
+from nwb_isi.recording.unit_table import UnitRows, join_pooled_tables, list_added_columns
 from nwb_isi.store.results import Results, load_tables, load_unit_columns
 from nwb_isi.text import counted, first_few
 
-_OF_UNITS = ("isi_statistics", "isi_models", "isi_subtypes", "cell_properties", "firing_types")
-_OF_THE_POOL = ("firing_type", "subtype", "subtype_group", "pooled_unit")
 # A source's columns of these names say what ours do.
 _SHARED = {"unit", "unit_name", "location"}
-_OF_SERIES = ("vm_surrogate_tests", "vm_repeats", *NEEDS)
 # Each file needs its own of these, and they don't make results incomparable.
 _PER_FILE = {one.name for one in dataclasses.fields(ReadSettings)} - {"include_unsorted"}
-# As many as the test across recordings samples from, so that memory doesn't follow the repeats.
-_MOST_REPEATS = 5_000
-
 _PER_FILE |= {"results_only", "for_dandi", "drug_time"}
 
 
@@ -43,46 +39,64 @@ class Pool:
 
     files: list[str] = field(default_factory=list)
     units: pd.DataFrame = field(default_factory=pd.DataFrame)
-    series: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """The tables that the analyses' `pool_reads` name, with the rows of all files."""
+    added_columns: list[str] = field(default_factory=list)
+    """The columns of `units` that come from the plain tables of added analyses."""
     notes: list[Note] = field(default_factory=list)
     citations: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
-    origins: dict[str, tuple[Path, dict[str, Any]]] = field(default_factory=dict)
-    """Each file's path, and the settings of its run."""
+    paths: dict[str, Path] = field(default_factory=dict)
+    run_settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @contextmanager
+    def open_recording(self, file: str) -> Iterator[Recording]:
+        """Open one of the files again. Its path is left out of any error, as notes name it."""
+        from nwb_isi.readers.sources import open_source  # It loads every reader.
+
+        try:
+            with ExitStack() as files:
+                yield open_source(self.paths[file], ReadSettings(), files)
+        except NwbIsiError as error:
+            error.args = (str(error).removeprefix(f"{self.paths[file]}: "),)
+            raise
 
 
 def pooled(sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progress | None) -> Pool:
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
-    pool, paths = Pool(), _paths(sources)
+    pool, analyses = Pool(), registry()
+    pool.notes += analyses.problems
+    main, declared = analyses.main_table.name, analyses.tables
+    read = {name for analysis in analyses.analyses for name in analysis.pool_reads}
+    joined = {
+        name
+        for name, table in declared.items()
+        if "unit" in table.names and table.is_joined and table.is_pooled
+    }
     files, records = {}, {}
-    series: dict[str, list[pd.DataFrame]] = {name: [] for name in _OF_SERIES}
-    for name, (path, was_named) in tracked(_named(paths).items(), progress):
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for name, (path, was_named) in tracked(_named(_paths(sources)).items(), progress):
         try:
-            results = load_tables(path, CATALOGUE, (*_OF_UNITS, *_OF_SERIES))
-            if "isi_statistics" in results:
-                files[name] = _of_units(results), load_unit_columns(path)
+            results = load_tables(path, declared, joined | read, with_added=True)
+            if main in results:
+                files[name] = _join_results(results, pool), load_unit_columns(path)
         except InputError as error:
             if was_named:
                 raise
-            pool.notes.append(
-                Note("warning", name, "left out: " + str(error).removeprefix(f"{path}: "))
-            )
+            reason = str(error).removeprefix(f"{path}: ")
+            pool.notes.append(Note("warning", name, f"left out: {reason}"))
             continue
-        for table in series.keys() & results.keys():
-            rows = results[table].assign(file=name)
-            rows.attrs = {}
-            series[table].append(
-                rows.sample(min(len(rows), _MOST_REPEATS), random_state=seed).sort_index()
-            )
-        if results.keys().isdisjoint({"isi_statistics", *_OF_SERIES}):
-            pool.notes.append(
-                Note("warning", name, "it has no interval statistics and no repeats.")
-            )
+        for table in read & results.keys():
+            rows = _sample_rows(results[table], declared.get(table), seed)
+            parts.setdefault(table, []).append(rows.assign(file=name))
+        if results.keys().isdisjoint({main, *read}):
+            message = "it has no interval statistics and no repeats."
+            pool.notes.append(Note("warning", name, message))
         pool.files.append(name)
         pool.citations |= citations(results.recorded("source"))
-        pool.origins[name] = path, results.recorded("setting")
+        pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
         records[name] = _record(results)
-    if not files and not any(series.values()):
+    if not files and not parts:
         causes = "".join(f"\n  {line}" for line in first_few([str(n) for n in pool.notes], 8))
         raise InputError(
             f"{', '.join(first_few([str(one) for one in sources], 3))}: there are no results to "
@@ -90,16 +104,21 @@ def pooled(sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progr
         )
     renamed = _names_for_sources_columns(list(files.values()), pool.notes)
     units = [
-        _merged(name, [ours[0], own.rename(columns=renamed), *ours[1:]])
+        _with_source_columns(name, ours, own.rename(columns=renamed))
         for name, (ours, own) in files.items()
     ]
     pool.units = _joined(units)
-    pool.series = {
-        table: pd.concat(parts, ignore_index=True) for table, parts in series.items() if parts
-    }
+    pool.tables = {name: pd.concat(rows, ignore_index=True) for name, rows in parts.items()}
     pool.simulated = any(record["simulated data"] for record in records.values())
     pool.notes += [*_differences(records), *_twins(units)]
     return pool
+
+
+def _sample_rows(rows: pd.DataFrame, table: Table | None, seed: int) -> pd.DataFrame:
+    rows.attrs = {}
+    if table is None or table.max_pooled_rows is None or len(rows) <= table.max_pooled_rows:
+        return rows
+    return rows.sample(table.max_pooled_rows, random_state=seed).sort_index()
 
 
 def _paths(sources: Iterable[str | os.PathLike[str]]) -> dict[Path, bool]:
@@ -124,19 +143,26 @@ def _named(paths: dict[Path, bool]) -> dict[str, tuple[Path, bool]]:
     return {name: (names[name], paths[names[name]]) for name in sorted(names)}
 
 
-def _of_units(results: Results) -> list[pd.DataFrame]:
-    # The pool's own subtypes take the plain name.
-    renamed = {"subtype": "file_subtype", "group": "file_subtype_group"}
-    renamed["firing_type"] = "file_firing_type"
-    further = [results[one].rename(columns=renamed) for one in _OF_UNITS[1:] if one in results]
-    return [results[_OF_UNITS[0]], *further]
+def _join_results(results: Results, pool: Pool) -> UnitRows:
+    """Return one file's units in every state. What the pool computes afresh gets ``file_``."""
+    rows, origins = join_pooled_tables(results, results.declared)
+    renamed = {
+        name: f"file_{analysis.pool_columns[origin.column.name]}"
+        for analysis in registry().analyses
+        for name, origin in origins.items()
+        if origin.table in analysis.gives and origin.column.name in analysis.pool_columns
+    }
+    added = (renamed.get(name, name) for name in list_added_columns(origins))
+    pool.added_columns = list(dict.fromkeys([*pool.added_columns, *added]))
+    return UnitRows(rows.rename(columns=renamed), origins)
 
 
 def _names_for_sources_columns(
-    files: list[tuple[list[pd.DataFrame], pd.DataFrame]], notes: list[Note]
+    files: list[tuple[UnitRows, pd.DataFrame]], notes: list[Note]
 ) -> dict[str, str]:
     """Return a new name for each column of a source that is named like one of ours."""
-    taken = {name for ours, _ in files for table in ours for name in table} | {*_OF_THE_POOL}
+    taken = {"pooled_unit", *(name for ours, _ in files for name in ours.rows)}
+    taken |= {name for analysis in registry().analyses for name in analysis.pool_columns.values()}
     counts = Counter(name for _, own in files for name in own)
     renamed = {"file": "file_column"}
     for name in sorted(counts.keys() & taken - _SHARED):
@@ -153,19 +179,16 @@ def _names_for_sources_columns(
     return renamed
 
 
-def _merged(name: str, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    table = parts[0].copy()
-    table.attrs = {}
-    table.insert(0, "file", name)
-    for other in parts[1:]:
-        keys = ["unit", "state"] if "state" in other else ["unit"]
-        new = [
-            column
-            for column in other.columns.difference(table.columns, sort=False)
-            if not (len(other) and isinstance(other[column].iloc[0], np.ndarray))
-        ]
-        table = table.merge(other[keys + new], on=keys, how="left")
-    return table
+def _with_source_columns(file: str, ours: UnitRows, own: pd.DataFrame) -> pd.DataFrame:
+    """Put the file's name first, and the source's columns behind those of the main table."""
+    main = registry().main_table
+    later = [
+        name for name in ours.rows if name in ours.origins and ours.origins[name].table != main
+    ]
+    new = own.columns.difference(ours.rows.columns, sort=False)
+    table = ours.rows.drop(columns=later).merge(own[["unit", *new]], on="unit", how="left")
+    table.insert(0, "file", file)
+    return table.join(ours.rows.drop(columns=table.columns, errors="ignore"))
 
 
 def _joined(units: list[pd.DataFrame]) -> pd.DataFrame:

@@ -2,38 +2,45 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
-from importlib import import_module
 from importlib.metadata import EntryPoint
 from typing import NamedTuple
 
+from nwb_isi import cells, intervals, repeats, states, stats, subtypes
+from nwb_isi.cells import responses
 from nwb_isi.declare import results
-from nwb_isi.declare.analysis import Analysis
+from nwb_isi.declare.analysis import Analysis, Sections
 from nwb_isi.declare.columns import RESERVED_NAMES, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import Options
 from nwb_isi.installed import entry_points
+from nwb_isi.intervals import models
 from nwb_isi.pipeline.added import AddedAnalysis
+from nwb_isi.repeats import pooled, spikes, surrogates, traits
+from nwb_isi.subtypes import contrasts, firing_types, validation
 
 # In the order of the summary. The order of work follows from what each needs.
-_FOLDERS = (
-    "intervals",
-    "intervals.models",
-    "cells",
-    "subtypes",
-    "subtypes.validation",
-    "subtypes.firing_types",
-    "cells.responses",
-    "subtypes.contrasts",
-    "states",
-    "stats",
-    "repeats",
-    "repeats.surrogates",
-    "repeats.traits",
+_DECLARED = (
+    intervals.ANALYSIS,
+    models.ANALYSIS,
+    cells.ANALYSIS,
+    subtypes.ANALYSIS,
+    validation.ANALYSIS,
+    firing_types.ANALYSIS,
+    responses.ANALYSIS,
+    contrasts.ANALYSIS,
+    states.ANALYSIS,
+    stats.ANALYSIS,
+    spikes.ANALYSIS,
+    repeats.ANALYSIS,
+    surrogates.ANALYSIS,
+    traits.ANALYSIS,
+    pooled.ANALYSIS,
 )
-OWN: tuple[Analysis, ...] = tuple(import_module(f"nwb_isi.{one}").ANALYSIS for one in _FOLDERS)
+# An error in our own code must not leave a file that passes for complete.
+OWN = tuple(dataclasses.replace(analysis, fails_alone=False) for analysis in _DECLARED)
 CATALOGUE = {one.name: one for one in (*(t for own in OWN for t in own.gives), *results.TABLES)}
 """Every table of ndx-isi, by name."""
 
@@ -56,6 +63,22 @@ class Registry(NamedTuple):
     def tables(self) -> dict[str, Table]:
         added = {one.name: one for analysis in self.analyses for one in analysis.gives}
         return CATALOGUE | added
+
+    @property
+    def pool_tables(self) -> dict[str, Table]:
+        """The tables that `compare` can give, beside the pooled units."""
+        return {table.name: table for analysis in self.analyses for table in analysis.pool_gives}
+
+    @property
+    def main_table(self) -> Table:
+        """The table in which every unit has a row for every state, whatever is run."""
+        return self.analyses[0].gives[0]
+
+    @property
+    def pool_sections(self) -> dict[str, type[Options]]:
+        """The classes of settings that become flags of `compare`."""
+        sections = [analysis.pool_sections for analysis in self.analyses]
+        return {title: kind for own in sections for title, kind in own.items()}
 
     @property
     def sections(self) -> dict[str, type[Options]]:
@@ -128,10 +151,15 @@ def _checked(analysis: object, others: Registry, taken: frozenset[str]) -> Analy
         raise _UnfitError(f"it is a {type(analysis).__name__}, not an nwb_isi.Analysis")
     if analysis.part_of not in ("", *others.choices):
         raise _UnfitError(f"it is part of {analysis.part_of}, which is no analysis")
-    if not all(issubclass(kind, Options) for kind in analysis.sections.values()):
+    kinds = (*analysis.sections.values(), *analysis.pool_sections.values())
+    if not all(issubclass(kind, Options) for kind in kinds):
         raise _UnfitError("its settings don't derive from Options")
     _require_new("name", [analysis.name], {one.name for one in others.analyses})
-    _require_new("table", [one.name for one in analysis.gives], {"units", *others.tables})
+    for tables in (analysis.gives, analysis.pool_gives):
+        names = [table.name for table in tables]
+        _require_new("table", names, {results.POOLED_UNITS, *others.tables, *others.pool_tables})
+    taken_in_pool = {*_fields(others.pool_sections), *taken, *_ARGUMENTS, "by", "resample_by"}
+    _require_new("setting", _fields(analysis.pool_sections), taken_in_pool)
     _require_new(
         "setting", _fields(analysis.sections), {*_fields(others.sections), *taken, *_ARGUMENTS}
     )
@@ -139,17 +167,24 @@ def _checked(analysis: object, others: Registry, taken: frozenset[str]) -> Analy
         _require_new("column", table.names, RESERVED_NAMES)
         if table.module not in ("ecephys", "icephys"):
             raise _UnfitError(f"its table {table.name} is in neither ecephys nor icephys")
-    sections = {
-        f"{title} ({analysis.name})"
-        if title in (*others.sections, "Run", "Reading")
-        else title: kind
-        for title, kind in analysis.sections.items()
+    fitted = dataclasses.replace(
+        analysis,
+        gives=tuple(dataclasses.replace(table, type_name="") for table in analysis.gives),
+        settings=_retitle(analysis.sections, analysis.name, others.sections),
+        pool_settings=_retitle(analysis.pool_sections, analysis.name, others.pool_sections),
+    )
+    return AddedAnalysis.of(fitted)
+
+
+def _retitle(sections: Sections, name: str, others: Sections) -> Sections:
+    """Add the analysis's name to each title that `--help` has already."""
+    taken = (*others, "Run", "Reading")
+    return {
+        f"{title} ({name})" if title in taken else title: kind for title, kind in sections.items()
     }
-    plain = tuple(dataclasses.replace(table, type_name="") for table in analysis.gives)
-    return AddedAnalysis.of(dataclasses.replace(analysis, gives=plain, settings=sections))
 
 
-def _fields(sections: Mapping[str, type[Options]]) -> list[str]:
+def _fields(sections: Sections) -> list[str]:
     fields = [field for kind in sections.values() for field in dataclasses.fields(kind)]
     if plain := [field.name for field in fields if "option" not in field.metadata]:
         raise _UnfitError(f"its setting {plain[0]} is not declared with option()")

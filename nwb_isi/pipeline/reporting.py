@@ -8,6 +8,7 @@ from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.errors import ArgumentError, OutputError
 from nwb_isi.pipeline.layout import lay_out
 from nwb_isi.pipeline.loading import load_results
+from nwb_isi.pipeline.settings import registry
 from nwb_isi.pipeline.summary import all_panels
 from nwb_isi.plots.report.page import report_page
 from nwb_isi.plots.style import drawn
@@ -78,7 +79,7 @@ def _tables(results: object) -> Results:
             "A report needs all the results of a run. Pass an annotated file, or the whole of "
             "what annotate, load_results or compare returned."
         )
-    return Results(results)
+    return Results(results, getattr(results, "declared", None) or registry().tables)
 
 
 def require_free_page(path: Path, overwrite: bool) -> None:

@@ -1,75 +1,47 @@
-"""Runs the analyses that the settings ask for: one loop over the units, and then each step."""
+"""Takes one recording through the analyses that the settings ask for.
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+The order is: find further units, check the settings, find states, measure each unit, analyse
+each intracellular series, and run what needs all of those. What each analysis does at each stage
+is in its declaration, so nothing here is about any one of them.
+"""
+
+from collections import UserDict, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import neo
-import numpy as np
 import pandas as pd
 
-from nwb_isi.arrays import BoolArray
-from nwb_isi.declare.analysis import Analysis, Outputs
-from nwb_isi.declare.columns import ALL, OK, Row, Table
+from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.notes import Note
-from nwb_isi.declare.report import Finding, by_reason
-from nwb_isi.errors import ArgumentError, NothingToAnalyseError, NwbIsiError
-from nwb_isi.intervals import findings as interval_findings
-from nwb_isi.intervals.custom_statistics import CustomStatistics, Statistics
-from nwb_isi.intervals.tables import ISI_STATISTICS
-from nwb_isi.pipeline.chosen_events import events_of
+from nwb_isi.declare.report import Finding
+from nwb_isi.pipeline.chosen_events import events_of, has_events
 from nwb_isi.pipeline.chosen_states import (
+    check_named_states,
     chosen_states,
     notes_on_scored_states,
     warn_of_several_clocks,
 )
-from nwb_isi.pipeline.registry import OWN
+from nwb_isi.pipeline.refusal import notes_on_unused_channels, require_something, require_tables
 from nwb_isi.pipeline.settings import Settings, registry
-from nwb_isi.progress import TaskProgress, tracked
-from nwb_isi.readers.limits import lack_of_memory_explained
+from nwb_isi.pipeline.steps import Steps
+from nwb_isi.pipeline.unit_loop import UnitChoice, measure_each_unit
+from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.signal_kinds import notes_on_choice
-from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.recording.custom_statistics import CustomStatistics, Statistics
 from nwb_isi.recording.identities import unit_identities
-from nwb_isi.recording.inputs import ChosenEvents, Inputs
+from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.recording.recording import Recording
-from nwb_isi.recording.selection import (
-    NOT_SELECTED,
-    Condition,
-    named_columns,
-    stored_name,
-    without_values,
-)
-from nwb_isi.recording.units import Electrode, Unit, groups_of, in_order, loaded_group, units_on
-from nwb_isi.repeats import findings as repeat_findings
-from nwb_isi.repeats.series import found_units, if_offset, survey
-from nwb_isi.repeats.tables import VM_SERIES
-from nwb_isi.states.step import analyse_lfp
-from nwb_isi.text import first_few
-from nwb_isi.threads import in_threads, single_threaded_blas, thread_count
+from nwb_isi.recording.selection import without_values
+from nwb_isi.threads import thread_count
 
-_NOT_ASKED = "it has no spikes, and --only or --skip leaves out the search for repeats."
-# Part of a unit's work needs Python's lock, so more threads would only cost memory.
-_MAX_THREADS = 8
-
-
-class _Measured(NamedTuple):
-    """What one analysis gave for one unit in one state."""
-
-    analysis: Analysis
-    order: tuple[int, int]
-    key: Row
-    outputs: list[Any]
+_TO_SAVE_MEMORY = "Ask for fewer draws, pass --skip {analysis}, split the recording into parts"
 
 
 class Run:
-    """One recording on its way through the analyses. Its notes go to those of the recording.
-
-    `given_times` are states and events that were passed as Neo objects. A preview measures only
-    what `inspect` shows.
-    """
+    """One recording on its way through the analyses. Its notes go to those of the recording."""
 
     def __init__(
         self,
@@ -77,351 +49,188 @@ class Run:
         settings: Settings,
         *,
         statistics: Statistics = None,
-        given_times: Sequence[neo.Epoch | neo.Event] = (),
         progress: TaskProgress | None = None,
-        is_preview: bool = False,
     ) -> None:
         self.recording, self.settings, self.notes = recording, settings, recording.notes
         self.registry = registry()
         self.notes += self.registry.problems
+        self.steps = Steps(self.registry, self.notes, recording.source, _TO_SAVE_MEMORY)
         self.wanted = [
-            one for one in self.registry.analyses if settings.wants(one.part_of or one.name)
+            analysis
+            for analysis in self.registry.analyses
+            if analysis.always_runs or settings.wants(analysis.choice)
         ]
-        self._frames: dict[str, pd.DataFrame] = {}
-        self._declared: dict[str, tuple[Analysis, Table]] = {}
-        self.inputs = Inputs(
-            recording, settings, (), (), ChosenEvents({}, {}, {}), (), None,
-            CustomStatistics(statistics), progress,
-        )  # fmt: skip
-        self._find_units()
-        self.identities = unit_identities(self.inputs.trains)
-        self._condition = (
-            Condition(settings.select) if settings.select and len(self.identities) else None
+        self.identities = pd.DataFrame()
+        self._memos: dict[Analysis, UserDict[str, Any]] = defaultdict(UserDict)
+        self.inputs: Inputs[Settings] = Inputs(
+            recording=recording,
+            settings=settings,
+            seed=settings.seed,
+            threads=thread_count(settings.threads),
+            wanted=frozenset(analysis.name for analysis in self.wanted),
+            only=settings.only,
+            group_by=settings.group_by,
+            named_states=settings.states,
+            custom_statistics=CustomStatistics(statistics, self.registry.main_table),
+            trains=recording.units,
+            on_progress=progress,
         )
-        self._active = self.registry.in_order(
-            [*self._describing(), *(() if is_preview else self._applicable())]
-        )
-        self._check()
-        self._find_times(given_times, is_preview)
-        self._check_states()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables to store: not those that were computed only because another needs them."""
-        names = (table.name for one in self.wanted for table in one.gives)
-        return {name: self._frames[name] for name in names if name in self._frames}
+        names = (table.name for analysis in self.wanted for table in analysis.gives)
+        return {name: self.steps.frames[name] for name in names if name in self.steps.frames}
 
-    @property
-    def statistics(self) -> pd.DataFrame:
-        return self._frames.get(ISI_STATISTICS.name, ISI_STATISTICS.frame())
+    def analyse(self, given_times: Sequence[neo.Epoch | neo.Event] = ()) -> None:
+        """Fill the tables, or refuse a recording in which nothing can be analysed.
 
-    def measure_units(self) -> None:
-        """Make the tables with a row a unit, and apply `--select` to them."""
+        `given_times` are the states and events that were passed as Neo objects.
+        """
+        remaining = self._measure_units(given_times, is_preview=False)
+        require_something(self.registry.analyses, self.inputs_of, self.steps)
+        self._analyse_each_series(
+            [analysis for analysis in remaining if analysis.has("per_series")]
+        )
+        for analysis in remaining:
+            self._run(analysis)
+        # Some series turn out to be unfit only once they are prepared.
+        require_something(self.registry.analyses, self.inputs_of, self.steps)
+        require_tables(self.recording.source, self.wanted, len(self.tables))
+        self.notes += notes_on_unused_channels(self.recording)
+        self._point_out_states()
+
+    def preview(
+        self, given_times: Sequence[neo.Epoch | neo.Event] = ()
+    ) -> tuple[list[Finding], list[Finding]]:
+        """Return what the first analysis says of the units, and what the others would do."""
+        self._measure_units(given_times, is_preview=True)
+        first, others = self.registry.analyses[0], []
+        for analysis in self.wanted:
+            needs = analysis.needs if analysis.preview_needs is None else analysis.preview_needs
+            if analysis is not first and all(name in self.steps.frames for name in needs):
+                others += self._preview(analysis)
+        self._point_out_states()
+        return self._preview(first), others
+
+    def inputs_of(self, analysis: Analysis) -> Inputs[Settings]:
+        """Return what one analysis may read at this point, with tables that it can't spoil."""
+        return replace(
+            self.inputs,
+            tables=MappingProxyType(self.steps.tables_for(analysis)),
+            units=self.inputs.units.copy(),
+            memo=self._memos[analysis],
+        )
+
+    def _measure_units(
+        self, given_times: Sequence[neo.Epoch | neo.Event], *, is_preview: bool
+    ) -> list[Analysis]:
+        """Go as far as a row a unit and `--select`. Return the analyses that are still to run."""
+        self._find_units()
+        choice = UnitChoice(self.registry, self.inputs, self.identities)
+        applicable = [analysis for analysis in self.wanted if self._applies(analysis)]
+        active = self.registry.in_order([*choice.needed, *(() if is_preview else applicable)])
         if len(self.identities):
-            self._loop()
-        for analysis in [one for one in self._active if one.describes_units]:
-            self._step(analysis)
-        units = self._unit_table(self._frames)
-        self.inputs = replace(self.inputs, units=units)
-        left_out = ~self._selected(units)
-        for name, (_, table) in self._declared.items():
-            if "unit" in self._frames[name]:
-                self._frames[name] = without_values(table, self._frames[name], left_out)
+            self._check(applicable, choice.blank_rows(active))
+            choice.select(choice.blank_rows(active))
+        self._find_times(active, given_times, is_preview=is_preview)
+        per_unit = [analysis for analysis in active if analysis.has("per_unit")]
+        measure_each_unit({step: self.inputs_of(step) for step in per_unit}, choice, self.steps)
+        for analysis in filter(choice.comes_first, active):
+            self._run(analysis)
+        self.inputs = replace(self.inputs, units=choice.join(self.steps.frames))
+        left_out = ~choice.select(self.inputs.units)
+        for name, frame in self.steps.frames.items():
+            if "unit" in frame:
+                self.steps.frames[name] = without_values(self.steps.tables[name], frame, left_out)
+        return [analysis for analysis in active if not choice.comes_first(analysis)]
 
-    def analyse(self) -> None:
-        """Fill the tables, or refuse a recording in which nothing can be analysed."""
-        self.measure_units()
-        self._require_something()
-        for analysis in [one for one in self._active if not one.describes_units]:
-            self._step(analysis)
-        # Some series turn out not to be searchable only once they are prepared.
-        self._require_something()
-        if not self.tables and not self.found_units:
-            raise NothingToAnalyseError(
-                f"{self.recording.source}: it holds nothing for the analyses that --only and "
-                "--skip leave: `repeats` needs a membrane potential, and `states` an LFP. "
-                "Drop those flags."
-            )
-        problems = {one.name: one.problem for one in self.recording.channels if one.problem}
-        said = {note.message for note in self.notes}
-        for problem in dict.fromkeys(one for one in problems.values() if one not in said):
-            names = [name for name, own in problems.items() if own == problem]
-            self.notes.append(Note("left out", ", ".join(first_few(names, 4)), problem))
-        self.point_out_states()
-
-    def previews(self) -> list[Finding]:
-        """Return what each analysis says that it would do."""
-        found = []
-        for analysis in self._applicable():
-            preview = analysis.function("preview")
-            # Our own previews read the interval statistics at most, so that `inspect` stays quick.
-            needs = analysis.needs[:1] if analysis in OWN else analysis.needs
-            if preview and all(name in self._frames for name in needs):
-                with self._guarded(analysis):
-                    found += self._without_notes(preview(self._inputs_of(analysis)))
-        return found
-
-    def _applicable(self) -> list[Analysis]:
-        """The wanted analyses, less those of a trace if there is none: they are slow to import."""
-        of_traces = [one for one in OWN if "repeats" in (one.name, one.part_of)]
-        return [one for one in self.wanted if self.inputs.series or one not in of_traces]
-
-    def point_out_states(self) -> None:
-        if len(self.identities) and not self.inputs.states:
-            self.notes += notes_on_scored_states(self.recording)
+    def _check(self, analyses: list[Analysis], blank_units: pd.DataFrame) -> None:
+        """Refuse wrong names before any work, on tables without rows."""
+        table = self.inputs.custom_statistics.table
+        inputs = replace(self.inputs, units=blank_units, tables={table.name: table.blank()})
+        for analysis in analyses:
+            self.steps.run(analysis, "check", inputs)
 
     def _find_units(self) -> None:
-        """The spikes in a membrane potential are units like the others."""
-        series = survey(self.recording, self.settings, self.inputs.progress("Finding spikes"))
-        for one in series:
-            if one.detection is not None:
-                is_searched = self.settings.wants("repeats") and not one.obstacle
-                warnings = (one.detection.doubtful, one.detection.too_wide if is_searched else "")
-                self.notes += [Note("warning", one.channel.name, text) for text in warnings if text]
-        self.found_units = found_units(self.recording, series)
-        trains = [*self.recording.units, *(unit.train for unit in self.found_units)]
-        self.inputs = replace(self.inputs, series=series, trains=trains)
+        for analysis in self.wanted:
+            found = self.steps.run(analysis, "find_units", self.inputs_of(analysis))
+            trains = [output for output in found if isinstance(output, neo.SpikeTrain)]
+            series = [output for output in found if isinstance(output, Series)]
+            self.inputs = replace(
+                self.inputs,
+                trains=[*self.inputs.trains, *trains],
+                series=[*self.inputs.series, *series],
+            )
+        self.identities = unit_identities(self.inputs.trains)
+        self.steps.name_units(self.identities["unit_name"])
 
-    def _find_times(self, given: Sequence[neo.Epoch | neo.Event], is_preview: bool) -> None:
-        recording, settings, lfp = self.recording, self.settings, None
-        events = [one for one in given if isinstance(one, neo.Event)]
-        has_events = events or settings.events or settings.light_pulses or settings.drug_time
-        if any(one.name == "responses" for one in self._active):
+    def _find_times(
+        self, active: list[Analysis], given: Sequence[neo.Epoch | neo.Event], *, is_preview: bool
+    ) -> None:
+        """Settle the events and the states, from the settings, the objects and the analyses."""
+        recording, settings = self.recording, self.settings
+        events = [times for times in given if isinstance(times, neo.Event)]
+        if any(analysis.needs_events for analysis in active):
             self.inputs = replace(self.inputs, events=events_of(recording, settings, events))
-        elif has_events and not is_preview:
-            self.notes.append(
-                Note("warning", "responses", "they are part of `cells`, which is not run.")
+        elif (events or has_events(settings)) and not is_preview:
+            for analysis in self.registry.analyses:
+                if analysis.needs_events and analysis not in self.wanted:
+                    message = f"they are part of `{analysis.choice}`, which is not run."
+                    self.notes.append(Note("warning", analysis.name, message))
+        if given or settings.states or has_events(settings):
+            warn_of_several_clocks(recording, self.inputs.series)
+        finders = [
+            analysis
+            for analysis in self.registry.analyses
+            if analysis.states_name in settings.states
+            or (analysis.states_name and analysis in active)
+        ]
+        if finders and recording.lfp and settings.lfp_channel is None:
+            self.notes += notes_on_choice(recording.channels, recording.lfp)
+        found = {
+            analysis.states_name: self.steps.run(analysis, "find_states", self.inputs_of(analysis))
+            for analysis in finders
+        }
+        epochs = [times for times in given if isinstance(times, neo.Epoch)]
+        states = chosen_states(recording, settings.states, epochs, found)
+        check_named_states(recording, settings, states)
+        self.inputs = replace(self.inputs, states=states, found_states=found)
+
+    def _analyse_each_series(self, analyses: list[Analysis]) -> None:
+        inputs = {analysis: self.inputs_of(analysis) for analysis in analyses}
+        for position, found in enumerate(self.inputs.series):
+            series = replace(found)  # A copy, so that its prepared trace is let go afterwards.
+            for analysis in analyses:
+                outputs = self.steps.call(analysis, "per_series", series, inputs[analysis])
+                self.steps.add_rows(analysis, outputs, {"series": series.name}, position)
+        self.steps.finish_tables()
+
+    def _applies(self, analysis: Analysis) -> bool:
+        """Say whether the recording has units or series, if the analysis works on those."""
+        works_on = [
+            len(items)
+            for items, is_used in (
+                (self.inputs.trains, analysis.needs_units or analysis.has("per_unit")),
+                (self.inputs.series, analysis.has("per_series")),
             )
-        if has_events or settings.states or given:
-            warn_of_several_clocks(recording, self.found_units)
-        needs_lfp = "lfp" in settings.states or any(one.name == "states" for one in self._active)
-        if recording.lfp and needs_lfp:
-            if settings.lfp_channel is None:
-                self.notes += notes_on_choice(recording.channels, recording.lfp)
-            with self._memory_explained("states"):
-                lfp = analyse_lfp(recording, settings, self.inputs.progress("States from the LFP"))
-        epochs = [one for one in given if isinstance(one, neo.Epoch)]
-        states = chosen_states(recording, settings.states, epochs, lfp)
-        self.inputs = replace(self.inputs, lfp=lfp, states=states)
+            if is_used
+        ]
+        return not works_on or any(works_on)
 
-    def _describing(self) -> Iterator[Analysis]:
-        """Yield the first analysis, and more while a column that the settings name is lacking."""
-        names = [*named_columns(self.settings.group_by)]
-        names += self._condition.names if self._condition else ()
-        known = self._blank_units([OWN[0]])
-        yield OWN[0]
-        for analysis in self.registry.analyses[1:]:
-            if analysis.describes_units and not all(stored_name(known, name) for name in names):
-                known = known.reindex(columns=known.columns.union(analysis.gives[0].names))
-                yield analysis
+    def _preview(self, analysis: Analysis) -> list[Finding]:
+        applies = self._applies(analysis)
+        return self.steps.run(analysis, "preview", self.inputs_of(analysis)) if applies else []
 
-    def _blank_units(self, analyses: Sequence[Analysis]) -> pd.DataFrame:
-        tables = [one.gives[0] for one in analyses if one.describes_units]
-        tables[0] = self.inputs.custom_statistics.table
-        blank = {table.name: table.blank() for table in tables}
-        return self._unit_table(blank, n_units=0)
-
-    def _unit_table(
-        self, frames: dict[str, pd.DataFrame], n_units: int | None = None
-    ) -> pd.DataFrame:
-        """Return a row a unit. Of two columns of one name, the source's is kept."""
-        table = (
-            self.identities if "id" in self.identities else self.identities.reset_index(names="id")
-        )
-        table = table.reset_index(drop=True).iloc[:n_units]
-        for analysis in self.registry.analyses:
-            if (
-                analysis.describes_units
-                and (rows := frames.get(analysis.gives[0].name)) is not None
-            ):
-                rows = (rows[rows["state"] == ALL] if "state" in rows else rows).set_index(
-                    "unit", drop=False
-                )
-                table = table.join(rows[rows.columns.difference(table.columns, sort=False)])
-        return table
-
-    def _check(self) -> None:
-        """Refuse wrong names and conditions before any work, on tables without rows."""
-        if not len(self.identities):
+    def _run(self, analysis: Analysis) -> None:
+        if analysis in self.steps.failed or not self._applies(analysis):
             return
-        units = self._blank_units(self._active)
-        self._selected(units)
-        blank = {ISI_STATISTICS.name: self.inputs.custom_statistics.table.blank()}
-        for analysis in self._applicable():
-            with self._guarded(analysis):
-                if check := analysis.function("check"):
-                    check(replace(self.inputs, units=units, tables=blank))
+        if missing := [name for name in analysis.needs if name not in self.steps.frames]:
+            message = f"it needs {missing[0]}, which this recording doesn't give."
+            self.notes.append(Note("left out", analysis.name, message))
+        elif analysis.has("run"):
+            self.steps.run(analysis, "run", self.inputs_of(analysis))
 
-    def _check_states(self) -> None:
-        names = [ALL, *state_stretches(self.inputs.states)]
-        if (name := self.settings.subtype_state) not in (None, *names):
-            raise ArgumentError(
-                f"{self.recording.source}: --subtype-state is {name!r}, which is not among the "
-                f"states analysed ({', '.join(first_few(names, 12))}). Give it with --states too."
-            )
-
-    def _selected(self, units: pd.DataFrame) -> BoolArray:
-        if self._condition is None:
-            return np.ones(len(units), bool)
-        return self._condition.holds(units, self.recording.source)
-
-    def _loop(self) -> None:
-        rows: dict[str, list[tuple[tuple[int, int], Row]]] = defaultdict(list)
-        steps = {one: step for one in self._active if (step := one.function("per_unit"))}
-        states, waveforms = (
-            state_stretches(self.inputs.states),
-            any(one.name == "cells" for one in steps),
-        )
-        groups = groups_of(self.inputs.trains, by_electrode=waveforms)
-        # Where the source's columns decide the selection, the other units are spared the work.
-        own = self._unit_table({})
-        is_known = all(
-            stored_name(own, name) for name in (self._condition.names if self._condition else ())
-        )
-        chosen = self._selected(own) if is_known else np.ones(len(own), bool)
-
-        def measured(electrode: Electrode) -> list[_Measured]:
-            found = []
-            for unit in units_on(electrode, states, self.settings):
-                spared = replace(unit, spikes=replace(unit.spikes, fault=NOT_SELECTED))
-                for analysis, step in steps.items():
-                    is_measured = chosen[unit.position] or analysis.describes_units
-                    outputs = self._outputs_of(analysis, step, unit if is_measured else spared)
-                    found.append(_Measured(analysis, unit.order, unit.key, outputs))
-            return found
-
-        # Files are read by this thread alone, and other people's code is run by it too.
-        is_all_ours = set(steps) <= set(OWN) and not self.inputs.custom_statistics.functions
-        threads = min(thread_count(self.settings.threads), _MAX_THREADS) if is_all_ours else 1
-        electrodes = (loaded_group(group, waveforms=waveforms) for group in groups)
-        progress = self.inputs.progress("Interval statistics of each unit")
-        with (
-            self._memory_explained("intervals"),
-            single_threaded_blas(),
-            closing(in_threads(measured, electrodes, threads)) as results,
-        ):
-            for _ in tracked(groups, progress):
-                for one in next(results):
-                    self._add_rows(one, rows)
-        for name, (analysis, table) in list(self._declared.items()):
-            if analysis in self._active:
-                with self._guarded(analysis):
-                    self._keep(analysis, table, table.frame(in_order(rows[name])))
-        self._declared = {name: one for name, one in self._declared.items() if name in self._frames}
-
-    def _outputs_of(
-        self, analysis: Analysis, step: Callable[..., Outputs], unit: Unit
-    ) -> list[Any]:
-        if analysis in self._active:
-            with self._guarded(analysis), self._memory_explained(analysis.part_of or analysis.name):
-                return list(step(unit, self.inputs))
-        return []
-
-    def _add_rows(self, measured: _Measured, rows: dict[str, list[Any]]) -> None:
-        analysis, order, key, outputs = measured
-        if analysis not in self._active:
-            return
-        with self._guarded(analysis):
-            for table, row in self._without_notes(outputs):
-                self._claim(analysis, table)
-                names = table.names
-                if key["state"] == ALL or "state" in names:
-                    own = {name: cell for name, cell in key.items() if name in names}
-                    rows[table.name].append((order, own | row))
-
-    def _step(self, analysis: Analysis) -> None:
-        if analysis not in self._active:
-            return
-        with self._guarded(analysis):
-            if missing := [name for name in analysis.needs if name not in self._frames]:
-                if analysis not in OWN:
-                    message = f"it needs {missing[0]}, which this recording doesn't give."
-                    self.notes.append(Note("left out", analysis.name, message))
-            elif (run := analysis.function("run")) and (
-                len(self.identities) or not analysis.function("per_unit")
-            ):
-                with self._memory_explained(analysis.part_of or analysis.name):
-                    for table, frame in self._without_notes(run(self._inputs_of(analysis))):
-                        self._keep(
-                            analysis, table, frame if analysis in OWN else table.frame(frame)
-                        )
-
-    def _inputs_of(self, analysis: Analysis) -> Inputs:
-        own = (name for name, (giver, _) in self._declared.items() if giver is analysis)
-        names = {*analysis.needs, *analysis.uses, *own}
-        tables = {name: frame.copy() for name, frame in self._frames.items() if name in names}
-        return replace(self.inputs, tables=MappingProxyType(tables), units=self.inputs.units.copy())
-
-    def _claim(self, analysis: Analysis, table: Table) -> None:
-        if analysis not in OWN and table.name in self.registry.tables.keys() - {
-            one.name for one in analysis.gives
-        }:
-            raise ValueError(f"the table {table.name} is not its own")
-        self._declared.setdefault(table.name, (analysis, table))
-
-    def _keep(self, analysis: Analysis, table: Table, frame: pd.DataFrame) -> None:
-        self._claim(analysis, table)
-        if "unit" in frame and "unit_name" in frame:
-            # These names keep units of equal name apart.
-            frame["unit_name"] = self.identities["unit_name"].array[frame["unit"].to_numpy()]
-        self._frames[table.name] = frame
-
-    def _without_notes(self, outputs: Outputs) -> list[Any]:
-        outputs = list(outputs)
-        self.notes += [one for one in outputs if isinstance(one, Note)]
-        return [one for one in outputs if not isinstance(one, Note)]
-
-    @contextmanager
-    def _guarded(self, analysis: Analysis) -> Iterator[None]:
-        """Let an added analysis fail alone. Its refusals of settings still stand."""
-        try:
-            yield
-        except Exception as error:
-            if analysis in OWN or isinstance(error, NwbIsiError | MemoryError):
-                raise
-            self._active = [one for one in self._active if one is not analysis]
-            self.wanted = [one for one in self.wanted if one is not analysis]
-            for name in [name for name, (giver, _) in self._declared.items() if giver is analysis]:
-                self._declared.pop(name)
-                self._frames.pop(name, None)
-            message = f"it failed ({type(error).__name__}: {error}), and gives no results."
-            message += " Tell its authors."
-            self.notes.append(Note("warning", f"the added analysis {analysis.name}", message))
-
-    def _memory_explained(self, name: str) -> Any:
-        remedy = f"Ask for fewer draws, pass --skip {name}, split the recording into parts"
-        return lack_of_memory_explained(f"the analysis `{name}`", self.recording.source, remedy)
-
-    def _require_something(self) -> None:
-        """Refuse a recording in which nothing can be analysed, with the reason for each thing."""
-        recording, settings, series = self.recording, self.settings, self.inputs.series
-        if (searched := self._frames.get(VM_SERIES.name)) is not None:
-            has_search, reasons = (
-                (searched["status"] == OK).any(),
-                repeat_findings.reasons(searched),
-            )
-        else:
-            has_search = settings.wants("repeats") and any(not one.obstacle for one in series)
-            problems = {one.name: one.problem for one in recording.channels if one.problem}
-            obstacles = {one.channel.name: one.obstacle or _NOT_ASKED for one in series}
-            reasons = by_reason((problems | obstacles).items())
-        # Any slow voltage near zero passes for an LFP, so that alone is analysed only on request.
-        has_lfp = (
-            recording.lfp and settings.wants("states") and (settings.only or settings.lfp_channel)
-        )
-        has_spikes = any(one.n_spikes for one in series) or (self.statistics["status"] == OK).any()
-        if has_search or has_lfp or has_spikes:
-            return
-        causes = interval_findings.reasons(self.statistics) + reasons
-        causes += [str(note) for note in self.notes if note.level != "note"]
-        causes = causes or ["It has no sorted units. Run a spike sorter on it first."]
-        if not len(self.identities) and (names := [str(one.name) for one in recording.events]):
-            listed = ", ".join(first_few(list(dict.fromkeys(names)), 8))
-            causes.append(
-                f"If an event channel holds a unit, name it with --spike-channel: {listed}."
-            )
-        causes += if_offset(recording)
-        if recording.lfp:
-            causes.insert(0, "It has an LFP. To analyse that alone, pass --only states.")
-        heading = f"{recording.source}: there is nothing to analyse."
-        raise NothingToAnalyseError("\n  ".join([heading, *first_few(causes, 12)]))
+    def _point_out_states(self) -> None:
+        if len(self.identities) and not self.inputs.states:
+            self.notes += notes_on_scored_states(self.recording)

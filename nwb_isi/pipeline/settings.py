@@ -11,8 +11,6 @@ from nwb_isi.declare.options import Options, option
 from nwb_isi.errors import ArgumentError
 from nwb_isi.pipeline.registry import OWN, Registry, installed
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.stats.settings import ComparisonSettings
-from nwb_isi.subtypes.settings import SubtypeSettings
 
 _OWN = Registry(OWN)
 _GOES_WITH = {one.name: one.goes_with for one in OWN if one.goes_with}
@@ -93,21 +91,18 @@ class PoolSettings(SharedSettings):
     resample_by: str = option(
         "file", "The column whose values are independent, and are resampled first, e.g. subject_id."
     )
-    max_crossed_series: int = option(
-        20, "Of up to so many series, each one's templates are sought in all others.", minimum=0
-    )
-
-
-COMPARE_SECTIONS: dict[str, type[Options]] = {
-    "Run": PoolSettings,
-    "Comparisons": ComparisonSettings,
-    "Subtypes": SubtypeSettings,
-}
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompareSettings(SubtypeSettings, ComparisonSettings, PoolSettings, Configurable):
-    """The settings of every section of `compare`."""
+class CompareSettings(*reversed(_OWN.pool_sections.values()), PoolSettings, Configurable):  # type: ignore[misc]
+    """The settings of every section of `compare`. Added ones come with `from_arguments`."""
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "CompareSettings":
+        added = Registry(registry().analyses[len(OWN) :]).pool_sections.values()
+        bases: tuple[type, ...] = (CompareSettings, *added)
+        whole: Any = make_dataclass(cls.__name__, (), bases=bases, frozen=True, kw_only=True)
+        return super(CompareSettings, whole).from_mapping(values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +131,11 @@ def sections() -> dict[str, type[Options]]:
     """Return every class of settings, by its title in `--help`."""
     found = registry()
     return {"Run": _run_settings(found.choices), "Reading": ReadSettings, **found.sections}
+
+
+def compare_sections() -> dict[str, type[Options]]:
+    """Return every class of settings of `compare`, by its title in `--help`."""
+    return {"Run": PoolSettings, **registry().pool_sections}
 
 
 @cache

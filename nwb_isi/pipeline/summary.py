@@ -2,24 +2,15 @@
 
 import re
 import warnings
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from nwb_isi.declare.analysis import Analysis
-from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, KOLB_2018, LI_2018, Finding, Panel, in_words, p_value
+from nwb_isi.declare.report import Finding, Panel
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.pipeline.registry import OWN
 from nwb_isi.pipeline.settings import registry
 from nwb_isi.readers.remote.addresses import cited
-from nwb_isi.repeats import pooled_findings as pooled_repeats
-from nwb_isi.stats import findings as comparisons
 from nwb_isi.store.results import Results
-from nwb_isi.subtypes import findings as subtypes
-from nwb_isi.subtypes.firing_types import findings as types
 from nwb_isi.text import counted, first_few
 
 SOURCE, PLANTED, LEFT_OUT, NOTES = "Source", "Planted", "Left out", "Notes"
@@ -57,8 +48,6 @@ def in_brief(findings: list[Finding]) -> list[Finding]:
 def summarise(results: Results) -> list[Finding]:
     """Return the findings of one run, or of a comparison."""
     source = results.recorded("source")
-    if "files" in source:
-        return _summarise_pool(results)
     found = [about_the_source(results)]
     if planted := source.get("planted"):
         found.append(Finding(PLANTED, list(planted)))
@@ -93,15 +82,12 @@ def methods(results: Results) -> tuple[str, list[str]]:
     if settings.select:
         sentences.append(f"Only units with {settings.select} were analysed.")
     if results.has_values("units"):
-        sentences += _pooled(settings, results)
-        references.append(LI_2018)
+        pooled, by = results.recorded("source")["name"], " and ".join(settings.by)
+        sentences.append(f"Units of {pooled} were pooled and grouped by {by}.")
     for analysis in registry().analyses:
         if own := _said_by(analysis, "methods", results):
             sentences += own
             references += analysis.cites
-    if results.has_values("repeat_comparisons"):
-        sentences += pooled_repeats.methods(results)
-        references.append(KOLB_2018)
     return " ".join(sentences), sorted(set(references))
 
 
@@ -112,20 +98,27 @@ def all_panels(results: Results) -> list[Panel]:
         for panel in _said_by(analysis, "figures", results):
             name = re.sub(r"[^a-z0-9]+", "-", panel.name.lower()).strip("-")[:80] or "figure"
             name += f"-{len(panels)}" * (name in panels)
-            draw = panel.draw if analysis in OWN else partial(_draw_added, analysis, panel)
+            draw = partial(_draw_alone, analysis, panel) if analysis.fails_alone else panel.draw
             panels[name] = panel._replace(name=name, draw=draw)
     return list(panels.values())
 
 
-def _said_by(analysis: Analysis, part: str, results: Results) -> list[Any]:
+def unit_curves(results: Results, keys: list[tuple[int, str]]) -> dict[tuple[int, str], Any]:
+    """Return the curves that the analyses give for the report's view of each (unit, state)."""
+    given = (_said_by(analysis, "unit_curves", results, keys) for analysis in registry().analyses)
+    return {key: curves for pairs in given for key, curves in pairs}
+
+
+def _said_by(analysis: Analysis, part: str, results: Results, *arguments: object) -> list[Any]:
     """Return what one function of an analysis yields. An added one that fails costs only that."""
-    if analysis not in OWN and not any(table.name in results for table in analysis.gives):
+    names = (*(table.name for table in analysis.tables), *analysis.reports_on)
+    if not any(name in results for name in names):
         return []
     try:
         speak = analysis.function(part)
-        return list(speak(results)) if speak else []
+        return list(speak(results, *arguments)) if speak else []
     except Exception as error:
-        if analysis in OWN:
+        if not analysis.fails_alone:
             raise
         message = f"The {part} of the added analysis {analysis.name} failed: {error!r}"
         warnings.warn(message, NwbIsiWarning, stacklevel=2)
@@ -133,12 +126,15 @@ def _said_by(analysis: Analysis, part: str, results: Results) -> list[Any]:
 
 
 def _sizes(analysis: Analysis, results: Results) -> list[Finding]:
-    names = [one.name for one in analysis.gives if one.name in results and analysis not in OWN]
+    """Count the rows of plain tables, for an analysis that has no findings to give of them."""
+    names = [
+        table.name for table in analysis.tables if table.name in results and not table.type_name
+    ]
     lines = [f"{name}: {counted(len(results[name]), 'row')}." for name in names]
     return [Finding(analysis.name.capitalize(), lines)] if lines else []
 
 
-def _draw_added(analysis: Analysis, panel: Panel, ax: Any) -> None:
+def _draw_alone(analysis: Analysis, panel: Panel, ax: Any) -> None:
     try:
         panel.draw(ax=ax)
     except (Exception, SystemExit) as error:
@@ -156,94 +152,3 @@ def about_the_source(results: Results) -> Finding:
 def remarks(results: Results) -> list[Finding]:
     levels = {LEFT_OUT: results.notes("left out"), NOTES: results.notes("note")}
     return [Finding(title, first_few(notes, 8)) for title, notes in levels.items() if notes]
-
-
-def _summarise_pool(results: Results) -> list[Finding]:
-    found = [about_the_source(results), *_units(results), *_groups(results)]
-    found += comparisons.findings(Results({n: t for n, t in results.items() if n != "group_tests"}))
-    found += [*subtypes.findings(results), *_against_files(results), *types.findings(results)]
-    found += pooled_repeats.findings(results)
-    return found + remarks(results)
-
-
-def _units(results: Results) -> Iterator[Finding]:
-    if "units" in results:
-        whole = results["units"][results["units"]["state"] == ALL]
-        analysed = whole[whole["status"] == OK]
-        line = f"{len(analysed):,} of {counted(len(whole), 'unit')} have statistics"
-        median = (
-            f"; median gamma shape {analysed['gamma_shape'].median():#.3g}" if len(analysed) else ""
-        )
-        yield Finding("Units", [f"{line}{median}."])
-
-
-def _groups(results: Results) -> Iterator[Finding]:
-    if "group_tests" not in results:
-        return
-    tests = results["group_tests"]
-    tests = tests[tests["state"] == ALL]
-    lines = [_difference(row) for row in tests.itertuples()]
-    if len(made := tests[tests["status"] == OK]):
-        caution = "Units of one recording are not independent: trust the bootstrap."
-        lines = [_differences(made), *lines, caution]
-    if lines:
-        yield Finding("Groups", list(dict.fromkeys(lines)))
-
-
-def _differences(tests: pd.DataFrame) -> str:
-    """Say in which measures the groups differ, by the bootstrap of recordings if there is one."""
-    groups = f"The {tests['n_groups'].max():,} groups by {in_words(tests['grouping'].iloc[0])}"
-    resampled = tests[tests["bootstrap_status"] == OK]
-    if len(resampled):
-        clear, basis = (
-            resampled[resampled["bootstrap_p_value"] < ALPHA],
-            "by bootstrap of recordings",
-        )
-    else:
-        clear, basis = tests[tests["p_value"] < ALPHA], "over units, which are not independent"
-    if clear.empty:
-        return f"{groups} are not shown to differ ({basis})."
-    measures = ", ".join(map(in_words, clear["measure"]))
-    return f"{groups} differ in {measures} (uncorrected p < {ALPHA} {basis})."
-
-
-def _difference(row: Any) -> str:
-    if row.status != OK:
-        return f"By {row.grouping}: no test, as {row.status}."
-    bootstrap = (
-        f"{p_value(row.bootstrap_p_value)} by bootstrap of recordings"
-        if row.bootstrap_status == OK
-        else f"no bootstrap, as {row.bootstrap_status}"
-    )
-    return (
-        f"{in_words(row.measure)} in {row.n_groups:,} groups by {row.grouping}: "
-        f"{p_value(row.p_value)} over units; {bootstrap}."
-    )
-
-
-def _against_files(results: Results) -> Iterator[Finding]:
-    """Subtypes that follow the files may be a difference between recordings, not between cells."""
-    if "units" not in results:
-        return
-    units = results["units"]
-    lines = []
-    for group, rows in units[units["state"] == ALL].groupby("subtype_group"):
-        if rows["subtype"].nunique() > 1 and rows["file"].nunique() > 1:
-            n_files = rows["file"].nunique()
-            mixed = (rows.groupby("file")["subtype"].nunique() > 1).sum()
-            scope = "" if group == ALL else f" of {group!s}"
-            caution = " So they may be a difference between recordings." * (
-                2 * int(mixed) < n_files
-            )
-            lines.append(f"{mixed:,} of {n_files:,} files{scope} hold several subtypes.{caution}")
-    if lines:
-        yield Finding(_ACROSS_FILES, first_few(lines, 4))
-
-
-def _pooled(s: Any, results: Results) -> Iterator[str]:
-    yield (
-        f"Units of {results.recorded('source')['name']} were pooled and grouped by "
-        f"{' and '.join(s.by)}. Their gamma shapes are maximum-likelihood fits (Li et al., 2018)."
-    )
-    if "group_tests" in results and (results["group_tests"]["bootstrap_status"] == OK).any():
-        yield f"Differences were also tested by a bootstrap, resampling by {s.resample_by} first."

@@ -14,11 +14,11 @@ from nwb_isi.intervals.figures import plot_skews as plot_skews
 from nwb_isi.intervals.figures import plot_spike_trains as plot_spike_trains
 from nwb_isi.repeats.figures.pairs import plot_pairs as plot_pairs
 from nwb_isi.repeats.figures.pairs import plot_template as plot_template
-from nwb_isi.repeats.figures.recordings import plot_repeat_counts as plot_repeat_counts
-from nwb_isi.repeats.figures.recordings import plot_repeat_matrix as plot_repeat_matrix
 from nwb_isi.repeats.figures.timing import plot_repeat_rates as plot_repeat_rates
 from nwb_isi.repeats.figures.timing import plot_repeats as plot_repeats
 from nwb_isi.repeats.figures.traces import plot_trace as plot_trace
+from nwb_isi.repeats.pooled.figures import plot_repeat_counts as plot_repeat_counts
+from nwb_isi.repeats.pooled.figures import plot_repeat_matrix as plot_repeat_matrix
 from nwb_isi.repeats.surrogates.figures import plot_planted_control as plot_planted_control
 from nwb_isi.repeats.surrogates.figures import plot_surrogate_ratios as plot_surrogate_ratios
 from nwb_isi.repeats.surrogates.figures import plot_surrogates as plot_surrogates

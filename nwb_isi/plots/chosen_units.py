@@ -13,13 +13,13 @@ from nwb_isi.errors import AnalysisError, ArgumentError, InputError
 from nwb_isi.plots.chosen_rows import has, listed, matching, missing, stored
 from nwb_isi.plots.style import literal, state_name
 from nwb_isi.recording.selection import NOT_SELECTED, Condition, group_labels, stored_name
+from nwb_isi.recording.unit_table import find_unit_tables, join_units
 
 Units = str | Iterable[Any] | None
 """A condition as for --select, rows of the Units table, names, or a truth value for each unit."""
 
 MOST_COLOURS = 7
 
-_JOINED = ("cell_properties", "isi_models", "firing_types")
 _TABLE_OF = {
     **dict.fromkeys(("cell_class", "trough_to_peak", "half_width"), "cell_properties"),
     **dict.fromkeys(("best_model", "local_gamma_shape"), "isi_models"),
@@ -64,23 +64,22 @@ def unit_rows(results: Tables, state: str, units: Units = None) -> pd.DataFrame:
 
 
 def _joined(results: Tables, rows: pd.DataFrame, state: str) -> pd.DataFrame:
-    parts = [results[name] for name in _JOINED if has(results, name)]
-    if hasattr(results, "units"):
-        parts.append(results.units(state))
-    for name in ("light_responses", "drug_responses"):
-        # Of several events, each has columns of its own in results.units().
-        if has(results, name) and results[name]["event"].nunique() == 1:
-            parts.append(results[name])
+    """Add to rows of the interval statistics all else that is known of their units."""
+    tables = find_unit_tables(results, getattr(results, "declared", {}))
+    if len(tables) < 2 and not hasattr(results, "identities"):
+        return rows
+    joined, origins = join_units(tables, getattr(results, "identities", None), [state])
+    for name, (table, column) in origins.items():
+        # The columns of a single event can be named without it.
+        if table.further_key and tables[table][table.further_key].nunique() == 1:
+            joined[column.name] = joined.get(column.name, joined[name])
+    joined = joined.set_index("unit")
     if has(results, "subtype_memberships"):
         members = results["subtype_memberships"]
-        distances = pd.DataFrame(
-            [dict(enumerate(one)) for one in members["center_distances"]], members.index
-        )
-        parts.append(members[["unit", "state"]].join(distances.add_prefix("distance_to_")))
-    for part in parts:
-        own = (part[part["state"] == state] if "state" in part else part).set_index("unit")
-        rows = rows.join(own[[name for name in own if name not in rows]], on="unit")
-    return rows
+        distances = members[members["state"] == state].set_index("unit")["center_distances"]
+        by_center = pd.DataFrame([dict(enumerate(own)) for own in distances], distances.index)
+        joined = joined.join(by_center.add_prefix("distance_to_"))
+    return rows.join(joined[[name for name in joined if name not in rows]], on="unit")
 
 
 def chosen(rows: pd.DataFrame, units: Units) -> pd.DataFrame:

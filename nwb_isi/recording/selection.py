@@ -16,6 +16,10 @@ from nwb_isi.errors import ArgumentError, InputError
 _SYNONYMS = {"region": "location"}
 
 NOT_SELECTED = "not selected (--select)"
+NO_GROUPS_OF_STATES = (
+    "Each state is analysed by itself, and state_correlations compares them. "
+    "Group by another column."
+)
 
 _LONGEST = 2_000
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
@@ -166,7 +170,7 @@ def without_values(table: Table, rows: pd.DataFrame, left_out: BoolArray) -> pd.
     """Blank the rows of the units that are left out, or drop them if there is no `status`."""
     is_out = left_out[rows["unit"].to_numpy()]
     kept = {"unit", "unit_name", "state", *table.kept_if_unselected}
-    if not is_out.any() or "status" in kept:
+    if not is_out.any() or not table.is_selected:
         return rows
     if "status" not in rows:
         return rows[~is_out].reset_index(drop=True)

@@ -1,15 +1,11 @@
 """Takes data from Neo's spike trains and signals, or from the proxies that stand for them."""
 
 import copy
-from collections.abc import Iterator, ValuesView
-from importlib import import_module
 from typing import Any, TypeAlias
 
 import neo
 import numpy as np
 import quantities as pq
-from neo.core.spiketrainlist import SpikeTrainList
-from neo.io.proxyobjects import SpikeTrainProxy
 
 from nwb_isi.errors import ArgumentError, InputError, NwbIsiError
 from nwb_isi.text import as_text
@@ -69,36 +65,6 @@ def read_samples(signal: Any, start: int, stop: int, channels: list[int]) -> np.
             "Copy or export the file again."
         ) from error
     return samples
-
-
-def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Any]:
-    """Return the units of any source as a list of trains, with proxies left unloaded."""
-    several = isinstance(spiketrains, Iterator | SpikeTrainList | ValuesView | list | tuple)
-    trains = list(spiketrains) if several else [spiketrains]
-    if all(isinstance(one, neo.SpikeTrain) or _stands_for_a_train(one) for one in trains):
-        return trains
-    # The one way from the science to the readers, taken only when a caller passes another kind.
-    return import_module("nwb_isi.pipeline.sources").trains_in(
-        trains if several else spiketrains, time_unit
-    )
-
-
-def _stands_for_a_train(item: Any) -> bool:
-    """Whether it is Neo's proxy or the user's own. SpikeInterface's objects have a `load` too."""
-    package = type(item).__module__.partition(".")[0]
-    return isinstance(item, SpikeTrainProxy) or (
-        is_proxy(item) and package not in ("neo", "spikeinterface", "pynapple", "pynwb")
-    )
-
-
-def as_train(spiketrain: SpikeTrains, time_unit: str | None = None) -> neo.SpikeTrain:
-    """Return the one unit of any source, loaded."""
-    trains = as_trains(spiketrain, time_unit)
-    if len(trains) != 1:
-        raise ArgumentError(
-            f"One spike train is needed, and this has {len(trains):,}. Pick one of them."
-        )
-    return load_train(trains[0])
 
 
 def load_train(train: Any) -> neo.SpikeTrain:

@@ -1,6 +1,6 @@
 """The one loop over units and states. Each unit is loaded and cleaned once."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,12 +10,10 @@ import pandas as pd
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, Row
-from nwb_isi.progress import Progress, tracked
 from nwb_isi.recording import keys
-from nwb_isi.recording.epochs import Epochs, state_stretches
 from nwb_isi.recording.observed import TOO_FAST, Intervals, ObservedSpikes, observe
 from nwb_isi.recording.plausibility import MAX_POSSIBLE_RATE, examine, exceeds_rate
-from nwb_isi.recording.trains import SpikeTrains, as_trains, load_train, unit_name, with_waveforms
+from nwb_isi.recording.trains import load_train, unit_name, with_waveforms
 from nwb_isi.threads import once
 
 
@@ -104,30 +102,6 @@ def units_on(
         for rank, state in enumerate((ALL, *states)):
             spikes, name = whole.in_state(state, states), unit_name(train, position)
             yield Unit(position, name, state, spikes, electrode, settings, (rank, position))
-
-
-def unit_rows(
-    spiketrains: SpikeTrains,
-    epochs: Epochs,
-    settings: Any,
-    measure: Callable[[Unit], Row],
-    *,
-    waveforms: bool = False,
-    progress: Progress | None = None,
-) -> list[Row]:
-    """Return what `measure` gives for each unit in each state, for a function of spike trains."""
-    states, trains = state_stretches(epochs), as_trains(spiketrains)
-
-    def rows_of(group: Mapping[int, Any]) -> list[tuple[tuple[int, int], Row]]:
-        units = units_on(loaded_group(group, waveforms=waveforms), states, settings)
-        return [(unit.order, unit.key | measure(unit)) for unit in units]
-
-    groups = tracked(groups_of(trains, by_electrode=waveforms), progress)
-    return in_order(row for group in groups for row in rows_of(group))
-
-
-def in_order(rows: Iterable[tuple[tuple[int, int], Row]]) -> list[Row]:
-    return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
 
 
 def groups_of(trains: Sequence[Any], *, by_electrode: bool) -> list[dict[int, Any]]:

@@ -11,11 +11,12 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 ANALYSIS = Analysis(
     name="repeats",
     settings={
-        "Membrane potential": settings.PreparationSettings,
         "Inclusion rules": settings.InclusionSettings,
         "Repeats": settings.RepeatSettings,
     },
     cites=(KOLB_2018,),
     gives=tables.TABLES,
+    input_needed="a membrane potential",
+    defines=("per_series", "run", "preview", "explain_nothing", "findings", "methods", "figures"),
     folder=__name__,
 )

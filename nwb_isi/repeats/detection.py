@@ -5,9 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
+from nwb_isi.errors import AnalysisError
+from nwb_isi.recording.channels import Channel, factor_to
 from nwb_isi.recording.voltage_level import correction
 from nwb_isi.repeats import spike_shapes
 from nwb_isi.repeats.settings import PreparationSettings
+from nwb_isi.repeats.spike_shapes import zero_fills
 from nwb_isi.repeats.trace import Trace
 
 EMPTY = "it has no samples, or all are NaN."
@@ -182,3 +185,23 @@ class _Levels:
 
 def _millivolts(value: float) -> str:
     return f"{value:,.0f}" if 10 <= abs(value) < 1e9 else f"{value:.2g}"
+
+
+def trace_of(channel: Channel, scale: float = 1.0, offset: float = 0.0) -> Trace:
+    """Return a channel's trace, times `scale` and then plus `offset` millivolts."""
+    factor = factor_to(channel.signal, "mV")
+    if factor is None:
+        raise AnalysisError("it is not in a unit of voltage.")
+    factor, stored = factor * scale, channel.valid_samples
+
+    def shifted(start: int, stop: int) -> np.ndarray:
+        # A fill of zeros is no voltage, and must stay recognisable.
+        values = np.array(stored(start, stop), np.float64)
+        fills = zero_fills(values, channel.rate)
+        values += offset / factor
+        for first, last in fills:
+            values[first:last] = 0
+        return values
+
+    samples = shifted if offset else stored
+    return Trace(samples, factor, channel.n_samples, channel.rate, channel.t_start)

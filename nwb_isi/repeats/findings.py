@@ -9,18 +9,11 @@ from nwb_isi.declare.columns import FAILED, OK, PASSED, UNKNOWN, Column
 from nwb_isi.declare.report import ALPHA, Finding, by_reason, in_ms, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.tables import VM_SURROGATE_TESTS
-from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEAT_STATES, VM_SERIES, VM_SPIKES
+from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEAT_STATES, VM_SERIES
 from nwb_isi.text import counted, first_few
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
-    if VM_SPIKES.name in results:
-        lines = [
-            f"{name}: {counted(sum(map(len, rows['spike_times'])), 'spike')} in "
-            f"{counted(len(rows), 'series', 'series')}, taken as one unit."
-            for name, rows in results[VM_SPIKES.name].groupby("unit_name", sort=False)
-        ]
-        yield Finding("Spikes", first_few(lines, 8))
     if VM_SERIES.name not in results:
         return
     table = results[VM_SERIES.name]

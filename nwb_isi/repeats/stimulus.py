@@ -7,7 +7,6 @@ import numpy as np
 from nwb_isi.errors import InputError
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import CURRENT, STIMULUS, Channel, factor_to
-from nwb_isi.recording.recording import Recording
 from nwb_isi.repeats.trace import PIECE
 
 # A recorded current is averaged over this time, so that its noise doesn't pass for a stimulus.
@@ -29,15 +28,6 @@ def stimulus_change(series: Channel, channels: Sequence[Channel], tolerance: flo
         except InputError:
             return f"the {other.kind} {other.name} can't be read, and may change"
     return ""
-
-
-def channels_with_changing_stimulus(recording: Recording, tolerance: float) -> frozenset[str]:
-    """Return the names of the membrane potentials during which a stimulus changes."""
-    return frozenset(
-        one.name
-        for one in recording.membrane_potentials
-        if one.n_samples and stimulus_change(one, recording.channels, tolerance)
-    )
 
 
 def _goes_with(series: Channel, other: Channel) -> bool:

@@ -22,6 +22,8 @@ VM_REPEATS = Table(
         Column("template_start", "float", "When the template starts.", "s"),
         Column("correlation", "float", "Pearson's r, over the samples that neither has blanked."),
     ),
+    # As many as the test across recordings samples from, so that memory doesn't follow them.
+    max_pooled_rows=5_000,
 )
 
 INCLUSION_VALUES = (
@@ -92,6 +94,8 @@ VM_SPIKES = Table(
             "s",
         ),
     ),
+    is_joined=False,
+    is_selected=False,
 )
 
 VM_REPEAT_STATES = Table(
@@ -144,4 +148,4 @@ VM_OVERVIEWS = Table(
     ),
 )
 
-TABLES = (VM_REPEATS, VM_SERIES, VM_SPIKES, VM_REPEAT_STATES, VM_OVERVIEWS)
+TABLES = (VM_REPEATS, VM_SERIES, VM_REPEAT_STATES, VM_OVERVIEWS)

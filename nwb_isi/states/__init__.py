@@ -11,5 +11,9 @@ ANALYSIS = Analysis(
     name="states",
     settings={"States from the LFP": settings.LfpSettings},
     gives=tables.TABLES,
+    states_name=settings.STATES_NAME,
+    input_needed="an LFP",
+    reports_on=("analysed_states", "isi_models"),
+    defines=("find_states", "run", "explain_nothing", "findings", "methods", "figures"),
     folder=__name__,
 )

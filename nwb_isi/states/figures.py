@@ -22,7 +22,7 @@ from nwb_isi.plots.chosen_units import MOST_COLOURS, Units, of_units
 from nwb_isi.plots.style import DASHES, MOST_VECTOR_POINTS, literal, state_name
 from nwb_isi.recording.epochs import states_table
 from nwb_isi.recording.stretches import merge
-from nwb_isi.recording.trains import as_trains
+from nwb_isi.spiketrains import as_trains
 from nwb_isi.states.spectra import lfp_spectrum
 
 _MOST_STATES = 12

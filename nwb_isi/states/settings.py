@@ -8,6 +8,9 @@ from nwb_isi.errors import ArgumentError
 Band = tuple[float, float]
 _BANDS = ("spectrum_range", "delta_band", "slow_wave_theta_band", "theta_band", "ripple_band")
 
+STATES_NAME = "lfp"
+"""The value of `--states` that asks for the states of the LFP."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class LfpSettings(Options):

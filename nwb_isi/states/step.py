@@ -1,23 +1,22 @@
 """The step of the states and spectra of the LFP."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import neo
 import pandas as pd
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.analysis import Outputs
+from nwb_isi.declare.analysis import NothingFound, Outputs
 from nwb_isi.declare.columns import OK
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import ArgumentError
-from nwb_isi.progress import Progress
 from nwb_isi.recording.epochs import bounds_of, stretches_by_label
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.stretches import stacked
 from nwb_isi.states.detection import as_epoch, remarks, state_tables
 from nwb_isi.states.lfp import Lfp, Piece, unbroken
+from nwb_isi.states.settings import STATES_NAME, LfpSettings
 from nwb_isi.states.spectra import spectra_table
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, LFP_SPECTRA
 
@@ -40,20 +39,43 @@ class LfpAnalysis:
         return [as_epoch(self.states)] if len(self.states) else []
 
 
-def analyse_lfp(recording: Recording, settings: Any, progress: Progress | None) -> LfpAnalysis:
+def find_states(inputs: Inputs[LfpSettings]) -> Outputs:
+    """Yield the states of the LFP, and keep the evidence for `run`."""
+    recording, epochs = inputs.recording, []
+    if recording.lfp:
+        lfp = inputs.memo["lfp"] = _analyse_lfp(inputs)
+        yield from (epochs := lfp.epochs)
+    if STATES_NAME in inputs.named_states and not epochs:
+        no_lfp = "it has no LFP; --lfp-channel names one."
+        reason = "no state was found in the LFP." if recording.lfp else no_lfp
+        yield Note("warning", f"--states {STATES_NAME}", reason)
+
+
+def explain_nothing(inputs: Inputs[LfpSettings]) -> NothingFound | None:
+    """Any slow voltage near zero passes for an LFP, so that alone is analysed only on request."""
+    if not inputs.recording.lfp:
+        return NothingFound()
+    if "states" in inputs.wanted and (inputs.only or inputs.recording.settings.lfp_channel):
+        return None
+    return NothingFound(remedies=["It has an LFP. To analyse that alone, pass --only states."])
+
+
+def _analyse_lfp(inputs: Inputs[LfpSettings]) -> LfpAnalysis:
     """Find the states in a recording that has an LFP. What can't be sought gets a reason."""
+    recording, settings = inputs.recording, inputs.settings
+    progress = inputs.progress("States from the LFP")
     immobility = immobility_of(recording, settings)
     channels = recording.lfp
     pieces = unbroken(
         Piece(one.valid_samples, one.n_samples, one.rate, one.t_start) for one in channels
     )
     signal = Lfp(pieces, settings)
-    states, detectors = state_tables(signal, immobility, settings.seed, progress)
+    states, detectors = state_tables(signal, immobility, inputs.seed, progress)
     unit = channels[0].signal.units.dimensionality.string
     return LfpAnalysis(signal, channels[0].source, unit, states, detectors)
 
 
-def immobility_of(recording: Recording, settings: Any) -> FloatArray | None:
+def immobility_of(recording: Recording, settings: LfpSettings) -> FloatArray | None:
     """Return the stretches that `--immobility` names: a whole table, or one of its labels."""
     if settings.immobility is None:
         return None
@@ -70,8 +92,8 @@ def immobility_of(recording: Recording, settings: Any) -> FloatArray | None:
     )
 
 
-def run(inputs: Inputs) -> Outputs:
-    if (lfp := inputs.lfp) is None:
+def run(inputs: Inputs[LfpSettings]) -> Outputs:
+    if (lfp := inputs.memo.get("lfp")) is None:
         return
     states = stretches_by_label(lfp.epochs)
     for name, stretches in stretches_by_label(inputs.states).items():

@@ -1,6 +1,7 @@
 """What the comparisons across states and groups say."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -20,9 +21,12 @@ _CAUTION = "These p-values are uncorrected, and units of one recording are not i
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    if results.is_pooled:
+        yield from _pooled_groups(results)
+    tests = GROUP_TESTS.frame() if results.is_pooled else _usable(results, GROUP_TESTS)
     lines = [
         *_by_group(results, GROUP_STATE_CORRELATIONS, STATE_CORRELATIONS, _across_states),
-        *first_few(list(_between_groups(_usable(results, GROUP_TESTS), results)), 3),
+        *first_few(list(_between_groups(tests, results)), 3),
         *_by_group(results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _against_rate),
     ]
     if lines:
@@ -92,7 +96,54 @@ def _against_rate(regressions: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def _pooled_groups(results: RunTables) -> Iterator[Finding]:
+    if "group_tests" not in results:
+        return
+    tests = results["group_tests"]
+    tests = tests[tests["state"] == ALL]
+    lines = [_difference(row) for row in tests.itertuples()]
+    if len(made := tests[tests["status"] == OK]):
+        caution = "Units of one recording are not independent: trust the bootstrap."
+        lines = [_differences(made), *lines, caution]
+    if lines:
+        yield Finding("Groups", list(dict.fromkeys(lines)))
+
+
+def _differences(tests: pd.DataFrame) -> str:
+    """Say in which measures the groups differ, by the bootstrap of recordings if there is one."""
+    groups = f"The {tests['n_groups'].max():,} groups by {in_words(tests['grouping'].iloc[0])}"
+    resampled = tests[tests["bootstrap_status"] == OK]
+    if len(resampled):
+        clear, basis = (
+            resampled[resampled["bootstrap_p_value"] < ALPHA],
+            "by bootstrap of recordings",
+        )
+    else:
+        clear, basis = tests[tests["p_value"] < ALPHA], "over units, which are not independent"
+    if clear.empty:
+        return f"{groups} are not shown to differ ({basis})."
+    measures = ", ".join(map(in_words, clear["measure"]))
+    return f"{groups} differ in {measures} (uncorrected p < {ALPHA} {basis})."
+
+
+def _difference(row: Any) -> str:
+    if row.status != OK:
+        return f"By {row.grouping}: no test, as {row.status}."
+    bootstrap = (
+        f"{p_value(row.bootstrap_p_value)} by bootstrap of recordings"
+        if row.bootstrap_status == OK
+        else f"no bootstrap, as {row.bootstrap_status}"
+    )
+    return (
+        f"{in_words(row.measure)} in {row.n_groups:,} groups by {row.grouping}: "
+        f"{p_value(row.p_value)} over units; {bootstrap}."
+    )
+
+
 def methods(results: RunTables) -> Iterator[str]:
     if not results.has_values("group_tests"):
         return
     yield "Two groups were compared by Student's t-test, and more by ANOVA and Tukey's test."
+    if results.is_pooled and (results["group_tests"]["bootstrap_status"] == OK).any():
+        first = results.settings.resample_by
+        yield f"Differences were also tested by a bootstrap, resampling by {first} first."

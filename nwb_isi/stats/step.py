@@ -6,29 +6,30 @@ import numpy as np
 import pandas as pd
 
 from nwb_isi.declare.analysis import Outputs
-from nwb_isi.declare.columns import ALL
+from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.declare.notes import Note
-from nwb_isi.recording.inputs import Inputs
-from nwb_isi.recording.selection import group_labels, named_columns, unit_column
+from nwb_isi.errors import InputError
+from nwb_isi.recording.inputs import Inputs, Study
+from nwb_isi.recording.selection import group_labels, named_columns, stored_name, unit_column
 from nwb_isi.stats import tables
 from nwb_isi.stats.correlations import fullest_states, line_tables
-from nwb_isi.stats.groups import compare_groups
+from nwb_isi.stats.groups import GroupComparison, compare_groups
 from nwb_isi.stats.samples import numbers
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.stats.settings import FEATURES, ComparisonSettings
 
 
-def check(inputs: Inputs) -> None:
+def check(inputs: Inputs[ComparisonSettings]) -> None:
     _labels(inputs)
     for name in inputs.settings.compared_columns:
         numbers(inputs.tables["isi_statistics"], name)
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
     statistics = inputs.tables["isi_statistics"]
     most, states = inputs.settings.max_compared_states, fullest_states(statistics)
     given = line_tables(statistics, inputs.units, most)
     yield from given.items()
-    means, tests, pairs = [], [], []
+    comparisons = []
     for state, within, by, units, columns in _groupings(inputs, [ALL, *sorted(states[:most])]):
         if units[by].nunique() < 2:
             continue
@@ -36,29 +37,74 @@ def run(inputs: Inputs) -> Outputs:
             units, by, columns, max_pairwise_groups=inputs.settings.max_pairwise_groups
         )
         if (result.tests["n_groups"] > 1).any():
-            means.append(result.means.assign(state=state, within=within))
-            tests.append(result.tests.assign(state=state, within=within))
-            pairs.append(result.pairs.assign(state=state, within=within))
-    for table, frames in (
-        (tables.GROUP_MEANS, means),
-        (tables.GROUP_TESTS, tests),
-        (tables.GROUP_PAIRS, pairs),
-    ):
-        if filled := [frame for frame in frames if len(frame)]:
-            yield table, table.frame(pd.concat(filled, ignore_index=True))
-    if len(states) > most and (tests or tables.STATE_CORRELATIONS in given):
+            comparisons.append((result, {"state": state, "within": within}))
+    yield from _stack_comparisons(comparisons)
+    if len(states) > most and (comparisons or tables.STATE_CORRELATIONS in given):
         message = f"only the {most} fullest of {len(states):,} states (--max-compared-states)."
         yield Note("note", "comparisons", message)
 
 
-def _labels(inputs: Inputs) -> dict[str, pd.Series]:
+def pool(study: Study[ComparisonSettings]) -> Outputs:
+    """Compare the groups of `--by`, and the states, over the units of all files."""
+    units, settings = study.units, study.settings
+    measures = [name for name in units if units[name].dtype.kind in "biuf"]
+    if others := [name for name in settings.compared_columns if name not in measures]:
+        raise InputError(
+            f"{study.source}: its units have no column {others[0]!r} of numbers to compare. "
+            f"Choose from: {', '.join(measures)}."
+        )
+    columns = list(settings.compared_columns)
+    if {"subtype", "file_subtype"} & {stored_name(units, name) for name in study.by}:
+        columns = [name for name in columns if name not in FEATURES]
+        yield Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")
+    yield from _compare_pooled_groups(study, columns)
+    as_one = study.units_as_one
+    whole = as_one[as_one["state"] == ALL].set_index("unit")
+    yield from line_tables(as_one, whole, settings.max_compared_states).items()
+
+
+def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str]) -> Outputs:
+    units, settings, by = study.units, study.settings, " / ".join(study.by)
+    labels = pd.Series(group_labels(units, study.by, study.source))
+    recordings = pd.Series(group_labels(units, [study.resample_by], study.source))
+    table = units[["state", *columns]].assign(
+        _group=labels.mask(labels == "unknown"),
+        # A file that doesn't name its animal stands for one of its own.
+        _recording=recordings.mask(recordings == "unknown", units["file"]),
+    )
+    if unknown := int(table["_group"][table["state"] == ALL].isna().sum()):
+        yield Note("left out", f"--by {by}", f"{unknown:,} units have no value.")
+    comparisons = []
+    for state in (ALL, *sorted(fullest_states(units)[: settings.max_compared_states])):
+        comparison = compare_groups(
+            table[table["state"] == state],
+            "_group",
+            columns,
+            recordings="_recording",
+            max_pairwise_groups=settings.max_pairwise_groups,
+            rng=study.seed,
+        )
+        comparisons.append((comparison, {"state": state, "within": ALL, "grouping": by}))
+    yield from _stack_comparisons(comparisons)
+
+
+def _stack_comparisons(comparisons: list[tuple[GroupComparison, Row]]) -> Outputs:
+    """Yield the tables of means, tests and pairs. Each comparison comes with what it covers."""
+    for table, part in (
+        (tables.GROUP_MEANS, "means"),
+        (tables.GROUP_TESTS, "tests"),
+        (tables.GROUP_PAIRS, "pairs"),
+    ):
+        frames = [getattr(comparison, part).assign(**scope) for comparison, scope in comparisons]
+        if filled := [table.frame(frame) for frame in frames if len(frame)]:
+            yield table, pd.concat(filled, ignore_index=True)
+
+
+def _labels(inputs: Inputs[ComparisonSettings]) -> dict[str, pd.Series]:
     """Return each unit's group under each grouping, missing where it is unknown."""
     units, source = inputs.units, inputs.recording.source
     names = [name for name in ("location", "cell_class") if name in units]
-    names += [
-        str(unit_column(units, name, source).name)
-        for name in named_columns(inputs.settings.group_by)
-    ]
+    names += [str(unit_column(units, name, source).name) for name in named_columns(inputs.group_by)]
     labels = {name: pd.Series(group_labels(units, [name], source)) for name in names}
     return {
         name: cells.mask(cells.isin(["unknown", "unclassified"])) for name, cells in labels.items()
@@ -66,7 +112,7 @@ def _labels(inputs: Inputs) -> dict[str, pd.Series]:
 
 
 def _groupings(
-    inputs: Inputs, states: list[str]
+    inputs: Inputs[ComparisonSettings], states: list[str]
 ) -> Iterator[tuple[str, str, str, pd.DataFrame, list[str]]]:
     """Yield the state, the clustered group, the grouping, the units and the columns to compare."""
     labels, columns = _labels(inputs), list(inputs.settings.compared_columns)

@@ -4,22 +4,21 @@ import html
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, Column, Table
-from nwb_isi.declare.results import ADDED_TABLES, RUN_RECORD, RunTables
-from nwb_isi.errors import InputError
+from nwb_isi.declare.results import ADDED_TABLES, POOLED_UNITS, RUN_RECORD, RunTables
+from nwb_isi.errors import AnalysisError, ArgumentError, InputError
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
 from nwb_isi.readers.nwb.session import read_session
 from nwb_isi.readers.nwb.tree import base_name
 from nwb_isi.readers.paths import require_readable
+from nwb_isi.recording.unit_table import find_unit_tables, join_units, list_states
 from nwb_isi.store.same_spikes import SpikeSums
-from nwb_isi.store.unit_table import unit_table
 from nwb_isi.text import counted, printable
 from nwb_isi.version import NAMESPACE
 
@@ -29,7 +28,6 @@ _SUBJECT = ("subject_id", "species", "sex", "age", "strain", "genotype")
 class Results(RunTables):
     """The result tables by name, such as ``results["isi_statistics"]``."""
 
-    declared: Mapping[str, Table] = MappingProxyType({})
     identities: pd.DataFrame | None = None
     """The source's columns, a row a unit, with the units' ids as the index."""
     spike_sums: Sequence[SpikeSums] | None = None
@@ -53,7 +51,14 @@ class Results(RunTables):
         a source's column has ``source_``. Where a table has a row for each event, each event gets
         its columns. Ragged columns stay in their tables.
         """
-        return unit_table(self, self.identities, state)
+        tables = find_unit_tables(self, self.declared)
+        if not tables and (self.identities is None or not len(self.identities)):
+            raise AnalysisError("These results have no units. Their tables are: " + ", ".join(self))
+        if state not in (states := list_states(tables)):
+            raise ArgumentError(f"There is no state {state!r}. Choose from: {', '.join(states)}.")
+        if (pooled := self.get(POOLED_UNITS)) is not None:  # A comparison's are joined already.
+            return pooled[pooled["state"] == state].reset_index(drop=True)
+        return join_units(tables, self.identities, [state]).rows
 
     def add_to(self, nwbfile: Any) -> None:
         """Put the tables into a `pynwb.NWBFile`, new or opened for appending, for you to write.
@@ -129,9 +134,16 @@ def load_unit_columns(path: Path) -> pd.DataFrame:
 
 
 def load_tables(
-    path: Path, declared: Mapping[str, Table], names: Collection[str] | None
+    path: Path,
+    declared: Mapping[str, Table],
+    names: Collection[str] | None,
+    *,
+    with_added: bool = False,
 ) -> Results:
-    """Return those of the named tables that the file has, or all, and the record of the run."""
+    """Return those of the named tables that the file has, or all, and the record of the run.
+
+    `with_added` gives the tables of added analyses too, whatever their names.
+    """
     wanted = None if names is None else {*names, RUN_RECORD.name}
     require_readable(path)
     if path.is_dir() and not is_nwb(path):
@@ -149,7 +161,7 @@ def load_tables(
         _require_sound_record(Results(found), path)
         for place in Results(found).recorded("output").get(ADDED_TABLES, ()):
             if (group := f"/processing/{place}") in tree and (
-                wanted is None or base_name(group) in wanted
+                with_added or wanted is None or base_name(group) in wanted
             ):
                 found[base_name(group)] = _frame(StoredTable(tree, group), None)
     for name in _empty_tables(Results(found)):

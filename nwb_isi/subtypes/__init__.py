@@ -14,5 +14,11 @@ ANALYSIS = Analysis(
     needs=("isi_statistics", "cell_properties"),
     cites=(LI_2015,),
     gives=tables.TABLES,
+    preview_needs=("isi_statistics",),
+    pool_settings=settings.SubtypeSettings,
+    pool_gives=(tables.SUBTYPE_EVIDENCE,),
+    pool_columns={"group": "subtype_group", "subtype": "subtype"},
+    needs_units=True,
+    defines=("check", "run", "preview", "pool", "findings", "methods", "figures"),
     folder=__name__,
 )

@@ -35,6 +35,25 @@ def findings(results: RunTables) -> Iterator[Finding]:
         where = f" in {_listed(names)}" if len(rows) < len(evidence) or whole else ""
         lines.append(f"Not sought{where}: {str(status).rstrip('.')}.")
     yield Finding("Subtypes", first_few(lines, 8))
+    if results.is_pooled:
+        yield from _against_files(results)
+
+
+def _against_files(results: RunTables) -> Iterator[Finding]:
+    """Subtypes that follow the files may be a difference between recordings, not between cells."""
+    units = results["units"]
+    lines = []
+    for group, rows in units[units["state"] == ALL].groupby("subtype_group"):
+        if rows["subtype"].nunique() > 1 and rows["file"].nunique() > 1:
+            n_files = rows["file"].nunique()
+            mixed = (rows.groupby("file")["subtype"].nunique() > 1).sum()
+            scope = "" if group == ALL else f" of {group!s}"
+            caution = " So they may be a difference between recordings." * (
+                2 * int(mixed) < n_files
+            )
+            lines.append(f"{mixed:,} of {n_files:,} files{scope} hold several subtypes.{caution}")
+    if lines:
+        yield Finding("Across files", first_few(lines, 4))
 
 
 def _may_be_continuum(row: Any) -> bool:

@@ -1,36 +1,44 @@
 """The step of the subtypes."""
 
 import numpy as np
+import pandas as pd
 
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Finding
-from nwb_isi.recording.inputs import Inputs
-from nwb_isi.recording.selection import group_labels, grouping
-from nwb_isi.subtypes.tables import TABLES
+from nwb_isi.errors import ArgumentError
+from nwb_isi.recording.inputs import Inputs, PooledColumns, Study
+from nwb_isi.recording.selection import (
+    NO_GROUPS_OF_STATES,
+    group_labels,
+    grouping,
+    named_columns,
+    stored_name,
+)
+from nwb_isi.subtypes.settings import SubtypeSettings
+from nwb_isi.subtypes.tables import ISI_SUBTYPES, SUBTYPE_EVIDENCE, TABLES
 from nwb_isi.text import first_few
-from nwb_isi.threads import thread_count
 
 
-def check(inputs: Inputs) -> None:
+def check(inputs: Inputs[SubtypeSettings]) -> None:
     _groups(inputs)
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[SubtypeSettings]) -> Outputs:
     from nwb_isi.subtypes.grouped import cluster_groups  # `inspect` needs no compiler.
 
     tables = cluster_groups(
         inputs.tables["isi_statistics"],
         _groups(inputs),
         inputs.settings,
-        seed=inputs.settings.seed,
-        threads=thread_count(inputs.settings.threads),
+        seed=inputs.seed,
+        threads=inputs.threads,
         progress=inputs.progress("Subtypes"),
     )
     return [(table, tables[table.name]) for table in TABLES]
 
 
-def preview(inputs: Inputs) -> Outputs:
+def preview(inputs: Inputs[SubtypeSettings]) -> Outputs:
     least, statistics = inputs.settings.min_group_units, inputs.tables["isi_statistics"]
     usable = statistics.loc[statistics["state"] == ALL, "status"] == OK
     lines = [
@@ -44,6 +52,40 @@ def preview(inputs: Inputs) -> Outputs:
     yield Finding("Subtypes", first_few(lines, 12))
 
 
-def _groups(inputs: Inputs) -> list[str]:
+def pool(study: Study[SubtypeSettings]) -> Outputs:
+    """Seek subtypes among the units of all files."""
+    from nwb_isi.subtypes.grouped import cluster_groups
+
+    if "state" in study.settings.group_by:
+        raise ArgumentError(NO_GROUPS_OF_STATES)
+    units = study.units_as_one
+    whole = units[units["state"] == ALL]
+    groups = np.empty(units["unit"].max() + 1, object)
+    groups[whole["unit"]] = _pooled_groups(whole, study)
+    tables = cluster_groups(
+        units,
+        groups.tolist(),
+        study.settings,
+        seed=study.seed,
+        progress=study.progress("Comparing"),
+    )
+    yield SUBTYPE_EVIDENCE, tables[SUBTYPE_EVIDENCE.name]
+    members = units[["unit", "state"]].merge(tables[ISI_SUBTYPES.name], how="left")
+    columns = {"subtype_group": members["group"], "subtype": members["subtype"].astype("Int64")}
+    yield PooledColumns(pd.DataFrame(columns))
+
+
+def _pooled_groups(whole: pd.DataFrame, study: Study[SubtypeSettings]) -> list[str]:
+    """Return each unit's group: by --group-by, or else as in its own file's run."""
+    group_by = study.settings.group_by
+    labels = pd.Series(group_labels(whole, grouping(whole, group_by), study.source), whole.index)
+    for file, rows in whole.groupby("file") if not group_by else ():
+        own = named_columns(recorded := study.run_settings[str(file)].get("group_by", []))
+        if recorded and all(stored_name(whole, column) for column in own):
+            labels[rows.index] = group_labels(rows, own, study.source)
+    return labels.tolist()
+
+
+def _groups(inputs: Inputs[SubtypeSettings]) -> list[str]:
     columns = grouping(inputs.units, inputs.settings.group_by)
     return group_labels(inputs.units, columns, inputs.recording.source)

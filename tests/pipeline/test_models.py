@@ -9,7 +9,7 @@ from nwb_isi.intervals.models.findings import findings
 from nwb_isi.intervals.models.step import models_row
 from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.recording.units import unit_rows
+from nwb_isi.spiketrains import unit_rows
 from tests.intervals.models.known_models import draw, train_of
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from nwb_isi.errors import ArgumentError
-from nwb_isi.repeats.across import compare_recordings
+from nwb_isi.repeats.pooled.across import compare_recordings
 
 REAL = np.array([12, 30, 25, 41, 18, 9])
 CHANCE = {"interval": np.array([13, 22, 29, 30, 16, 3]), "phase": np.array([4, 9, 8, 17, 6, 2])}

@@ -9,5 +9,8 @@ ANALYSIS = Analysis(
     settings=settings.ResponseSettings,
     uses=("isi_subtypes",),
     gives=tables.TABLES,
+    needs_events=True,
+    thread_safe=True,
+    defines=("per_unit", "run", "findings", "methods", "figures"),
     folder=__name__,
 )

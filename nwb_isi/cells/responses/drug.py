@@ -13,7 +13,8 @@ from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.trains import SpikeTrains, as_trains
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.spiketrains import as_trains
 
 _STEPS = 50
 

@@ -20,7 +20,8 @@ from nwb_isi.cells.responses.trials import (
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.trains import SpikeTrains, as_trains
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.spiketrains import as_trains
 
 
 @passed_as(light_window="window")

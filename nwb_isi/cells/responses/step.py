@@ -4,6 +4,7 @@ from nwb_isi.cells.responses.association import subtype_responses
 from nwb_isi.cells.responses.drug import drug_row
 from nwb_isi.cells.responses.light import light_row
 from nwb_isi.cells.responses.perievent import response_row
+from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import (
     DRUG_RESPONSES,
     EVENT_RESPONSES,
@@ -19,7 +20,7 @@ from nwb_isi.recording.units import Unit
 from nwb_isi.text import counted
 
 
-def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
+def per_unit(unit: Unit, inputs: Inputs[ResponseSettings]) -> Outputs:
     if unit.state != ALL:
         return
     settings, events, fault = inputs.settings, inputs.events, unit.spikes.fault_on_the_clock
@@ -37,7 +38,7 @@ def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
         yield DRUG_RESPONSES, row | {"event": name}
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[ResponseSettings]) -> Outputs:
     settings, events, tables = inputs.settings, inputs.events, inputs.tables
     for named, span in (
         (events.stimuli, settings.response_span),
@@ -53,5 +54,5 @@ def run(inputs: Inputs) -> Outputs:
                 yield Note("warning", name, message)
     if EVENT_RESPONSES.name in tables and "isi_subtypes" in tables:
         responses = tables[EVENT_RESPONSES.name]
-        if len(tests := subtype_responses(tables["isi_subtypes"], responses, rng=settings.seed)):
+        if len(tests := subtype_responses(tables["isi_subtypes"], responses, rng=inputs.seed)):
             yield SUBTYPE_RESPONSES, tests

@@ -51,6 +51,7 @@ EVENT_RESPONSES = Table(
         Column("raster_counts", "int", "How many of those spikes each trial has.", ragged=True),
     ),
     kept_if_unselected=("event",),
+    is_pooled=False,
 )
 
 LIGHT_RESPONSES = Table(
@@ -71,6 +72,7 @@ LIGHT_RESPONSES = Table(
         Column("p_value", "float", "One-sided sign test of reliability against chance."),
     ),
     kept_if_unselected=("event",),
+    is_pooled=False,
 )
 
 DRUG_RESPONSES = Table(
@@ -91,6 +93,7 @@ DRUG_RESPONSES = Table(
         Column("expected_counts", "float", "Those counts at the baseline's rate.", ragged=True),
     ),
     kept_if_unselected=("event",),
+    is_pooled=False,
 )
 
 SUBTYPE_RESPONSES = Table(

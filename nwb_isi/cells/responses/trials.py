@@ -13,7 +13,8 @@ from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes, observe
 from nwb_isi.recording.stretches import merge, ranges
-from nwb_isi.recording.trains import SpikeTrains, as_trains, unit_name
+from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import as_text
 
 Window = tuple[float, float]

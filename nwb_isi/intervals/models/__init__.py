@@ -4,5 +4,10 @@ from nwb_isi.declare.analysis import Analysis
 from nwb_isi.intervals.models import settings, tables
 
 ANALYSIS = Analysis(
-    name="models", settings=settings.ModelSettings, gives=tables.TABLES, folder=__name__
+    name="models",
+    settings=settings.ModelSettings,
+    gives=tables.TABLES,
+    thread_safe=True,
+    defines=("per_unit", "findings", "methods", "figures"),
+    folder=__name__,
 )

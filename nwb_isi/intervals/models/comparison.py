@@ -28,7 +28,7 @@ from nwb_isi.intervals.models.settings import ModelSettings
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import as_train
+from nwb_isi.spiketrains import as_train
 from nwb_isi.stats.resampling import fixed_seed
 
 FEWEST_INTERVALS = 10

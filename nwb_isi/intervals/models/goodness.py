@@ -18,7 +18,7 @@ from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.kernels import loop, summing
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import as_train
+from nwb_isi.spiketrains import as_train
 from nwb_isi.stats.elementary import larger
 from nwb_isi.stats.resampling import fixed_seed, permutation_p_value
 from nwb_isi.text import Readable

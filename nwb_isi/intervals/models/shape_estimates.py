@@ -14,7 +14,7 @@ from nwb_isi.intervals.models.settings import GoodnessSettings
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
-from nwb_isi.recording.trains import as_train
+from nwb_isi.spiketrains import as_train
 from nwb_isi.stats.resampling import block_count, fixed_seed, resampled_means
 
 _FEWEST_BLOCKS = 5

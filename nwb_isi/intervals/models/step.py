@@ -17,13 +17,13 @@ from nwb_isi.recording.observed import Intervals
 from nwb_isi.recording.units import Unit
 
 
-def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
+def per_unit(unit: Unit, inputs: Inputs[ModelSettings]) -> Outputs:
     settings, intervals = inputs.settings, unit.intervals
-    row = models_row(unit, settings, settings.seed)
+    row = models_row(unit, settings, inputs.seed)
     yield ISI_MODELS, row
     if row["status"] == OK:
         sizes = tuple(size for size in (2, 3) if len(intervals) >= 2 * (3 * size - 1))
-        for fit in lognormal_mixtures_of(intervals, sizes, settings, settings.seed):
+        for fit in lognormal_mixtures_of(intervals, sizes, settings, inputs.seed):
             yield ISI_MIXTURES, vars(fit) | {"n_components": len(fit.weights)}
 
 

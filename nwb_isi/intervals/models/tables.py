@@ -85,6 +85,7 @@ ISI_MIXTURES = Table(
         Column("bic", "float", "Comparable with the BICs of isi_models; lower is better."),
         Column("ks_distance", "float", f"{_DISTANCE} the mixture."),
     ),
+    is_pooled=False,
 )
 
 TABLES = (ISI_MODELS, ISI_MIXTURES)

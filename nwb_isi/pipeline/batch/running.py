@@ -18,7 +18,7 @@ from nwb_isi.pipeline.batch.inputs import Input, find_inputs
 from nwb_isi.pipeline.batch.resume import digest, is_of_same_input, stamp_for, stamp_of
 from nwb_isi.pipeline.batch.task import DONE, FAILED, SKIPPED, Outcome, Task
 from nwb_isi.pipeline.batch.workers import DaskPool, LocalPool, outcomes_of
-from nwb_isi.pipeline.settings import Settings
+from nwb_isi.pipeline.settings import Settings, registry
 from nwb_isi.progress import Progress
 from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.readers.side_files import side_files
@@ -203,9 +203,9 @@ def batch_with(
     folder = output.resolve()
     _check_arguments(sources, folder, workers, scheduler)
     if statistics is not None:
-        from nwb_isi.intervals.custom_statistics import CustomStatistics
+        from nwb_isi.recording.custom_statistics import CustomStatistics
 
-        statistics = CustomStatistics(statistics).functions
+        statistics = CustomStatistics(statistics, registry().main_table).functions
     named = side_files(settings) | ({Path(config).resolve()} if config else set())
     inputs = find_inputs(sources, {folder, *named}, settings)
     if settings.for_dandi:

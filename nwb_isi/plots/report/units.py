@@ -11,6 +11,8 @@ import pandas as pd
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, FAILED, OK, PASSED, UNKNOWN
 from nwb_isi.declare.report import MODEL_NAMES, Tables
+from nwb_isi.declare.results import ADDED_COLUMNS, POOLED_UNITS, RunTables
+from nwb_isi.recording.unit_table import join_pooled_tables, list_added_columns
 
 Key = tuple[int, str]
 """A unit and a state."""
@@ -62,7 +64,6 @@ _CHECKS = {
     "stated_check": "source's measures",
 }
 _FLAGS = {"halves_disagree": "unstable", "fragile_cv": "fragile CV", "short_epochs": "short epochs"}
-_JOINED = ("isi_models", "isi_subtypes", "firing_types", "cell_properties")
 # The table that a plot is drawn from, what it shows, and the analysis that gives it.
 _PLOTS = (
     ("autocorrelograms", "autocorrelograms", "cells"),
@@ -77,33 +78,39 @@ _LEVELS = 254
 """A plotted value is one byte, which is finer than a plot's pixels. 255 stands for none."""
 
 
-def unit_rows(tables: Tables) -> pd.DataFrame | None:
-    """Return a row for each unit in each state, those of the whole recording first."""
-    if "units" in tables:
-        table = tables["units"].assign(unit=tables["units"]["pooled_unit"])
-    elif "isi_statistics" in tables:
-        table = tables["isi_statistics"]
-        for other in (tables[name] for name in _JOINED if name in tables):
-            keys = ["unit", "state"] if "state" in other else ["unit"]
-            new = [name for name in other if name not in table]
-            table = table.merge(other[keys + new].drop_duplicates(keys), on=keys, how="left")
-    elif "cell_properties" in tables:
-        table = tables["cell_properties"].assign(state=ALL, status=OK)
+class UnitTable(NamedTuple):
+    """A row for each unit in each state, and the columns that added analyses gave."""
+
+    rows: pd.DataFrame
+    added: list[str]
+
+
+def unit_table(results: RunTables) -> UnitTable | None:
+    """Return the table of units, with the rows of the whole recording first."""
+    if POOLED_UNITS in results:
+        rows = results[POOLED_UNITS].assign(unit=results[POOLED_UNITS]["pooled_unit"])
+        added = results.recorded("output").get(ADDED_COLUMNS, [])
     else:
-        return None
-    table = table.sort_values("state", key=lambda states: states != ALL, kind="stable")
-    return table.reset_index(drop=True) if len(table) else None
+        rows, origins = join_pooled_tables(results, results.declared)
+        added = list_added_columns(origins)
+    rows = rows.sort_values("state", key=lambda states: states != ALL, kind="stable")
+    return UnitTable(rows.reset_index(drop=True), added) if len(rows) else None
 
 
 def unit_data(
-    tables: Tables, rows: pd.DataFrame, curves_of: CurvesOf, subtype_state: str | None, room: int
+    tables: Tables, units: UnitTable, curves_of: CurvesOf, subtype_state: str | None, room: int
 ) -> dict[str, Any]:
     """Return the columns, each row's fits and each unit's plots, as far as `room` bytes allow.
 
     With a `subtype_state`, all of a unit's rows show its subtype in that state.
     """
-    shown = rows.iloc[:_MAX_ROWS]
-    shown, fields = shown.assign(quality=_quality(shown)), dict(_FIELDS)
+    rows, shown = units.rows, units.rows.iloc[:_MAX_ROWS]
+    shown = shown.assign(quality=_quality(shown))
+    fields = _FIELDS | {
+        name: Field(name.replace("_", " ").capitalize())
+        for name in units.added
+        if name not in _FIELDS
+    }
     if subtype_state and "subtype" in shown:
         defined = rows[rows["state"] == subtype_state].set_index("unit")["subtype"]
         shown["subtype"] = shown["unit"].map(defined)

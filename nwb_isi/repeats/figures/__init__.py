@@ -7,14 +7,12 @@ from typing import Any
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.repeats.figures.inputs import fullest_searches, rows_of, spike_times
 from nwb_isi.repeats.figures.pairs import plot_pairs, plot_template
-from nwb_isi.repeats.figures.recordings import across_recordings
 from nwb_isi.repeats.figures.timing import plot_repeat_rates, plot_repeats
 from nwb_isi.repeats.figures.traces import plot_trace
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the figures of the searches that found most repeats."""
-    yield from across_recordings(tables)
     for series, duration in fullest_searches(tables):
         where = f"{series} (templates of {duration:g} s)"
         shown: list[tuple[str, Any, str]] = []

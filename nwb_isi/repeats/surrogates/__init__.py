@@ -9,5 +9,8 @@ ANALYSIS = Analysis(
     settings=settings.SurrogateSettings,
     needs=("vm_repeats",),
     gives=tables.TABLES,
+    # The traits come first: the test then has the counts of the surrogates that they searched.
+    uses=("vm_repeat_traits",),
+    defines=("per_series", "findings", "methods", "figures"),
     folder=__name__,
 )

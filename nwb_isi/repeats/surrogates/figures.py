@@ -24,7 +24,7 @@ from nwb_isi.repeats.figures.inputs import (
     search_title,
     several,
 )
-from nwb_isi.repeats.figures.recordings import axis_of_repeats
+from nwb_isi.repeats.pooled.figures import axis_of_repeats
 from nwb_isi.repeats.surrogates.control import PlantedControl
 from nwb_isi.repeats.surrogates.significance import RepeatSignificance
 

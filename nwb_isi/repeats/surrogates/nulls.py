@@ -5,7 +5,6 @@ import math
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import neo
 import numpy as np
@@ -24,6 +23,9 @@ from nwb_isi.repeats.surrogates.splice import Splicing
 from nwb_isi.repeats.trace import Trace
 
 Draw = Callable[[np.random.Generator], FloatArray]
+SEARCHES = "searches"
+"""In `Series.memo`: by template duration, a `Searched`, or the reason that there is none."""
+
 Surrogate = str | Callable[..., neo.AnalogSignal]
 
 
@@ -126,9 +128,9 @@ class Searched:
     splice_counts: dict[int, IntArray] = field(default_factory=dict)
     """The counts of the splice surrogates that have been searched already, by their number."""
 
-    def null(self, name: str, kind: str, settings: Any) -> Null:
+    def null(self, name: str, kind: str, settings: SurrogateSettings, seed: int) -> Null:
         if name not in self.nulls:
-            self.nulls[name] = fit_null(self.vm, kind, settings, Streams.of(settings.seed))
+            self.nulls[name] = fit_null(self.vm, kind, settings, Streams.of(seed))
         return self.nulls[name]
 
     def tally(self, correlations: FloatArray) -> IntArray:

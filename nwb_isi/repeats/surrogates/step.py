@@ -1,19 +1,17 @@
-"""Tests a search's repeats against each kind of surrogate. The step of the repeats calls it."""
+"""The step that tests each search's repeats against each kind of surrogate, for a verdict."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
-
-import pandas as pd
 
 from nwb_isi.arrays import IntArray
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import Row
-from nwb_isi.recording.inputs import Inputs
+from nwb_isi.recording.channels import MEMBRANE_POTENTIAL
+from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.repeats.surrogates.control import run_control
-from nwb_isi.repeats.surrogates.nulls import Searched
-from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS
+from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
+from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import Streams
 from nwb_isi.repeats.surrogates.significance import Stopping, count_in_surrogates, outcome
 from nwb_isi.repeats.surrogates.tables import VM_PLANTED_CONTROLS, VM_SURROGATE_TESTS, VM_VERDICTS
@@ -22,10 +20,20 @@ from nwb_isi.repeats.surrogates.verdict import fewest_surrogates, undecided, ver
 _MATCH_COLUMNS = ("dropped_share", "distribution_error", "spectrum_error")
 
 
-def tables_of(inputs: Inputs, searched: Searched) -> Outputs:
-    settings = inputs.settings
-    if not settings.most_surrogates:
+def per_series(series: Series, inputs: Inputs[SurrogateSettings]) -> Outputs:
+    """Test each search of a series. A membrane potential that wasn't searched is undecided."""
+    if not inputs.settings.most_surrogates:
         return
+    for duration, searched in series.memo[SEARCHES].items():
+        if isinstance(searched, Searched):
+            yield from _test_search(inputs, searched)
+        elif series.channel.kind == MEMBRANE_POTENTIAL:
+            row = {"series": series.name, "template_duration": duration} | undecided(searched)
+            yield VM_VERDICTS, VM_VERDICTS.frame([row])
+
+
+def _test_search(inputs: Inputs[SurrogateSettings], searched: Searched) -> Outputs:
+    settings = inputs.settings
     tests, counts = [], {}
     for name, kind, own in _tests_asked_for(settings):
         row, counts[name] = _test(inputs, searched, name, kind, own)
@@ -43,13 +51,7 @@ def tables_of(inputs: Inputs, searched: Searched) -> Outputs:
         yield VM_PLANTED_CONTROLS, VM_PLANTED_CONTROLS.frame(controls)
 
 
-def no_verdict(series: str, duration: float, reason: str) -> pd.DataFrame:
-    """Return the row of a series that was not searched."""
-    key = {"series": series, "template_duration": duration}
-    return VM_VERDICTS.frame([key | undecided(reason)])
-
-
-def _tests_asked_for(settings: Any) -> Iterator[tuple[str, str, Any]]:
+def _tests_asked_for(settings: SurrogateSettings) -> Iterator[tuple[str, str, SurrogateSettings]]:
     """Yield each test's name, kind and settings. Each further length of piece is one more."""
     for kind in settings.surrogate_kinds:
         yield kind, kind, settings
@@ -58,12 +60,16 @@ def _tests_asked_for(settings: Any) -> Iterator[tuple[str, str, Any]]:
 
 
 def _test(
-    inputs: Inputs, searched: Searched, name: str, kind: str, settings: Any
+    inputs: Inputs[SurrogateSettings],
+    searched: Searched,
+    name: str,
+    kind: str,
+    settings: SurrogateSettings,
 ) -> tuple[Row, tuple[IntArray, IntArray] | str]:
     """Return a test's row, and its counts at each threshold or its reason for having none."""
     vm, plan = searched.vm, searched.plan
     progress = inputs.progress(f"Surrogates ({name}) of {vm.name}, {searched.duration:g} s")
-    null = searched.null(name, kind, settings)
+    null = searched.null(name, kind, settings, inputs.seed)
     stricter = searched.stricter if kind in DECISIVE_KINDS else ()
     if len(null.compared) == len(vm):
         real = searched.tally(searched.repeats["correlation"].to_numpy())[: 1 + len(stricter)]
@@ -72,7 +78,7 @@ def _test(
     stopping = Stopping.of(settings)
     known = searched.splice_counts if kind == "splice" else {}
     chance, obstacle = count_in_surrogates(
-        null, plan, real, stopping, Streams.of(settings.seed), progress, stricter, known
+        null, plan, real, stopping, Streams.of(inputs.seed), progress, stricter, known
     )
     test = outcome(null, plan, int(real[0]), chance[:, 0], stopping, obstacle)
     parameters = {key: value for key, value in test.details.items() if key not in _MATCH_COLUMNS}
@@ -91,10 +97,16 @@ def _test(
     }, obstacle or (real, chance)
 
 
-def _control(inputs: Inputs, searched: Searched, name: str, kind: str, settings: Any) -> Row:
+def _control(
+    inputs: Inputs[SurrogateSettings],
+    searched: Searched,
+    name: str,
+    kind: str,
+    settings: SurrogateSettings,
+) -> Row:
     vm = searched.vm
     progress = inputs.progress(f"Planted motif ({name}) in {vm.name}, {searched.duration:g} s")
-    control = run_control(vm, kind, searched.plan, settings, Streams.of(settings.seed), progress)
+    control = run_control(vm, kind, searched.plan, settings, Streams.of(inputs.seed), progress)
     tests = control.tests.values()
     return {
         **searched.key,

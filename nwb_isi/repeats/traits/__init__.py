@@ -9,5 +9,6 @@ ANALYSIS = Analysis(
     settings={"Traits of repeats": settings.TraitSettings},
     needs=("vm_repeats",),
     gives=tables.TABLES,
+    defines=("per_series", "findings", "figures"),
     folder=__name__,
 )

@@ -1,4 +1,4 @@
-"""What a search's repeats are like, and how spikes relate. The step of the repeats calls it."""
+"""The step that says what each search's repeats are like, and how spikes relate to them."""
 
 from contextlib import closing
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import Table
 from nwb_isi.errors import AnalysisError
-from nwb_isi.recording.inputs import Inputs
+from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.repeats.plan import SearchPlan
-from nwb_isi.repeats.surrogates.nulls import Searched
+from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
+from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import DRAW, Streams
 from nwb_isi.repeats.surrogates.significance import each_surrogate
 from nwb_isi.repeats.surrogates.splice import Splicing, moved, sources
@@ -25,6 +26,7 @@ from nwb_isi.repeats.traits.coupling import MEASURES, Coupling, coupling_table
 from nwb_isi.repeats.traits.histogram import vm_modes
 from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered, examples_table
 from nwb_isi.repeats.traits.precision import precision_table, timing_excess
+from nwb_isi.repeats.traits.settings import TraitSettings
 
 # Surrogates with repeats are sought among so many, until there are enough for p to reach 0.05.
 _MOST_SURROGATES, _ENOUGH = 39, 19
@@ -38,9 +40,16 @@ class _InSurrogate(NamedTuple):
     timing: float
 
 
-def tables_of(inputs: Inputs, searched: Searched) -> Outputs:
+def per_series(series: Series, inputs: Inputs[TraitSettings]) -> Outputs:
+    """Describe the repeats of each search of a series."""
+    for searched in series.memo[SEARCHES].values():
+        if isinstance(searched, Searched):
+            yield from _describe_search(inputs, searched)
+
+
+def _describe_search(inputs: Inputs[TraitSettings], searched: Searched) -> Outputs:
     """Return the rows of one search: what each public function gives, and the test of chance."""
-    settings, seed = inputs.settings, inputs.settings.seed
+    settings, seed = inputs.settings, inputs.seed
     trace = Trace.of(searched.vm, "vm")
     pairs, spikes = Pairs.of(searched.repeats, trace), Spikes.of(searched.spikes, trace)
     found = {
@@ -50,8 +59,9 @@ def tables_of(inputs: Inputs, searched: Searched) -> Outputs:
         tables.VM_SPIKE_PRECISION: precision_table(trace, spikes, pairs, settings, seed),
         tables.VM_REPEAT_EXAMPLES: examples_table(trace, pairs),
     }
-    has_test = len(pairs) and settings.most_surrogates and "splice" in settings.surrogate_kinds
-    if has_test and (splicing := searched.null("splice", "splice", settings).splicing):
+    tests = inputs.settings_of(SurrogateSettings)
+    has_test = len(pairs) and tests.most_surrogates and "splice" in tests.surrogate_kinds
+    if has_test and (splicing := searched.null("splice", "splice", tests, seed).splicing):
         chance = _in_surrogates(inputs, searched, splicing, trace, spikes, pairs)
         _judge(found, chance, timing_excess(spikes, pairs, trace.rate, settings, seed))
     for table, rows in found.items():
@@ -60,7 +70,7 @@ def tables_of(inputs: Inputs, searched: Searched) -> Outputs:
 
 
 def _in_surrogates(
-    inputs: Inputs,
+    inputs: Inputs[TraitSettings],
     searched: Searched,
     splicing: Splicing,
     trace: Trace,
@@ -68,7 +78,7 @@ def _in_surrogates(
     real: Pairs,
 ) -> list[_InSurrogate]:
     """Search the first splice surrogates, and leave their counts for the test of the repeats."""
-    settings, streams = inputs.settings, Streams.of(inputs.settings.seed)
+    settings, streams = inputs.settings, Streams.of(inputs.seed)
     coupling = Coupling(trace, spikes, real, settings) if len(spikes) else None
     n_traits = len(traits_for(real.length, trace.rate, settings))
     nothing = _InSurrogate(np.full(n_traits, np.nan), np.full(len(MEASURES), np.nan), 0.0)
@@ -99,7 +109,7 @@ def _in_surrogates(
         )
 
     progress = inputs.progress(f"Repeats by chance in {searched.vm.name}, {searched.duration:g} s")
-    number = min(settings.most_surrogates, _MOST_SURROGATES)
+    number = min(inputs.settings_of(SurrogateSettings).most_surrogates, _MOST_SURROGATES)
     found: list[_InSurrogate] = []
     with closing(each_surrogate(measured, number, searched.plan, progress)) as results:
         for result in filter(None, results):

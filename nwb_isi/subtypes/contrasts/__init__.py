@@ -14,6 +14,7 @@ class ContrastSettings(Options):
     subtype_state: str | None = option(
         None,
         "The state whose subtypes are compared in every other state, and on their responses.",
+        names_state=True,
     )
 
 
@@ -24,5 +25,7 @@ ANALYSIS = Analysis(
     needs=("isi_statistics", "isi_subtypes"),
     uses=("event_responses", "light_responses", "drug_responses"),
     gives=tables.TABLES,
+    needs_units=True,
+    defines=("run", "findings", "methods", "figures"),
     folder=__name__,
 )

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.stats.correlations import fullest_states
 from nwb_isi.stats.groups import profiles
+from nwb_isi.stats.settings import ComparisonSettings
+from nwb_isi.subtypes.contrasts import ContrastSettings
 from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS, SUBTYPE_POPULATION_RESPONSES
 
 _MEASURES = {
@@ -21,7 +24,7 @@ _MEASURES = {
 }
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[ContrastSettings]) -> Outputs:
     state, subtypes = inputs.settings.subtype_state or ALL, inputs.tables["isi_subtypes"]
     subtypes = subtypes[subtypes["state"] == state]
     if inputs.settings.subtype_state and not subtypes["subtype"].any():
@@ -44,18 +47,23 @@ def run(inputs: Inputs) -> Outputs:
             yield declared, declared.frame(found)
 
 
-def _conditions(inputs: Inputs, defining: str) -> Iterator[tuple[str, str, pd.DataFrame]]:
+def _conditions(
+    inputs: Inputs[ContrastSettings], defining: str
+) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Yield the table, the state or event, and its rows."""
     statistics = inputs.tables["isi_statistics"]
     # The whole recording shares its spikes with every state, so neither is a test of the other.
-    states = fullest_states(statistics)[: inputs.settings.max_compared_states]
+    states = fullest_states(statistics)[
+        : inputs.settings_of(ComparisonSettings).max_compared_states
+    ]
     for state in sorted(set(states) - {defining}) if defining != ALL else ():
         yield "isi_statistics", state, statistics[statistics["state"] == state]
+    alpha = inputs.settings_of(ResponseSettings).response_alpha
     for name in [name for name in _MEASURES if "event" in inputs.tables.get(name, ())]:
         for event, rows in inputs.tables[name].groupby("event", sort=False):
             # A unit that light doesn't drive has a first spike by chance, and no latency.
             is_light = name == "light_responses"
-            own = rows[rows["p_value"] <= inputs.settings.response_alpha] if is_light else rows
+            own = rows[rows["p_value"] <= alpha] if is_light else rows
             yield name, str(event), own
 
 

@@ -8,5 +8,9 @@ ANALYSIS = Analysis(
     goes_with="subtypes",
     needs=("isi_statistics", "cell_properties"),
     gives=tables.TABLES,
+    pool_gives=(tables.FIRING_TYPE_SPLITS,),
+    pool_columns={"firing_type": "firing_type"},
+    needs_units=True,
+    defines=("run", "pool", "findings", "methods", "figures"),
     folder=__name__,
 )

@@ -10,5 +10,7 @@ ANALYSIS = Analysis(
     needs=("isi_statistics", "isi_subtypes"),
     uses=("cell_properties",),
     gives=tables.TABLES,
+    thread_safe=True,
+    defines=("per_unit", "run", "findings", "figures"),
     folder=__name__,
 )

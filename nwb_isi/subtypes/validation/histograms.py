@@ -15,7 +15,8 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import SpikeTrains, as_trains
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.spiketrains import as_trains
 from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, intervals_of, labels_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 from nwb_isi.subtypes.validation.tables import SUBTYPE_HISTOGRAMS

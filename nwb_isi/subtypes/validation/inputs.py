@@ -13,7 +13,8 @@ from nwb_isi.arrays import IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
 from nwb_isi.intervals.one_train import intervals_to_fit
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import SpikeTrains, as_trains, unit_name
+from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.spiketrains import as_trains
 
 
 def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:

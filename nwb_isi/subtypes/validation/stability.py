@@ -15,7 +15,8 @@ from nwb_isi.intervals.gamma import shape_from_log_gap, shared_gamma
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
-from nwb_isi.recording.trains import SpikeTrains, as_trains
+from nwb_isi.recording.trains import SpikeTrains
+from nwb_isi.spiketrains import as_trains
 from nwb_isi.stats.resampling import resampled_means
 from nwb_isi.stats.settings import FEATURES
 from nwb_isi.subtypes.validation.inputs import count_subtypes, intervals_of

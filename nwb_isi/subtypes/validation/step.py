@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,10 @@ from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.units import Unit
 from nwb_isi.stats.correlations import fullest_states
 from nwb_isi.stats.groups import profiles
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.stats.settings import FEATURES, ComparisonSettings
 from nwb_isi.subtypes.cosine_kmeans import mean_directions, nearest_center, partition_into
 from nwb_isi.subtypes.grouped import fitted
+from nwb_isi.subtypes.settings import SubtypeSettings
 from nwb_isi.subtypes.validation import tables
 from nwb_isi.subtypes.validation.agreement import subtype_agreement
 from nwb_isi.subtypes.validation.distances import rate_dependence, subtype_distances
@@ -38,12 +38,13 @@ _RESAMPLES = Table.of_units(
 class Population:
     """The units of one group in one state."""
 
-    def __init__(self, members: pd.DataFrame, settings: Any) -> None:
-        self.members, self.settings = members, settings
+    def __init__(self, members: pd.DataFrame, inputs: Inputs[ValidationSettings]) -> None:
+        self.members, self.settings, self.seed = members, inputs.settings, inputs.seed
+        self.clustering = inputs.settings_of(SubtypeSettings)
         self.features = members[FEATURES].to_numpy()
         self.labels = members["subtype"].to_numpy()
         self.centers = mean_directions(self.features, self.labels)
-        self.edges = bin_edges(settings)
+        self.edges = bin_edges(self.settings)
         self.stability = [
             np.mean(nearest_center(draws.reshape(-1, 2), self.centers) == label)
             for draws, label in zip(members["resampled_features"], self.labels, strict=True)
@@ -79,18 +80,18 @@ class Population:
         settings, known = self.settings, self.members.dropna(subset=_HALVES)
         row: Row = {"n_units": len(known)}
         try:
-            models = [fitted(known[half], settings, settings.seed) for half in (_FIRST, _SECOND)]
+            models = [fitted(known[half], self.clustering, self.seed) for half in (_FIRST, _SECOND)]
             first, second = (
                 partition_into(
                     known[half].to_numpy(),
                     len(self.centers),
-                    settings.subtype_starts,
-                    settings.seed,
+                    self.clustering.subtype_starts,
+                    self.seed,
                 )
                 for half in (_FIRST, _SECOND)
             )
             found = subtype_agreement(
-                first, second, n_permutations=settings.agreement_permutations, rng=settings.seed
+                first, second, n_permutations=settings.agreement_permutations, rng=self.seed
             )
         except AnalysisError as error:
             return row | {"status": str(error)}
@@ -163,15 +164,18 @@ def _agreement(
     )
 
 
-def per_unit(unit: Unit, inputs: Inputs) -> Outputs:
+def per_unit(unit: Unit, inputs: Inputs[ValidationSettings]) -> Outputs:
     settings = inputs.settings
-    if not unit.obstacle and len(inputs.trains) >= settings.min_group_units:
-        draws = resampled_features(unit.intervals, settings.stability_resamples, settings.seed)
+    if (
+        not unit.obstacle
+        and len(inputs.trains) >= inputs.settings_of(SubtypeSettings).min_group_units
+    ):
+        draws = resampled_features(unit.intervals, settings.stability_resamples, inputs.seed)
         shares = bin_shares(unit.intervals, bin_edges(settings))
         yield _RESAMPLES, {"resampled_features": draws.ravel(), "bin_shares": shares}
 
 
-def run(inputs: Inputs) -> Outputs:
+def run(inputs: Inputs[ValidationSettings]) -> Outputs:
     subtypes, statistics = inputs.tables["isi_subtypes"], inputs.tables["isi_statistics"]
     if not subtypes["subtype"].any():
         return
@@ -180,16 +184,17 @@ def run(inputs: Inputs) -> Outputs:
     units = subtypes.merge(statistics[["unit", "state", *FEATURES, *_FIRING, *_HALVES]])
     units = units.merge(inputs.tables[_RESAMPLES.name]).join(waveforms, on="unit")
     parts = [
-        Population(members, settings).frames([*_FIRING, *waveforms.columns])
+        Population(members, inputs).frames([*_FIRING, *waveforms.columns])
         for _, members in units.groupby(["state", "group"], sort=False)
         if members["subtype"].any()
     ]
     for table in tables.TABLES:
         if table.name in parts[0]:
             yield table, pd.concat([part[table.name] for part in parts], ignore_index=True)
-    states = sorted(fullest_states(statistics)[: settings.max_compared_states])
-    agreement = agreement_table(
-        subtypes, states, settings, min_units=settings.min_group_units, seed=settings.seed
+    states = sorted(
+        fullest_states(statistics)[: inputs.settings_of(ComparisonSettings).max_compared_states]
     )
+    min_units = inputs.settings_of(SubtypeSettings).min_group_units
+    agreement = agreement_table(subtypes, states, settings, min_units=min_units, seed=inputs.seed)
     if len(agreement):
         yield tables.SUBTYPE_AGREEMENT, agreement

@@ -30,6 +30,7 @@ SUBTYPE_MEMBERSHIPS = Table(
         Column("center_distances", "float", "Cosine distance to centre 0, 1, ...", ragged=True),
         Column("stability", "float", "Share of resamples of the intervals that keep the subtype."),
     ),
+    is_pooled=False,
 )
 
 SUBTYPE_SEPARATION = Table(

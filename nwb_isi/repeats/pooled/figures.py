@@ -99,7 +99,7 @@ def _title(rows: pd.DataFrame) -> str:
     return f"templates of {rows['template_duration'].iloc[0]:g} s"
 
 
-def across_recordings(tables: Tables) -> Iterator[Panel]:
+def figures(tables: Tables) -> Iterator[Panel]:
     if not has(tables, "repeat_recordings"):
         return
     counts = list(tables["repeat_recordings"].groupby("template_duration"))

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.columns import OK, STATUS, Column, Row, Table
+from nwb_isi.declare.columns import OK, Row, Table
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress, tracked
+from nwb_isi.repeats.pooled.tables import REPEAT_EFFECTS, REPEAT_RECORDINGS
 from nwb_isi.repeats.surrogates.tables import UNDECIDED, VM_SURROGATE_TESTS, VM_VERDICTS
 from nwb_isi.repeats.tables import SEARCH, TEMPLATE_DURATION, VM_REPEAT_STATES, VM_SERIES
 from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, VM_SPIKE_COUPLING, VM_SPIKE_PRECISION
@@ -19,67 +20,6 @@ from nwb_isi.stats.samples import hedges_g, pearson, varies
 
 if TYPE_CHECKING:
     from nwb_isi.repeats.plan import SearchPlan
-
-REPEAT_RECORDINGS = Table(
-    "repeat_recordings",
-    "icephys",
-    "",
-    "Each file at each template duration. The counts of its searched series are added up.",
-    (
-        Column("file", "text", "The annotated file."),
-        TEMPLATE_DURATION,
-        Column("n_series", "int", "The series that were searched."),
-        Column("duration", "float", "Their length together.", "s"),
-        Column("n_spikes", "int", "Their spikes."),
-        Column("n_repeats", "int", "Their repeats."),
-        Column("splice_mean", "float", "The mean count of their splice surrogates."),
-        Column("verdict", "text", "Their verdict, or each of several, with semicolons between."),
-    ),
-)
-
-REPEAT_MATRIX = Table(
-    "repeat_matrix",
-    "icephys",
-    "",
-    "The repeats of each recording's templates in each recording.",
-    (
-        TEMPLATE_DURATION,
-        Column("template_file", "text", "The file that gives the templates."),
-        Column("searched_file", "text", "The file that is searched."),
-        STATUS,
-        Column("n_repeats", "float", "Not corrected for the lengths of the two."),
-        Column("rate", "float", "The sampling rate at which all were searched.", "Hz"),
-    ),
-)
-
-REPEAT_EFFECTS = Table(
-    "repeat_effects",
-    "icephys",
-    "",
-    "Two-sided tests in which each file gives one pair of values. None is corrected for the rest.",
-    (
-        TEMPLATE_DURATION,
-        Column("measure", "text", "What is measured in each recording."),
-        Column("against", "text", "What it is paired with."),
-        Column("test", "text", "`wilcoxon`, or `pearson` for the count of repeats."),
-        STATUS,
-        Column("n_recordings", "int", "The recordings that have both values."),
-        Column("mean", "float", "The mean of the measure."),
-        Column("reference_mean", "float", "The mean of what it is paired with."),
-        Column("effect", "float", "Hedges' g, or Pearson's r."),
-        Column("p_value", "float", "Of the signed-rank test, or of r."),
-        Column("t_p_value", "float", "Of the paired t-test."),
-    ),
-)
-
-TABLES = (REPEAT_RECORDINGS, REPEAT_MATRIX, REPEAT_EFFECTS)
-NEEDS = tuple(
-    table.name
-    for table in (
-        *(VM_SERIES, VM_VERDICTS, VM_REPEAT_STATES),
-        *(VM_REPEAT_TRAITS, VM_SPIKE_COUPLING, VM_SPIKE_PRECISION),
-    )
-)
 
 SURROGATES = "surrogates"
 _RECORDING = ["file", TEMPLATE_DURATION.name]

@@ -10,29 +10,11 @@ from scipy import stats
 
 from nwb_isi.arguments import as_generator, as_table
 from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.declare.columns import OK, STATUS, Column, Row, Table
+from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import ArgumentError
-from nwb_isi.repeats.tables import TEMPLATE_DURATION
+from nwb_isi.repeats.pooled.tables import REPEAT_COMPARISONS
 from nwb_isi.repeats.traits.pairs import separate
 from nwb_isi.stats.samples import hedges_g
-
-REPEAT_COMPARISONS = Table(
-    "repeat_comparisons",
-    "icephys",
-    "RepeatComparisons",
-    "Tests of repeats in which each file is one recording.",
-    (
-        TEMPLATE_DURATION,
-        Column("test", "text", "`kruskal_wallis`, `wilcoxon` or `anderson_darling`."),
-        Column("surrogate", "text", "The kind of surrogate, in a Wilcoxon test."),
-        STATUS,
-        Column("n_recordings", "int", "The recordings that the test could use."),
-        Column("statistic", "float", "H, the sum of positive ranks, or the normalised A squared."),
-        Column("p_value", "float", "That of Anderson-Darling is held between 0.001 and 0.25."),
-        Column("corrected_p_value", "float", "Wilcoxon's, times the number of kinds, up to 1."),
-        Column("hedges_g", "float", "Real counts less mean surrogate counts, in SDs."),
-    ),
-)
 
 _KEYS = ["file", "series", "template_duration"]
 _FEWEST_RECORDINGS = 3

@@ -85,6 +85,8 @@ def _effect(row: Any) -> str:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    if not results.has_values("repeat_comparisons"):
+        return
     yield (
         "Across recordings, repeats (Kolb et al., 2018) were compared with surrogates by "
         "Kruskal–Wallis and one-sided Wilcoxon tests with Bonferroni's correction."

@@ -10,10 +10,9 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arguments import in_units
-from nwb_isi.declare.columns import RESERVED_NAMES, Column
+from nwb_isi.declare.columns import RESERVED_NAMES, Column, Table
 from nwb_isi.declare.stored_sentences import APPLIED
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.recording.keys import OBSERVED_FROM, TRIAL_CLOCKS
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.recording.read_only import read_only
@@ -27,12 +26,12 @@ JOINED = "further statistics saw the stretches joined end to end"
 class CustomStatistics:
     """Calls the functions, and holds each to one unit of measurement over all rows."""
 
-    def __init__(self, statistics: Statistics) -> None:
-        self.functions = _by_name(statistics)
+    def __init__(self, statistics: Statistics, table: Table) -> None:
+        self.functions = _by_name(statistics, table)
         self._units: dict[str, str] = {}
         added = (Column(name, "float", name) for name in self.functions)
-        self.table = replace(ISI_STATISTICS, columns=(*ISI_STATISTICS.columns, *added))
-        """`isi_statistics` with a column for each function."""
+        self.table = replace(table, columns=(*table.columns, *added))
+        """The given table, with a column for each function."""
 
     def evaluate(
         self, source: neo.SpikeTrain, spikes: ObservedSpikes
@@ -92,7 +91,7 @@ def _stripped(result: pq.Quantity) -> tuple[float, str]:
     return float(base.magnitude), base.dimensionality.string
 
 
-def _by_name(statistics: Statistics) -> dict[str, Statistic]:
+def _by_name(statistics: Statistics, table: Table) -> dict[str, Statistic]:
     pairs: list[tuple[Any, Any]]
     if statistics is None:
         pairs = []
@@ -103,7 +102,7 @@ def _by_name(statistics: Statistics) -> dict[str, Statistic]:
         functions: Any = statistics if several else [statistics]
         pairs = [(getattr(function, "__name__", None), function) for function in functions]
 
-    columns = [column.name for column in ISI_STATISTICS.columns] + [name for name, _ in pairs]
+    columns = table.names + [name for name, _ in pairs]
     reserved = RESERVED_NAMES | {f"{column}_index" for column in columns}
     remedy = "Name it in a mapping, such as statistics={'my_measure': function}."
     for name, function in pairs:

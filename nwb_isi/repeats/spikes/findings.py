@@ -1,0 +1,17 @@
+"""What the summary says of the spikes that were found in membrane potentials."""
+
+from collections.abc import Iterator
+
+from nwb_isi.declare.report import Finding
+from nwb_isi.declare.results import RunTables
+from nwb_isi.repeats.tables import VM_SPIKES
+from nwb_isi.text import counted, first_few
+
+
+def findings(results: RunTables) -> Iterator[Finding]:
+    lines = [
+        f"{name}: {counted(sum(map(len, rows['spike_times'])), 'spike')} in "
+        f"{counted(len(rows), 'series', 'series')}, taken as one unit."
+        for name, rows in results[VM_SPIKES.name].groupby("unit_name", sort=False)
+    ]
+    yield Finding("Spikes", first_few(lines, 8))

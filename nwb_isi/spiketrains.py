@@ -1,0 +1,71 @@
+"""Lets a function of spike trains take any source: Neo's trains, a path, a sorting or arrays.
+
+This is the analyses' only way to the readers, which are loaded only if a source needs them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, ValuesView
+from typing import Any
+
+import neo
+from neo.core.spiketrainlist import SpikeTrainList
+from neo.io.proxyobjects import SpikeTrainProxy
+
+from nwb_isi.declare.columns import Row
+from nwb_isi.errors import ArgumentError
+from nwb_isi.progress import Progress, tracked
+from nwb_isi.recording.epochs import Epochs, state_stretches
+from nwb_isi.recording.trains import SpikeTrains, is_proxy, load_train
+from nwb_isi.recording.units import Unit, groups_of, loaded_group, units_on
+
+
+def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Any]:
+    """Return the units of any source as a list of trains, with proxies left unloaded."""
+    several = isinstance(spiketrains, Iterator | SpikeTrainList | ValuesView | list | tuple)
+    trains = list(spiketrains) if several else [spiketrains]
+    if all(isinstance(one, neo.SpikeTrain) or _stands_for_a_train(one) for one in trains):
+        return trains
+    from nwb_isi.readers.sources import trains_in
+
+    return trains_in(trains if several else spiketrains, time_unit)
+
+
+def _stands_for_a_train(item: Any) -> bool:
+    """Whether it is Neo's proxy or the user's own. SpikeInterface's objects have a `load` too."""
+    package = type(item).__module__.partition(".")[0]
+    return isinstance(item, SpikeTrainProxy) or (
+        is_proxy(item) and package not in ("neo", "spikeinterface", "pynapple", "pynwb")
+    )
+
+
+def as_train(spiketrain: SpikeTrains, time_unit: str | None = None) -> neo.SpikeTrain:
+    """Return the one unit of any source, loaded."""
+    trains = as_trains(spiketrain, time_unit)
+    if len(trains) != 1:
+        raise ArgumentError(
+            f"One spike train is needed, and this has {len(trains):,}. Pick one of them."
+        )
+    return load_train(trains[0])
+
+
+def unit_rows(
+    spiketrains: SpikeTrains,
+    epochs: Epochs,
+    settings: Any,
+    measure: Callable[[Unit], Row],
+    *,
+    waveforms: bool = False,
+    progress: Progress | None = None,
+) -> list[Row]:
+    """Return what `measure` gives for each unit in each state, for a function of spike trains."""
+    states, trains = state_stretches(epochs), as_trains(spiketrains)
+
+    def rows_of(group: Mapping[int, Any]) -> list[tuple[tuple[int, int], Row]]:
+        units = units_on(loaded_group(group, waveforms=waveforms), states, settings)
+        return [(unit.order, unit.key | measure(unit)) for unit in units]
+
+    groups = tracked(groups_of(trains, by_electrode=waveforms), progress)
+    return in_order(row for group in groups for row in rows_of(group))
+
+
+def in_order(rows: Iterable[tuple[tuple[int, int], Row]]) -> list[Row]:
+    return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
