@@ -154,7 +154,9 @@ def _join_results(results: Results, pool: Pool) -> UnitRows:
     }
     added = (renamed.get(name, name) for name in list_added_columns(origins))
     pool.added_columns = list(dict.fromkeys([*pool.added_columns, *added]))
-    return UnitRows(rows.rename(columns=renamed), origins)
+    # As in a column that some files lack altogether, what is missing is NaN.
+    with_gaps = {name: float for name in rows if rows[name].dtype.name in ("Int64", "boolean")}
+    return UnitRows(rows.astype(with_gaps).rename(columns=renamed), origins)
 
 
 def _names_for_sources_columns(
@@ -182,11 +184,11 @@ def _names_for_sources_columns(
 def _with_source_columns(file: str, ours: UnitRows, own: pd.DataFrame) -> pd.DataFrame:
     """Put the file's name first, and the source's columns behind those of the main table."""
     main = registry().main_table
-    later = [
-        name for name in ours.rows if name in ours.origins and ours.origins[name].table != main
-    ]
+    first = [name for name in main.names if name in ours.rows]
+    custom = [name for name, origin in ours.origins.items() if origin.table == main]
+    table = ours.rows[list(dict.fromkeys([*first, *custom]))]
     new = own.columns.difference(ours.rows.columns, sort=False)
-    table = ours.rows.drop(columns=later).merge(own[["unit", *new]], on="unit", how="left")
+    table = table.merge(own[["unit", *new]], on="unit", how="left")
     table.insert(0, "file", file)
     return table.join(ours.rows.drop(columns=table.columns, errors="ignore"))
 

@@ -52,7 +52,7 @@ class Results(RunTables):
         its columns. Ragged columns stay in their tables.
         """
         tables = find_unit_tables(self, self.declared)
-        if not tables and (self.identities is None or not len(self.identities)):
+        if not any("unit" in frame for frame in self.values()):
             raise AnalysisError("These results have no units. Their tables are: " + ", ".join(self))
         if state not in (states := list_states(tables)):
             raise ArgumentError(f"There is no state {state!r}. Choose from: {', '.join(states)}.")
