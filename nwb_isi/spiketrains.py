@@ -24,7 +24,7 @@ def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[An
     trains = list(spiketrains) if several else [spiketrains]
     if all(isinstance(one, neo.SpikeTrain) or _stands_for_a_train(one) for one in trains):
         return trains
-    from nwb_isi.readers.sources import trains_in
+    from nwb_isi.readers.assembling import trains_in
 
     return trains_in(trains if several else spiketrains, time_unit)
 

@@ -27,9 +27,9 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings, registry
 from nwb_isi.pipeline.sources import name_of, open_recording, path_of, settings_and_times
 from nwb_isi.progress import TaskProgress
+from nwb_isi.readers.assembling import Source
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.remote.urls import is_remote
-from nwb_isi.readers.sources import Source
 from nwb_isi.recording import keys
 from nwb_isi.recording.custom_statistics import Statistics
 from nwb_isi.recording.epochs import states_table, windows_table

@@ -13,9 +13,9 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.sources import name_of, open_recording, settings_and_times
 from nwb_isi.progress import TaskProgress
+from nwb_isi.readers.assembling import Source
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.metadata import metadata_template
-from nwb_isi.readers.sources import Source
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
 from nwb_isi.text import first_few, printable

@@ -52,7 +52,7 @@ class Pool:
     @contextmanager
     def open_recording(self, file: str) -> Iterator[Recording]:
         """Open one of the files again. Its path is left out of any error, as notes name it."""
-        from nwb_isi.readers.sources import open_source  # It loads every reader.
+        from nwb_isi.readers.assembling import open_source  # It loads every reader.
 
         try:
             with ExitStack() as files:

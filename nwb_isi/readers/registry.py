@@ -15,10 +15,10 @@ from nwb_isi.arguments import in_units, seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.declare.options import flag
 from nwb_isi.errors import InputError
-from nwb_isi.readers.axona import note_unread_lfp
 from nwb_isi.readers.crcns import is_crcns, read_crcns
 from nwb_isi.readers.crcns_pvc3 import is_pvc3, read_pvc3
-from nwb_isi.readers.klusters import is_klusters, read_klusters
+from nwb_isi.readers.klusters.block import read_klusters
+from nwb_isi.readers.klusters.session import is_klusters
 from nwb_isi.readers.lazy import set_spiketrains
 from nwb_isi.readers.matlab.block import is_matlab, read_matlab
 from nwb_isi.readers.mclust import is_mclust, read_mclust
@@ -28,8 +28,8 @@ from nwb_isi.readers.neo_io.detect import is_detected
 from nwb_isi.readers.nwb.block import read_nwb
 from nwb_isi.readers.nwb.opening import is_nwb
 from nwb_isi.readers.paths import read_errors_explained, require_readable
-from nwb_isi.readers.phy import is_phy, read_phy
 from nwb_isi.readers.phy.alf import is_alf, read_alf
+from nwb_isi.readers.phy.block import is_phy, read_phy
 from nwb_isi.readers.plexon.block import is_plexon, read_plexon
 from nwb_isi.readers.plugins import Plugin, installed_plugins
 from nwb_isi.readers.remote.block import read_remote
@@ -39,7 +39,6 @@ from nwb_isi.readers.side_files import side_files
 from nwb_isi.readers.spikeinterface import is_spikeinterface, read_spikeinterface
 from nwb_isi.readers.tables.block import has_rows_of_numbers, is_table, read_table
 from nwb_isi.recording import keys
-from nwb_isi.recording.keys import SETTINGS_USED
 from nwb_isi.recording.trains import loaded
 
 _COUNT_TICKS = {"phy", "klusters", "crcns", "crcns-pvc3", "matlab", "table"}
@@ -122,8 +121,6 @@ def open_block(
     with read_errors_explained(path):
         name, reader = _named(path, settings.format) if settings.format else _detected(path)
         block = reader.read(path, settings, files)
-    if block.annotations.get("neo_io") == "AxonaIO":
-        note_unread_lfp(path, block)
     block.name = path.name or path.resolve().name
     block.file_origin = str(path)
     block.annotations[keys.FORMAT] = name
@@ -136,7 +133,7 @@ def _completed(
     if settings.spike_channel:
         add_spike_channels(block, settings.spike_channel, source)
     used = {setting for setting, formats in _USED_BY.items() if name in formats}
-    used.update(block.annotations.pop(SETTINGS_USED, ()))
+    used.update(block.annotations.pop(keys.SETTINGS_USED, ()))
     if "time_unit" in used and settings.time_unit == "samples":
         used.add("sampling_rate")
     has_side_files = side_files(settings) - {Path(settings.metadata or "").resolve()}

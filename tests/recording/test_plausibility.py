@@ -116,8 +116,10 @@ def test_multi_unit_activity_and_bursts_are_no_pile(rate, shape):
     assert not any(plausibility.has_pile(observe(train).intervals()) for train in trains)
 
 
-def test_each_advised_flag_is_one_that_the_reader_uses():
-    in_memory = {"arrays", "pynwb"}
-    assert plausibility._FORMATS_WITH_TIME_UNIT - in_memory <= registry._USED_BY["time_unit"]
-    assert registry._USED_BY["sampling_rate"] >= plausibility._FORMATS_IN_SAMPLES
-    assert registry._USED_BY["trial_variable"] >= plausibility._FORMATS_WITH_VARIABLES
+def test_a_flag_is_advised_for_just_those_formats_whose_readers_use_it():
+    used_by, in_samples = registry._USED_BY, plausibility._FORMATS_IN_SAMPLES
+    with_time_unit = plausibility._FORMATS_WITH_TIME_UNIT - {"arrays", "pynwb"}
+    assert with_time_unit | in_samples == used_by["time_unit"]
+    assert in_samples <= used_by["sampling_rate"]
+    for setting in ("unit_variable", "trial_variable"):
+        assert used_by[setting] == plausibility._FORMATS_WITH_VARIABLES

@@ -1,4 +1,4 @@
-"""From the sources that a user names to the inputs of a batch."""
+"""Finds the inputs of a batch in the folders, lists and dandisets that a user names."""
 
 import os
 from collections import Counter
@@ -9,9 +9,14 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from nwb_isi.errors import InputError
-from nwb_isi.pipeline.batch.discovery import recordings_in
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.readers.paths import matching, read_errors_explained
+from nwb_isi.readers.crcns import is_crcns
+from nwb_isi.readers.matlab.block import holds_spikes, is_matlab
+from nwb_isi.readers.neo_io.detect import detect, io_named, is_detected
+from nwb_isi.readers.nwb.opening import is_nwb
+from nwb_isi.readers.paths import matching, read_errors_explained, visible_entries
+from nwb_isi.readers.plexon.block import is_plexon
+from nwb_isi.readers.registry import formats_of
 from nwb_isi.readers.remote.addresses import Address, is_dandi, is_dandiset
 from nwb_isi.readers.remote.dandiset import Asset, find_asset, list_assets
 from nwb_isi.readers.remote.urls import (
@@ -26,6 +31,10 @@ from nwb_isi.readers.tables.block import is_table
 from nwb_isi.readers.tables.decoding import unicode_encoding
 
 _LIST_SUFFIXES = ("", ".txt", ".list", ".lst")
+SINGLE_FILES = {"nwb": is_nwb, "plexon": is_plexon, "table": is_table, "matlab": is_matlab}
+"""The formats that need no second file. Asking them is much quicker than asking every format."""
+
+_FOLDER_FORMATS = {"phy", "klusters", "mclust", "crcns", "crcns-pvc3", "alf", "spikeinterface"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +106,7 @@ def _local(paths: list[Path], ignored: Collection[Path], settings: Settings) -> 
     for path in paths:
         if path.is_dir():
             named = settings.format or ("matlab" if settings.variable else None)
-            found |= dict.fromkeys(recordings_in(path, ignored, named))
+            found |= dict.fromkeys(_recordings_in(path, ignored, named))
         elif Path(os.path.realpath(path)) not in ignored:
             found[path] = None
     folders = {path.parent if path in found or not path.is_dir() else path for path in paths}
@@ -163,3 +172,77 @@ def _input_of(asset: Asset, url: str) -> Input:
 
 def _url_path(url: str) -> str:
     return unquote(urlsplit(public_url(url)).path)
+
+
+def _recordings_in(root: Path, ignored: Collection[Path], format: str | None) -> Iterator[Path]:
+    """Yield the recordings at and below `root`, and the folders that can't be listed.
+
+    `ignored` holds resolved paths. A folder that is linked twice is entered once.
+    """
+    waiting: list[tuple[Path, frozenset[str]]] = [(root, frozenset())]
+    seen = set(ignored)
+    while waiting:
+        folder, around = waiting.pop()
+        if (target := folder.resolve()) in seen:
+            continue
+        seen.add(target)
+        try:
+            files, folders = _listed(folder)
+            formats = _folder_formats(folder, files) - (around & {"crcns", "neo"})
+        except (OSError, InputError):
+            yield folder
+            continue
+        if formats:
+            yield folder
+        if formats.isdisjoint({"nwb", "spikeinterface"}):
+            around |= formats
+            files = [file for file in files if Path(os.path.realpath(file)) not in ignored]
+            yield from _recordings_among(files, bool(around), format)
+            waiting += [(below, around) for below in reversed(folders)]
+
+
+def _listed(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the visible files, with dangling links and without pipes, and the folders."""
+    paths = [Path(entry) for entry in visible_entries(folder)]
+    files = [path for path in paths if path.is_file() or not path.exists()]
+    return files, [path for path in paths if path.is_dir()]
+
+
+def _folder_formats(folder: Path, files: list[Path]) -> set[str]:
+    # The CRCNS reader claims every folder above its files, and `is_neo` more than it can read.
+    formats = set(formats_of(folder)) - {"crcns", "neo"}
+    if any(map(is_crcns, files)):
+        formats.add("crcns")
+    return formats or ({"neo"} if is_detected(folder) else set())
+
+
+def _recordings_among(files: list[Path], in_recording: bool, format: str | None) -> Iterator[Path]:
+    """Inside a recording's folder, tables and raw signals are its parts and no recordings."""
+    sessions = set()
+    for file in files:
+        try:
+            found = _file_format(file, format)
+            if found is None or (in_recording and found in ("table", "neo", "matlab")):
+                continue
+            if found == "neo" and is_detected(file):
+                # Neo opens a.nev and a.ns5, or a.vhdr and a.eeg, as one.
+                io, opened = detect(file)
+                if (io, opened.stem) in sessions:
+                    continue
+                sessions.add((io, opened.stem))
+        except (OSError, InputError):
+            pass  # Its row says why it can't be read.
+        yield file
+
+
+def _file_format(file: Path, format: str | None) -> str | None:
+    suffix = file.suffix.lower()
+    if suffix in (".csv", ".tsv", ".xlsx") and not file.exists():
+        return "table"
+    for name, recognises in SINGLE_FILES.items():
+        if recognises(file):
+            return name if name != "matlab" or format == "matlab" or holds_spikes(file) else None
+    named = getattr(io_named(format), "extensions", ()) if format else ()
+    if is_detected(file) or suffix[1:] in map(str.lower, named):
+        return "neo"
+    return next((name for name in formats_of(file) if name not in {*_FOLDER_FORMATS, "neo"}), None)

@@ -13,14 +13,13 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from nwb_isi.declare.results import RUN_RECORD
-from nwb_isi.pipeline.batch.discovery import SINGLE_FILES
-from nwb_isi.pipeline.batch.inputs import Input
+from nwb_isi.pipeline.batch.inputs import SINGLE_FILES, Input
 from nwb_isi.pipeline.record import recorded_settings
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
 from nwb_isi.readers.paths import read_errors_explained, require_readable
-from nwb_isi.readers.phy import is_phy
+from nwb_isi.readers.phy.block import is_phy
 from nwb_isi.readers.remote.urls import is_remote, require_extra
 from nwb_isi.store.links import linked_files
 from nwb_isi.version import __version__

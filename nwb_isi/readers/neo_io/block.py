@@ -15,7 +15,7 @@ from neo.io.basefromrawio import BaseFromRaw
 from nwb_isi.arguments import hertz, seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.axona import read_tetrodes, tetrode_files
+from nwb_isi.readers.axona import note_unread_lfp, read_tetrodes, tetrode_files
 from nwb_isi.readers.lazy import LazyAnalogSignal, set_spiketrains
 from nwb_isi.readers.neo_io.abf import complete_abf
 from nwb_isi.readers.neo_io.detect import detect, io_named, might_be_neo
@@ -142,6 +142,8 @@ def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
         block.annotations[keys.SIMULATED] = True
     if name in VENDORS:
         sorted_only(block, path, settings, rule=VENDORS[name].rule)
+    if name == "AxonaIO":
+        note_unread_lfp(path, block)
     return block
 
 
