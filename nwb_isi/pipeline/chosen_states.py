@@ -96,10 +96,7 @@ def warn_of_several_clocks(recording: Recording, series: Sequence[Series]) -> No
 
 
 def chosen_states(
-    recording: Recording,
-    names: Sequence[str],
-    given: Sequence[neo.Epoch],
-    found: FoundStates,
+    recording: Recording, names: Sequence[str], given: Sequence[neo.Epoch], found: FoundStates
 ) -> list[neo.Epoch]:
     """Return an epoch for each state. States of equal name from two sources stay apart."""
     sources = [(name, _rows_named(recording, name, found)) for name in dict.fromkeys(names)]

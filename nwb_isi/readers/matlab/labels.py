@@ -12,6 +12,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.matlab.paths import walk
 from nwb_isi.readers.matlab.values import Cells, Numbers, Opaque, Struct, Value
+from nwb_isi.readers.partitions import keep_refractory_period
 
 Label = int | float | str
 
@@ -19,7 +20,6 @@ _N_SAMPLES, _SAMPLE_SIZE = 8, 125_000
 _MIN_SPIKES = 10
 _MAX_COLUMNS = 8
 _MAX_WARNINGS = 4
-_MIN_CHANGES = 50
 # A name has the first of these roles that it matches, once it is written as in `peak_channel`.
 _ROLES = {
     "session": r"animal|subject|mouse|monkey|session|(^|_)(rat|file|recording)(_|id|$)",
@@ -262,7 +262,7 @@ def _list_unused(
         intervals, differ = map(np.concatenate, zip(*pairs, strict=True))
         # The clusters of one electrode share its dead time, and so can look like one neuron.
         could_describe = has_units and role not in ("unit", "trial", "session")
-        if differ.any() and not (could_describe and _is_one_neuron(intervals, differ)):
+        if differ.any() and not (could_describe and keep_refractory_period(intervals[differ])):
             unused.append(path)
     return unused
 
@@ -276,13 +276,3 @@ def _pair_spikes(times: Numbers, labels: Labels, *used: Labels) -> tuple[FloatAr
     is_within = (steps[1:] == 0).all(axis=0) & np.isfinite(steps[0])
     codes = np.nan_to_num(_sample(labels.codes), nan=np.inf)[order]
     return steps[0, is_within], (codes[1:] != codes[:-1])[is_within]
-
-
-def _is_one_neuron(intervals: FloatArray, differ: np.ndarray) -> bool:
-    """Return whether spikes with different labels keep a refractory period between them."""
-    across = intervals[differ]
-    if len(across) < _MIN_CHANGES:
-        return False
-    # Independent trains would have 15 to 20 intervals below this, in any unit of time.
-    short = 20 * np.median(across) / np.log(2) / len(across)
-    return bool(np.count_nonzero(across <= short) <= 2)

@@ -16,11 +16,7 @@ from nwb_isi.readers.phy.alf import alf_sortings
 from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import (
-    assigned_clusters,
-    clock_rate,
-    sorter_block,
-)
+from nwb_isi.readers.sorter_output import assigned_clusters, clock_rate, sorter_block
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import NOISE, sorting_label

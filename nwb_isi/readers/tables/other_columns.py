@@ -11,17 +11,17 @@ import pandas as pd
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.notes import Level, Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.tables.cells import MISSING
-from nwb_isi.readers.tables.headings import GROUP_OF_CHANNELS, Heading
-from nwb_isi.readers.tables.layouts import FEWEST_WAVEFORM_SAMPLES, SpikeRows
-from nwb_isi.readers.tables.partitions import (
+from nwb_isi.readers.partitions import (
     Neighbours,
     combine_codes,
     has_silent_gaps,
     number_runs,
     numbers_restart,
 )
+from nwb_isi.readers.settings import ReadSettings
+from nwb_isi.readers.tables.cells import MISSING
+from nwb_isi.readers.tables.headings import GROUP_OF_CHANNELS, Heading
+from nwb_isi.readers.tables.layouts import FEWEST_WAVEFORM_SAMPLES, SpikeRows
 from nwb_isi.readers.tables.saved_table import Evidence, SavedTable
 from nwb_isi.text import counted, first_few
 
@@ -32,7 +32,6 @@ _OF_ANIMALS = re.compile(r"animal|subject|rat|mouse", re.I)
 _OF_CHANNELS = re.compile(r"chan|elec|^ch", re.I)
 _OF_SPIKES = re.compile(r"(?<![a-z])(amp|depth|width|height|snr)", re.I)
 _OF_TRIALS = re.compile(r"start|onset", re.I)
-_ALL = slice(None)
 _MIN_RESTARTS = 4
 _MIN_SPIKES_THAT_SHOW_A_GAP = 10  # in a trial, of all units
 _MAX_VALUES_OF_MEASURE = 100
@@ -60,7 +59,7 @@ class Meanings:
         cls, table: SavedTable, layout: SpikeRows, times: FloatArray, settings: ReadSettings
     ) -> "Meanings":
         """Take the columns that the user names, and judge the rest unless the layout is named."""
-        rows = np.flatnonzero(~np.isnan(times)) if np.isnan(times).any() else _ALL
+        rows = np.flatnonzero(~np.isnan(times)) if np.isnan(times).any() else slice(None)
         meanings = cls(
             table,
             times[rows],
@@ -253,20 +252,19 @@ class Meanings:
         is_known = np.all(codes, axis=0)
         if not is_known.any():
             return False
-        trains, trials = self._number_trains(within, _ALL), combine_codes(codes)
+        trains, trials = self._number_trains(within), combine_codes(codes)
         pairs = Neighbours.of(self.times[is_known], trains[is_known], trials[is_known])
         if is_known.all() or not pairs.are_in_sequence:
             return pairs.are_in_sequence
         n_changes = Neighbours.of(self.times, trains, is_known.astype(np.int64)).differ.sum()
         return bool(n_changes <= 2 * (pairs.differ.sum() + len(np.unique(trains))))
 
-    def _pair(self, within: list[int], column: int, rows: IntArray | slice = _ALL) -> Neighbours:
-        trains = self._number_trains(within, rows)
-        return Neighbours.of(self.times[rows], trains, self._code(column)[rows])
+    def _pair(self, within: list[int], column: int) -> Neighbours:
+        return Neighbours.of(self.times, self._number_trains(within), self._code(column))
 
-    def _number_trains(self, columns: list[int], rows: IntArray | slice) -> IntArray:
-        codes = [self._code(column)[rows] for column in columns]
-        return combine_codes(codes or [np.zeros(len(self.times[rows]), dtype=np.int64)])
+    def _number_trains(self, columns: list[int]) -> IntArray:
+        codes = [self._code(column) for column in columns]
+        return combine_codes(codes or [np.zeros(len(self.times), dtype=np.int64)])
 
     def _code(self, column: int) -> IntArray:
         if column not in self._codes:

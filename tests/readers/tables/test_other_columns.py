@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from nwb_isi.declare.notes import notes_of
 from nwb_isi.errors import InputError
-from nwb_isi.readers.tables.partitions import has_silent_gaps
+from nwb_isi.readers.partitions import has_silent_gaps
 
 ORDERS = ("time", "unit", "value", "shuffled")
 TYPES = {

@@ -16,6 +16,7 @@ _SHORT_FRACTION_OF_MEAN = 0.1
 _MAX_RATE = 200.0  # Hz
 _MAX_P = 1e-4
 _MAX_FALLING_FRACTION = 0.25
+_MIN_CHANGES = 50
 
 
 def combine_codes(codes: list[IntArray]) -> IntArray:
@@ -123,6 +124,18 @@ class Neighbours:
         """Count the unlike pairs within the limit, and those due between independent trains."""
         p_close = -np.expm1(-limit / np.maximum(self.mean_intervals, _REFRACTORY))
         return int((self.intervals < limit)[self.differ].sum()), float(p_close[self.differ].sum())
+
+
+def keep_refractory_period(across: FloatArray) -> bool:
+    """Return whether the intervals between spikes of different values could be one neuron's.
+
+    Unlike `Neighbours.are_of_one_neuron`, this serves times whose unit is not known yet.
+    """
+    if len(across) < _MIN_CHANGES:
+        return False
+    # Independent trains would have 15 to 20 intervals below this, in any unit of time.
+    short = 20 * np.median(across) / np.log(2) / len(across)
+    return bool(np.count_nonzero(across <= short) <= 2)
 
 
 def number_runs(times: FloatArray, values: IntArray) -> IntArray:
