@@ -14,8 +14,10 @@ from .declare.columns import Table as Table
 from .declare.notes import Note as Note
 from .declare.options import Options as Options
 from .declare.options import option as option
+from .declare.report import Card as Card
 from .declare.report import Finding as Finding
 from .declare.report import Panel as Panel
+from .declare.report import Rank as Rank
 from .errors import AnalysisError as AnalysisError
 from .errors import ArgumentError as ArgumentError
 from .errors import InputError as InputError

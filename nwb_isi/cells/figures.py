@@ -150,7 +150,9 @@ def measured_cells(results: Tables) -> pd.DataFrame:
 def figures(tables: Tables) -> Iterator[Panel]:
     if len(measured_cells(tables)):
         caption = "Firing rate against spike width, by putative class, for units with a waveform."
-        yield Panel("Cells", "cell-classes", caption, partial(plot_cell_classes, tables))
+        yield Panel(
+            "Cells", "cell-classes", caption, partial(plot_cell_classes, tables), tag="cell classes"
+        )
     if has(tables, "cell_properties") and len(filled(tables["cell_properties"], "waveform")):
         caption = "Mean waveforms by putative class, scaled alike and aligned on their troughs."
         yield Panel("Cells", "waveforms", caption, partial(plot_waveforms, tables))

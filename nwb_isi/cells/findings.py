@@ -6,10 +6,12 @@ import pandas as pd
 
 from nwb_isi.cells.tables import CELL_PROPERTIES, INTERNEURON, PYRAMIDAL, UNCLASSIFIED
 from nwb_isi.declare.columns import FAILED, OK, PASSED
-from nwb_isi.declare.report import Finding, in_ms
+from nwb_isi.declare.report import Card, Finding, Rank, in_ms
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import NO_WAVEFORM, NOT_MEASURED
 from nwb_isi.text import counted
+
+_CELLS_RANK = Rank(card=Card(40, ("cell classes",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -18,7 +20,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     table = results[CELL_PROPERTIES.name]
     method = results.recorded("setting").get("cell_class_method", "rule")
     if lines := [*_classes(table, method), *_quality(table)]:
-        yield Finding("Cells", lines)
+        yield Finding("Cells", lines, _CELLS_RANK)
 
 
 def _classes(table: pd.DataFrame, method: str) -> Iterator[str]:

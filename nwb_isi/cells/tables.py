@@ -87,6 +87,7 @@ CELL_PROPERTIES = Table(
             )
         ),
     ),
+    known_for=("cell_class", "trough_to_peak", "half_width"),
 )
 # `--select` reads these columns, so they show why a unit was left out.
 CELL_PROPERTIES = replace(CELL_PROPERTIES, is_selected=False)
@@ -104,6 +105,7 @@ AUTOCORRELOGRAMS = Table(
         Column("fit_rates", "float", "The fit to narrow_rates, if any.", "Hz", ragged=True),
     ),
     is_joined=False,
+    given_when="since format 0.2.0",
 )
 
 TABLES: tuple[Table, ...] = (CELL_PROPERTIES, AUTOCORRELOGRAMS)

@@ -23,9 +23,12 @@ Sections = Mapping[str, type[Options]]
 MODULE_OF_FUNCTION = {
     **dict.fromkeys(("find_units", "find_states", "check", "per_unit", "per_series"), "step"),
     **dict.fromkeys(("run", "preview", "explain_nothing", "pool"), "step"),
-    **dict.fromkeys(("findings", "methods"), "findings"),
+    **dict.fromkeys(("findings", "methods", "facts", "index_cells"), "findings"),
     **dict.fromkeys(("figures", "unit_curves"), "figures"),
 }
+
+DECLARED: dict[str, "Analysis"] = {}
+"""Each analysis enters itself here by name, so that a figure can say what gives a missing table."""
 
 
 class NothingFound(NamedTuple):
@@ -93,6 +96,14 @@ class Analysis:
     unit_curves : callable
         ``unit_curves(results, keys)`` yields each (unit, state) with the histogram and the fitted
         curves for the report's view of it.
+    facts : callable
+        ``facts(results)`` yields a few words on what was analysed, for under the report's title.
+    index_cells : callable
+        ``index_cells(results)`` yields pairs of a column of a batch's index and a recording's cell.
+    index_reads : tuple of str
+        The tables that `index_cells` reads.
+    leads_comparison : bool
+        Whether its findings come before the others in the summary of `compare`.
     pool_gives : tuple of Table
         The tables that `pool` yields.
     pool_reads : tuple of str
@@ -151,6 +162,10 @@ class Analysis:
     explain_nothing: Callable[..., NothingFound | None] | None = None
     input_needed: str = ""
     unit_curves: Callable[..., Outputs] | None = None
+    facts: Callable[..., Iterable[str]] | None = None
+    index_cells: Callable[..., Iterable[tuple[str, str]]] | None = None
+    index_reads: tuple[str, ...] = ()
+    leads_comparison: bool = False
     pool_gives: tuple[Table, ...] = ()
     pool_reads: tuple[str, ...] = ()
     pool_settings: type[Options] | Sections | None = None
@@ -167,6 +182,9 @@ class Analysis:
     fails_alone: bool = True
     folder: str = ""
     defines: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        DECLARED.setdefault(self.name, self)
 
     @property
     def choice(self) -> str:

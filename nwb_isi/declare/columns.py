@@ -99,6 +99,10 @@ class Table:
     """Whether they are also in the report's table, and among the units that `compare` pools."""
     max_pooled_rows: int | None = None
     """Of more rows than this in one file, `compare` reads a random sample."""
+    given_when: str = ""
+    """What a run needs to have rows in it, such as "with --events", for a figure's refusal."""
+    known_for: tuple[str, ...] = ()
+    """The columns for which a figure's refusal says how to get this table."""
 
     @classmethod
     def infer(cls, name: str, frame: "pd.DataFrame") -> "Table":

@@ -1,7 +1,7 @@
 """What an analysis says of its results: findings, figures and the papers that it cites."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 from nwb_isi.text import first_few
 
@@ -48,11 +48,60 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Finding(NamedTuple):
-    """A few sentences under a title."""
+class Card(NamedTuple):
+    """A finding's claim to stand at the top of the report, with a figure.
 
+    The four cards of lowest `order` are shown. Each takes the first free panel that has one of its
+    `tags`, which are tried in turn. Without such a panel there is no card.
+    """
+
+    order: int
+    tags: tuple[str, ...]
+
+
+class Rank(NamedTuple):
+    """Where a finding stands in the summary and the report. By default it is a plain headline.
+
+    Parameters
+    ----------
+    shown : str
+        What the brief summary gives of it. "in full" is for what the numbers rest on, which the
+        report also puts first.
+    fold_order : int, optional
+        Where there are too many headlines, those that have one are folded away, the lowest first.
+    card, trace_card : Card, optional
+        Its card in a report on units, and in one on membrane potentials alone.
+    leads_traces : bool
+        Whether, if shown in full, it also comes first in a report on membrane potentials alone.
+    """
+
+    shown: Literal["headline", "first lines", "in full"] = "headline"
+    fold_order: int | None = None
+    card: Card | None = None
+    trace_card: Card | None = None
+    leads_traces: bool = True
+
+
+HEADLINE, IN_FULL = Rank(), Rank("in full")
+
+
+class _Text(NamedTuple):
     title: str
     lines: list[str]
+
+
+class Finding(_Text):
+    """A few sentences under a title. It is the pair of those two, and carries a `Rank` beside."""
+
+    rank = HEADLINE
+
+    def __new__(cls, title: str, lines: list[str], rank: Rank = HEADLINE) -> Self:
+        finding = super().__new__(cls, title, lines)
+        finding.rank = rank
+        return finding
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**{**self._asdict(), "rank": self.rank, **changes})
 
 
 def by_reason(things: Iterable[tuple[str, str]]) -> list[str]:
@@ -68,16 +117,32 @@ def p_value(value: float) -> str:
 
 
 class Panel(NamedTuple):
-    """One figure: `draw(ax=axes)` draws it, and `name` is the stem of its file."""
+    """One figure: `draw(ax=axes)` draws it, and `name` is the stem of its file.
+
+    A `Card` asks for it by its `tag`. A wide one takes the whole width of the page.
+    """
 
     section: str
     name: str
     caption: str
     draw: Callable[..., Any]
+    tag: str = ""
+    is_wide: bool = False
 
 
 def in_ms(*seconds: float) -> str:
     return " and ".join(f"{one * 1e3:,g}" for one in seconds) + " ms"
+
+
+def format_duration(seconds: float) -> str:
+    """Return a length of time in a unit that suits it.
+
+    >>> format_duration(61.2), format_duration(1200), format_duration(9000)
+    ('61 s', '20 min', '2.5 h')
+    """
+    if seconds >= 7200:
+        return f"{seconds / 3600:,.1f} h"
+    return f"{seconds / 60:.0f} min" if seconds >= 300 else f"{seconds:.0f} s"
 
 
 def span(values: list[float], unit: str) -> str:

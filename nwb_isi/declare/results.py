@@ -64,6 +64,7 @@ ANALYSED_STATES = Table(
         Column("stop_time", "float", "When it ends; that instant is not part of it.", "s"),
         Column("state", "text", "The state's name in the other tables."),
     ),
+    given_when="with --states",
 )
 
 OBSERVED_WINDOWS = Table(

@@ -16,6 +16,7 @@ ANALYSIS = Analysis(
     describes_units=True,
     gives=tables.TABLES,
     reports_on=(POOLED_UNITS,),
+    leads_comparison=True,
     thread_safe=True,
     defines=(
         "check",

@@ -15,6 +15,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import MODEL_NAMES, Panel, Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
+from nwb_isi.intervals.comparisons.figures import draw_columns, plot_distribution, statistics_of
 from nwb_isi.intervals.curves import Curves, Key, fitted_models, histogram_curves
 from nwb_isi.intervals.histograms import bin_edges, histogram_row
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
@@ -32,7 +33,6 @@ from nwb_isi.plots.chosen_rows import (
     matching,
     of_unit,
     only_results,
-    statistics_of,
     stored,
 )
 from nwb_isi.plots.chosen_units import (
@@ -45,7 +45,6 @@ from nwb_isi.plots.style import DASHES, MARKERS, literal, state_name
 from nwb_isi.recording.stretches import merge
 from nwb_isi.recording.units import Unit
 from nwb_isi.spiketrains import as_trains, unit_rows
-from nwb_isi.stats.figures import draw_columns, plot_distribution
 from nwb_isi.text import counted
 
 # Shorter, for legends and axes.
@@ -505,6 +504,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
                 "The gamma shape k of each unit, over the whole recording. Under 1 a unit fires in "
                 "bursts, at 1 like a Poisson process, and over 1 regularly.",
                 partial(plot_distribution, tables),
+                tag="shapes",
             )
         yield from _one_unit(tables)
         if several:
@@ -512,7 +512,13 @@ def figures(tables: Tables) -> Iterator[Panel]:
     if has(tables, "unit_activity"):
         if len(filled(tables["unit_activity"], "raster_times")) > 1:
             caption = "The first spikes of the recording, a unit to a row."
-            yield Panel("Intervals", "spike-trains", caption, partial(plot_spike_trains, tables))
+            yield Panel(
+                "Intervals",
+                "spike-trains",
+                caption,
+                partial(plot_spike_trains, tables),
+                is_wide=True,
+            )
         yield Panel(
             "Intervals",
             "firing-rates",
@@ -531,6 +537,7 @@ def _one_unit(tables: Tables) -> Iterator[Panel]:
         "interval-histogram",
         f"The intervals of {whose}, and the counts that the fitted models expect.",
         partial(plot_isi_histogram, tables),
+        tag="histogram",
     )
     yield Panel(
         "Intervals",

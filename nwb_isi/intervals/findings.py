@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Finding, in_ms
+from nwb_isi.declare.report import Card, Finding, Rank, in_ms
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import FROM_CLOCKS, FROM_THE_USER, FROM_WINDOWS, NOISE_STATUS
 from nwb_isi.intervals.models.findings import fits_poorly
@@ -24,6 +24,10 @@ _OBSERVED = {
     f"of the rest were taken as not recorded. {_HELD}",
     FROM_THE_USER: "The observed time was limited to given stretches.",
 }
+_INTERVALS_RANK = Rank(card=Card(20, ("shapes", "histogram")), trace_card=Card(50, ("histogram",)))
+_STATES_RANK = Rank(card=Card(70, ("shape by state",)))
+# A patched cell's few spikes are no news to someone who came for its trace.
+_UNITS_RANK = Rank("in full", leads_traces=False)
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -35,14 +39,16 @@ def findings(results: RunTables) -> Iterator[Finding]:
     analysed = whole[whole["status"] == OK]
     lines = [f"{len(analysed):,} of {counted(len(whole), 'unit')} analysed."]
     lines += [f"Left out: {reason}." for reason in reasons(whole)]
-    yield Finding("Units", lines + list(doubts(whole)) + _cleaning(whole))
+    yield Finding("Units", lines + list(doubts(whole)) + _cleaning(whole), _UNITS_RANK)
     if len(analysed):
-        yield Finding("Intervals", [*_shapes(analysed, results), *_steadiness(analysed)])
+        yield Finding(
+            "Intervals", [*_shapes(analysed, results), *_steadiness(analysed)], _INTERVALS_RANK
+        )
     states = table[table["state"] != ALL].groupby("state", sort=False)
     if lines := [_state(str(state), rows) for state, rows in states]:
         in_states = table[(table["state"] != ALL) & (table["status"] == OK)]
         headline = [_by_state(in_states)] if len(lines) > 1 else []
-        yield Finding("States", [*headline, *first_few(lines, 8)])
+        yield Finding("States", [*headline, *first_few(lines, 8)], _STATES_RANK)
 
 
 def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
@@ -52,7 +58,7 @@ def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
     median = (
         f"; median gamma shape {analysed['gamma_shape'].median():#.3g}" if len(analysed) else ""
     )
-    yield Finding("Units", [f"{line}{median}."])
+    yield Finding("Units", [f"{line}{median}."], _UNITS_RANK)
 
 
 def reasons(statistics: pd.DataFrame) -> list[str]:

@@ -136,6 +136,7 @@ UNIT_ACTIVITY = Table(
         Column("raster_times", "float", "The spikes from first_time on.", "s", ragged=True),
     ),
     is_joined=False,
+    given_when="since format 0.2.0",
 )
 
 TABLES = (ISI_STATISTICS, ISI_HISTOGRAMS, UNIT_ACTIVITY)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from nwb_isi.declare.analysis import Analysis
 
-_GIVEN_ONLY_RESULTS = ("findings", "methods", "figures", "unit_curves")
+_GIVEN_ONLY_RESULTS = ("findings", "methods", "figures", "unit_curves", "facts", "index_cells")
 
 
 class AddedAnalysis(Analysis):

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
+from nwb_isi.declare.results import RUN_NOTES
 from nwb_isi.errors import NwbIsiError, OutputError
 from nwb_isi.pipeline.batch.task import FAILED
-from nwb_isi.pipeline.registry import CATALOGUE
+from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.summary import gather
 from nwb_isi.plots.report.page import index_page, is_our_page
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.store.destination import write_whole
@@ -19,7 +21,6 @@ from nwb_isi.store.results import Results, load_tables
 from nwb_isi.text import counted
 
 INDEX = "index.html"
-_READ = ("isi_statistics", "vm_series", "vm_verdicts", "isi_run_notes")
 _BLANK = dict.fromkeys(
     ("report", "units", "rate", "shape", "quartiles", "repeats", "remark", "warnings"), ""
 )
@@ -77,8 +78,10 @@ def _recording(folder: Path, row: dict[Any, Any]) -> dict[str, Any]:
     cells["failed"] = row["status"] == FAILED
     if not output:
         return cells | {"remark": row["reason"]}
+    names = [name for analysis in registry().analyses for name in analysis.index_reads]
+    names += [registry().main_table.name, RUN_NOTES.name]
     try:
-        results = load_tables(folder / output, CATALOGUE, _READ)
+        results = load_tables(folder / output, registry().tables, names)
     except NwbIsiError as error:
         return cells | {"failed": True, "remark": str(error)}
     if _has_report(folder, output):
@@ -86,13 +89,13 @@ def _recording(folder: Path, row: dict[Any, Any]) -> dict[str, Any]:
     if results.recorded("source").get("simulated"):
         cells["remark"] = "Simulated data."
     cells["warnings"] = results.notes("warning")
-    return cells | _of_units(results) | {"repeats": _repeats(results)}
+    return cells | _of_units(results) | dict(gather("index_cells", results))
 
 
 def _of_units(results: Results) -> dict[str, Any]:
-    if "isi_statistics" not in results:
+    if (table := results.get(registry().main_table.name)) is None:
         return {}
-    whole = results["isi_statistics"][results["isi_statistics"]["state"] == ALL]
+    whole = table[table["state"] == ALL]
     analysed = whole[whole["status"] == OK]
     cells = {"units": f"{len(analysed):,} of {len(whole):,}"}
     if analysed.empty:
@@ -106,12 +109,3 @@ def _of_units(results: Results) -> dict[str, Any]:
         # Their places on a logarithmic axis from 0.1 to 10.
         "quartiles": np.clip((np.log10(quartiles) + 1) / 2, 0, 1).round(3).tolist(),
     }
-
-
-def _repeats(results: Results) -> str:
-    if not results.has_values("vm_series"):
-        return ""
-    found = counted(int(results["vm_series"]["n_repeats"].sum()), "repeat")
-    verdicts = Counter(results["vm_verdicts"]["verdict"] if "vm_verdicts" in results else ())
-    said = [one if verdicts.total() == 1 else f"{one} in {n:,}" for one, n in verdicts.items()]
-    return "; ".join([found, *said])

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from importlib.metadata import EntryPoint
 from typing import NamedTuple
 
-from nwb_isi import cells, intervals, repeats, states, stats, subtypes
+from nwb_isi import cells, intervals, repeats, states, subtypes
 from nwb_isi.cells import responses
 from nwb_isi.declare import results
 from nwb_isi.declare.analysis import Analysis, Sections
@@ -16,7 +16,7 @@ from nwb_isi.declare.columns import RESERVED_NAMES, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import Options
 from nwb_isi.installed import entry_points
-from nwb_isi.intervals import models
+from nwb_isi.intervals import comparisons, models
 from nwb_isi.pipeline.added import AddedAnalysis
 from nwb_isi.repeats import pooled, spikes, surrogates, traits
 from nwb_isi.subtypes import contrasts, firing_types, validation
@@ -32,7 +32,7 @@ _DECLARED = (
     responses.ANALYSIS,
     contrasts.ANALYSIS,
     states.ANALYSIS,
-    stats.ANALYSIS,
+    comparisons.ANALYSIS,
     spikes.ANALYSIS,
     repeats.ANALYSIS,
     surrogates.ANALYSIS,

@@ -6,62 +6,69 @@ from functools import partial
 from typing import Any
 
 from nwb_isi.declare.analysis import Analysis
-from nwb_isi.declare.report import Finding, Panel
+from nwb_isi.declare.report import IN_FULL, Finding, Panel, Rank
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.pipeline.settings import registry
 from nwb_isi.readers.remote.addresses import cited
 from nwb_isi.store.results import Results
 from nwb_isi.text import counted, first_few
 
-SOURCE, PLANTED, LEFT_OUT, NOTES = "Source", "Planted", "Left out", "Notes"
-_ACROSS_FILES = "Across files"
-IN_FULL = (PLANTED, "Units", "Not searched", _ACROSS_FILES, LEFT_OUT)
-"""The findings that say what the numbers rest on. No line of theirs is ever folded away."""
-_NOTES_IN_BRIEF = 3
+_MAX_FIRST_LINES = 3
 _MAX_HEADLINES = 8
-# Where there are more headlines than that, these give way, the first first.
-_DETAILS = (
-    *("Spikes", "Control", "Repeats in states", "Subtypes elsewhere", "Traits", "Coupling", "LFP"),
-    *("Validation of subtypes", "Models", "Firing types", "Comparisons"),
-)
 
 
 def details(findings: list[Finding]) -> list[Finding]:
     """Return the findings for which one screen has no room."""
-    headlines = [one for one in findings if one.title not in (SOURCE, NOTES, *IN_FULL)]
-    minor = [one for title in _DETAILS for one in headlines if one.title == title]
-    return [one for one in findings if one in minor[: max(len(headlines) - _MAX_HEADLINES, 0)]]
+    headlines = [finding for finding in findings if finding.rank.shown == "headline"]
+    minor = [finding for finding in headlines if finding.rank.fold_order is not None]
+    minor.sort(key=lambda finding: finding.rank.fold_order or 0)
+    folded = minor[: max(len(headlines) - _MAX_HEADLINES, 0)]
+    return [finding for finding in findings if finding in folded]
 
 
 def in_brief(findings: list[Finding]) -> list[Finding]:
     """Return the headlines of the main findings, and all that was left out."""
     folded = details(findings)
-    return [
-        Finding(title, first_few(lines, _NOTES_IN_BRIEF))
-        if title == NOTES
-        else Finding(title, lines if title in IN_FULL else lines[:1])
-        for title, lines in findings
-        if (title, lines) not in folded
-    ]
+    return [_shorten(finding) for finding in findings if finding not in folded]
+
+
+def _shorten(finding: Finding) -> Finding:
+    if finding.rank.shown == "first lines":
+        return finding._replace(lines=first_few(finding.lines, _MAX_FIRST_LINES))
+    return finding if finding.rank.shown == "in full" else finding._replace(lines=finding.lines[:1])
 
 
 def summarise(results: Results) -> list[Finding]:
     """Return the findings of one run, or of a comparison."""
     source = results.recorded("source")
-    found = [about_the_source(results)]
+    simulated = " (simulated data)" if source.get("simulated") else ""
+    found = [Finding("Source", [f"{source.get('name')}{simulated}"], IN_FULL)]
     if planted := source.get("planted"):
-        found.append(Finding(PLANTED, list(planted)))
-    for analysis in _leading_first(results):
+        found.append(Finding("Planted", list(planted), IN_FULL))
+    analyses = _leading_first(results)
+    if results.is_pooled:
+        analyses.sort(key=lambda analysis: not analysis.leads_comparison)
+    for analysis in analyses:
         found += _said_by(analysis, "findings", results) or _sizes(analysis, results)
-    return found + remarks(results)
+    if left_out := results.notes("left out"):
+        found.append(Finding("Left out", first_few(left_out, 8), IN_FULL))
+    if notes := results.notes("note"):
+        found.append(Finding("Notes", first_few(notes, 8), Rank("first lines")))
+    return found
 
 
 def is_about_a_trace(results: Results) -> bool:
-    """Whether a membrane potential was searched, and there is no unit but the patched cells."""
-    if not results.has_values("vm_series"):
+    """Whether a membrane potential was analysed, and there is no unit but the patched cells."""
+    names = [
+        table.name
+        for analysis in registry().analyses
+        for table in analysis.gives
+        if table.module == "icephys" and table.name in results
+    ]
+    if not any("status" in results[name] and results.has_values(name) for name in names):
         return False
-    units, patched = (results.get(name, {"unit": ()}) for name in ("isi_statistics", "vm_spikes"))
-    return set(units["unit"]) <= set(patched["unit"])
+    patched = {unit for name in names for unit in results[name].get("unit", ())}
+    return set(results.get(registry().main_table.name, {"unit": ()})["unit"]) <= patched
 
 
 def _leading_first(results: Results) -> list[Analysis]:
@@ -103,10 +110,10 @@ def all_panels(results: Results) -> list[Panel]:
     return list(panels.values())
 
 
-def unit_curves(results: Results, keys: list[tuple[int, str]]) -> dict[tuple[int, str], Any]:
-    """Return the curves that the analyses give for the report's view of each (unit, state)."""
-    given = (_said_by(analysis, "unit_curves", results, keys) for analysis in registry().analyses)
-    return {key: curves for pairs in given for key, curves in pairs}
+def gather(part: str, results: Results, *arguments: object) -> list[Any]:
+    """Return all that the analyses yield from their function of one name, such as "facts"."""
+    analyses = registry().analyses
+    return [said for analysis in analyses for said in _said_by(analysis, part, results, *arguments)]
 
 
 def _said_by(analysis: Analysis, part: str, results: Results, *arguments: object) -> list[Any]:
@@ -141,14 +148,3 @@ def _draw_alone(analysis: Analysis, panel: Panel, ax: Any) -> None:
         message = f"A figure of the added analysis {analysis.name} failed: {error!r}"
         warnings.warn(message, NwbIsiWarning, stacklevel=2)
         ax.set_title("This figure could not be drawn.")
-
-
-def about_the_source(results: Results) -> Finding:
-    source = results.recorded("source")
-    simulated = " (simulated data)" if source.get("simulated") else ""
-    return Finding(SOURCE, [f"{source.get('name')}{simulated}"])
-
-
-def remarks(results: Results) -> list[Finding]:
-    levels = {LEFT_OUT: results.notes("left out"), NOTES: results.notes("note")}
-    return [Finding(title, first_few(notes, 8)) for title, notes in levels.items() if notes]

@@ -17,6 +17,9 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # A figure may be asked for another analysis's column, and then says what gives that.
+    for home in _HOMES.values():
+        import_module(home.partition(".figures")[0])
     return getattr(import_module(_HOMES[name]), name)
 
 

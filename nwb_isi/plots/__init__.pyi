@@ -5,6 +5,10 @@ from nwb_isi.cells.responses.figures import plot_drug_response as plot_drug_resp
 from nwb_isi.cells.responses.figures import plot_event_histogram as plot_event_histogram
 from nwb_isi.cells.responses.figures import plot_population_response as plot_population_response
 from nwb_isi.cells.responses.figures import plot_raster as plot_raster
+from nwb_isi.intervals.comparisons.figures import plot_between_states as plot_between_states
+from nwb_isi.intervals.comparisons.figures import plot_distribution as plot_distribution
+from nwb_isi.intervals.comparisons.figures import plot_groups as plot_groups
+from nwb_isi.intervals.comparisons.figures import plot_scatter as plot_scatter
 from nwb_isi.intervals.figures import plot_firing_rates as plot_firing_rates
 from nwb_isi.intervals.figures import plot_isi_cumulative as plot_isi_cumulative
 from nwb_isi.intervals.figures import plot_isi_histogram as plot_isi_histogram
@@ -32,10 +36,6 @@ from nwb_isi.repeats.traits.figures import plot_voltages as plot_voltages
 from nwb_isi.states.figures import plot_hypnogram as plot_hypnogram
 from nwb_isi.states.figures import plot_lfp_spectra as plot_lfp_spectra
 from nwb_isi.states.figures import plot_mixture_components as plot_mixture_components
-from nwb_isi.stats.figures import plot_between_states as plot_between_states
-from nwb_isi.stats.figures import plot_distribution as plot_distribution
-from nwb_isi.stats.figures import plot_groups as plot_groups
-from nwb_isi.stats.figures import plot_scatter as plot_scatter
 from nwb_isi.subtypes.figures import plot_dendrogram as plot_dendrogram
 from nwb_isi.subtypes.figures import plot_distortions as plot_distortions
 from nwb_isi.subtypes.figures import plot_jumps as plot_jumps

@@ -4,15 +4,16 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
-from importlib import import_module
 from types import MappingProxyType
 from typing import Any, TypeVar, cast
 
 import pandas as pd
 
 from nwb_isi.arguments import as_table, require_one, wrong_kind
-from nwb_isi.declare.columns import OK
+from nwb_isi.declare.analysis import DECLARED
+from nwb_isi.declare.columns import OK, Table
 from nwb_isi.declare.report import Tables
+from nwb_isi.declare.results import ANALYSED_STATES
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.canvas import DEFAULT_LOOK, Look, require_look
 
@@ -22,33 +23,6 @@ _GIVE_RESULTS = (
     "Give the tables by name, as annotate, load_results(path) or compare returns them, "
     "or as in {'isi_statistics': table}."
 )
-_WHEN = {
-    name: condition
-    for condition, names in {
-        ", with --states": ["analysed_states"],
-        ", with --events": ["event_responses"],
-        ", with --light-pulses": ["light_responses"],
-        ", with --drug-time": ["drug_responses"],
-        ", with --planted-control": ["vm_planted_controls"],
-        ", unless --surrogates is 0": ["vm_surrogate_tests"],
-        ", from a recording with an LFP": ["lfp_spectra", "brain_states"],
-        ", where there are enough units to cluster": ["isi_subtypes", "firing_types"],
-        ", where it finds several subtypes": [
-            *("subtype_separation", "subtype_memberships", "subtype_histograms"),
-        ],
-        ", from a membrane potential that has repeats": [
-            *("vm_repeats", "vm_repeat_examples", "vm_repeat_traits"),
-            *("vm_spike_coupling", "vm_spike_precision"),
-        ],
-        ", from files with a membrane potential": ["repeat_recordings"],
-        ", from two or more files that hold their membrane potentials": ["repeat_matrix"],
-        ", from a membrane potential and states": ["vm_repeat_states"],
-        ", from a membrane potential": ["vm_series", "vm_modes"],
-        ", from a membrane potential, since format 0.2.0": ["vm_overviews"],
-        ", since format 0.2.0": ["unit_activity", "autocorrelograms"],
-    }.items()
-    for name in names
-}
 
 
 def figure_of(convert: Callable[[Any], Tables]) -> Callable[[Plot], Plot]:
@@ -100,14 +74,6 @@ def one_table(value: Any, name: str, columns: Iterable[str], **blanks: Any) -> T
     return {name: table.assign(**{key: cell for key, cell in blanks.items() if key not in table})}
 
 
-def statistics_of(value: Any) -> Tables:
-    """Return the tables for the DataFrame of `isi_statistics`, or for what that takes."""
-    table = (
-        value if isinstance(value, pd.DataFrame) else import_module("nwb_isi").isi_statistics(value)
-    )
-    return one_table(table, "isi_statistics", ["status", "state", "gamma_shape"])
-
-
 def stored(results: Tables, name: str) -> pd.DataFrame:
     """Return a table that has rows, or raise AnalysisError with how to get it."""
     if not has(results, name):
@@ -117,10 +83,13 @@ def stored(results: Tables, name: str) -> pd.DataFrame:
 
 def missing(results: Tables, name: str) -> AnalysisError:
     """Return the error for a table without rows, which names the analysis that gives it."""
-    analyses = import_module("nwb_isi.pipeline.registry").OWN
-    givers = [one.part_of or one.name for one in analyses if name in (t.name for t in one.gives)]
+    givers = [
+        analysis.choice
+        for analysis in DECLARED.values()
+        if any(table.name == name for table in analysis.gives)
+    ]
     giver = f"The analysis `{givers[0]}` of annotate" if givers else "`compare`"
-    if name == "analysed_states":
+    if name == ANALYSED_STATES.name:
         giver = "annotate"
     if givers and (has(results, "units") or has(results, "repeat_recordings")):
         several = ", or a dict of several by name" * name.startswith("vm_")
@@ -128,11 +97,19 @@ def missing(results: Tables, name: str) -> AnalysisError:
             f"This figure needs rows in {name}, which the analysis `{givers[0]}` gives for each "
             f"file and compare doesn't keep. Pass one file's load_results(path){several}."
         )
+    when = next((table.given_when for table in declared_tables() if table.name == name), "")
     present = listed(other for other in results if has(results, other))
     return AnalysisError(
-        f"This figure needs rows in {name}. {giver} gives them{_WHEN.get(name, '')}. "
+        f"This figure needs rows in {name}. {giver} gives them{when and ', '}{when}. "
         f"The results have: {present}."
     )
+
+
+def declared_tables() -> list[Table]:
+    return [
+        ANALYSED_STATES,
+        *(table for analysis in DECLARED.values() for table in analysis.tables),
+    ]
 
 
 def has(results: Tables, name: str) -> bool:

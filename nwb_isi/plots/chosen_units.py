@@ -10,7 +10,7 @@ from nwb_isi.arguments import require_one, wrong_kind
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError, ArgumentError, InputError
-from nwb_isi.plots.chosen_rows import has, listed, matching, missing, stored
+from nwb_isi.plots.chosen_rows import declared_tables, has, listed, matching, missing, stored
 from nwb_isi.plots.style import literal, state_name
 from nwb_isi.recording.selection import NOT_SELECTED, Condition, group_labels, stored_name
 from nwb_isi.recording.unit_table import find_unit_tables, join_units
@@ -20,14 +20,6 @@ Units = str | Iterable[Any] | None
 
 MOST_COLOURS = 7
 
-_TABLE_OF = {
-    **dict.fromkeys(("cell_class", "trough_to_peak", "half_width"), "cell_properties"),
-    **dict.fromkeys(("best_model", "local_gamma_shape"), "isi_models"),
-    **dict.fromkeys(("distance_to_0", "distance_to_1"), "subtype_memberships"),
-    **dict.fromkeys(("latency", "jitter", "reliability"), "light_responses"),
-    "rate_ratio": "drug_responses",
-    "firing_type": "firing_types",
-}
 _LABELS = {
     "gamma_shape": "Gamma shape k",
     "gamma_scale": "Gamma scale θ (s)",
@@ -218,7 +210,7 @@ def largest(groups: pd.Series, most: int = MOST_COLOURS) -> tuple[list[str], str
 
 
 def _no_column(results: Tables, rows: pd.DataFrame, column: str) -> Exception:
-    table = "isi_subtypes" if column == "subtype" else _TABLE_OF.get(column)
+    table = next((table.name for table in declared_tables() if column in table.known_for), "")
     if table and not has(results, table):
         return missing(results, table)
     return ArgumentError(f"There is no such column {column!r}. Choose from: {listed(rows, 80)}.")

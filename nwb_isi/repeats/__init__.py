@@ -17,6 +17,10 @@ ANALYSIS = Analysis(
     cites=(KOLB_2018,),
     gives=tables.TABLES,
     input_needed="a membrane potential",
-    defines=("per_series", "run", "preview", "explain_nothing", "findings", "methods", "figures"),
+    index_reads=("vm_series", "vm_verdicts"),
+    defines=(
+        *("per_series", "run", "preview", "explain_nothing"),
+        *("findings", "methods", "facts", "index_cells", "figures"),
+    ),
     folder=__name__,
 )

@@ -1,16 +1,29 @@
 """What was found in the membrane potentials."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, cast
 
 import pandas as pd
 
 from nwb_isi.declare.columns import FAILED, OK, PASSED, UNKNOWN, Column
-from nwb_isi.declare.report import ALPHA, Finding, by_reason, in_ms, p_value
+from nwb_isi.declare.report import (
+    ALPHA,
+    IN_FULL,
+    Card,
+    Finding,
+    Rank,
+    by_reason,
+    format_duration,
+    in_ms,
+    p_value,
+)
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.tables import VM_SURROGATE_TESTS
 from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEAT_STATES, VM_SERIES
 from nwb_isi.text import counted, first_few
+
+_REPEATS_RANK = Rank(card=Card(100, ("repeats",)), trace_card=Card(10, ("trace", "repeats")))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -34,14 +47,31 @@ def findings(results: RunTables) -> Iterator[Finding]:
     ]
     if searched["n_repeats"].any() and VM_SURROGATE_TESTS.name not in results:
         lines[0] += " Noise has repeats too: a count alone doesn't show more than chance."
-    yield Finding("Repeats", lines)
+    yield Finding("Repeats", lines, _REPEATS_RANK)
     if lines := first_few(reasons(table), 8):
-        yield Finding("Not searched", lines)
+        yield Finding("Not searched", lines, IN_FULL)
     if lines := _by_state(results.get(VM_REPEAT_STATES.name, VM_REPEAT_STATES.frame())):
-        yield Finding("Repeats in states", lines)
+        yield Finding("Repeats in states", lines, Rank(fold_order=30))
     checked = table[table["duration_check"] != UNKNOWN].drop_duplicates("series")
     if lines := [f"{row['series']}: {inclusion(row)}" for row in checked.to_dict("records")]:
         yield Finding("Inclusion", [_failures(checked), *first_few(lines, 12)])
+
+
+def facts(results: RunTables) -> Iterator[str]:
+    if results.has_values(VM_SERIES.name):
+        searched = results[VM_SERIES.name].query("status == @OK").drop_duplicates("series")
+        series = counted(len(searched), "membrane potential")
+        yield f"{series}, {format_duration(searched['duration'].sum())}"
+
+
+def index_cells(results: RunTables) -> Iterator[tuple[str, str]]:
+    if results.has_values(VM_SERIES.name):
+        found = counted(int(results[VM_SERIES.name]["n_repeats"].sum()), "repeat")
+        verdicts = Counter(results["vm_verdicts"]["verdict"] if "vm_verdicts" in results else ())
+        said = [
+            text if verdicts.total() == 1 else f"{text} in {n:,}" for text, n in verdicts.items()
+        ]
+        yield "repeats", "; ".join([found, *said])
 
 
 def _failures(checked: pd.DataFrame) -> str:

@@ -24,6 +24,7 @@ VM_REPEATS = Table(
     ),
     # As many as the test across recordings samples from, so that memory doesn't follow them.
     max_pooled_rows=5_000,
+    given_when="from a membrane potential that has repeats",
 )
 
 INCLUSION_VALUES = (
@@ -70,6 +71,7 @@ VM_SERIES = Table(
             )
         ),
     ),
+    given_when="from a membrane potential",
 )
 
 VM_SPIKES = Table(
@@ -126,6 +128,7 @@ VM_REPEAT_STATES = Table(
         ),
         Column("share_p_value", "float", "One-sided, against the same shifts.", optional=True),
     ),
+    given_when="from a membrane potential and states",
 )
 
 VM_OVERVIEWS = Table(
@@ -146,6 +149,7 @@ VM_OVERVIEWS = Table(
         ),
         Column("maxima", "float", "The highest voltage of each bin, likewise.", "mV", ragged=True),
     ),
+    given_when="from a membrane potential, since format 0.2.0",
 )
 
 TABLES = (VM_REPEATS, VM_SERIES, VM_REPEAT_STATES, VM_OVERVIEWS)

@@ -3,6 +3,7 @@
 import lazy_loader
 
 from nwb_isi.declare.analysis import Analysis
+from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.states import settings, tables
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
@@ -13,7 +14,7 @@ ANALYSIS = Analysis(
     gives=tables.TABLES,
     states_name=settings.STATES_NAME,
     input_needed="an LFP",
-    reports_on=("analysed_states", "isi_models"),
+    reports_on=("analysed_states", ISI_MODELS.name),
     defines=("find_states", "run", "explain_nothing", "findings", "methods", "figures"),
     folder=__name__,
 )

@@ -192,7 +192,9 @@ def figures(tables: Tables) -> Iterator[Panel]:
         rows = _epochs(tables)
         if (rows["stop_time"] > rows["start_time"]).any():
             caption = "When each state held, with its share of the time. States may overlap."
-            yield Panel("States", "hypnogram", caption, partial(plot_hypnogram, tables))
+            yield Panel(
+                "States", "hypnogram", caption, partial(plot_hypnogram, tables), is_wide=True
+            )
     with_spectrum = set(_spectra(tables)["state"]) if has(tables, "lfp_spectra") else set()
     if not with_spectrum:
         return
@@ -201,6 +203,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
         "lfp-spectra",
         "The power spectrum of the LFP over the whole recording, and in the longest states.",
         partial(plot_lfp_spectra, tables),
+        tag="LFP spectra",
     )
     if not has(tables, "isi_models"):
         return

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Finding, span
+from nwb_isi.declare.report import Card, Finding, Rank, span
 from nwb_isi.declare.results import RunTables
 from nwb_isi.states.tables import LFP_DETECTORS, LFP_SPECTRA
 from nwb_isi.text import counted, first_few
+
+_LFP_RANK = Rank(fold_order=70, card=Card(110, ("LFP spectra",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -20,7 +22,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     ]
     spectrum = f"peaks at {', '.join(first_few(peaks, 7))}" if peaks else "could not be taken"
     lines = [f"The spectrum of {detectors['channel'].iloc[0]} {spectrum}."]
-    yield Finding("LFP", lines + [_detected(row) for row in detectors.itertuples()])
+    yield Finding("LFP", lines + [_detected(row) for row in detectors.itertuples()], _LFP_RANK)
 
 
 def _detected(row: Any) -> str:

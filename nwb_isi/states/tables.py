@@ -17,6 +17,7 @@ BRAIN_STATES = Table(
         Column("stop_time", "float", "When the epoch ends.", "s"),
         _FOUND,
     ),
+    given_when="from a recording with an LFP",
 )
 
 LFP_DETECTORS = Table(
@@ -63,6 +64,7 @@ LFP_SPECTRA = Table(
         Column("bin_edges", "float", "The edges of the bins of `percent`.", "Hz", ragged=True),
         Column("percent", "float", "Per cent of the range's power in each bin.", ragged=True),
     ),
+    given_when="from a recording with an LFP",
 )
 
 TABLES = (BRAIN_STATES, LFP_DETECTORS, LFP_SPECTRA)

@@ -248,6 +248,6 @@ def _panels(tables: Tables, row: pd.Series, *, explained: bool) -> Iterator[Pane
                 "which the tree was not told."
             )
             figures.append(("dendrogram", plot_dendrogram, caption))
-    for name, plot, caption in figures:
+    for tag, plot, caption in figures:
         draw = partial(plot, tables, state=state, group=group)
-        yield Panel("Subtypes", f"{name}-{group}-{state}", caption, draw)
+        yield Panel("Subtypes", f"{tag}-{group}-{state}", caption, draw, tag)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, Finding, p_value
+from nwb_isi.declare.report import ALPHA, IN_FULL, Card, Finding, Rank, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.tables import SUBTYPE_EVIDENCE
 from nwb_isi.text import first_few
 
 # Under this, the jump method often gives too many clusters: see docs/subtypes.md.
 _FEW_UNITS = 20
+_SUBTYPES_RANK = Rank(card=Card(30, ("subtypes",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -34,7 +35,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         names = [row.group if row.group in whole else scope(row) for row in rows.itertuples()]
         where = f" in {_listed(names)}" if len(rows) < len(evidence) or whole else ""
         lines.append(f"Not sought{where}: {str(status).rstrip('.')}.")
-    yield Finding("Subtypes", first_few(lines, 8))
+    yield Finding("Subtypes", first_few(lines, 8), _SUBTYPES_RANK)
     if results.is_pooled:
         yield from _against_files(results)
 
@@ -53,7 +54,7 @@ def _against_files(results: RunTables) -> Iterator[Finding]:
             )
             lines.append(f"{mixed:,} of {n_files:,} files{scope} hold several subtypes.{caution}")
     if lines:
-        yield Finding("Across files", first_few(lines, 4))
+        yield Finding("Across files", first_few(lines, 4), IN_FULL)
 
 
 def _may_be_continuum(row: Any) -> bool:

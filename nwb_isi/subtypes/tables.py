@@ -16,6 +16,8 @@ ISI_SUBTYPES = Table(
         GROUP,
         Column("subtype", "int", "0, 1, ... by rising mean gamma shape, within state and group."),
     ),
+    given_when="where there are enough units to cluster",
+    known_for=("subtype",),
 )
 
 SUBTYPE_EVIDENCE = Table(

@@ -20,7 +20,18 @@ from nwb_isi.pipeline.settings import CompareSettings, Settings
 from tests.compatibility import keywords
 
 KEPT = Path(__file__).with_name("surface.txt")
-PROVISIONAL = {"Analysis", "Column", "Finding", "Note", "Options", "Panel", "Table", "option"}
+PROVISIONAL = {
+    "Analysis",
+    "Card",
+    "Rank",
+    "Column",
+    "Finding",
+    "Note",
+    "Options",
+    "Panel",
+    "Table",
+    "option",
+}
 
 
 def kept():

@@ -3,7 +3,7 @@ import numpy as np
 from scipy import stats
 
 import nwb_isi
-from nwb_isi.stats.findings import findings
+from nwb_isi.intervals.comparisons.findings import findings
 
 
 def test_groups_are_compared_and_subtypes_not_on_what_defines_them(tmp_path):

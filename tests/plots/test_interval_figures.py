@@ -11,6 +11,7 @@ from scipy import stats
 from nwb_isi import plots
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals import figures as intervals
+from nwb_isi.intervals.comparisons import figures as groups
 from nwb_isi.intervals.curves import histogram_curves
 from nwb_isi.intervals.histograms import histograms_of
 from nwb_isi.intervals.models.catalogue import MODELS
@@ -20,7 +21,6 @@ from nwb_isi.intervals.statistics import isi_statistics
 from nwb_isi.pipeline.summary import all_panels
 from nwb_isi.states import figures as states
 from nwb_isi.states.tables import LFP_SPECTRA
-from nwb_isi.stats import figures as groups
 from nwb_isi.stats.correlations import compare_states, regress_on_rate
 from nwb_isi.stats.groups import compare_groups
 from nwb_isi.store.results import Results

@@ -225,7 +225,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
             by = _by_subtype(tables, rows[rows["event"] == event])
             caption = f"The count of spikes around {event}. A line bends where the rate changes."
             draw = partial(plot_drug_response, tables, event=event, by=by)
-            yield Panel("Responses", f"drug-{event}", caption, draw)
+            yield Panel("Responses", f"drug-{event}", caption, draw, tag="drug")
 
 
 def _by_subtype(tables: Tables, rows: pd.DataFrame) -> str | None:
@@ -251,9 +251,15 @@ def _event_panels(tables: Tables) -> Iterator[Panel]:
             caption = f"The mean response to {event}, in SDs of each unit's baseline."
             by = _by_subtype(tables, scored)
             draw = partial(plot_population_response, tables, event=event, by=by)
-            yield Panel("Responses", f"population-response-{event}", caption, draw)
+            yield Panel("Responses", f"population-response-{event}", caption, draw, tag="responses")
         if len(row["raster_counts"]):
             draw = partial(plot_raster, tables, **chosen)
             yield Panel("Responses", f"raster-{event}", f"Spikes of {who}.{why}", draw)
         draw = partial(plot_event_histogram, tables, **chosen)
-        yield Panel("Responses", f"event-histogram-{event}", f"Mean rate of {who}.{why}", draw)
+        yield Panel(
+            "Responses",
+            f"event-histogram-{event}",
+            f"Mean rate of {who}.{why}",
+            draw,
+            tag="response",
+        )

@@ -13,7 +13,7 @@ from nwb_isi.cells.responses.tables import (
     SUBTYPE_RESPONSES,
 )
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Finding, p_value, span
+from nwb_isi.declare.report import Card, Finding, Rank, p_value, span
 from nwb_isi.declare.results import RunTables
 from nwb_isi.text import counted, first_few
 
@@ -21,10 +21,10 @@ _PHASES = {"Exc": "excited", "Inh": "inhibited", "None": "unchanged"}
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
-    for title, table, sentence, measure in (
-        ("Responses", EVENT_RESPONSES, _responding, "p_value"),
-        ("Light", LIGHT_RESPONSES, _light, "p_value"),
-        ("Drug", DRUG_RESPONSES, _drug, "rate_ratio"),
+    for title, table, sentence, measure, card in (
+        ("Responses", EVENT_RESPONSES, _responding, "p_value", Card(80, ("responses", "response"))),
+        ("Light", LIGHT_RESPONSES, _light, "p_value", None),
+        ("Drug", DRUG_RESPONSES, _drug, "rate_ratio", Card(60, ("drug",))),
     ):
         if table.name not in results:
             continue
@@ -41,7 +41,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         details = [*first_few(said[2:], 6), *first_few(details, 6)]
         details += _associations(results) if table is EVENT_RESPONSES else ()
         if said:
-            yield Finding(title, [" ".join(said[:2]), *details])
+            yield Finding(title, [" ".join(said[:2]), *details], Rank(card=card))
 
 
 def _associations(results: RunTables) -> list[str]:

@@ -52,6 +52,7 @@ EVENT_RESPONSES = Table(
     ),
     kept_if_unselected=("event",),
     is_pooled=False,
+    given_when="with --events",
 )
 
 LIGHT_RESPONSES = Table(
@@ -73,6 +74,8 @@ LIGHT_RESPONSES = Table(
     ),
     kept_if_unselected=("event",),
     is_pooled=False,
+    given_when="with --light-pulses",
+    known_for=("latency", "jitter", "reliability"),
 )
 
 DRUG_RESPONSES = Table(
@@ -94,6 +97,8 @@ DRUG_RESPONSES = Table(
     ),
     kept_if_unselected=("event",),
     is_pooled=False,
+    given_when="with --drug-time",
+    known_for=("rate_ratio",),
 )
 
 SUBTYPE_RESPONSES = Table(

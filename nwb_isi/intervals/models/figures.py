@@ -28,4 +28,5 @@ def figures(tables: Tables) -> Iterator[Panel]:
         f"The intervals of unit {row['unit_name']}, against two models. Of the units that have the "
         "commonest best model, it is the middle one in its distance (KS) from a gamma.",
         partial(plot_isi_cumulative, tables, unit=int(row["unit"]), models=models),
+        tag="cumulative",
     )

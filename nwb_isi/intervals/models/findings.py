@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, MODEL_NAMES, Finding
+from nwb_isi.declare.report import ALPHA, MODEL_NAMES, Card, Finding, Rank
 from nwb_isi.declare.results import RunTables
 from nwb_isi.intervals.models.catalogue import MIXTURE
 from nwb_isi.intervals.models.tables import ISI_MIXTURES, ISI_MODELS
@@ -15,6 +15,7 @@ from nwb_isi.text import counted, first_few
 _CRITICAL = 1.63
 # With very many intervals, a difference too small to see would be significant.
 _VISIBLE = 0.01
+_MODELS_RANK = Rank(fold_order=90, card=Card(90, ("histogram", "cumulative")))
 
 
 def fits_poorly(distances: pd.Series, n_intervals: pd.Series) -> pd.Series:
@@ -44,7 +45,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         lines += _distances(whole, results.get(ISI_MIXTURES.name, ISI_MIXTURES.frame()))
     states = fitted[fitted["state"] != ALL].groupby("state", sort=False)
     splits = [_split(str(state), rows) for state, rows in states]
-    yield Finding("Models", lines + first_few([line for line in splits if line], 3))
+    yield Finding("Models", lines + first_few([line for line in splits if line], 3), _MODELS_RANK)
 
 
 def _distances(whole: pd.DataFrame, mixtures: pd.DataFrame) -> list[str]:

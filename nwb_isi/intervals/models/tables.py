@@ -64,6 +64,7 @@ ISI_MODELS = Table(
         Column("best_ks_distance", "float", f"{_DISTANCE} the best model.", optional=True),
         Column("mixture_ks_distance", "float", f"{_DISTANCE} the two gammas.", optional=True),
     ),
+    known_for=("best_model", "local_gamma_shape"),
 )
 
 ISI_MIXTURES = Table(

@@ -46,8 +46,6 @@ class Report:
     units: Mapping[str, Any] | None
     missing_plots: Sequence[str]
     sections: Mapping[str, Sequence["Picture"]]
-    wide: frozenset[str]
-    """The names of the panels that take the page's width."""
     methods: str
     references: Sequence[str]
     settings: Mapping[str, str]

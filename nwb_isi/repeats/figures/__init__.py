@@ -37,6 +37,13 @@ def figures(tables: Tables) -> Iterator[Panel]:
             if len(spike_times(tables, series)):
                 caption = f"How the rates of repeats and of spikes change along {where}."
                 shown.append(("repeat-rates", plot_repeat_rates, caption))
-        for name, plot, caption in shown:
+        for tag, plot, caption in shown:
             draw = partial(plot, tables, series=series, template_duration=duration)
-            yield Panel("Repeats", f"{name}-{series}-{duration:g}s", caption, draw)
+            yield Panel(
+                "Repeats",
+                f"{tag}-{series}-{duration:g}s",
+                caption,
+                draw,
+                tag,
+                is_wide=plot is plot_trace,
+            )

@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from nwb_isi.declare.report import Panel, Tables
+from nwb_isi.intervals.comparisons.figures import plot_scatter
 from nwb_isi.plots.canvas import Canvas, Look
 from nwb_isi.plots.chosen_rows import figure_of, has, matching, one_table, stored
 from nwb_isi.plots.style import literal
 from nwb_isi.repeats.surrogates.tables import MORE_THAN_CHANCE
-from nwb_isi.stats.figures import plot_scatter
 
 _MOST_DURATIONS = 3
 
@@ -108,7 +108,9 @@ def figures(tables: Tables) -> Iterator[Panel]:
         stem, which = f"{duration:g}s", f"repeats of {duration:g} s"
         caption = f"The {which} in each recording, beside the count that chance gives."
         draw = partial(plot_repeat_counts, tables, template_duration=duration)
-        yield Panel("Repeats", f"repeats-by-recording-{stem}", caption, draw)
+        yield Panel(
+            "Repeats", f"repeats-by-recording-{stem}", caption, draw, tag="repeats by recording"
+        )
         for column, words in (("duration", "its length"), ("n_spikes", "its spikes")):
             if len(rows) > 2 and rows[column].nunique() > 1:
                 caption = f"The {which} in each recording against {words}."

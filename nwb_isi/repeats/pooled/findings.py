@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import Finding, in_ms, p_value
+from nwb_isi.declare.report import Card, Finding, Rank, in_ms, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.tables import MORE_THAN_CHANCE, UNDECIDED
 from nwb_isi.text import counted, first_few
@@ -21,6 +21,7 @@ _QUOTED = {
     ("sd", "surrogates"): "the SD of repeats against that of chance repeats",
     ("contrast", "surrogates"): "firing inside repeats against that inside chance repeats",
 }
+_REPEATS_RANK = Rank(card=Card(100, ("repeats by recording",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -39,7 +40,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         and ((row.measure, row.against) in _QUOTED or str(row.measure).startswith("share of all"))
     ]
     if lines:
-        yield Finding("Repeats", lines + first_few(quoted, 12))
+        yield Finding("Repeats", lines + first_few(quoted, 12), _REPEATS_RANK)
 
 
 def _verdicts(rows: pd.DataFrame) -> str:

@@ -36,6 +36,7 @@ REPEAT_RECORDINGS = Table(
         Column("splice_mean", "float", "The mean count of their splice surrogates."),
         Column("verdict", "text", "Their verdict, or each of several, with semicolons between."),
     ),
+    given_when="from files with a membrane potential",
 )
 
 REPEAT_MATRIX = Table(
@@ -51,6 +52,7 @@ REPEAT_MATRIX = Table(
         Column("n_repeats", "float", "Not corrected for the lengths of the two."),
         Column("rate", "float", "The sampling rate at which all were searched.", "Hz"),
     ),
+    given_when="from two or more files that hold their membrane potentials",
 )
 
 REPEAT_EFFECTS = Table(

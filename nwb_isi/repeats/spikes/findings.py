@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from nwb_isi.declare.report import Finding
+from nwb_isi.declare.report import Finding, Rank
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.tables import VM_SPIKES
 from nwb_isi.text import counted, first_few
@@ -14,4 +14,4 @@ def findings(results: RunTables) -> Iterator[Finding]:
         f"{counted(len(rows), 'series', 'series')}, taken as one unit."
         for name, rows in results[VM_SPIKES.name].groupby("unit_name", sort=False)
     ]
-    yield Finding("Spikes", first_few(lines, 8))
+    yield Finding("Spikes", first_few(lines, 8), Rank(fold_order=10))

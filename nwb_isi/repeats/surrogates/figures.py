@@ -189,7 +189,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
             for kind, status in tests.loc[tests["status"] != OK, ["surrogate", "status"]].values:
                 caption += f" For {kind}: {status.rstrip('.')}."
             draw = partial(plot_surrogates, tables, **search)
-            yield Panel("Repeats", f"surrogates-{stem}", caption, draw)
+            yield Panel("Repeats", f"surrogates-{stem}", caption, draw, tag="surrogates")
         controls = rows_of(tables, "vm_planted_controls", series, duration)
         if len(controls) and len(filled(controls, "ratios")):
             caption = (

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import Finding, p_value
+from nwb_isi.declare.report import Card, Finding, Rank, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, MARGIN, USUAL_SURROGATES
 from nwb_isi.repeats.surrogates.tables import (
@@ -26,6 +26,8 @@ _BEFORE_SPLICE = (
     "the file was made without splice surrogates, and changes of state alone can exceed the other "
     "kinds. Annotate the recording again."
 )
+
+_CHANCE_RANK = Rank(card=Card(50, ("surrogates",)), trace_card=Card(20, ("surrogates",)))
 
 
 def verdicts(results: RunTables) -> pd.DataFrame:
@@ -52,10 +54,12 @@ def findings(results: RunTables) -> Iterator[Finding]:
     lines = first_few(lines, 24)
     if len(decided) > 1:
         lines.append(f"No p-value is corrected for there being {len(decided):,} searches.")
-    yield Finding("Chance", lines)
+    yield Finding("Chance", lines, _CHANCE_RANK)
     if VM_PLANTED_CONTROLS.name in results:
         controls = results[VM_PLANTED_CONTROLS.name].groupby(SEARCH, sort=False)
-        yield Finding("Control", first_few([_control(rows) for _, rows in controls], 8))
+        yield Finding(
+            "Control", first_few([_control(rows) for _, rows in controls], 8), Rank(fold_order=20)
+        )
 
 
 def _headline(decided: pd.DataFrame) -> str:

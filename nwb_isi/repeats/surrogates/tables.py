@@ -54,6 +54,7 @@ VM_SURROGATE_TESTS = Table(
             optional=True,
         ),
     ),
+    given_when="unless --surrogates is 0",
 )
 
 VM_VERDICTS = Table(
@@ -92,6 +93,7 @@ VM_PLANTED_CONTROLS = Table(
         Column("ratios", "float", "The test's ratio at each number of copies.", ragged=True),
         Column("p_values", "float", "The test's p-value at each number of copies.", ragged=True),
     ),
+    given_when="with --planted-control",
 )
 
 TABLES: tuple[Table, ...] = (VM_SURROGATE_TESTS, VM_VERDICTS, VM_PLANTED_CONTROLS)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import ALPHA, Finding, p_value
+from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
 from nwb_isi.repeats.tables import SEARCH
@@ -16,6 +16,8 @@ from nwb_isi.text import counted, first_few
 
 _MOST_SEARCHES = 4
 _UNTESTED = "comparing it with chance takes 19 splice surrogates that have repeats"
+_TRAITS_RANK = Rank(fold_order=50, trace_card=Card(30, ("template",)))
+_COUPLING_RANK = Rank(fold_order=60, trace_card=Card(40, ("repeat-rates",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -37,7 +39,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         *first_few([_modes(row) for row in split.itertuples()], _MOST_SEARCHES),
     ]
     if lines:
-        yield Finding("Traits", lines)
+        yield Finding("Traits", lines, _TRAITS_RANK)
 
     coupling = results[tables.VM_SPIKE_COUPLING.name]
     shares = coupling[coupling["measure"] == "share_inside"]
@@ -51,7 +53,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         for text in (_share(row), *_precision(row))
     ]
     if lines:
-        yield Finding("Coupling", first_few(lines, 3 * _MOST_SEARCHES))
+        yield Finding("Coupling", first_few(lines, 3 * _MOST_SEARCHES), _COUPLING_RANK)
 
 
 def _sentence(label: str, text: str) -> str:

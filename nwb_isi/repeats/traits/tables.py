@@ -42,6 +42,7 @@ VM_REPEAT_TRAITS = Table(
             optional=True,
         ),
     ),
+    given_when="from a membrane potential that has repeats",
 )
 
 VM_MODES = Table(
@@ -59,6 +60,7 @@ VM_MODES = Table(
         Column("edges", "float", "The edges of bins over the central 99%.", "mV", ragged=True),
         Column("shares", "float", "The share of those samples in each bin.", ragged=True),
     ),
+    given_when="from a membrane potential",
 )
 
 VM_SPIKE_COUPLING = Table(
@@ -86,6 +88,7 @@ VM_SPIKE_COUPLING = Table(
             optional=True,
         ),
     ),
+    given_when="from a membrane potential that has repeats",
 )
 
 VM_SPIKE_PRECISION = Table(
@@ -124,6 +127,7 @@ VM_SPIKE_PRECISION = Table(
             optional=True,
         ),
     ),
+    given_when="from a membrane potential that has repeats",
 )
 
 VM_REPEAT_EXAMPLES = Table(
@@ -140,6 +144,7 @@ VM_REPEAT_EXAMPLES = Table(
         Column("rate", "float", "The rate of `voltages`.", "Hz"),
         Column("voltages", "float", "Means of blocks; NaN where blanked.", "mV", ragged=True),
     ),
+    given_when="from a membrane potential that has repeats",
 )
 
 TABLES = (VM_REPEAT_TRAITS, VM_MODES, VM_SPIKE_COUPLING, VM_SPIKE_PRECISION, VM_REPEAT_EXAMPLES)

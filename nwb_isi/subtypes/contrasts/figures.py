@@ -6,8 +6,8 @@ from typing import Any
 
 from nwb_isi.declare.columns import OK
 from nwb_isi.declare.report import Panel, Tables
+from nwb_isi.intervals.comparisons.figures import plot_groups
 from nwb_isi.plots.chosen_rows import has
-from nwb_isi.stats.figures import plot_groups
 
 _MOST_STATES = 4
 

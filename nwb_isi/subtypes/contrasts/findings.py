@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, Finding, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Finding, Rank, in_words, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS
 from nwb_isi.text import first_few
@@ -25,7 +25,11 @@ def findings(results: RunTables) -> Iterator[Finding]:
         verdict = "differ in" if found else "show no clear difference in"
         measures = ", ".join(found or map(in_words, rows["measure"]))
         lines.append(f"{where} {row.condition}, {whose} {verdict} {measures}.")
-    yield Finding("Subtypes elsewhere", [*first_few(lines, 8), "These p-values are uncorrected."])
+    yield Finding(
+        "Subtypes elsewhere",
+        [*first_few(lines, 8), "These p-values are uncorrected."],
+        Rank(fold_order=40),
+    )
 
 
 def methods(results: RunTables) -> Iterator[str]:

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from nwb_isi.arguments import wrong_kind
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
+from nwb_isi.intervals.comparisons.figures import statistics_of
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import figure_of, has, missing, one_table, statistics_of
+from nwb_isi.plots.chosen_rows import figure_of, has, missing, one_table
 from nwb_isi.plots.chosen_units import Units, measure_label, unit_rows, values_of
 from nwb_isi.subtypes.firing_types.splitting import FiringTypes, firing_types
 

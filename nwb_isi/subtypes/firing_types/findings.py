@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Finding, in_words, p_value
+from nwb_isi.declare.report import Finding, Rank, in_words, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.firing_types.tables import FIRING_TYPE_SPLITS, FIRING_TYPES
 from nwb_isi.text import counted, first_few
@@ -24,14 +24,18 @@ def findings(results: RunTables) -> Iterator[Finding]:
             small = first["p_value"] < results.settings.subtype_alpha
             why = "is too slight or too small to be a type" if small else "is as chance would give"
             yield Finding(
-                "Firing types", [line, f"The best split {why} ({p_value(first['p_value'])})."]
+                "Firing types",
+                [line, f"The best split {why} ({p_value(first['p_value'])})."],
+                Rank(fold_order=100),
             )
         return
     weakest = p_value(stand["p_value"].max()).replace(
         "p =", "p at most" if len(stand) > 1 else "p ="
     )
     lines = [f"{len(stand) + 1} firing types {among} ({weakest})."]
-    yield Finding("Firing types", lines + first_few(list(_described(results)), 6))
+    yield Finding(
+        "Firing types", lines + first_few(list(_described(results)), 6), Rank(fold_order=100)
+    )
 
 
 def _described(results: RunTables) -> Iterator[str]:

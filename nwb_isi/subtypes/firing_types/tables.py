@@ -8,6 +8,8 @@ FIRING_TYPES = Table(
     "FiringTypes",
     "The firing type of each clustered unit, from the whole recording.",
     (UNIT, UNIT_NAME, Column("firing_type", "int", "0, 1, ... by rising median firing rate.")),
+    given_when="where there are enough units to cluster",
+    known_for=("firing_type",),
 )
 
 FIRING_TYPE_SPLITS = Table(

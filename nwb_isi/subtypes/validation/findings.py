@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, Finding, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Finding, Rank, in_words, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.findings import scope
 from nwb_isi.subtypes.validation import tables
@@ -41,7 +41,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     profiles = results[tables.SUBTYPE_PROFILES.name].merge(first)
     if (tested := profiles["status"] == OK).any():
         lines.append(_differences(profiles[tested]))
-    yield Finding("Validation of subtypes", lines)
+    yield Finding("Validation of subtypes", lines, Rank(fold_order=80))
 
 
 def _between_halves(row: Any) -> str:

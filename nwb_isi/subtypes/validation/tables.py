@@ -31,6 +31,8 @@ SUBTYPE_MEMBERSHIPS = Table(
         Column("stability", "float", "Share of resamples of the intervals that keep the subtype."),
     ),
     is_pooled=False,
+    given_when="where it finds several subtypes",
+    known_for=("distance_to_0", "distance_to_1"),
 )
 
 SUBTYPE_SEPARATION = Table(
@@ -50,6 +52,7 @@ SUBTYPE_SEPARATION = Table(
         Column("linkage", "float", "SciPy's average linkage, four numbers a merge.", ragged=True),
         Column("leaves", "int", "The row in the Units table of leaf 0, 1, ...", ragged=True),
     ),
+    given_when="where it finds several subtypes",
 )
 
 SUBTYPE_AGREEMENT = Table(
@@ -138,6 +141,7 @@ SUBTYPE_HISTOGRAMS = Table(
         Column("p_value", "float", "Kruskal-Wallis test over units, uncorrected."),
         Column("corrected_p_value", "float", "Holm's correction over the bins tested."),
     ),
+    given_when="where it finds several subtypes",
 )
 
 TABLES = (

@@ -15,9 +15,10 @@ from nwb_isi.arguments import require_one
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Panel, Tables, p_value
 from nwb_isi.errors import AnalysisError, ArgumentError
+from nwb_isi.intervals.statistics import isi_statistics
 from nwb_isi.plots.bins import Bins, are_edges, edges_for, is_wide
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import analysed, figure_of, has, statistics_of
+from nwb_isi.plots.chosen_rows import analysed, figure_of, has, one_table
 from nwb_isi.plots.chosen_units import (
     Units,
     groups_of,
@@ -39,6 +40,12 @@ _LANDMARKS = {
     **dict.fromkeys(("gamma_shape", "local_gamma_shape", "cv", "cv2", "lv"), (1, "Poisson")),
     **dict.fromkeys(("skewness", "nonparametric_skew"), (0, "symmetric")),
 }
+
+
+def statistics_of(value: Any) -> Tables:
+    """Return the tables for the DataFrame of `isi_statistics`, or for what that takes."""
+    table = value if isinstance(value, pd.DataFrame) else isi_statistics(value)
+    return one_table(table, "isi_statistics", ["status", "state", "gamma_shape"])
 
 
 def _of_rows(value: Any) -> Tables:
@@ -520,6 +527,7 @@ def _between_states(tables: Tables) -> Iterator[Panel]:
             "shape-by-state",
             "The gamma shape k in each state. Under 1 a unit fires in bursts, over 1 regularly.",
             partial(plot_groups, tables, by="state"),
+            tag="shape by state",
         )
     for row in rows.nlargest(_MOST_PANELS, "n_units").to_dict("records"):
         first, second = row["first_state"], row["second_state"]
@@ -546,6 +554,7 @@ def _groups(tables: Tables) -> Iterator[Panel]:
                 f"The {name} by {by.replace('_', ' ')}, over the whole recording. "
                 "The standard errors treat units as independent.",
                 partial(plot_groups, tables, by=by, column=column),
+                tag=f"{column} by group",
             )
 
 
@@ -560,4 +569,5 @@ def _recordings(tables: Tables) -> Iterator[Panel]:
             "The gamma shape k in each recording. Where recordings differ, their units are not "
             "independent samples.",
             partial(plot_groups, tables, by="file"),
+            tag="gamma_shape by group",
         )

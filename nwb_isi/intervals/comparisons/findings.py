@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK, Table
-from nwb_isi.declare.report import ALPHA, Finding, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, in_words, p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.stats.tables import (
     GROUP_RATE_REGRESSIONS,
@@ -18,6 +18,7 @@ from nwb_isi.stats.tables import (
 from nwb_isi.text import counted, first_few
 
 _CAUTION = "These p-values are uncorrected, and units of one recording are not independent."
+_GROUPS_RANK = Rank(card=Card(10, ("gamma_shape by group", "firing_rate by group")))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -30,7 +31,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         *_by_group(results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _against_rate),
     ]
     if lines:
-        yield Finding("Comparisons", [*lines, _CAUTION])
+        yield Finding("Comparisons", [*lines, _CAUTION], Rank(fold_order=110))
 
 
 def _by_group(
@@ -106,7 +107,7 @@ def _pooled_groups(results: RunTables) -> Iterator[Finding]:
         caution = "Units of one recording are not independent: trust the bootstrap."
         lines = [_differences(made), *lines, caution]
     if lines:
-        yield Finding("Groups", list(dict.fromkeys(lines)))
+        yield Finding("Groups", list(dict.fromkeys(lines)), _GROUPS_RANK)
 
 
 def _differences(tests: pd.DataFrame) -> str:
