@@ -5,6 +5,7 @@ import lazy_loader
 from nwb_isi.cells import settings, tables
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.report import PETERSEN_2021
+from nwb_isi.declare.results import POOLED_UNITS
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
@@ -14,6 +15,7 @@ ANALYSIS = Analysis(
     describes_units=True,
     cites=(PETERSEN_2021,),
     gives=tables.TABLES,
+    reports_on=(POOLED_UNITS,),
     needs_waveforms=True,
     thread_safe=True,
     defines=("per_unit", "run", "findings", "methods", "figures"),

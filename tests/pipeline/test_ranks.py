@@ -21,7 +21,7 @@ from tests.nwb_files import gamma_trains
 def runs(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("ranks"), np.random.default_rng(0)
     spikes = nwb_isi.annotate(gamma_trains(), folder / "a.nwb", only="intervals,models")
-    nwb_isi.annotate(gamma_trains(), folder / "b.nwb", only="intervals")
+    nwb_isi.annotate(gamma_trains()[:2], folder / "b.nwb", only="intervals,models")
     samples = np.convolve(rng.normal(0, 1, 40_000), np.hanning(300), "same") / 5 - 65
     vm = neo.AnalogSignal(samples, "mV", sampling_rate=1 * pq.kHz, name="vm")
     trace = nwb_isi.analyse(vm, surrogates=0)
@@ -111,3 +111,9 @@ assert "nwb_isi.pipeline.registry" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
     assert done.stdout.split() == ["cells", "models", "subtypes", "cells", "firing_types"]
+
+
+def test_a_comparison_draws_the_classes_of_its_pooled_cells(runs):
+    pooled = copy.copy(runs["comparison"])
+    pooled["units"] = pooled["units"].assign(trough_to_peak=5e-4, cell_class="pyramidal")
+    assert "cell-classes" in [panel.name for panel in summary.all_panels(pooled)]
