@@ -17,7 +17,7 @@ def read_remote(url: str, settings: ReadSettings, files: ExitStack) -> neo.Block
     """Return the recording with its data still on the server, until `files` closes."""
     if (settings.format or "nwb").lower() != "nwb":
         raise InputError(f"{public_url(url)}: only NWB is read from a URL. Download the file.")
-    require_extra(url, "remfile")
+    require_extra(url, "requests")
     from nwb_isi.readers.remote.locating import locate
     from nwb_isi.readers.remote.tree import tree_of
 

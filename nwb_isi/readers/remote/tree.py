@@ -1,13 +1,12 @@
 """An NWB file on a server, stored as HDF5 or as Zarr."""
 
+import io
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 import h5py
-from remfile import File
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.hdf5 import Hdf5Tree
@@ -17,8 +16,9 @@ from nwb_isi.readers.remote.connection import Ranges
 from nwb_isi.readers.remote.stores import WebStore
 from nwb_isi.readers.remote.urls import RemoteError
 
-_LARGEST_REQUEST = 8 << 20
-_CACHE = 256 << 20
+_BLOCK_SIZE = 100 * 1024
+_MAX_BLOCKS_PER_REQUEST = (8 << 20) // _BLOCK_SIZE
+_MAX_CACHED_BLOCKS = (256 << 20) // _BLOCK_SIZE
 
 _MOST_LINKS = 16
 
@@ -39,53 +39,53 @@ class RemoteZarrTree(ZarrTree):
         raise TypeError(f"{self.source}: a streamed store can't be pickled. Load its data first.")
 
 
-class _Abort(BaseException):
-    """Passes through remfile, which would retry any `Exception` on a schedule of its own."""
-
-
-class _Session:
-    """Stands where remfile expects a `requests.Session`."""
+class Stream(io.RawIOBase):
+    """A file for h5py, fetched in blocks. After one failure, nothing more is fetched."""
 
     def __init__(self, ranges: Ranges) -> None:
         self._ranges = ranges
-        self.failure: RemoteError | None = None
+        self._blocks: dict[int, bytes] = {}
+        self._position = self._next_block = self._n_fetched = 0
+        self._failure = ""
 
-    def get(self, url: str, headers: dict[str, str], **_: Any) -> SimpleNamespace:
-        first, last = map(int, headers["Range"].removeprefix("bytes=").split("-"))
-        if self.failure is None:
-            try:
-                return SimpleNamespace(status_code=206, content=self._ranges.fetch(first, last))
-            except RemoteError as error:
-                self.failure = error
-        raise _Abort
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._ranges.size)[whence]
+        return self._position
 
-    def close(self) -> None:
-        self._ranges.connection.close()
-
-
-class Stream(File):
-    """remfile never sees the URL's secrets. After one failure, nothing more is fetched."""
-
-    def __init__(self, ranges: Ranges) -> None:
-        super().__init__(
-            ranges.connection.name,
-            size=ranges.size,
-            _max_chunk_size=_LARGEST_REQUEST,
-            _max_cache_size=_CACHE,
-            _use_session=False,
-        )
-        self.session = _Session(ranges)
-
-    def read(self, size: int | None = -1) -> bytes:
-        try:
-            return super().read(size)
-        except _Abort:
-            raise RemoteError(str(self.session.failure)) from None
+    def readinto(self, buffer: Any) -> int:
+        target = memoryview(buffer).cast("B")
+        start, stop = self._position, min(self._position + len(target), self._ranges.size)
+        while self._position < stop:
+            index, offset = divmod(self._position, _BLOCK_SIZE)
+            if index not in self._blocks:
+                self._fetch(index, n_needed=(stop - 1) // _BLOCK_SIZE - index + 1)
+            piece = self._blocks[index][offset : offset + stop - self._position]
+            target[self._position - start : self._position - start + len(piece)] = piece
+            self._position += len(piece)
+        return self._position - start
 
     def require_intact(self) -> None:
         """Raise a failure again, which HDF5 may have taken for a missing or damaged object."""
-        if self.session.failure is not None:
-            raise RemoteError(str(self.session.failure)) from None
+        if self._failure:
+            raise RemoteError(self._failure) from None
+
+    def _fetch(self, first: int, n_needed: int) -> None:
+        """Fetch blocks from `first` on, and further ahead the longer the file is read in order."""
+        self.require_intact()
+        n_ahead = 2 * self._n_fetched if first == self._next_block else self._n_fetched // 2
+        end = first + min(max(n_needed, n_ahead), _MAX_BLOCKS_PER_REQUEST)
+        end = next((index for index in range(first, end) if index in self._blocks), end)
+        last_byte = min(end * _BLOCK_SIZE, self._ranges.size) - 1
+        try:
+            content = self._ranges.fetch(first * _BLOCK_SIZE, last_byte)
+        except RemoteError as error:
+            self._failure = str(error)
+            raise
+        self._next_block, self._n_fetched = end, end - first
+        for index, offset in enumerate(range(0, len(content), _BLOCK_SIZE), first):
+            self._blocks[index] = content[offset : offset + _BLOCK_SIZE]
+        while len(self._blocks) > _MAX_CACHED_BLOCKS:
+            del self._blocks[next(iter(self._blocks))]
 
 
 class RemoteTree(Hdf5Tree):
@@ -93,7 +93,8 @@ class RemoteTree(Hdf5Tree):
 
     def __init__(self, source: str, ranges: Ranges) -> None:
         with ExitStack() as opened:
-            self._stream = opened.enter_context(Stream(ranges))
+            opened.callback(ranges.connection.close)
+            self._stream = Stream(ranges)
             try:
                 self._open(source, self._stream)
             finally:

@@ -8,7 +8,7 @@ import numpy as np
 PROGRAM = """
 import sys
 
-sys.modules.update(dict.fromkeys(["requests", "urllib3", "remfile", "dandi", "distributed"]))
+sys.modules.update(dict.fromkeys(["requests", "urllib3", "dandi", "distributed"]))
 
 import nwb_isi
 from nwb_isi.cli.main import main

@@ -4,6 +4,7 @@ import os
 import socket
 import sys
 import traceback
+from contextlib import closing
 
 import h5py
 import numpy as np
@@ -13,6 +14,8 @@ import pytest
 import nwb_isi
 from nwb_isi.declare.notes import notes_of
 from nwb_isi.errors import NwbIsiError
+from nwb_isi.readers.remote import tree
+from nwb_isi.readers.remote.connection import Connection, Ranges
 from nwb_isi.readers.remote.urls import RemoteError
 from tests.nwb_files import save, with_units
 from tests.readers.nwb.sessions import sweep
@@ -159,7 +162,7 @@ def test_a_file_that_is_not_nwb_is_refused(server):
         nwb_isi.read(server.file_url("b.nwb"))
 
 
-@pytest.mark.parametrize("module", ["dandi", "remfile"])
+@pytest.mark.parametrize("module", ["dandi", "requests"])
 def test_a_missing_extra_is_named(server, monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(RemoteError, match=r'pip install "\.\[dandi\]"'):
@@ -177,3 +180,18 @@ def test_a_membrane_potential_is_fetched_only_when_it_is_asked_for(server, tmp_p
     assert any("not fetched" in str(note) for note in results.notes("left out"))
     nwb_isi.annotate(url, tmp_path / "2.nwb", only="intervals", vm_channel="vm")
     assert server.bytes_sent > volts.nbytes
+
+
+def test_any_reads_give_the_files_bytes_even_when_the_cache_is_small(server, monkeypatch):
+    monkeypatch.setattr(tree, "_MAX_CACHED_BLOCKS", 4)
+    monkeypatch.setattr(tree, "_MAX_BLOCKS_PER_REQUEST", 3)
+    content = (server.folder / "a.nwb").read_bytes()
+    with closing(Connection("a.nwb", 10)) as connection:
+        stream = tree.Stream(Ranges(server.file_url("a.nwb"), connection))
+        assert stream.seek(0, os.SEEK_END) == len(content)
+        reads = np.random.default_rng(0).integers(0, [len(content), 700_000], (20, 2)).tolist()
+        for start, length in [*reads, (len(content) - 5, 10), (len(content) + 5, 10), (0, 0)]:
+            stream.seek(start)
+            expected = content[start : start + length]
+            assert stream.read(length) == expected
+            assert stream.tell() == start + len(expected)
