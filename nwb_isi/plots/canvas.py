@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from nwb_isi.arguments import seconds, wrong_kind
 from nwb_isi.errors import ArgumentError
-from nwb_isi.plots.fitting import fit_label, legend_above, size_of, wrapped
+from nwb_isi.plots.fitting import SettlingLayout, fit_label, legend_above, size_of, wrapped
 from nwb_isi.plots.style import COLOURS, DASHES, MARKERS, MOST_VECTOR_POINTS, literal
 from nwb_isi.plots.ticks import named_ticks, plain_ticks
 
@@ -84,7 +84,7 @@ class Canvas:
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(layout="constrained")[1]
+            ax = pyplot.subplots(layout=SettlingLayout())[1]
         self.ax: Axes = ax
         self.ink = to_rgb(matplotlib.rcParams["text.color"])
         *face, opacity = to_rgba(ax.get_facecolor())
@@ -236,14 +236,14 @@ class Canvas:
         if bar.solids is not None:
             bar.solids.set_alpha(1)
         bar.set_label(label, usetex=False, parse_math=True)
-        fit_label(bar.ax.yaxis.label, self.ax)
+        fit_label(bar.ax.yaxis, self.ax)
         plain_ticks(bar.ax.yaxis, integer=integer)
 
     def finish(self, heading: str, x: str, y: str, *, integer: str = "") -> Axes:
         """Label the axes and add the legend. `integer` names the axes that count things."""
         for letter, axis, label in (("x", self.ax.xaxis, x), ("y", self.ax.yaxis, y)):
             axis.set_label_text(label, usetex=False, parse_math=True)
-            fit_label(axis.label, self.ax)
+            fit_label(axis, self.ax)
             if axis not in self._named:
                 plain_ticks(axis, integer=letter in integer)
         self._add_legend(heading)

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -26,7 +27,7 @@ _LIFT = 0.2  # of the legend, which clears the highest tick's label
 _OVERHANG = 0.6  # of an upright label
 _TOLERANCE = 0.8  # A smaller change of room keeps the lines, so that the layout settles.
 
-_MOST_ROUNDS = 4
+_MAX_ROUNDS = 4
 
 _BREAKS = (r"(?<=,) (?![^(]*\))| (?=\()", r"(?<=,) ", r"(?<![=<]) (?![=<])")
 """Where to break a line, from the best place to the worst."""
@@ -82,33 +83,34 @@ def _unwrapped_width(text: Any) -> float:
     return width_of(text.unwrapped if is_ours else text.get_text(), text.get_fontproperties())
 
 
-def fit_label(label: Text, ax: Axes) -> None:
-    """Keep the label of an axis no longer than that axis."""
-    label.__class__ = _FittedLabel  # matplotlib makes its labels and legends itself.
-    vars(label).update(fitted_to=ax, room=-np.inf)
-    engine = ax.figure.figure.get_layout_engine()
-    if type(engine) is ConstrainedLayoutEngine:
-        engine.__class__ = _SettlingLayout
+def fit_label(axis: Axis, ax: Axes) -> None:
+    """Keep the label of an axis no longer than that side of `ax`."""
+    axis.label = _FittedLabel(axis.label, ax)
 
 
-class _SettlingLayout(ConstrainedLayoutEngine):
-    """Goes on after matplotlib's two passes while text needs a line that it has no room for."""
+class SettlingLayout(ConstrainedLayoutEngine):
+    """The layout of our own figures, which is repeated while text needs another line."""
 
     def execute(self, fig: Figure) -> Any:
         texts = [
-            one for ax in fig.axes for one in (ax.get_legend(), ax.xaxis.label, ax.yaxis.label)
+            text for ax in fig.axes for text in (ax.get_legend(), ax.xaxis.label, ax.yaxis.label)
         ]
-        fitted = [one for one in texts if isinstance(one, _FittedLabel | _FittedLegend)]
-        for _ in range(_MOST_ROUNDS):
+        fitted = [text for text in texts if isinstance(text, _FittedLabel | _FittedLegend)]
+        for _ in range(_MAX_ROUNDS):
             grids = super().execute(fig)
-            if not sum(one.refit() for one in fitted):
+            if not sum(text.refit() for text in fitted):
                 break
         return grids
 
 
 class _FittedLabel(Text):
-    fitted_to: Axes
-    room: float
+    """A copy of a label, which breaks its lines to fit the axes."""
+
+    def __init__(self, label: Text, ax: Axes) -> None:
+        super().__init__(*label.get_position(), label.get_text())
+        self.update_from(label)
+        self.set(figure=ax.figure, rotation_mode=label.get_rotation_mode(), parse_math=True)
+        self.fitted_to, self.room = ax, -np.inf
 
     def refit(self) -> bool:
         size, (width, height) = float(self.get_fontsize()), size_of(self.fitted_to)
@@ -130,7 +132,8 @@ class _FittedLabel(Text):
 def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str) -> None:
     """Put a legend over the axes, in as many columns as fit."""
     settings = matplotlib.rcParams
-    legend = ax.legend(
+    ax.legend_ = _FittedLegend(
+        ax,
         handles,
         labels,
         loc="lower left",
@@ -146,8 +149,6 @@ def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title:
         handlelength=_HANDLE,
         handletextpad=_HANDLE_PAD,
     )
-    legend.__class__ = _FittedLegend
-    vars(legend).update(anchor=legend.get_bbox_to_anchor())
     # matplotlib lifts a title over inset axes, but not over a legend.
     if not any(isinstance(child.get_axes_locator(), _OverLegend) for child in ax.child_axes):
         spacer = ax.inset_axes((0, 1, 1, 0), xticks=[], yticks=[], in_layout=False, navigate=False)
@@ -156,8 +157,15 @@ def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title:
 
 
 class _FittedLegend(Legend):
-    extent = (-np.inf, 0.0)
-    anchor: Any
+    """A legend that breaks its lines and arranges its columns to fit the axes."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.extent, self.anchor = (-np.inf, 0.0), self.get_bbox_to_anchor()
+
+    def remove(self) -> None:
+        if self.axes.get_legend() is self:
+            self.axes.legend_ = None
 
     def refit(self) -> bool:
         ax: Any = self.axes

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel
+from nwb_isi.plots.fitting import SettlingLayout
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which readers with any common colour blindness can tell apart."""
@@ -55,7 +56,7 @@ def drawn(panel: Panel, file_format: str, size: tuple[float, float] = (4.6, 3.4)
     """Return a panel as the content of a file. `size` is in inches."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, layout=SettlingLayout())
         panel.draw(ax=figure.subplots())
         content = io.BytesIO()
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)

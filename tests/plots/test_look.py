@@ -196,3 +196,20 @@ def test_too_many_groups_with_long_names_cost_room_but_overlay_nothing():
         plots.plot_groups(few, column="firing_rate", ax=e)
         plots.plot_distribution(table, normality=True, ax=f)
     assert faults(figure, smallest=10) == []
+
+
+@pytest.mark.parametrize("layout", ["constrained", "compressed", "tight", None])
+def test_a_long_label_fits_and_the_users_layout_is_left_as_it_was(layout):
+    figure = Figure(figsize=(4, 4), layout=layout)
+    engine = figure.get_layout_engine()
+    kind, ax = type(engine), figure.subplots()
+    ax.xaxis.label.set(color="red", fontsize=12)
+    plots.plot_scatter(UNITS, by="location", ax=ax)
+    ax.set_xlabel("A label of the user's own, far too long for one line of this figure")
+    figure.draw_without_rendering()
+    assert figure.get_layout_engine() is engine
+    assert type(engine) is kind
+    assert ax.xaxis.label.get_window_extent().width <= ax.bbox.width
+    assert (ax.xaxis.label.get_color(), ax.xaxis.label.get_fontsize()) == ("red", 12)
+    ax.get_legend().remove()
+    assert ax.get_legend() is None
