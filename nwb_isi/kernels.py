@@ -102,12 +102,6 @@ def special_function(name: str) -> Any:
     return numba.types.ExternalFunction(symbol, float64(float64, float64, numba.types.intc))
 
 
-def is_missing_from_cache(dispatcher: Any) -> bool:
-    """Whether a kernel is yet to be compiled, and has a cache through which another process can."""
-    files = getattr(dispatcher, "cache_files", None)
-    return files is not None and not dispatcher.signatures and not files.exist()
-
-
 def _known(options: dict[str, Any]) -> dict[str, Any]:
     """Leave out the private options that this numba lacks. They only shorten compiling."""
     offered = getattr(getattr(_SAMPLE, "targetdescr", None), "options", None)
@@ -151,8 +145,7 @@ def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     own = dispatcher._cache
     if not (callable(own._cache_file.load) and callable(own._cache_file.save)):
         raise TypeError("numba's cache has changed")
-    files = _CacheFiles(Path(own.cache_path), function)
-    own._cache_file = dispatcher.cache_files = files
+    own._cache_file = _CacheFiles(Path(own.cache_path), function)
     dispatcher._cache = _OptionalCache(own)
 
 
@@ -185,9 +178,6 @@ class _CacheFiles:
         code = function.__code__
         self._folder, self._digest, self._line = folder, _sources_of(function), code.co_firstlineno
         self._kernel = re.sub("[<>]", "", f"{Path(code.co_filename).stem}.{function.__qualname__}")
-
-    def exist(self) -> bool:
-        return any(self._folder.glob(f"{self._kernel}-{self._digest}-*.nbc"))
 
     def load(self, key: Any) -> Any:
         """Return what was saved, or None if it is damaged. numba then compiles and saves anew."""

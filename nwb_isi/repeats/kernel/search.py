@@ -12,7 +12,6 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
 from nwb_isi.repeats.kernel.blanks import Blanks
 from nwb_isi.repeats.kernel.blocks import Blocks, blocks_of
-from nwb_isi.repeats.kernel.compiling import compiling_beside
 from nwb_isi.repeats.kernel.fourier import Fourier
 from nwb_isi.repeats.kernel.screening import Screen
 from nwb_isi.repeats.kernel.selection import Candidates, Matches, Target, selections
@@ -108,8 +107,8 @@ def _found(
     has_blanks = not np.isfinite(trace).all()
     starts = template_starts(len(source), length, step)
     total = 0
-    with compiling_beside(threads, has_blanks) as wait, single_threaded_blas():
-        job = _Search(target, source, length, blocks_of(length), threads, has_blanks, wait)
+    with single_threaded_blas():
+        job = _Search(target, source, length, blocks_of(length), threads, has_blanks)
         if len(starts) > 8 * _PROBES and len(starts) * (len(trace) / separation + 1) > most:
             probes = starts[np.linspace(0, len(starts) - 1, _PROBES + 2)[1:-1].astype(int)]
             probed = _joined(job.batches(probes, None)).template_start
@@ -144,7 +143,6 @@ class _Search:
     blocks: Blocks
     threads: int
     has_blanks: bool
-    wait_for_kernels: Callable[[], None]
 
     @property
     def fft_size(self) -> int:
@@ -209,9 +207,7 @@ class _Search:
                     return None, n_rows * len(firsts) / done
                 report(done / len(firsts))
         report(1.0)
-        matches = []
-        if tasks := selections(candidates, target, templates):
-            self.wait_for_kernels()
+        matches, tasks = [], selections(candidates, target, templates)
         with closing(in_threads(lambda task: task(), tasks, self.threads)) as selected:
             for part in selected:
                 matches.append(part)
