@@ -13,7 +13,7 @@ import numpy as np
 from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.tables import NARROW_LAGS
 from nwb_isi.kernels import loop, summing
-from nwb_isi.stats.newton import damped_step
+from nwb_isi.stats.newton import make_climber
 
 _BIN, _N = 0.5, len(NARROW_LAGS)
 # ln decay, ln rise, ln burst time, refractory time, c, d, h, asymptote
@@ -42,7 +42,7 @@ def fit_rise(rates: FloatArray, rate_of_a_pair: float, slow_rise_time: float) ->
     top, tail = np.convolve(rates, np.ones(4) / 4, "valid").max(), rates[-20:].mean()
     onset = _BIN * max(int(np.argmax(rates > 0.2 * top)), 1)
     limit = min(max(math.log(slow_rise_time * 1e3), _LOWER[1]), _UPPER[1])
-    sides, curves, newton = [], np.empty(10 * _N), np.empty((2, 9, 8))
+    sides, curves, newton = [], np.empty(10 * _N), np.empty((3, 9, 8))
     for low, high, rises in ((_LOWER[1], limit, (0.5, 1.5, 4)), (limit, _UPPER[1], (7, 12, 25))):
         bounds = np.stack([_LOWER, _UPPER])
         bounds[:, 1] = low, high
@@ -53,11 +53,10 @@ def fit_rise(rates: FloatArray, rate_of_a_pair: float, slow_rise_time: float) ->
             ]
             + [[3.0, math.log(rises[0]), 1.0, onset, top, 1.5, top, tail]]
         ).clip(*bounds)
-        squares = np.empty(len(starts))
-        _descend(rates, starts, bounds, squares, curves, newton, np.empty(8))
+        squares = np.array([_descend(rates, start, bounds, curves, newton) for start in starts])
         sides.append((squares.min(), starts[squares.argmin()]))
     least, point = min(sides, key=lambda side: side[0])
-    _squares(rates, point, curves)
+    _minus_squares(rates, point, curves)
     # What the fit leaves over is noise, but never less than that of counting.
     noise = max(least / (len(rates) - len(point)), rate_of_a_pair * rates.mean())
     decay, rise, burst = np.exp(point[:3]) / 1e3
@@ -68,40 +67,9 @@ def fit_rise(rates: FloatArray, rate_of_a_pair: float, slow_rise_time: float) ->
     )
 
 
-@loop
-def _descend(
-    rates: FloatArray,
-    points: FloatArray,
-    bounds: FloatArray,
-    squares: FloatArray,
-    curves: FloatArray,
-    newton: FloatArray,
-    moved: FloatArray,
-) -> None:
-    """Move each point to the nearest minimum, and give the sum of squares there."""
-    equations, factor = newton[0], newton[1]
-    for start in range(len(points)):
-        point, damping = points[start], 0.1
-        least = _squares(rates, point, curves)
-        _gauss_newton(point, curves, equations)
-        for _ in range(150):
-            promised = damped_step(point, equations, bounds, damping, moved, factor)
-            if 0 <= promised < 1e-5 * least or damping > 1e9:
-                break
-            tried = _squares(rates, moved, curves) if promised > 0 else np.inf
-            if tried < least:
-                least, damping = tried, damping / 4
-                for i in range(8):
-                    point[i] = moved[i]
-                _gauss_newton(point, curves, equations)
-            else:
-                damping *= 5
-        squares[start] = least
-
-
 @summing
-def _squares(rates: FloatArray, point: FloatArray, curves: FloatArray) -> float:
-    """Return the sum of squares. The three exponentials are left in the first rows of `curves`."""
+def _minus_squares(rates: FloatArray, point: FloatArray, curves: FloatArray) -> float:
+    """Return minus the sum of squares, and leave the exponentials in the first rows of `curves`."""
     c, d, h, asymptote = point[4], point[5], point[6], point[7]
     for k in range(3):
         row, pace = curves[k * _N :], math.exp(-point[k])
@@ -119,12 +87,14 @@ def _squares(rates: FloatArray, point: FloatArray, curves: FloatArray) -> float:
         curves[_FITTED * _N + i] = value = value if value > 0 else 0.0
         curves[_MISSES * _N + i] = miss = rates[i] - value
         total += miss * miss
-    return total
+    return -total
 
 
 @summing
-def _gauss_newton(point: FloatArray, curves: FloatArray, equations: FloatArray) -> None:
-    """Turn what `_squares` left into the slopes, and those into the equations of `damped_step`."""
+def _gauss_newton(
+    _rates: FloatArray, point: FloatArray, curves: FloatArray, equations: FloatArray
+) -> None:
+    """Turn what `_minus_squares` left into the slopes, and those into the equations of a step."""
     refractory, c, d, h = point[3], point[4], point[5], point[6]
     to_decay, to_rise, to_burst = math.exp(-point[0]), math.exp(-point[1]), math.exp(-point[2])
     for i in range(_N):
@@ -143,3 +113,21 @@ def _gauss_newton(point: FloatArray, curves: FloatArray, equations: FloatArray) 
                 s2, s3 = s2 + own * curves[(k + 2) * _N + i], s3 + own * curves[(k + 3) * _N + i]
             equations[j, k], equations[j, k + 1] = s0, s1
             equations[j, k + 2], equations[j, k + 3] = s2, s3
+
+
+_climb = make_climber(
+    _minus_squares,
+    _gauss_newton,
+    dampings=(0.1, 0.0, 1e9),
+    factors=(4.0, 5.0),
+    max_steps=150,
+    is_tolerance_relative=True,
+)
+
+
+@loop
+def _descend(
+    rates: FloatArray, point: FloatArray, bounds: FloatArray, curves: FloatArray, newton: FloatArray
+) -> float:
+    """Move a point to the nearest minimum, and return the sum of squares there."""
+    return -_climb(rates, point, curves, bounds, 1e-5, newton)

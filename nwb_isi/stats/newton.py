@@ -1,13 +1,66 @@
-"""One step of Levenberg and Marquardt's method within bounds, for compiled fits."""
+"""Levenberg and Marquardt's method within bounds, for compiled fits."""
 
 import math
+from collections.abc import Callable
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.kernels import inner
 
 
+def make_climber(
+    height_at: Callable[..., float],
+    fill_equations: Callable[..., None],
+    *,
+    dampings: tuple[float, float, float],
+    factors: tuple[float, float],
+    max_steps: int,
+    is_tolerance_relative: bool,
+) -> Callable[..., float]:
+    """Return a kernel that moves a point to the nearest maximum, and returns the height there.
+
+    `height_at(data, point, buffers)` is the kernel to maximise. From what that left in `buffers`,
+    `fill_equations(data, point, buffers, equations)` gives the equations of `_damped_step`.
+    `dampings` are the first, the least after a failed step, and the one at which to give up.
+    The damping falls by the first of `factors` after a step uphill, and else rises by the second.
+    """
+    (first_damping, min_damping, max_damping), (fall, rise) = dampings, factors
+
+    # The kernels are bound here because numba can't cache code that passes one as an argument.
+    @inner
+    def climb(
+        data: object,
+        point: FloatArray,
+        buffers: object,
+        bounds: FloatArray,
+        tolerance: float,
+        newton: FloatArray,
+    ) -> float:
+        """For n parameters, `newton` is a buffer of shape (3, n + 1, n)."""
+        equations, factor, moved = newton[0], newton[1], newton[2, 0]
+        height, damping = height_at(data, point, buffers), first_damping
+        fill_equations(data, point, buffers, equations)
+        for _ in range(max_steps):
+            promised = _damped_step(point, equations, bounds, damping, moved, factor)
+            min_gain = tolerance * abs(height) if is_tolerance_relative else tolerance
+            if 0 <= promised < min_gain or damping > max_damping:
+                break
+            tried = height_at(data, moved, buffers) if promised > 0 else -math.inf
+            if tried > height:
+                height, damping = tried, damping / fall
+                for i in range(len(point)):
+                    point[i] = moved[i]
+                fill_equations(data, point, buffers, equations)
+            elif 0 < promised < 1e-12 * abs(height):
+                break  # The gain is lost in rounding.
+            else:
+                damping = max(rise * damping, min_damping)
+        return height
+
+    return climb
+
+
 @inner
-def damped_step(
+def _damped_step(
     point: FloatArray,
     equations: FloatArray,
     bounds: FloatArray,
@@ -19,7 +72,7 @@ def damped_step(
 
     `equations` has the lower triangle of minus the Hessian, and the slope as a last row. `bounds`
     has rows of lower and upper limits, and a parameter that pushes against one stays there.
-    `factor` is room of the equations' shape. -1 means that more damping is needed.
+    `factor` is a buffer of the equations' shape. -1 means that more damping is needed.
     """
     n = len(point)
     slope, step, is_free = equations[n], factor[n], moved

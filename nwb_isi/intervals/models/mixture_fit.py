@@ -17,7 +17,7 @@ import numpy as np
 from nwb_isi.arrays import FloatArray
 from nwb_isi.kernels import inlined, inner, loop, summing
 from nwb_isi.stats.elementary import exp_below_zero, larger, log_above_one
-from nwb_isi.stats.newton import damped_step
+from nwb_isi.stats.newton import make_climber
 
 N_BINS = 96
 _BIN_RANKS = (1 - np.cos(np.linspace(0, np.pi, N_BINS, endpoint=False))) / 2
@@ -27,6 +27,8 @@ _MAX_FINALISTS = 3
 _CLOSE = 2e-3
 # The shares of so many values stay in the processor's nearest cache.
 _AT_ONCE = 256
+# The terms, the counts, and whether the components are gammas.
+_Data = tuple[FloatArray, FloatArray, bool]
 
 
 class Family(NamedTuple):
@@ -54,22 +56,12 @@ class _Room(NamedTuple):
     shares: FloatArray
     """A row for each component, and three more."""
     newton: FloatArray
-    """Two sets of equations, those of the point and of the next, and what `damped_step` needs."""
     bounds: FloatArray
-    moved: FloatArray
 
     @classmethod
     def of(cls, k: int) -> "_Room":
-        n = 3 * k
-        shapes = (
-            (k, 3, 3),
-            (k, 3),
-            (k * (k - 1) // 2, 6),
-            (k + 3, _AT_ONCE),
-            (3, n + 1, n),
-            (2, n),
-            (n,),
-        )
+        n, n_pairs = 3 * k, k * (k - 1) // 2
+        shapes = (k, 3, 3), (k, 3), (n_pairs, 6), (k + 3, _AT_ONCE), (3, n + 1, n), (2, n)
         return cls._make(np.empty(shape) for shape in shapes)
 
 
@@ -97,7 +89,7 @@ def likeliest(
     reach, room = (terms[0, 0], terms[0, -1]), _Room.of(n_components)
     points, reached = np.empty((len(owners), 3 * n_components)), np.empty(len(owners))
     _start_by_em(*bins, owners, reach, family, points, room)
-    _climb(*bins, reach, family, points, 1e-4, reached, room)
+    _climb_all(*bins, reach, family, points, 1e-4, reached, room)
     heights, lowest = reached.tolist(), reached.max() - _CLOSE * bins[1].sum()
     finalists: list[int] = []
     for start in np.argsort(-reached, kind="stable").tolist():
@@ -105,7 +97,7 @@ def likeliest(
         if is_new and heights[start] >= lowest and len(finalists) < _MAX_FINALISTS:
             finalists.append(start)
     points, reached = points[finalists], reached[finalists]
-    _climb(terms, counts, reach, family, points, 1e-9, reached, room)
+    _climb_all(terms, counts, reach, family, points, 1e-9, reached, room)
     best, most = points[reached.argmax()], float(reached.max())
     odds, spreads, places = best.reshape(-1, 3).T
     return np.exp(odds) / np.exp(odds).sum(), spreads, places, most
@@ -275,19 +267,17 @@ def _weigh(terms: FloatArray, counts: FloatArray, room: _Room, in_full: np.bool_
 
 
 @inner
-def _evaluate(
-    terms: FloatArray,
-    counts: FloatArray,
-    point: FloatArray,
-    is_gamma: bool,
-    equations: FloatArray,
-    room: _Room,
-) -> float:
-    """Return the log-likelihood, and fill in the equations of `damped_step`."""
-    k, forms, sums = len(point) // 3, room.forms, room.sums
+def _log_likelihood(data: _Data, point: FloatArray, room: _Room) -> float:
+    terms, counts, is_gamma = data
+    _linear_form(point, is_gamma, room.forms)
+    return _weigh(terms, counts, room, np.bool_(True))
+
+
+@inner
+def _fill_equations(data: _Data, point: FloatArray, room: _Room, equations: FloatArray) -> None:
+    """Turn the sums that `_log_likelihood` left into its curvature and slope."""
+    k, forms, sums, is_gamma = len(point) // 3, room.forms, room.sums, data[2]
     curvature, slope = equations, equations[3 * k]
-    _linear_form(point, is_gamma, forms)
-    likelihood = _weigh(terms, counts, room, np.bool_(True))
     n = total = 0.0
     for c in range(k):
         n, total = n + sums[c, 0], total + math.exp(point[3 * c])
@@ -324,7 +314,6 @@ def _evaluate(
                     curvature[3 * c + i, 3 * c + j] -= _product(forms[c, j], *own)
                     curvature[3 * d + i, 3 * d + j] -= _product(forms[d, j], *other)
                     curvature[3 * c + i, 3 * d + j] += _product(forms[d, j], *own)
-    return likelihood
 
 
 @inlined
@@ -342,8 +331,18 @@ def _product(form: FloatArray, constant: float, first: float, second: float) -> 
     return form[0] * constant + form[1] * first + form[2] * second
 
 
+_climb = make_climber(
+    _log_likelihood,
+    _fill_equations,
+    dampings=(1e-5, 1e-5, 1e12),
+    factors=(8.0, 6.0),
+    max_steps=400,
+    is_tolerance_relative=False,
+)
+
+
 @loop
-def _climb(
+def _climb_all(
     terms: FloatArray,
     counts: FloatArray,
     reach: tuple[float, float],
@@ -354,7 +353,7 @@ def _climb(
     room: _Room,
 ) -> None:
     """Move each point to the nearest maximum, and give the log-likelihood there as its height."""
-    n, bounds, moved = points.shape[1], room.bounds, room.moved
+    n, bounds, data = points.shape[1], room.bounds, (terms, counts, family.is_gamma)
     for start in range(len(points)):
         point = points[start]
         for at in range(0, n, 3):
@@ -363,22 +362,5 @@ def _climb(
             bounds[0, at + 1], bounds[1, at + 1] = _spreads_allowed(point[at + 2], family)
             bounds[0, at + 2], bounds[1, at + 2] = reach
             point[at + 1] = min(max(point[at + 1], bounds[0, at + 1]), bounds[1, at + 1])
-        equations, following, factor = room.newton[0], room.newton[1], room.newton[2]
-        reached, damping = _evaluate(terms, counts, point, family.is_gamma, equations, room), 1e-5
-        for _ in range(400):
-            promised = damped_step(point, equations, bounds, damping, moved, factor)
-            if 0 <= promised < tolerance or damping > 1e12:
-                break
-            tried = -np.inf
-            if promised > 0:
-                tried = _evaluate(terms, counts, moved, family.is_gamma, following, room)
-            if tried > reached:
-                reached, damping = tried, damping / 8
-                equations, following = following, equations
-                for i in range(n):
-                    point[i] = moved[i]
-            elif 0 < promised < 1e-12 * abs(reached):
-                break
-            else:
-                damping = max(6 * damping, 1e-5)
+        reached = _climb(data, point, room, bounds, tolerance, room.newton)
         heights[start] = -np.inf if math.isnan(reached) else reached
