@@ -1,19 +1,28 @@
-"""A test of whether a distribution has more than one mode."""
+"""Tests of whether a distribution has more than one mode, by its excess mass.
+
+The excess mass is the most that two intervals hold above a level of density, less the most that
+one does, at the level where that gain is largest. `dip_test` takes it exactly, for independent
+values without ties: Hartigan's dip is half of it (Müller and Sawitzki 1991). `two_modes` takes it
+from a histogram, for long series with ties.
+"""
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from nwb_isi.arrays import FloatArray, Seed
+from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError
+from nwb_isi.kernels import inner, kernel, loop
 from nwb_isi.stats.resampling import permutation_p_value
 
 N_BINS = 64
+N_DRAWS = 999
 _TAIL = 0.005
-_FEWEST = 4
+_MIN_VALUES = 4
 _LEVELS = np.geomspace(1e-3, 1, 128)  # as shares of the highest bin
 
 
@@ -29,13 +38,15 @@ class Modes:
 
 
 def two_modes(
-    values: ArrayLike, *, n_independent: float | None = None, n_draws: int = 999, rng: Seed = None
+    values: ArrayLike,
+    *,
+    n_independent: float | None = None,
+    n_draws: int = N_DRAWS,
+    rng: Seed = None,
 ) -> Modes:
     """Test one mode against more, by the excess mass of a histogram of the central 99%.
 
-    The excess mass is the most that two intervals can hold above a level of density, less the
-    most that one can, at the level where that gain is largest. As in Hartigan's dip test, it is
-    compared with samples of the uniform distribution, which makes the test conservative.
+    As in Hartigan's dip test, it is compared with uniform samples, which is conservative.
     Skew and long tails don't count as a mode. Values that are not finite are left out.
 
     Parameters
@@ -63,8 +74,8 @@ def two_modes(
     sample = np.asarray(values, np.float64)
     sample = sample[np.isfinite(sample)]
     size = sample.size if n_independent is None else min(sample.size, round(n_independent))
-    if size < _FEWEST:
-        raise AnalysisError(f"fewer than {_FEWEST} independent values")
+    if size < _MIN_VALUES:
+        raise AnalysisError(f"fewer than {_MIN_VALUES} independent values")
     low, high = np.quantile(sample, [_TAIL, 1 - _TAIL])
     if low == high:
         raise AnalysisError("the values hardly vary")
@@ -81,11 +92,37 @@ def two_modes(
 
 def excess_mass(shares: FloatArray) -> float:
     """Return the largest gain of two runs of bins over one, over a grid of levels."""
-    totals = np.zeros((shares.size + 1, _LEVELS.size))
-    np.cumsum(shares[:, None] - _LEVELS * shares.max(), axis=0, out=totals[1:])
-    before = np.maximum.accumulate(totals - np.minimum.accumulate(totals))
-    starting = np.maximum.accumulate(totals[::-1])[::-1] - totals
-    return float(((before + starting).max(axis=0) - before[-1]).max())
+    return _largest_gain(shares, np.zeros(shares.size), _LEVELS * shares.max())
+
+
+@loop
+def _largest_gain(shares: FloatArray, gaps: FloatArray, levels: FloatArray) -> float:
+    most = 0.0
+    for i in range(len(levels)):
+        most = max(most, _gain_at(levels[i], shares, 1.0, gaps)[0])
+    return most
+
+
+@inner
+def _gain_at(
+    level: float, masses: FloatArray, width: float, gaps: FloatArray
+) -> tuple[float, int, int]:
+    """Return the gain of two intervals over one, and the best one's first and last index.
+
+    Each mass is spread over `width`, and has an empty gap before it.
+    """
+    one = two = ending_one = ending_two = 0.0
+    start = first = last = 0
+    for i in range(len(masses)):
+        excess, cost = masses[i] - level * width, level * gaps[i]
+        ending_two = excess + max(ending_two - cost, one)
+        if ending_one <= cost:
+            start, ending_one = i, cost
+        ending_one += excess - cost
+        if ending_one > one:
+            one, first, last = ending_one, start, i
+        two = max(two, ending_two)
+    return two - one, first, last
 
 
 def _trough(edges: FloatArray, shares: FloatArray) -> float:
@@ -97,3 +134,61 @@ def _trough(edges: FloatArray, shares: FloatArray) -> float:
     deepest = np.flatnonzero(depth >= depth.max() - 1e-12)
     middle = deepest[deepest.size // 2]
     return float(edges[middle : middle + 2].mean())
+
+
+def weakest_gap(points: FloatArray, labels: IntArray, rng: np.random.Generator) -> float:
+    """Return the largest p-value of a dip between neighbouring clusters; NaN for one cluster.
+
+    Neighbours are those that the shortest tree over the centres joins. Each pair is tested along
+    the line through its centres.
+    """
+    members = [points[labels == k] for k in range(labels.max() + 1)]
+    centers = [own.mean(axis=0) for own in members]
+    joined, p_values = [0], []
+    while others := [k for k in range(len(members)) if k not in joined]:
+        a, b = min(product(joined, others), key=lambda pair: math.dist(*(centers[k] for k in pair)))
+        along = np.vstack([members[a], members[b]]) @ (centers[a] - centers[b])
+        p_values.append(dip_test(along, rng)[1])
+        joined.append(b)
+    return max(p_values, default=math.nan)
+
+
+def dip_test(values: FloatArray, rng: np.random.Generator) -> tuple[float, float]:
+    """Return the dip, and its p-value against uniform samples of the same size."""
+    n, observed = len(values), dip(np.sort(values))
+    blocks = np.array_split(np.arange(N_DRAWS), min(1 + n // 100, N_DRAWS))
+    null = [_dips(np.sort(rng.random((len(block), n)))) for block in blocks]
+    return observed, permutation_p_value(observed, np.concatenate(null))
+
+
+@kernel()
+def _dips(samples: FloatArray) -> FloatArray:
+    dips = np.empty(len(samples))
+    for row in range(len(samples)):
+        dips[row] = dip(samples[row])
+    return dips
+
+
+@kernel()
+def dip(ordered: FloatArray) -> float:
+    """Return the dip of sorted values.
+
+    An interval of m points and length L holds m − level × L, a line in the level. The gain peaks
+    where the best line changes, and each such level is found as the crossing of two known lines.
+    """
+    n, most = len(ordered), 1.0
+    masses, gaps = np.empty(n), np.empty(n)
+    for i in range(n):
+        masses[i], gaps[i] = 1.0, ordered[i] - ordered[max(i - 1, 0)]
+    waiting = [(float(n), ordered[-1] - ordered[0], 1.0, 0.0)]
+    while waiting:
+        wide_count, wide_length, narrow_count, narrow_length = waiting.pop()
+        if not wide_length > narrow_length:
+            continue
+        level = (wide_count - narrow_count) / (wide_length - narrow_length)
+        gain, first, last = _gain_at(level, masses, 0.0, gaps)
+        most, count, length = max(most, gain), last - first + 1.0, ordered[last] - ordered[first]
+        if narrow_count < count < wide_count:
+            waiting.append((wide_count, wide_length, count, length))
+            waiting.append((count, length, narrow_count, narrow_length))
+    return most / (2 * n)

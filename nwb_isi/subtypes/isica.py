@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nwb_isi.arguments import require_features
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.stats.dip import weakest_gap
+from nwb_isi.stats.modes import weakest_gap
 from nwb_isi.subtypes.clusterer import Partition, count_parameter, one_cluster, partition
 from nwb_isi.subtypes.cosine_kmeans import (
     jumps,

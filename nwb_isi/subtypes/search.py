@@ -8,7 +8,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
-from nwb_isi.stats.dip import weakest_gap
+from nwb_isi.stats.modes import weakest_gap
 from nwb_isi.subtypes.cosine_kmeans import Directions, distortion_curve, jumps, nearest_center
 from nwb_isi.subtypes.gaussian_null import ClusterTest, cluster_test
 from nwb_isi.subtypes.settings import SubtypeSettings
