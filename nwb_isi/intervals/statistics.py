@@ -13,8 +13,7 @@ from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.intervals.gamma import shared_gamma, shared_lognormal
-from nwb_isi.intervals.halves import halves_row
+from nwb_isi.intervals.gamma import shape_from_log_gap, shared_gamma, shared_lognormal
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import HALVES, ISI_STATISTICS
@@ -29,10 +28,18 @@ from nwb_isi.recording.plausibility import BLURRED, EVIDENCE, is_blurred, write_
 from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.recording.units import Unit
 from nwb_isi.spiketrains import as_trains, unit_rows
+from nwb_isi.stats.resampling import block_edges
 from nwb_isi.text import as_text
 
 _BURST_ISI = IntervalSettings.burst_isi * pq.s
 _LVR_REFRACTORY = IntervalSettings.lvr_refractory * pq.s
+
+_MIN_IN_A_HALF = 25
+_N_LONGEST = 3
+# Halves disagree if their shapes differ at p < 0.01, and by enough to matter.
+_CRITICAL_Z, _MIN_RATIO = 2.576, 1.1
+_FRAGILE_DROP = 0.2
+_MIN_GAP = 1e-10
 
 
 # Elephant and SciPy define them. They are computed here because pairs must not span a gap, and
@@ -223,7 +230,7 @@ def statistics_row(unit: Unit, settings: IntervalSettings, custom: CustomStatist
     if not unit.obstacle:
         values, custom_notes = custom.evaluate(unit.train, spikes)
         row |= measure(intervals, settings) | values
-        row |= halves_row(intervals, row["cv"])
+        row |= _measure_halves(intervals, row["cv"])
         row["short_epochs"] = _has_short_epochs(spikes, intervals, settings.short_epoch_ratio)
         if row["short_epochs"]:
             notes.append("short epochs cut off long intervals, which raises the gamma shape")
@@ -269,3 +276,52 @@ def _what_was_dropped(spikes: ObservedSpikes, intervals: Intervals) -> list[str]
     )
     notes = [f"dropped {n:,} {what.format(s='s' * (n > 1))}" for n, what in dropped if n]
     return ["sorted the spike times", *notes] if spikes.was_sorted else notes
+
+
+def _measure_halves(intervals: Intervals, cv: float) -> Row:
+    """Return the cells of `isi_statistics` for the halves, and for the cv without its longest."""
+    row: Row = {}
+    if len(intervals) > 2 * _N_LONGEST:
+        without = _cv(intervals.ordered[:-_N_LONGEST])
+        row = {"cv_without_longest": without, "fragile_cv": without < (1 - _FRAGILE_DROP) * cv}
+    elapsed = intervals.values.cumsum()
+    middle = int(np.searchsorted(elapsed, elapsed[-1] / 2 * (1 + 1e-9), "right"))
+    if min(middle, len(intervals) - middle) < _MIN_IN_A_HALF:
+        return row
+    shapes, gaps, variance = [], [], 0.0
+    for name, start, stop in (("first", 0, middle), ("second", middle, len(intervals))):
+        values, adjacent = intervals.values[start:stop], intervals.adjacent[start : stop - 1]
+        gap, own_variance = _log_gap(values, intervals.log_gaps[start:stop], intervals.mean)
+        if gap < _MIN_GAP:
+            return row
+        contrast = np.diff(values) / (values[1:] + values[:-1])
+        contrast = contrast if adjacent.all() else contrast[adjacent]
+        shapes.append(shape_from_log_gap(gap))
+        gaps.append(gap)
+        variance += own_variance / gap**2
+        row |= {
+            f"{name}_half_gamma_shape": shapes[-1],
+            f"{name}_half_cv": _cv(values),
+            f"{name}_half_lv": 3 * (contrast @ contrast) / len(contrast) if len(contrast) else None,
+        }
+    is_clear = abs(math.log(gaps[0] / gaps[1])) > _CRITICAL_Z * math.sqrt(variance)
+    return row | {"halves_disagree": is_clear and max(shapes) > _MIN_RATIO * min(shapes)}
+
+
+def _cv(values: FloatArray) -> float:
+    deviations = values - (mean := values.mean())
+    return float(math.sqrt(deviations @ deviations / len(values)) / mean)
+
+
+def _log_gap(values: FloatArray, log_gaps: FloatArray, reference: float) -> tuple[float, float]:
+    """Return ln mean(x) − mean(ln x), which gives k, and its variance from blocks of intervals.
+
+    `log_gaps` are those of the values' ratios to `reference`.
+    """
+    n, edges = len(values), block_edges(len(values))
+    sizes, ratios = np.diff(edges), np.add.reduceat(values, edges[:-1]) / reference
+    mean = float(ratios.sum()) / n
+    sums = np.add.reduceat(log_gaps, edges[:-1]) + ratios * (1 / mean - 1) + sizes * math.log(mean)
+    gap = float(sums.sum()) / n
+    errors = sums - gap * sizes
+    return gap, float(errors @ errors) / n**2 * len(sizes) / (len(sizes) - 1)

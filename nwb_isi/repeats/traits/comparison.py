@@ -15,10 +15,10 @@ from nwb_isi.declare.options import passed_as
 from nwb_isi.declare.stored_sentences import NO_REPEATS
 from nwb_isi.repeats.trace import Trace, bridged
 from nwb_isi.repeats.traits.catalogue import Stretches, Trait, traits_for
-from nwb_isi.repeats.traits.chance import finite_means
 from nwb_isi.repeats.traits.pairs import Pairs, covered, separate
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, unkeyed
+from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.stats.samples import hedges_g, pearson
 
 _BANDS = np.reshape(TraitSettings.trait_bands, (-1, 2)) * pq.Hz
@@ -200,3 +200,27 @@ def _compared(real: Measured, control: Measured, correlation: FloatArray) -> dic
         return row | {"status": "too few separate stretches to test"}
     p_value = stats.mannwhitneyu(tested, against).pvalue
     return row | {"status": OK, "hedges_g": hedges_g(tested, against), "p_value": p_value}
+
+
+def judged(
+    table: pd.DataFrame, real: FloatArray, chance: FloatArray, *, two_sided: bool = False
+) -> pd.DataFrame:
+    """Add `n_surrogates` and `surrogate_p_value`. `chance` has a row a surrogate, NaN for none.
+
+    Repeats are chosen for being alike, so they differ from other epochs even in noise. Each measure
+    is therefore also taken, in the same way, from the repeats of each splice surrogate.
+    """
+    counts, p_values = [], []
+    for value, column in zip(real, chance.T, strict=True):
+        values = np.append(value, column[np.isfinite(column)])
+        if two_sided:
+            values = np.abs(values - np.median(values))
+        counts.append(len(values) - 1)
+        p_values.append(permutation_p_value(values[0], values[1:]))
+    return table.assign(n_surrogates=counts, surrogate_p_value=p_values)
+
+
+def finite_means(chance: FloatArray) -> FloatArray:
+    """Return the mean of each column's finite values, or NaN."""
+    known = np.isfinite(chance)
+    return chance.sum(axis=0, where=known) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)

@@ -20,8 +20,7 @@ from nwb_isi.repeats.surrogates.splice import Splicing, moved, sources
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits import tables
 from nwb_isi.repeats.traits.catalogue import traits_for
-from nwb_isi.repeats.traits.chance import finite_means, judged
-from nwb_isi.repeats.traits.comparison import trait_means, traits_table
+from nwb_isi.repeats.traits.comparison import finite_means, judged, trait_means, traits_table
 from nwb_isi.repeats.traits.coupling import MEASURES, Coupling, coupling_table
 from nwb_isi.repeats.traits.histogram import vm_modes
 from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered, examples_table
