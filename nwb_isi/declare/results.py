@@ -18,7 +18,7 @@ ADDED_COLUMNS = "added_columns"
 """In the section `output` of a comparison's record: the pooled columns of added analyses."""
 
 ADDED_TABLES = "added_tables"
-"""In the record's section `output`: where the plain tables of added analyses lie."""
+"""In the record's section `output`: where the tables lie that may lack a type of ndx-isi."""
 
 RUN_RECORD = Table(
     "isi_run_record",

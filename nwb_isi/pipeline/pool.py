@@ -203,7 +203,7 @@ def _joined(units: list[pd.DataFrame]) -> pd.DataFrame:
         table[name] = (
             table[name].map(str, na_action="ignore") if is_text else table[name].astype(float)
         )
-    return table.assign(pooled_unit=table.groupby(["file", "unit"], sort=False).ngroup())
+    return table.copy().assign(pooled_unit=table.groupby(["file", "unit"], sort=False).ngroup())
 
 
 def _record(results: Results) -> dict[str, Any]:

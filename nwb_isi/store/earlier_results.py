@@ -34,7 +34,7 @@ def earlier_results(file: h5py.File) -> list[h5py.Group]:
         if isinstance(module.get(name, getlink=True), h5py.HardLink)
     ]
     own = [one for one in tables if as_text(one.attrs.get("namespace")) == NAMESPACE]
-    added = {f"/processing/{place}" for one in own for place in _added_tables(one)}
+    added = {f"/processing/{place}" for one in tables for place in _added_tables(one)}
     return own + [one for one in tables if one.name in added and one not in own]
 
 

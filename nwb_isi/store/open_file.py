@@ -1,18 +1,19 @@
 """Adds results to a `pynwb.NWBFile` that the caller will write."""
 
-import gc
 import json
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 import pynwb
-from hdmf.backends.io import HDMFIO
 
 from nwb_isi.arguments import wrong_kind
+from nwb_isi.declare.columns import Table
 from nwb_isi.declare.results import ADDED_TABLES, ANALYSED_UNITS, RUN_RECORD
 from nwb_isi.errors import ArgumentError, NwbIsiWarning, OutputError
 from nwb_isi.store.containers import add_tables
-from nwb_isi.store.layout import NAMESPACE_FILE
+from nwb_isi.store.layout import NAMESPACE_FILE, placed
 from nwb_isi.store.results import Results
 from nwb_isi.store.same_spikes import holds_same_spikes
 from nwb_isi.version import NAMESPACE
@@ -71,22 +72,21 @@ def add_results(tables: Results, nwb: Any) -> None:
         types.load_namespaces(str(NAMESPACE_FILE))
     for table in earlier:
         table.parent.data_interfaces.pop(table.name)
+    _list_tables_in_record(filled, declared)
     add_tables(nwb, filled, declared, units, types)
-    _tell_open_writers([table for table in _earlier(nwb) if table.namespace == NAMESPACE])
 
 
-def _tell_open_writers(tables: list[Any]) -> None:
-    """A writer copies pynwb's types when it opens, and would store ours as plain tables.
+def _list_tables_in_record(frames: dict[str, pd.DataFrame], declared: Mapping[str, Table]) -> None:
+    """Name every table in the run's record, as those of added analyses always are.
 
-    A new NWBFile doesn't know which writer it is meant for, so every open one is told.
+    A writer copies pynwb's types when it opens. One that was opened before ndx-isi was loaded
+    stores our tables as plain ones, and the record is then all that marks them as ours.
     """
-    for writer in (one for one in gc.get_objects() if issubclass(type(one), HDMFIO)):
-        if getattr(writer, "mode", "r") != "r" and getattr(writer, "is_open", lambda: True)():
-            types = writer.manager.type_map
-            if "core" in types.namespace_catalog.namespaces:
-                types.load_namespaces(str(NAMESPACE_FILE))
-                for table in tables:
-                    types.register_container_type(NAMESPACE, table.neurodata_type, type(table))
+    places = [f"{module}/{table.name}" for module, table, _, _ in placed(frames, declared)]
+    rows = frames[RUN_RECORD.name].to_dict("records")
+    rows = [row for row in rows if row["key"] != ADDED_TABLES]
+    rows.append({"section": "output", "key": ADDED_TABLES, "value": json.dumps(places)})
+    frames[RUN_RECORD.name] = RUN_RECORD.frame(rows)
 
 
 def _earlier(nwb: pynwb.NWBFile) -> list[Any]:
@@ -98,7 +98,7 @@ def _earlier(nwb: pynwb.NWBFile) -> list[Any]:
     added = [
         place
         for record in tables.values()
-        if record.name == RUN_RECORD.name and record.namespace == NAMESPACE
+        if record.name == RUN_RECORD.name
         for key, value in zip(record["key"][:], record["value"][:], strict=True)
         if key == ADDED_TABLES
         for place in json.loads(value)

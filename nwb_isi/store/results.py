@@ -154,16 +154,20 @@ def load_tables(
             base_name(group): _frame(StoredTable(tree, group), declared.get(base_name(group)))
             for group in tree.groups_under("/processing", 2)
             if tree.text_attribute(group, "namespace") == NAMESPACE
+            or base_name(group) == RUN_RECORD.name
             if wanted is None or base_name(group) in wanted
         }
         if not found:
             raise InputError(f"{path}: it holds no results. Run `nwb-isi annotate` on it first.")
         _require_sound_record(Results(found), path)
         for place in Results(found).recorded("output").get(ADDED_TABLES, ()):
-            if (group := f"/processing/{place}") in tree and (
-                with_added or wanted is None or base_name(group) in wanted
-            ):
-                found[base_name(group)] = _frame(StoredTable(tree, group), None)
+            group, name = f"/processing/{place}", base_name(place)
+            known = declared.get(name)
+            # A plugin's table may have changed since the file was written. Those of ndx-isi can't.
+            known = known if known and known.type_name else None
+            is_wanted = wanted is None or name in wanted or (with_added and known is None)
+            if is_wanted and group in tree and name not in found:
+                found[name] = _frame(StoredTable(tree, group), known)
     for name in _empty_tables(Results(found)):
         if name in declared and (wanted is None or name in wanted):
             found[name] = declared[name].frame()

@@ -11,7 +11,7 @@ from tests.nwb_files import with_units
 
 # In a process of its own, as pynwb must not know the extension when the file is opened.
 PROGRAM = """
-import sys, pynwb, nwb_isi
+import sys, pynwb, {packages}
 from tests.nwb_files import with_units
 
 nwb = with_units()
@@ -25,14 +25,25 @@ with pynwb.NWBHDF5IO(sys.argv[1], "w") as first, pynwb.NWBHDF5IO(sys.argv[2], "w
 """
 
 
-def test_results_are_written_by_a_writer_that_was_opened_before_they_were_added(tmp_path):
+@pytest.mark.parametrize(
+    ("packages", "namespace"), [("nwb_isi", "hdmf-common"), ("nwb_isi, ndx_isi", "ndx-isi")]
+)
+def test_results_are_written_by_a_writer_that_was_opened_before_they_were_added(
+    tmp_path, packages, namespace
+):
     paths = [tmp_path / "once.nwb", tmp_path / "twice.nwb"]
-    subprocess.run([sys.executable, "-c", PROGRAM, *paths], check=True)
+    subprocess.run([sys.executable, "-c", PROGRAM.format(packages=packages), *paths], check=True)
+    expected = nwb_isi.analyse(with_units(), only="intervals")
     for path in paths:
         assert not pynwb.validate(path=str(path))
         with pynwb.NWBHDF5IO(path) as reader:
-            assert reader.read().processing["ecephys"]["isi_statistics"].namespace == "ndx-isi"
-        assert len(nwb_isi.load_results(path)["isi_statistics"]) == 3
+            assert reader.read().processing["ecephys"]["isi_statistics"].namespace == namespace
+        loaded = nwb_isi.load_results(path)
+        assert loaded.keys() == expected.keys()
+        assert loaded["isi_statistics"].equals(expected["isi_statistics"])
+        assert len(nwb_isi.compare(path)["units"]) == 3
+        nwb_isi.annotate(path, in_place=True, only="cells")
+        assert "isi_statistics" not in nwb_isi.load_results(path)
 
 
 def equal_counts(seed):
