@@ -10,11 +10,12 @@ import neo
 from neo.core.spiketrainlist import SpikeTrainList
 from neo.io.proxyobjects import SpikeTrainProxy
 
+from nwb_isi.aliases import Epochs, SpikeTrains
 from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
 from nwb_isi.progress import Progress, tracked
-from nwb_isi.recording.epochs import Epochs, state_stretches
-from nwb_isi.recording.trains import SpikeTrains, is_proxy, load_train
+from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.recording.trains import is_proxy, load_train
 from nwb_isi.recording.units import Unit, groups_of, loaded_group, units_on
 
 

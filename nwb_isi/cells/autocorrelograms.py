@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.cells.autocorrelogram_fit import fit_rise
 from nwb_isi.cells.settings import CellSettings
@@ -13,7 +14,6 @@ from nwb_isi.declare.columns import OK
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.kernels import loop
 from nwb_isi.recording.observed import Intervals, ObservedSpikes, observe
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_train
 from nwb_isi.text import Readable
 

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arrays import Seed
 from nwb_isi.cells.autocorrelograms import Autocorrelogram, autocorrelogram_of
 from nwb_isi.cells.classes import class_by_acg, class_by_rule, classes_by_kmeans
@@ -15,7 +16,6 @@ from nwb_isi.cells.widths import measure_widths
 from nwb_isi.declare.columns import Row
 from nwb_isi.declare.keywords import CellKeywords
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.recording.units import Unit
 from nwb_isi.recording.waveforms import mean_waveform
 from nwb_isi.spiketrains import as_trains, unit_rows

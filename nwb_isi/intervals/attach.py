@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.declare.columns import ALL
 from nwb_isi.errors import ArgumentError
-from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.recording.trains import unit_name
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import made_unique
 

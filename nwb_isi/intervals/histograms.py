@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from nwb_isi.aliases import Epochs
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS
-from nwb_isi.recording.epochs import Epochs
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import unit_rows
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.aliases import Epochs, SpikeTrains
 from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
@@ -21,11 +22,10 @@ from nwb_isi.progress import Progress
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import sorting_label
 from nwb_isi.recording.custom_statistics import CustomStatistics, Statistics
-from nwb_isi.recording.epochs import Epochs, either
+from nwb_isi.recording.epochs import either
 from nwb_isi.recording.keys import OBSERVED_FROM
 from nwb_isi.recording.observed import Intervals, ObservedSpikes
 from nwb_isi.recording.plausibility import BLURRED, EVIDENCE, is_blurred, write_warnings
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.recording.units import Unit
 from nwb_isi.spiketrains import as_trains, unit_rows
 from nwb_isi.stats.resampling import block_edges

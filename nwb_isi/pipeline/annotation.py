@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import neo
 
+from nwb_isi.aliases import Source
 from nwb_isi.arguments import in_units
 from nwb_isi.declare.keywords import Keywords
 from nwb_isi.declare.notes import Note
@@ -27,7 +28,6 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings, registry
 from nwb_isi.pipeline.sources import name_of, open_recording, path_of, settings_and_times
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.assembling import Source
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.remote.urls import is_remote
 from nwb_isi.recording import keys

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from nwb_isi.aliases import Source
 from nwb_isi.declare.keywords import Keywords
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import ChoiceNeededError
@@ -13,7 +14,6 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.sources import name_of, open_recording, settings_and_times
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.assembling import Source
 from nwb_isi.readers.limits import lack_of_memory_explained
 from nwb_isi.readers.metadata import metadata_template
 from nwb_isi.recording import keys

@@ -11,9 +11,10 @@ from typing import Any
 import neo
 from neo.core.objectlist import ObjectList
 
+from nwb_isi.aliases import Source
 from nwb_isi.declare.notes import Note
 from nwb_isi.pipeline.settings import Settings, registry
-from nwb_isi.readers.assembling import Source, open_source
+from nwb_isi.readers.assembling import open_source
 from nwb_isi.readers.remote.urls import is_remote, public_url
 from nwb_isi.recording.epochs import as_epochs, either
 from nwb_isi.recording.recording import Recording

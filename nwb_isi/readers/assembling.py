@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import neo
 import numpy as np
@@ -16,6 +16,7 @@ import quantities as pq
 from neo.core.objectlist import ObjectList
 from neo.core.spiketrainlist import SpikeTrainList, is_spiketrain_or_proxy
 
+from nwb_isi.aliases import Source
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note, notes_of
 from nwb_isi.errors import ArgumentError, NwbIsiWarning
@@ -39,9 +40,6 @@ from nwb_isi.recording.recording import Recording, shifted_by
 from nwb_isi.recording.stated_time import stated_bounds
 from nwb_isi.recording.stretches import stacked
 from nwb_isi.recording.trains import annotated_twin
-
-Source: TypeAlias = Any
-"""A path or URL, a Neo object, or whatever `readers.objects.TAKEN` lists."""
 
 
 def open_source(source: Source, settings: ReadSettings, files: ExitStack) -> Recording:

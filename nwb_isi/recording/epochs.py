@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import neo
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import quantities as pq
 from neo.io.proxyobjects import EpochProxy
 
+from nwb_isi.aliases import Epochs
 from nwb_isi.arguments import in_units, is_from, wrong_kind
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
@@ -21,9 +22,6 @@ from nwb_isi.recording.stated_time import stated_bounds
 from nwb_isi.recording.stretches import Rounding, merge, stacked
 from nwb_isi.recording.trains import loaded
 from nwb_isi.text import as_text
-
-Epochs: TypeAlias = Any
-"""Whatever `as_epochs` takes."""
 
 _STARTS, _STOPS = (
     ("start_time", "start", "onset"),

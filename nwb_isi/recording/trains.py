@@ -1,7 +1,7 @@
 """Takes data from Neo's spike trains and signals, or from the proxies that stand for them."""
 
 import copy
-from typing import Any, TypeAlias
+from typing import Any
 
 import neo
 import numpy as np
@@ -9,9 +9,6 @@ import quantities as pq
 
 from nwb_isi.errors import ArgumentError, InputError, NwbIsiError
 from nwb_isi.text import as_text
-
-SpikeTrains: TypeAlias = Any
-"""One `neo.SpikeTrain` or several, or any other source that `nwb_isi.analyse` takes."""
 
 
 def is_proxy(item: Any) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from nwb_isi.aliases import Epochs
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.keywords import LfpKeywords
 from nwb_isi.errors import AnalysisError
-from nwb_isi.recording.epochs import Epochs, either, stretches_by_label
+from nwb_isi.recording.epochs import either, stretches_by_label
 from nwb_isi.states.lfp import Lfp, Piece, pieces_of
 from nwb_isi.states.settings import LfpSettings
 from nwb_isi.states.tables import LFP_SPECTRA

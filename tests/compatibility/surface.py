@@ -42,16 +42,21 @@ def current():
     return {*_names(), *_commands(), *_settings(), *_tables()}
 
 
-def _names():
+def public_members():
+    """Yield the full name of each public function, class and subpackage, with the object."""
     root = Path(nwb_isi.__file__).parent
     for stub in root.rglob("__init__.pyi"):
         package = ".".join(stub.parent.relative_to(root.parent).parts)
         for node in ast.parse(stub.read_text(encoding="utf-8")).body:
             if isinstance(node, ast.ImportFrom):
                 for name in filter(None, (alias.asname for alias in node.names)):
-                    value = getattr(importlib.import_module(package), name)
-                    if name not in PROVISIONAL:
-                        yield from _described(f"{package}.{name}", value)
+                    yield f"{package}.{name}", getattr(importlib.import_module(package), name)
+
+
+def _names():
+    for path, value in public_members():
+        if path.rpartition(".")[2] not in PROVISIONAL:
+            yield from _described(path, value)
 
 
 def _described(name, value):

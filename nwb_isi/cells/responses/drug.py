@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import seconds
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import DRUG_RESPONSES
@@ -13,7 +14,6 @@ from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_trains
 
 _STEPS = 50

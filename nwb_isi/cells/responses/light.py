@@ -6,6 +6,7 @@ import pandas as pd
 import quantities as pq
 import scipy
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arrays import FloatArray
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import LIGHT_RESPONSES
@@ -20,7 +21,6 @@ from nwb_isi.cells.responses.trials import (
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_trains
 
 

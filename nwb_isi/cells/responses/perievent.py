@@ -8,6 +8,7 @@ import pandas as pd
 import quantities as pq
 from scipy import special
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.cells.responses.settings import ResponseSettings
@@ -27,7 +28,6 @@ from nwb_isi.cells.responses.trials import (
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_trains
 
 _ROTATIONS = 100

@@ -7,13 +7,14 @@ from typing import Any
 import neo
 import numpy as np
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import in_units
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes, observe
 from nwb_isi.recording.stretches import merge, ranges
-from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.recording.trains import unit_name
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import as_text
 

@@ -8,6 +8,7 @@ import quantities as pq
 import scipy
 from numpy.typing import ArrayLike
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import in_units
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import OK
@@ -15,7 +16,6 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.subtypes.validation.inputs import as_labels, count_subtypes, intervals_of, labels_of
 from nwb_isi.subtypes.validation.settings import ValidationSettings

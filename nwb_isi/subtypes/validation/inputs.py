@@ -8,12 +8,13 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import wrong_kind
 from nwb_isi.arrays import IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
 from nwb_isi.intervals.one_train import intervals_to_fit
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import SpikeTrains, unit_name
+from nwb_isi.recording.trains import unit_name
 from nwb_isi.spiketrains import as_trains
 
 

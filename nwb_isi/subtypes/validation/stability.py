@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import as_generator, wrong_kind
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.declare.options import passed_as
@@ -15,7 +16,6 @@ from nwb_isi.intervals.gamma import shape_from_log_gap, shared_gamma
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
-from nwb_isi.recording.trains import SpikeTrains
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.stats.resampling import resampled_means
 from nwb_isi.stats.settings import FEATURES
