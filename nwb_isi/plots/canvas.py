@@ -1,7 +1,7 @@
 """The axes that a figure draws on, with the user's colours, legend and matplotlib style."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 import matplotlib
 import numpy as np
@@ -28,17 +28,34 @@ from nwb_isi.plots.ticks import named_ticks, plain_ticks
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
+Colour: TypeAlias = str | tuple[float, ...]
+"""A colour as matplotlib takes it: a name, a hex code, or red, green and blue from 0 to 1."""
+
 
 class Look(TypedDict, total=False):
     """The arguments that every figure takes. docs/figures.md describes them."""
 
     ax: Axes | None
-    colors: Any
+    colors: Colour | Sequence[Colour] | Mapping[str, Colour] | None
     legend: bool | str
     title: str | None
 
 
 DEFAULT_LOOK: Look = {"ax": None, "colors": None, "legend": True, "title": None}
+
+LOOK_DOCSTRING = """\
+ax : matplotlib.axes.Axes, optional
+    The axes to draw on. By default those of a new figure.
+colors : colour, list of colours or dict, optional
+    One colour, a list of them, or a dict by the names in the legend, such as
+    ``{"subtype 0": "teal"}``. By default those of your matplotlib style, if it sets any.
+legend : bool or str, default True
+    True puts the legend above the axes, and False leaves it out. A position such as
+    ``"upper left"`` puts it inside.
+title : str, optional
+    Replaces the legend's first line, which names the unit or state. ``""`` removes it.
+"""
+"""The entries that `figure_of` adds to each figure's docstring."""
 
 
 def per_second(time_unit: str) -> float:

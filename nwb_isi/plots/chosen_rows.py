@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from types import MappingProxyType
@@ -15,7 +16,7 @@ from nwb_isi.declare.columns import OK, Table
 from nwb_isi.declare.report import Tables
 from nwb_isi.declare.results import ANALYSED_STATES
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.plots.canvas import DEFAULT_LOOK, Look, require_look
+from nwb_isi.plots.canvas import DEFAULT_LOOK, LOOK_DOCSTRING, Look, require_look
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 
@@ -34,7 +35,12 @@ def figure_of(convert: Callable[[Any], Tables]) -> Callable[[Plot], Plot]:
     def decorate(plot: Plot) -> Plot:
         own = inspect.signature(plot)
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=default,
+                annotation=Look.__annotations__[name],
+            )
             for name, default in DEFAULT_LOOK.items()
         ]
         signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
@@ -57,9 +63,21 @@ def figure_of(convert: Callable[[Any], Tables]) -> Callable[[Plot], Plot]:
             return plot(convert(results) if is_converted else results, **options)
 
         drawing.__signature__ = signature  # type: ignore[attr-defined]
+        drawing.__doc__ = _document_look(inspect.getdoc(plot) or "")
         return cast(Plot, drawing)
 
     return decorate
+
+
+def _document_look(docstring: str) -> str:
+    """Add the arguments of `Look` to a figure's docstring, under "Other Parameters"."""
+    heading = "Other Parameters\n----------------\n"
+    # NumPy's order of sections puts these after it.
+    later = re.search(r"^(Raises|Warns|See Also|Notes|References|Examples)\n---", docstring, re.M)
+    split = later.start() if later else len(docstring)
+    before, after = docstring[:split].rstrip(), docstring[split:]
+    separator = "\n" if heading in before else f"\n\n{heading}"
+    return f"{before}{separator}{LOOK_DOCSTRING}\n{after}".rstrip()
 
 
 def only_results(value: Any) -> Tables:
