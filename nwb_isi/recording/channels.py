@@ -1,11 +1,16 @@
-"""One channel of one signal, read a stretch at a time."""
+"""One channel of a sampled signal, such as a membrane potential or an LFP.
 
+The readers make a `Channel` for each column of each signal, and decide its kind. The analyses read
+its samples a part at a time, so a long signal need not fit in memory.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import quantities as pq
 
+from nwb_isi.aliases import Signal
 from nwb_isi.arguments import hertz, seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.recording import keys
@@ -25,46 +30,55 @@ FASTEST_LFP = 5_000.0
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """A gap-free series. The sweeps or fragments of one electrode share their `source`."""
+    """One channel of a signal without gaps.
+
+    Each sweep or fragment of a recording is a channel of its own. Those of one electrode have the
+    same `source`.
+    """
 
     name: str
     source: str
-    signal: Any
-    """An AnalogSignal or a proxy for one."""
+    signal: Signal
     index: int
+    """Its column in the signal."""
     offset: float = 0.0
-    """What is added to the signal's times to put them on the recording's clock."""
+    """The seconds that are added to the signal's times to put them on the recording's clock."""
     kind: str = OTHER
     problem: str = ""
     """Why it can't be analysed as its kind, or why it has no kind."""
     invalid_times: FloatArray | None = None
     """Rows of start and stop, on the recording's clock, that must not be analysed."""
     region: str | None = None
-    """The user's word on where it lay, which overrules the file's."""
+    """The brain region that the user gave, which overrules the file's."""
 
     @property
     def rate(self) -> float:
+        """The sampling rate in hertz."""
         return hertz(self.signal.sampling_rate, "The sampling rate")
 
     @property
     def t_start(self) -> float:
+        """The time of the first sample, in seconds on the recording's clock."""
         return seconds(self.signal.t_start, "t_start") + self.offset
 
     @property
     def n_samples(self) -> int:
+        """The length of the signal in samples."""
         return int(self.signal.shape[0])
 
     @property
     def duration(self) -> float:
+        """The length of the signal in seconds."""
         return self.n_samples / self.rate
 
     @property
     def location(self) -> str:
+        """The brain region: the user's, or else the file's, or else ""."""
         if self.region is not None:
             return self.region
         locations = self.signal.array_annotations.get(keys.LOCATIONS)
-        stated = "" if locations is None else locations[self.index]
-        return str(stated or self.signal.annotations.get(keys.LOCATION) or "")
+        from_file = "" if locations is None else locations[self.index]
+        return str(from_file or self.signal.annotations.get(keys.LOCATION) or "")
 
     @property
     def is_bad(self) -> bool:
@@ -73,35 +87,38 @@ class Channel:
         return marks is not None and bool(marks[self.index])
 
     def samples(self, start: int, stop: int) -> np.ndarray:
-        """Return samples in the signal's own units."""
+        """Read the samples from index `start` up to `stop`, in the signal's own units."""
         return read_samples(self.signal, start, stop, [self.index])[:, 0]
 
     @property
     def valid_samples(self) -> Samples:
-        """Reads as `samples` does, with NaN in the invalid times."""
+        """A function that reads as `samples` does, but gives NaN in the invalid times."""
         return without_invalid(self.samples, self.invalid_times, self.t_start, self.rate)
 
 
-def channel_names(signal: Any, unnamed: str = "signal") -> list[str]:
-    """Return the names that the file gives, or else the signal's name and a number."""
-    count = signal.shape[1]
-    stated = signal.array_annotations.get(keys.CHANNEL_NAMES, [""] * count)
+def channel_names(signal: Signal, unnamed: str = "signal") -> list[str]:
+    """Return each channel's name from the file, or else the signal's name and a number."""
+    n_channels = signal.shape[1]
+    from_file = signal.array_annotations.get(keys.CHANNEL_NAMES, [""] * n_channels)
     base = str(signal.name or unnamed)
     return [
-        str(name).strip() or (base if count == 1 else f"{base} {index}")
-        for index, name in enumerate(stated)
+        str(name).strip() or (base if n_channels == 1 else f"{base} {index}")
+        for index, name in enumerate(from_file)
     ]
 
 
-def factor_to(signal: Any, unit: str) -> float | None:
-    """Return what converts the signal's values to `unit`, or None where nothing does."""
+def factor_to(signal: Signal, unit: str) -> float | None:
+    """Return the factor that converts the signal's values to `unit`, or None if none does."""
     try:
         return float(signal.units.rescale(unit).magnitude)
     except ValueError:
         return None
 
 
-def stated_holding_current(annotations: dict[str, Any]) -> pq.Quantity | None:
-    """Return a signal's holding current, unless it is only a digitiser's command of 0."""
+def stated_holding_current(annotations: Mapping[str, object]) -> pq.Quantity | None:
+    """Return the holding current from a signal's annotations, or None if it isn't known.
+
+    Outside NWB, a current of 0 is only the digitiser's default command, and counts as unknown.
+    """
     current = annotations.get(keys.HOLDING_CURRENT)
     return current if keys.NWB_PATH in annotations or np.any(np.asarray(current)) else None

@@ -1,6 +1,8 @@
 """What laboratories and converters call the columns of units and electrodes.
 
-`COLUMNS` is the one list of them; the manual shows it. Within a role, earlier rows prevail.
+The readers and the analyses of cells ask here which column holds a sorting label, a region, a peak
+channel and so on. `COLUMNS` is the one list of them; the manual shows it. Within a role, earlier
+rows prevail.
 """
 
 import re
@@ -48,16 +50,17 @@ NO_REGION = frozenset(
 
 
 class Convention(NamedTuple):
-    """Columns that play one role. `reading` says how their values are taken."""
+    """The names that some laboratories or tools (`used_by`) give to columns with one role."""
 
     role: str
     names: tuple[str, ...]
     used_by: str
     reading: Any = None
+    """By role: the labels' codes, `Limits`, the ways to count channels, or a rate in hertz."""
 
 
 class Limits(NamedTuple):
-    """The values of a quality measure that pass."""
+    """The range in which a quality measure passes."""
 
     lowest: float = -np.inf
     highest: float = np.inf
@@ -137,8 +140,8 @@ def plain(name: str) -> str:
 _LABEL_OF_WORD = {plain(word): label for label, words in LABEL_WORDS.items() for word in words}
 
 
-def columns_for(role: str, columns: Mapping[str, Any]) -> Iterator[tuple[str, Convention]]:
-    """Yield the names among `columns` that play the role, the surest first."""
+def columns_for(role: str, columns: Mapping[str, object]) -> Iterator[tuple[str, Convention]]:
+    """Yield each name in `columns` that has the role, and its convention, the best first."""
     spelled = {plain(str(name)): name for name in columns}
     for convention in COLUMNS:
         if convention.role == role:
@@ -146,8 +149,10 @@ def columns_for(role: str, columns: Mapping[str, Any]) -> Iterator[tuple[str, Co
                 yield spelled[name], convention
 
 
-def sorting_label(annotations: Mapping[str, Any]) -> str:
-    """Return `good`, `mua` or `noise` by the surest column that says one of them, or else "".
+def sorting_label(annotations: Mapping[str, object]) -> str:
+    """Return a unit's label, `good`, `mua` or `noise`, or "" if it has none.
+
+    The most reliable column that gives one of them decides.
 
     >>> sorting_label({"KSLabel": "good", "quality": "Artifact"}), sorting_label({"quality": 3})
     ('noise', '')
@@ -155,8 +160,8 @@ def sorting_label(annotations: Mapping[str, Any]) -> str:
     for name, convention in columns_for(LABEL, annotations):
         value = annotations[name]
         cells = np.ravel(value) if isinstance(value, list | tuple | np.ndarray) else [value]
-        found = {label for cell in cells for label in _read_labels(cell, convention.reading or {})}
-        if verdict := next((label for label in LABEL_WORDS if label in found), ""):
+        labels = {label for cell in cells for label in _read_labels(cell, convention.reading or {})}
+        if verdict := next((label for label in LABEL_WORDS if label in labels), ""):
             return "" if verdict == NEITHER else verdict
     return ""
 
@@ -169,7 +174,7 @@ def _read_labels(cell: object, codes: Mapping[object, str]) -> list[str | None]:
     return [codes.get(word) or _LABEL_OF_WORD.get(word) for word in words]
 
 
-def add_ibl_scores(units: Sequence[dict[str, Any]]) -> None:
+def add_ibl_scores(units: Sequence[dict[str, object]]) -> None:
     """Copy `label` to `ibl_quality_score`, where it is the fraction of IBL's three checks passed.
 
     Elsewhere a `label` of 0 or 1 may be a cluster's number, so it takes a third, or another of

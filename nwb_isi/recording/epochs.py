@@ -1,8 +1,13 @@
-"""From labelled Neo epochs to the stretches of time of each state."""
+"""Turns the states that a user gives into arrays of start and stop times.
+
+`as_epochs` takes every form that the public functions accept, and makes Neo epochs of it.
+`state_stretches` then gives each state's epochs as an n × 2 array in seconds, which is what the
+analyses work with.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import neo
 import numpy as np
@@ -10,7 +15,7 @@ import pandas as pd
 import quantities as pq
 from neo.io.proxyobjects import EpochProxy
 
-from nwb_isi.aliases import Epochs
+from nwb_isi.aliases import Epochs, Train
 from nwb_isi.arguments import in_units, is_from, wrong_kind
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
@@ -23,6 +28,8 @@ from nwb_isi.recording.stretches import Rounding, merge, stacked
 from nwb_isi.recording.trains import loaded
 from nwb_isi.text import as_text
 
+Value = TypeVar("Value")
+
 _STARTS, _STOPS = (
     ("start_time", "start", "onset"),
     ("stop_time", "stop", "end", "end_time", "offset"),
@@ -31,7 +38,10 @@ _LABELS = ("state", "label", "labels", "stage", "tags", "name", "trial_type")
 
 
 def state_stretches(epochs: Epochs) -> dict[str, FloatArray]:
-    """Return each state's merged stretches, with the states in order of first appearance."""
+    """Return each state's epochs, merged, as rows of start and stop in seconds.
+
+    The states are in order of first appearance. None may be called `all`.
+    """
     states = stretches_by_label(epochs, unnamed="epoch")
     if ALL in states:
         raise ArgumentError(
@@ -41,59 +51,69 @@ def state_stretches(epochs: Epochs) -> dict[str, FloatArray]:
 
 
 def stretches_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, FloatArray]:
-    """Return each label's merged stretches. Without labels, a `neo.Epoch` goes by its name."""
-    found: defaultdict[str, list[FloatArray]] = defaultdict(list)
+    """Return the epochs of each label, merged, as rows of start and stop in seconds.
+
+    A `neo.Epoch` without labels goes by its name, or else by `unnamed`.
+    """
+    by_label: defaultdict[str, list[FloatArray]] = defaultdict(list)
     coarsest = Rounding()
     for epoch in as_epochs(epochs):
         bounds = bounds_of(epoch)
         labels = epoch.labels if len(epoch.labels) else [""] * len(bounds)
         for label, pair in zip(labels, bounds, strict=True):
-            found[as_text(label) or as_text(epoch.name) or unnamed].append(pair)
-        coarsest = max(coarsest, Rounding.of(epoch), key=lambda rounding: rounding.relative)
+            by_label[as_text(label) or as_text(epoch.name) or unnamed].append(pair)
+        coarsest = max(coarsest, Rounding.from_times(epoch), key=lambda rounding: rounding.relative)
     return {
         label: merge(np.array(bounds), touching=True, rounding=coarsest)
-        for label, bounds in found.items()
+        for label, bounds in by_label.items()
     }
 
 
 def states_table(epochs: Epochs) -> pd.DataFrame:
-    """Return the merged stretches of all states, in the order of time."""
+    """Return a table of the merged epochs of all states, in the order of time."""
     table = ANALYSED_STATES.frame(
         {"start_time": start, "stop_time": stop, "state": state}
-        for state, stretches in state_stretches(epochs).items()
-        for start, stop in stretches
+        for state, bounds in state_stretches(epochs).items()
+        for start, stop in bounds
     )
     return table.sort_values("start_time", kind="stable", ignore_index=True)
 
 
-def windows_table(units: Iterable[Any]) -> pd.DataFrame:
-    """Return the stretches in which any unit was observed, where the source did not state them."""
-    own = [
-        stated_bounds(one, keys.OBS_INTERVALS) for one in units if OBSERVED_FROM in one.annotations
+def windows_table(units: Iterable[Train]) -> pd.DataFrame:
+    """Return a table of the epochs in which any unit was observed.
+
+    Only units whose observed time was inferred or given by the user count. The file has the rest.
+    """
+    by_unit = [
+        stated_bounds(train, keys.OBS_INTERVALS)
+        for train in units
+        if OBSERVED_FROM in train.annotations
     ]
-    stretches = merge(stacked([one for one in own if one is not None]), touching=False)
-    return OBSERVED_WINDOWS.frame(pd.DataFrame(stretches, columns=["start_time", "stop_time"]))
+    observed = merge(stacked([bounds for bounds in by_unit if bounds is not None]), touching=False)
+    return OBSERVED_WINDOWS.frame(pd.DataFrame(observed, columns=["start_time", "stop_time"]))
 
 
 def as_epochs(epochs: Any, name: str = "") -> list[neo.Epoch]:
-    """Return states as labelled Neo epochs. Plain numbers are seconds."""
+    """Convert states in any accepted form to labelled Neo epochs.
+
+    Plain numbers are seconds. `name` labels the rows of a table that has no column of labels.
+    """
     if epochs is None:
         return []
     if isinstance(epochs, neo.Epoch | EpochProxy):
         return [loaded(epochs)]
     if isinstance(epochs, pd.DataFrame):
-        return [_from_table(epochs, name or "epochs")]
+        return [_convert_table(epochs, name or "epochs")]
     if is_from(epochs, "pynapple", "IntervalSet"):
-        return [_from_table(epochs.as_dataframe(), name or "epochs")]
+        return [_convert_table(epochs.as_dataframe(), name or "epochs")]
     if is_from(epochs, "hdmf", "DynamicTable"):
-        wanted = [one for one in epochs.colnames if one.lower() in (*_STARTS, *_STOPS, *_LABELS)]
-        return [
-            _from_table(pd.DataFrame({one: list(epochs[one][:]) for one in wanted}), epochs.name)
-        ]
+        known = (*_STARTS, *_STOPS, *_LABELS)
+        columns = {key: list(epochs[key][:]) for key in epochs.colnames if key.lower() in known}
+        return [_convert_table(pd.DataFrame(columns), epochs.name)]
     if isinstance(epochs, Mapping):
-        return [_of_state(as_text(state), rows) for state, rows in epochs.items()]
+        return [_make_state_epoch(as_text(state), rows) for state, rows in epochs.items()]
     if isinstance(epochs, Iterable) and not isinstance(epochs, str | np.ndarray):
-        return [epoch for one in epochs for epoch in as_epochs(one, name)]
+        return [epoch for item in epochs for epoch in as_epochs(item, name)]
     raise wrong_kind(
         epochs,
         "epochs (states)",
@@ -102,45 +122,48 @@ def as_epochs(epochs: Any, name: str = "") -> list[neo.Epoch]:
     )
 
 
-def either(epochs: Any, states: Any) -> Any:
-    """Return the argument that was given under one of its two names."""
+def either(epochs: Value, states: Value) -> Value:
+    """Return whichever of the synonymous arguments `epochs` and `states` was given."""
     if epochs is not None and states is not None:
         raise ArgumentError("epochs and states are two names of one argument. Pass only one.")
     return states if epochs is None else epochs
 
 
-def _of_state(state: str, rows: Any) -> neo.Epoch:
+def _make_state_epoch(state: str, rows: object) -> neo.Epoch:
+    """Return one state's epochs, from rows of start and stop or any form of `as_epochs`."""
     if isinstance(rows, list | tuple | np.ndarray) and not isinstance(rows, neo.Epoch):
         try:
-            bounds = np.array(_seconds(rows), dtype=np.float64)
+            bounds = np.array(_to_seconds(rows), dtype=np.float64)
             if bounds.size and (bounds.shape[-1] != 2 or bounds.ndim > 2):
                 raise ValueError
         except (TypeError, ValueError, IndexError):
             raise wrong_kind(rows, f"The state {state!r}", "Give rows of start and stop.") from None
     else:
-        bounds = stacked([bounds_of(one) for one in as_epochs(rows)])
+        bounds = stacked([bounds_of(epoch) for epoch in as_epochs(rows)])
     starts, stops = bounds.reshape(-1, 2).T
     return neo.Epoch(
         starts * pq.s, (stops - starts) * pq.s, np.full(len(starts), state), name=state
     )
 
 
-def _seconds(value: Any) -> Any:
+def _to_seconds(value: object) -> object:
+    """Convert the quantities in nested lists to plain seconds, and leave the rest as it is."""
     if isinstance(value, pq.Quantity):
         return in_units(value, "s", "The states' times")
-    return [_seconds(one) for one in value] if isinstance(value, list | tuple) else value
+    return [_to_seconds(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _from_table(table: pd.DataFrame, name: str) -> neo.Epoch:
+def _convert_table(table: pd.DataFrame, name: str) -> neo.Epoch:
+    """Make an epoch of a table, whose columns are recognised by their usual names."""
     columns = {str(column).lower(): cells for column, cells in table.items()}
     start, stop, label = (
-        next((one for one in own if one in columns), None)
-        for own in (_STARTS, (*_STOPS, "duration"), _LABELS)
+        next((key for key in spellings if key in columns), None)
+        for spellings in (_STARTS, (*_STOPS, "duration"), _LABELS)
     )
     if (
         start is None
         or stop is None
-        or {columns[one].dtype.kind for one in (start, stop)} - set("fiu")
+        or {columns[key].dtype.kind for key in (start, stop)} - set("fiu")
     ):
         raise ArgumentError(
             f"The table of states has the columns {', '.join(map(str, table)) or 'none'}. "
@@ -155,13 +178,15 @@ def _from_table(table: pd.DataFrame, name: str) -> neo.Epoch:
     )
     # An NWB epoch has a list of tags, and is in each of those states.
     rows = rows.explode("state")
-    labels = np.array([name if pd.isna(one) else as_text(one) for one in rows["state"]], dtype=str)
+    labels = np.array(
+        [name if pd.isna(cell) else as_text(cell) for cell in rows["state"]], dtype=str
+    )
     times = (rows[column].to_numpy(np.float64) * pq.s for column in ("start", "duration"))
     return neo.Epoch(*times, labels, name=name)
 
 
 def bounds_of(epoch: neo.Epoch) -> FloatArray:
-    """Return the starts and stops in seconds, n × 2."""
+    """Return a Neo epoch as rows of start and stop in seconds. Refuse NaN or reversed ones."""
     if not isinstance(epoch, neo.Epoch):
         raise ArgumentError(f"Epochs are a {type(epoch).__name__}. Pass a neo.Epoch.")
     starts = in_units(epoch.times, "s", "The epochs' times").ravel()

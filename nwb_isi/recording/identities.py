@@ -1,4 +1,8 @@
-"""The units' ids, names and annotations as a table."""
+"""Makes a table of the units' ids, names and annotations.
+
+These columns of the source stand beside the results in `Results.units` and in a new file's Units
+table, so their names must be ones that NWB can store.
+"""
 
 from collections.abc import Sequence
 from numbers import Integral, Real
@@ -8,6 +12,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from nwb_isi.aliases import Train
 from nwb_isi.declare.columns import RESERVED_NAMES
 from nwb_isi.declare.stored_sentences import OF_THE_SOURCE
 from nwb_isi.recording import keys
@@ -28,7 +33,7 @@ _STORED_ELSEWHERE = {
 
 
 def is_column_name(name: str, *, beside: set[str]) -> bool:
-    """Whether a user's name for a column can be stored as it is, next to other columns."""
+    """Return whether NWB can store a column under this name, next to those in `beside`."""
     # pynwb takes `x_index` for the index of a ragged column `x`.
     is_index = name.endswith("_index") and name.removesuffix("_index") in beside | _RESERVED
     return (
@@ -40,34 +45,40 @@ def is_column_name(name: str, *, beside: set[str]) -> bool:
     )
 
 
-def unit_identities(units: Sequence[Any]) -> pd.DataFrame:
+def unit_identities(units: Sequence[Train]) -> pd.DataFrame:
     """Return `unit_name`, `location` and each annotation that is a number or text.
 
     The index is the units' ids where each has its own, and their positions otherwise.
     """
     names = [as_text(row if unit.name is None else unit.name) for row, unit in enumerate(units)]
-    columns: dict[str, Any] = {
+    columns: dict[str, list[str] | np.ndarray] = {
         "unit_name": made_unique(names),
         "location": [as_text(unit.annotations.get(keys.LOCATION) or "") for unit in units],
     }
     descriptions = {"unit_name": "The unit's name.", "location": "The unit's brain region."}
     ids = [unit.annotations.get(keys.ID) for unit in units]
-    ids_serve = all(isinstance(one, Integral) for one in ids) and len(set(ids)) == len(ids)
-    own_keys = dict.fromkeys(key for unit in units for key in unit.annotations)
-    for key in own_keys:
-        if key in columns or key in _STORED_ELSEWHERE or (key == "id" and ids_serve):
+    has_unique_ids = all(isinstance(unit_id, Integral) for unit_id in ids) and len(set(ids)) == len(
+        ids
+    )
+    annotation_keys = dict.fromkeys(key for unit in units for key in unit.annotations)
+    for key in annotation_keys:
+        if key in columns or key in _STORED_ELSEWHERE or (key == "id" and has_unique_ids):
             continue
-        cells, unit_of_measure = scalar_column([unit.annotations.get(key) for unit in units])
+        cells, unit_of_measure = _make_scalar_column([unit.annotations.get(key) for unit in units])
         if cells is not None:
-            name = storable_name(key, {*own_keys, *columns})
+            name = storable_name(key, {*annotation_keys, *columns})
             columns[name] = cells
             descriptions[name] = f"The annotation `{key}{OF_THE_SOURCE}{unit_of_measure}"
-    frame = pd.DataFrame(columns, index=ids if ids_serve else None)
+    frame = pd.DataFrame(columns, index=ids if has_unique_ids else None)
     frame.attrs["descriptions"] = descriptions
     return frame
 
 
 def storable_name(key: str, taken: set[str]) -> str:
+    """Return a column name for an annotation: its key, or else `source_` and a safe spelling.
+
+    `taken` has the names of the other columns.
+    """
     if is_column_name(key, beside=taken):
         return key
     name = "source_" + "".join(letter if letter.isalnum() else "_" for letter in key)
@@ -76,8 +87,11 @@ def storable_name(key: str, taken: set[str]) -> str:
     return name
 
 
-def scalar_column(cells: list[Any]) -> tuple[np.ndarray | None, str]:
-    """Return the cells as one array, and their unit; None unless each is a number or text."""
+def _make_scalar_column(cells: list[Any]) -> tuple[np.ndarray | None, str]:
+    """Return the cells as one array, and a sentence that gives their unit, if they have one.
+
+    The array is None unless each cell is a number, a text or None.
+    """
     present = [cell for cell in cells if cell is not None]
     if not present or any(
         isinstance(cell, list | tuple | dict) or np.ndim(cell) for cell in present

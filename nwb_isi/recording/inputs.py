@@ -13,6 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import neo
 import pandas as pd
 
+from nwb_isi.aliases import Train
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.options import Options
 from nwb_isi.progress import Progress, TaskProgress
@@ -54,6 +55,7 @@ class Series:
     skip_reason: str
     n_spikes: int | None
     prepare: Callable[[], tuple[neo.AnalogSignal, neo.SpikeTrain]]
+    """Computes `vm` and `spikes`. It is called once, when either is first used."""
     find_stimulus_change: Callable[[], str]
     """Returns the evidence that a stimulus changes during the series, or ""."""
     clock_shift: float = 0.0
@@ -61,7 +63,7 @@ class Series:
 
     @property
     def name(self) -> str:
-        """What the column `series` calls it."""
+        """Its name in the column `series` of the result tables."""
         return self.channel.name
 
     @property
@@ -81,7 +83,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _StepInputs(Generic[OwnSettings]):
-    """What a step gets for a recording and for a study alike."""
+    """The fields that `Inputs` and `Study` have in common."""
 
     settings: OwnSettings
     seed: int
@@ -96,7 +98,10 @@ class _StepInputs(Generic[OwnSettings]):
         return self.settings
 
     def progress(self, task: str) -> Progress | None:
-        """Return a function that takes the number of steps done and the number in all."""
+        """Return a function for reporting a task's progress, or None if nobody is watching.
+
+        It takes the number of steps done and the number in all.
+        """
         return None if self.on_progress is None else partial(self.on_progress, task)
 
 
@@ -134,7 +139,7 @@ class Inputs(_StepInputs[OwnSettings]):
     group_by: tuple[str, ...]
     """The columns that `--group-by` names."""
     custom_statistics: CustomStatistics
-    trains: Sequence[Any] = ()
+    trains: Sequence[Train] = ()
     """The recording's own units, and then those found in a membrane potential."""
     series: Sequence[Series] = ()
     states: Sequence[neo.Epoch] = ()

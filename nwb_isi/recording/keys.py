@@ -1,4 +1,8 @@
-"""The keys of the Neo annotations that mean something here."""
+"""The keys of the Neo annotations that mean something to nwb-isi.
+
+The readers write them, and the analyses and the store read them. This is how a fact from the file
+travels with a train, a signal or a block.
+"""
 
 # Of a spike train.
 ID = "id"
@@ -21,7 +25,7 @@ EXCLUSION = "exclusion_reason"
 OBSERVED_FROM = "observed_from"
 """Where `obs_intervals` came from, if not from the source."""
 TRIAL_CLOCKS = "trial_clocks"
-"""The train's backward steps are the starts of trials, and so no fault."""
+"""The train's backward steps are the starts of trials, and so no error."""
 TRUE_GAMMA_SHAPE = "true_gamma_shape"
 """Our simulator drew the train from a law with this shape."""
 

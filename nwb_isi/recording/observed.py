@@ -1,4 +1,9 @@
-"""From a spike train to its clean spikes and intervals, in all its observed time or in a state."""
+"""Cleans a spike train, and takes its interspike intervals.
+
+`observe` keeps the valid spikes in the time in which the unit was observed, as `ObservedSpikes`.
+That can be narrowed to a state, and gives the `Intervals`, none of which spans a gap. Every
+analysis of units starts from these two classes.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,8 +26,10 @@ from nwb_isi.recording.trains import load_train
 from nwb_isi.text import as_text
 from nwb_isi.threads import once
 
+# The values of the annotation `TRIAL_CLOCKS`.
 OVERLAPPING, RESTARTING, UNPLACED = "overlapping", "restarting", "restarting, trials unknown"
 
+# The reasons for not analysing a unit, as its status gives them.
 NO_SPIKES = "no spikes"
 NOT_OBSERVED = "no observed time"
 BACKWARDS = "spike times step backwards (if they are merged clusters, pass --sort-spikes)"
@@ -53,15 +60,17 @@ class Intervals:
 
     @once
     def mean(self) -> float:
+        """The mean interval in seconds."""
         return float(self.values.mean())
 
     @once
     def largest_tolerance(self) -> float:
+        """The most that rounding may have moved any interval, in seconds."""
         return float(self.tolerance.max())
 
     @once
     def log_gaps(self) -> FloatArray:
-        """r − 1 − ln r of each value's ratio r to the mean. Their mean is ln mean(x) − mean(ln x).
+        """R − 1 − ln r of each value's ratio r to the mean. Their mean is ln mean(x) − mean(ln x).
 
         They are never negative, whereas that difference cancels to noise for a regular train.
         """
@@ -74,7 +83,11 @@ class Intervals:
 
     @once
     def distinct(self) -> tuple[FloatArray, FloatArray]:
-        """The different values in rising order, and how often each occurs. A clock allows few."""
+        """The different values in rising order, and how often each occurs.
+
+        Values that differ only by rounding count as one. A clock allows few different values, so
+        fits to these are much faster than fits to all intervals.
+        """
         ordered, is_edge = self.ordered, np.ones(len(self) + 1, bool)
         steps = ordered[1:] - ordered[:-1]
         for rounding in (min(2 * self.largest_tolerance, 1e-9, 1e-6 * ordered[0]), 0):
@@ -88,31 +101,32 @@ class Intervals:
 
     @once
     def distinct_logs(self) -> FloatArray:
-        """ln of each distinct value's ratio to the mean."""
+        """The natural logarithm of each distinct value's ratio to the mean."""
         return np.log(self.distinct[0] / self.mean)
 
     @once
     def cumulative_shares(self) -> FloatArray:
-        """The share of the intervals under each distinct value, and then 1."""
+        """The fraction of the intervals under each distinct value, and then 1."""
         return np.concatenate([[0.0], self.distinct[1].cumsum() / len(self)])
 
     @once
     def least_difference(self) -> float:
-        """The least difference between two intervals that is more than rounding."""
+        """The smallest difference between two intervals that is more than rounding, in seconds."""
         gaps, rounding = np.diff(self.distinct[0]), 2 * self.largest_tolerance
         real = gaps[gaps > rounding]
         return float(real.min()) if len(real) else rounding
 
     def shorter_than(self, threshold: float) -> BoolArray:
-        """Mark the intervals under a threshold. One that equals it but for rounding is not."""
+        """Mark the intervals under `threshold` seconds, but not those equal within rounding."""
         return self.values + self.tolerance < threshold
 
     def n_shorter_than(self, thresholds: Sequence[float] | FloatArray) -> IntArray:
         """Count what `shorter_than` marks, for each threshold."""
         tolerances = [[self.largest_tolerance], [self.tolerance.min()]]
         counts, at_most = self.ordered.searchsorted(np.subtract(thresholds, tolerances))
-        for place in np.flatnonzero(counts < at_most).tolist():
-            counts[place] = np.count_nonzero(self.shorter_than(thresholds[place]))
+        # Only where the largest and the smallest tolerance disagree is each interval looked at.
+        for index in np.flatnonzero(counts < at_most).tolist():
+            counts[index] = np.count_nonzero(self.shorter_than(thresholds[index]))
         return counts
 
     def pairs(self) -> tuple[FloatArray, FloatArray]:
@@ -135,7 +149,7 @@ class Intervals:
 
 
 def log_gaps_of(ratios: FloatArray) -> FloatArray:
-    """Return r − 1 − ln r for each ratio."""
+    """Return r − 1 − ln r for each ratio r of an interval to the mean: see `Intervals.log_gaps`."""
     gaps = ratios - 1
     gaps -= np.log(ratios)
     return gaps
@@ -143,38 +157,45 @@ def log_gaps_of(ratios: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class ObservedSpikes:
-    """A unit's spikes inside its stretches of observed time, in seconds.
+    """A unit's spikes inside the epochs in which it was observed, in seconds.
 
-    The counts of dropped spikes are those of the whole train, also after `within`.
+    The counts of dropped spikes (`n_nan`, `n_duplicates` and `n_unobserved`) are those of the whole
+    train, also after `within`.
     """
 
     times: FloatArray
     """In rising order. Only spikes that share a bin of a coarse clock have equal times."""
     stretches: FloatArray
+    """The observed epochs, as rows of start and stop."""
     counts: IntArray
-    """The number of spikes in each stretch."""
+    """The number of spikes in each epoch."""
     last_instant: float
     """End of the recording. A spike exactly here counts; at other stops it doesn't."""
     rounding: Rounding
     fault: str = ""
     """Why the train has no intervals in any state; empty if it is sound."""
     was_sorted: bool = False
+    """Whether the times stepped backwards, and `sort_spikes` put them in order."""
     n_nan: int = 0
     n_duplicates: int = 0
     n_unobserved: int = 0
     runs: IntArray | None = None
     """Where trials overlap on the clock, the run that each spike was stored in."""
-    is_placed: bool = True
+    is_on_session_clock: bool = True
     """Whether the times are on the clock of states and events."""
     clock: Clock = field(default_factory=Clock)
 
     @property
     def durations(self) -> FloatArray:
+        """The length of each observed epoch in seconds."""
         return self.stretches[:, 1] - self.stretches[:, 0]
 
     @property
     def firing_rate(self) -> float:
-        """In hertz. NaN where the clock may have restarted, as the span is then not the time."""
+        """The mean rate in hertz, over the observed time.
+
+        It is NaN where the clock may have restarted, as the observed time is then unknown.
+        """
         duration = float(self.durations.sum())
         has_rate = 0 < duration < np.inf and self.fault in ("", NOISE_STATUS, TOO_FAST)
         return len(self.times) / duration if has_rate else np.nan
@@ -187,28 +208,30 @@ class ObservedSpikes:
         return int(np.count_nonzero(self.times[1:] == self.times[:-1]))
 
     @property
-    def is_broken(self) -> bool:
-        """Whether there are gaps or steps, which no interval may span."""
+    def has_breaks(self) -> bool:
+        """Whether there are gaps or restarts of the clock, which no interval may span."""
         return len(self.stretches) > 1 or self.runs is not None
 
     @property
     def presence_ratio(self) -> float:
-        """The share of observed minutes that hold a spike."""
+        """The fraction of observed minutes that hold a spike."""
         duration = self.durations.sum()
         if not 0 < duration < np.inf:
             return np.nan
         n_minutes = max(round(duration / 60), 1)
-        closed = self.stretches[:, 0] - (np.cumsum(self.durations) - self.durations)
-        minutes = self.times - (np.repeat(closed, self.counts) if len(closed) > 1 else closed[0])
+        time_skipped = self.stretches[:, 0] - (np.cumsum(self.durations) - self.durations)
+        minutes = self.times - (
+            np.repeat(time_skipped, self.counts) if len(time_skipped) > 1 else time_skipped[0]
+        )
         minutes *= n_minutes / duration
         np.floor(minutes, out=minutes).clip(0, n_minutes - 1, out=minutes)
         n_changes = np.count_nonzero(minutes[1:] != minutes[:-1])
         return float((n_changes + (len(minutes) > 0)) / n_minutes)
 
     def within(self, state: FloatArray) -> "ObservedSpikes":
-        """Return the part inside a state, given as merged stretches."""
+        """Return the spikes and observed time inside a state, given as merged epochs."""
         stretches = intersect(self.stretches, state)
-        kept, counts = _inside(self.times, stretches, self.last_instant, self.rounding)
+        kept, counts = _find_spikes_inside(self.times, stretches, self.last_instant, self.rounding)
         return replace(
             self,
             times=self.times[kept],
@@ -220,38 +243,41 @@ class ObservedSpikes:
 
     @property
     def fault_on_the_clock(self) -> str:
-        """Why the spikes can't be set against states or events; empty if they can."""
-        return self.fault or ("" if self.is_placed else UNKNOWN_TRIALS)
+        """Why the spikes can't be aligned with states or events; empty if they can."""
+        return self.fault or ("" if self.is_on_session_clock else UNKNOWN_TRIALS)
 
-    def in_state(self, state: str, states: Mapping[str, FloatArray]) -> "ObservedSpikes":
-        """Return the part inside one of the states, or all for the whole recording."""
+    def select_state(self, state: str, states: Mapping[str, FloatArray]) -> "ObservedSpikes":
+        """Return the part inside the state of this name, or everything for the state `all`."""
         return self if state == ALL else self.within(states[state])
 
     def intervals(self, min_isi: float = 0.0) -> Intervals:
-        """Return the intervals within each stretch, without those under `min_isi` seconds."""
+        """Return the intervals within each epoch, without those under `min_isi` seconds."""
         times = self.times[:0] if self.fault else self.times
-        stretch = np.repeat(np.arange(len(self.counts)), self.counts) if self.is_broken else None
-        if stretch is not None and self.runs is not None and len(times):
+        epoch = np.repeat(np.arange(len(self.counts)), self.counts) if self.has_breaks else None
+        if epoch is not None and self.runs is not None and len(times):
             order = np.argsort(self.runs, kind="stable")
-            times, stretch = times[order], (self.runs * len(self.counts) + stretch)[order]
+            times, epoch = times[order], (self.runs * len(self.counts) + epoch)[order]
         if self.clock.has_shared_bins and len(times):
             # Two spikes in one bin are an unknown time apart, so they give no interval.
             is_new = np.r_[True, times[1:] != times[:-1]]
-            if stretch is not None:
-                is_new[1:] |= stretch[1:] != stretch[:-1]
-                stretch = stretch[is_new]
+            if epoch is not None:
+                is_new[1:] |= epoch[1:] != epoch[:-1]
+                epoch = epoch[is_new]
             times = times[is_new]
         values, tolerance = np.diff(times), self.rounding.between(times)
-        found = Intervals(values, np.ones_like(values[1:], bool), tolerance, clock=self.clock)
-        if stretch is not None and len(found):
-            found = found.select(stretch[:-1] == stretch[1:])
+        intervals = Intervals(values, np.ones_like(values[1:], bool), tolerance, clock=self.clock)
+        if epoch is not None and len(intervals):
+            intervals = intervals.select(epoch[:-1] == epoch[1:])
         if min_isi > 0:
-            short = found.shorter_than(min_isi)
-            found = replace(found.select(~short), n_short=int(short.sum()))
-        return found
+            is_short = intervals.shorter_than(min_isi)
+            intervals = replace(intervals.select(~is_short), n_short=int(is_short.sum()))
+        return intervals
 
     def obstacle(self, intervals: Intervals, min_intervals: int, *, remedy: str = _REMEDY) -> str:
-        """Return why no distribution can be fitted to these intervals, or "" if one can."""
+        """Return why no distribution can be fitted to these intervals, or "" if one can.
+
+        `remedy` ends the reason where there are fewer than `min_intervals`.
+        """
         if self.fault:
             return self.fault
         if not len(self.stretches):
@@ -264,9 +290,12 @@ class ObservedSpikes:
 
 
 def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> ObservedSpikes:
-    """Return the finite spikes in [t_start, t_stop] ∩ obs_intervals − invalid_times.
+    """Clean a train: keep its finite spikes in the time in which it was observed.
 
-    A repeated time is dropped as a duplicate, unless the clock is so coarse that it is real.
+    That time runs from `t_start` to `t_stop`, inside `obs_intervals` and outside `invalid_times`. A
+    repeated time is dropped as a duplicate, unless the clock is so coarse that it is real. Times
+    that step backwards exclude the train, unless they are the starts of trials or `sort_spikes` is
+    set.
     """
     spiketrain = load_train(spiketrain)
     given = in_units(spiketrain, "s", "The spike train")
@@ -274,28 +303,28 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
     times = given if finite.all() else given[finite]
     n_finite = len(times)
 
-    clocks = as_text(spiketrain.annotations.get(TRIAL_CLOCKS))
+    trial_clocks = as_text(spiketrain.annotations.get(TRIAL_CLOCKS))
     steps_back = bool((times[1:] < times[:-1]).any())
-    backwards = steps_back and not clocks
+    backwards = steps_back and not trial_clocks
     if backwards and sort_spikes:
         times = np.sort(times)
-    rounding = Rounding.of(spiketrain)
+    rounding = Rounding.from_times(spiketrain)
     clock = estimate_clock(times, rounding, spiketrain.annotations)
     if not clock.has_shared_bins and (repeated := times[1:] == times[:-1]).any():
         times = times[np.r_[True, ~repeated]]
     fault = BACKWARDS if backwards and not sort_spikes else ""
     runs = None
     if fault:
-        # Only to be counted: a train with a fault yields no intervals.
+        # Only to be counted: an excluded train yields no intervals.
         times = np.sort(times)
-    elif steps_back and clocks:
+    elif steps_back and trial_clocks:
         order = np.argsort(times, kind="stable")
         times, runs = times[order], run_numbers(times)[order]
 
     n_dropped = spiketrain.annotations.get(keys.N_NAN)
-    observed = _observed_time(spiketrain)
+    observed = _find_observed_time(spiketrain)
     stretches, last_instant = observed or (np.empty((0, 2)), np.nan)
-    kept, counts = _inside(times, stretches, last_instant, rounding)
+    kept, counts = _find_spikes_inside(times, stretches, last_instant, rounding)
     return ObservedSpikes(
         times=times[kept],
         stretches=stretches,
@@ -308,23 +337,23 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
         n_duplicates=n_finite - len(times),
         n_unobserved=len(times) - int(counts.sum()),
         runs=None if runs is None else runs[kept],
-        is_placed=clocks != UNPLACED,
+        is_on_session_clock=trial_clocks != UNPLACED,
         clock=clock,
     )
 
 
-def _observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | None:
-    """Return the stretches and the last instant, or None if a bound makes no sense."""
+def _find_observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | None:
+    """Return the observed epochs and the end of the recording, or None for senseless bounds."""
     last_instant = seconds(spiketrain.t_stop, "t_stop")
     stretches = np.array([[seconds(spiketrain.t_start, "t_start"), last_instant]])
     observed, invalid = (
         stated_bounds(spiketrain, name) for name in ("obs_intervals", "invalid_times")
     )
-    stated = [bounds for bounds in (stretches, observed, invalid) if bounds is not None]
-    if not all((bounds[:, 0] <= bounds[:, 1]).all() for bounds in stated):
+    all_bounds = [bounds for bounds in (stretches, observed, invalid) if bounds is not None]
+    if not all((bounds[:, 0] <= bounds[:, 1]).all() for bounds in all_bounds):
         return None
     if observed is not None:
-        rounding = Rounding.of(spiketrain.annotations[keys.OBS_INTERVALS])
+        rounding = Rounding.from_times(spiketrain.annotations[keys.OBS_INTERVALS])
         observed = merge(observed, touching=False, rounding=rounding)
         stretches = intersect(stretches, observed)
         last_instant = min(last_instant, observed[:, 1].max(initial=-np.inf))
@@ -336,10 +365,10 @@ def _observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | Non
     return stretches, last_instant
 
 
-def _inside(
+def _find_spikes_inside(
     times: FloatArray, stretches: FloatArray, last_instant: float, rounding: Rounding
 ) -> tuple[IntArray | slice, IntArray]:
-    """Return which of the sorted times lie in a stretch, and how many lie in each."""
+    """Return which of the sorted times lie in an epoch, and how many lie in each."""
     # An open bound is infinite, and so would its tolerance be.
     tolerance = rounding.at(np.where(np.isfinite(stretches), stretches, 0.0))
     edges = stretches - tolerance

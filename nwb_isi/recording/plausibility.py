@@ -1,12 +1,12 @@
-"""Could a neuron have fired this? The checks that every unit gets, whatever its source.
+"""Checks whether a neuron could have fired each train, whatever its source.
 
-`examine` reduces a unit to a few numbers while it is in memory. `write_warnings` then gives one
-warning for each cause, with the remedy that suits the source.
+This catches a wrong unit of time, a coarse clock and spikes that were counted twice. `examine`
+reduces a unit to a few numbers while it is in memory. `write_warnings` then gives one warning for
+each cause, with the remedy that suits the source.
 """
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,10 @@ MIN_LIKELY_RATE, MIN_RATE_WITHOUT_SHORT_INTERVALS = 0.01, 0.2
 SHORT_INTERVAL = 0.5
 """In seconds. Any neuron has some intervals that are shorter."""
 MAX_FAULTY_FRACTION = 0.01
+"""The fraction of a unit's spikes that may be duplicates or piled up without a warning."""
 _MIN_SPIKES, _MIN_DUPLICATES = 50, 5
-_PILE = 0.3e-3
+_MAX_PILE_INTERVAL = 0.3e-3
+"""In seconds. The intervals between spikes that were counted twice pile up under this."""
 
 OBSERVED_TIME = "observed time"
 """The subject of the notes on silences, which are sought while a source is read."""
@@ -68,7 +70,10 @@ def lacks_short_intervals(n_short: int, n_intervals: int) -> bool:
 
 
 def is_blurred(spikes: ObservedSpikes, intervals: Intervals) -> bool:
-    """Whether over 1 in 200 intervals is within a few steps of single precision, or lost in one."""
+    """Return whether storing the times in single precision has distorted the intervals.
+
+    It has if over 1 in 200 intervals is within a few steps of that precision, or lost in one.
+    """
     if not spikes.rounding.is_coarse or spikes.clock.is_coarse:
         return False
     n_blurred = np.count_nonzero(intervals.values < 4 * intervals.tolerance) + spikes.n_duplicates
@@ -81,7 +86,7 @@ def has_pile(intervals: Intervals) -> bool:
     Near 0, the number of intervals under x grows as x^k, with k = 1 for Poisson multi-unit activity
     and less for bursts. k comes from 0.3 to 30 ms, and the expected count from 0.3 to 0.9 ms.
     """
-    counts = intervals.n_shorter_than(_PILE * np.array([1, 3, 10, 100]))
+    counts = intervals.n_shorter_than(_MAX_PILE_INTERVAL * np.array([1, 3, 10, 100]))
     n_pile, n_next = int(counts[0]), int(counts[1] - counts[0])
     if n_pile <= MAX_FAULTY_FRACTION * len(intervals):
         return False
@@ -97,9 +102,10 @@ def has_pile(intervals: Intervals) -> bool:
 def examine(
     spikes: ObservedSpikes, intervals: Intervals, *, is_analysed: bool, is_drawn: bool
 ) -> Row | None:
-    """Return a unit's cells of `EVIDENCE`, or None if it is empty or otherwise left out.
+    """Return a unit's row of `EVIDENCE`, or None if it is empty or otherwise left out.
 
-    A train that `is_drawn` by our simulator met no sorter. Its law allows any interval.
+    `is_analysed` says that its intervals get statistics. `is_drawn` says that our simulator drew
+    the train: it then met no sorter, and its distribution allows any interval.
     """
     if spikes.fault not in ("", TOO_FAST) or not len(spikes.times):
         return None
@@ -125,12 +131,12 @@ def examine(
     if spikes.n_shared >= _MIN_DUPLICATES and not spikes.clock.is_coarse:
         row["crowded"] = row["shared"] > MAX_FAULTY_FRACTION
     if len(intervals) and has_pile(intervals):
-        row["pile"] = intervals.n_shorter_than([_PILE])[0] / len(intervals)
+        row["pile"] = intervals.n_shorter_than([_MAX_PILE_INTERVAL])[0] / len(intervals)
     return row
 
 
 def write_warnings(
-    evidence: pd.DataFrame, source: Mapping[str, Any], *, silence_is_known: bool
+    evidence: pd.DataFrame, source: Mapping[str, object], *, silence_is_known: bool
 ) -> Iterator[Note]:
     """Yield a warning for each cause. `source` is the annotations of the units' block.
 
@@ -138,7 +144,7 @@ def write_warnings(
     """
     format_name = str(source.get(keys.FORMAT, ""))
     if len(units := evidence[evidence["too_fast"]]):
-        yield _warn(
+        yield _make_warning(
             units,
             f"a mean rate of {_format_range(units['rate'])} Hz is more than a neuron keeps up. "
             f"The unit of time may be wrong: {_advise_on_time_unit(format_name)}. Or several units "
@@ -149,7 +155,7 @@ def write_warnings(
     if not is_doubted and (message := _describe_low_rates(evidence, format_name, silence_is_known)):
         yield Note("warning", "spike times", message)
     elif not is_doubted and len(units := evidence[evidence["coarse"]]):
-        yield _warn(
+        yield _make_warning(
             units,
             f"the clock is coarse, with steps of {_format_range(1e3 * units['step'])} ms, as in "
             "binned counts or rounded times (single precision, or too few digits). Spikes that "
@@ -159,11 +165,11 @@ def write_warnings(
             "finer, export them again in double precision.",
         )
     if len(units := evidence[evidence["blurred"]]):
-        yield _warn(units, f"{BLURRED}. Export the spike times again in double precision.")
+        yield _make_warning(units, f"{BLURRED}. Export the spike times again in double precision.")
     if len(units := evidence[evidence["duplicates"] > 0]):
         step = units["step"].max()
         clock = f", or the clock's step of {1e3 * step:.2g} ms merges them" if step > 4e-4 else ""
-        yield _warn(
+        yield _make_warning(
             units,
             f"{_format_range(100 * units['duplicates'])}% of the spikes repeat a time, and were "
             f"dropped. That is right if the sorter counted them twice. The rate is too low if they "
@@ -171,14 +177,14 @@ def write_warnings(
             f"{_advise_on_pooling(units, format_name)}.",
         )
     if len(units := evidence[evidence["crowded"]]):
-        yield _warn(
+        yield _make_warning(
             units,
             f"{_format_range(100 * units['shared'])}% of the spikes share a bin of 1 ms, and count "
             "towards the rate. One neuron can't do that: the sorter counted them twice, or several "
             f"units or trials are laid over each other{_advise_on_pooling(units, format_name)}.",
         )
     if len(units := evidence[evidence["pile"] > 0]):
-        yield _warn(
+        yield _make_warning(
             units,
             f"{_format_range(100 * units['pile'])}% of the intervals are piled up under 0.3 ms, as "
             "when a sorter counts spikes twice. That lowers the gamma shape, and raises the rate "
@@ -190,26 +196,27 @@ def _describe_low_rates(evidence: pd.DataFrame, format_name: str, silence_is_kno
     """Return the warning if no unit fires at a likely rate, and otherwise ""."""
     fastest = evidence["rate"].max()
     n_short, n_intervals = (int(evidence[name].sum()) for name in ("n_short", "n_intervals"))
-    is_stretched = lacks_short_intervals(n_short, n_intervals)
-    limit = MIN_RATE_WITHOUT_SHORT_INTERVALS if is_stretched else MIN_LIKELY_RATE
+    has_only_long_intervals = lacks_short_intervals(n_short, n_intervals)
+    limit = MIN_RATE_WITHOUT_SHORT_INTERVALS if has_only_long_intervals else MIN_LIKELY_RATE
     if n_intervals < _MIN_SPIKES or not fastest < limit:
         return ""
-    found = f"no unit fires at over {fastest:.2g} Hz"
+    observation = f"no unit fires at over {fastest:.2g} Hz"
     if n_short > 0.25 * n_intervals:
         if silence_is_known:
             return ""
         return (
-            f"{found}, though many intervals are short. The observed time may be far longer than "
-            "the recording, as with a stray spike time or a wrong start. If so, give the recorded "
-            "epochs with --observed FILE."
+            f"{observation}, though many intervals are short. The observed time may be far longer "
+            "than the recording, as with a stray spike time or a wrong start. If so, give the "
+            "recorded epochs with --observed FILE."
         )
     return (
-        f"{found}, which is unlikely. The unit of time may be wrong: "
+        f"{observation}, which is unlikely. The unit of time may be wrong: "
         f"{_advise_on_time_unit(format_name)}."
     )
 
 
 def _advise_on_time_unit(format_name: str) -> str:
+    """Return how to correct the unit of time for a source of this format."""
     if format_name in _FORMATS_IN_SAMPLES:
         return "give the clock's true rate with --sampling-rate HZ"
     if format_name in _FORMATS_WITH_TIME_UNIT:
@@ -221,6 +228,7 @@ def _advise_on_time_unit(format_name: str) -> str:
 
 
 def _advise_on_pooling(units: pd.DataFrame, format_name: str) -> str:
+    """Return how to part units or trials that were laid over each other, or ""."""
     if units["was_sorted"].any():
         return ". If the clock restarts at each trial, drop --sort-spikes"
     if format_name in _FORMATS_WITH_VARIABLES:
@@ -228,11 +236,12 @@ def _advise_on_pooling(units: pd.DataFrame, format_name: str) -> str:
     return ""
 
 
-def _warn(units: pd.DataFrame, message: str) -> Note:
+def _make_warning(units: pd.DataFrame, message: str) -> Note:
     names = ", ".join(first_few(units["unit_name"].tolist(), 4))
     return Note("warning", f"{counted(len(units), 'unit')} ({names})", message)
 
 
 def _format_range(values: pd.Series) -> str:
+    """Return "lowest to highest", or one number if both read the same."""
     ends = (f"{end:,.0f}" if end >= 100 else f"{end:.3g}" for end in (values.min(), values.max()))
     return " to ".join(dict.fromkeys(ends))

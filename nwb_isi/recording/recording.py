@@ -1,12 +1,18 @@
-"""A block as the analyses and the writer see it: each unit once, and all on one clock."""
+"""A Neo block as the analyses and the writer see it: each unit once, and all on one clock.
 
+The readers assemble a `Recording` from whatever the user gives. The pipeline passes it on to the
+analyses, and the store writes it to a new file.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import neo
 import numpy as np
 import quantities as pq
 
+from nwb_isi.aliases import Train
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import MEMBRANE_POTENTIAL, Channel
@@ -14,47 +20,86 @@ from nwb_isi.recording.keys import CLOCK_SHIFT
 from nwb_isi.recording.trains import loaded
 
 
+class ReadingSettings(Protocol):
+    """What analyses and the store use of `readers.settings.ReadSettings`, a layer above this."""
+
+    @property
+    def vm_scale(self) -> float:
+        """The factor by which the membrane potential is multiplied."""
+
+    @property
+    def vm_offset(self) -> float:
+        """The millivolts that are added to the membrane potential, after scaling."""
+
+    @property
+    def lfp_channel(self) -> str | None:
+        """The channel that the user chose as the LFP."""
+
+
+class UserMetadata(Protocol):
+    """What the pipeline and the store use of `readers.metadata.Metadata`, a layer above this."""
+
+    @property
+    def session(self) -> Mapping[str, object]:
+        """The session's NWB fields that the user gave."""
+
+    @property
+    def cell_id(self) -> str | None:
+        """The name of the cell that was recorded intracellularly."""
+
+
 @dataclass
 class Recording:
     """The contents of a block, which itself is never changed. `units` may be proxies."""
 
     block: neo.Block
-    units: list[Any]
+    units: list[Train]
     channels: list[Channel]
     epochs: list[neo.Epoch]
     events: list[neo.Event]
     lfp: list[Channel]
-    """The stretches of one LFP channel: the one that the user names, or else the likeliest."""
+    """The fragments of one LFP channel: the one that the user names, or else the likeliest."""
     session: dict[str, Any]
     """The session's NWB fields: those of the source, overridden by the user's."""
     notes: list[Note]
-    metadata: Any
-    settings: Any
-    """The user's `--metadata` and the settings with which it was read."""
+    metadata: UserMetadata
+    """The user's `--metadata`."""
+    settings: ReadingSettings
+    """The settings with which it was read."""
     placed: list[tuple[neo.Segment, float]]
-    """Each segment, with what is added to its times."""
+    """Each segment, with the seconds that are added to its times."""
     stimulated: frozenset[str] = frozenset()
     """The channels during which a stimulus is known to change, for a new file to say so."""
 
     @property
     def name(self) -> str:
+        """The block's name, or "the recording" if it has none."""
         return str(self.block.name or "the recording")
 
     @property
     def source(self) -> str:
-        """What a refusal calls the recording: its path, where it has one."""
+        """What an error message calls the recording: its path, where it has one."""
         return str(self.block.file_origin or self.name)
 
     @property
     def is_simulated(self) -> bool:
+        """Whether our simulator made the data."""
         return bool(self.block.annotations.get(keys.SIMULATED))
 
     @property
     def membrane_potentials(self) -> list[Channel]:
-        return [one for one in self.channels if one.kind == MEMBRANE_POTENTIAL and not one.problem]
+        """The channels that can be analysed as a membrane potential."""
+        return [
+            channel
+            for channel in self.channels
+            if channel.kind == MEMBRANE_POTENTIAL and not channel.problem
+        ]
 
-    def on_own_clock(self, times: Any) -> Any:
-        """Return an epoch or an event, moved with the segment that it belongs to."""
+    def on_own_clock(self, times: neo.Epoch | neo.Event) -> neo.Epoch | neo.Event:
+        """Move an epoch or an event from its segment's clock to the recording's.
+
+        One that belongs to no segment stays as it is, with a warning if any segment was moved.
+        """
         for segment, offset in self.placed:
             if times.segment is segment:
                 return shifted_by(times, offset)
@@ -67,7 +112,13 @@ class Recording:
         return times
 
 
-def shifted_by(times: Any, offset: float, *, marked: bool = False) -> Any:
+def shifted_by(
+    times: neo.Epoch | neo.Event, offset: float, *, marked: bool = False
+) -> neo.Epoch | neo.Event:
+    """Return an epoch or an event, loaded and moved by `offset` seconds.
+
+    The shift is recorded in the array annotation `CLOCK_SHIFT`; with `marked`, even a shift of 0.
+    """
     if not (offset or marked):
         return loaded(times)
     moved = loaded(times).time_shift(offset * pq.s)

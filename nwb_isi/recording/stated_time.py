@@ -1,23 +1,27 @@
-"""The annotations `obs_intervals` and `invalid_times`, which say when data may be analysed."""
+"""Reads the annotations `obs_intervals` and `invalid_times`: when data may be analysed.
+
+`observed` uses them to choose a unit's spikes, and `channels` to blank a signal's samples.
+"""
 
 from collections.abc import Callable
-from typing import Any
 
+import neo
 import numpy as np
 
+from nwb_isi.aliases import Signal, Train
 from nwb_isi.arguments import in_units
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.stretches import merge
 
 Samples = Callable[[int, int], np.ndarray]
-"""Returns the samples from one position up to another."""
+"""A function that returns the samples from one index up to another."""
 
 _SLACK = 1e-3  # of a sample, so that rounding can't move an edge that lies on one
 
 
-def stated_bounds(item: Any, name: str) -> FloatArray | None:
-    """Return an annotation of a Neo object as rows of start and stop in seconds, if it has it."""
+def stated_bounds(item: Train | Signal | neo.Block | neo.Segment, name: str) -> FloatArray | None:
+    """Return a Neo object's annotation as rows of start and stop in seconds, or None if absent."""
     value = item.annotations.get(name)
     if value is None:
         return None
@@ -32,7 +36,9 @@ def stated_bounds(item: Any, name: str) -> FloatArray | None:
 def without_invalid(
     samples: Samples, invalid: FloatArray | None, t_start: float, rate: float
 ) -> Samples:
-    """Return a reader that gives NaN for each sample in a stretch of `invalid`.
+    """Wrap a function that reads samples, so that it gives NaN in the `invalid` epochs.
+
+    `invalid` and the signal's `t_start` are in seconds, and its sampling `rate` is in hertz.
 
     >>> read = without_invalid(np.arange, np.array([[11.0, 12.0]]), t_start=10, rate=2)
     >>> read(1, 5).tolist()
@@ -45,7 +51,7 @@ def without_invalid(
     with np.errstate(over="ignore"):
         edges = np.ceil((merge(invalid, touching=True).ravel() - t_start) * rate - _SLACK)
 
-    def valid(start: int, stop: int) -> np.ndarray:
+    def read_valid(start: int, stop: int) -> np.ndarray:
         values = samples(start, stop)
         first, last = np.searchsorted(edges, [start, start + len(values) - 1], side="right")
         if first == last and first % 2 == 0:
@@ -53,4 +59,4 @@ def without_invalid(
         is_invalid = np.searchsorted(edges, start + np.arange(len(values)), side="right") % 2
         return np.where(is_invalid, np.nan, values)
 
-    return valid
+    return read_valid

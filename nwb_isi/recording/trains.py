@@ -1,17 +1,24 @@
-"""Takes data from Neo's spike trains and signals, or from the proxies that stand for them."""
+"""Takes data from Neo's spike trains and signals, or from the proxies that stand for them.
+
+A proxy has an object's name and annotations, and leaves its data in the file until `load` is
+called. With these functions, the rest of the package needn't know which of the two it has.
+"""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
 
+from nwb_isi.aliases import Signal, Train
 from nwb_isi.errors import ArgumentError, InputError, NwbIsiError
 from nwb_isi.text import as_text
 
 
-def is_proxy(item: Any) -> bool:
+def is_proxy(item: object) -> bool:
+    """Return whether an object stands for data that is still in its file."""
     return hasattr(item, "load")
 
 
@@ -20,27 +27,30 @@ def loaded(item: Any) -> Any:
     return item.load() if is_proxy(item) else item
 
 
-def with_waveforms(train: Any) -> neo.SpikeTrain:
+def with_waveforms(train: Train) -> neo.SpikeTrain:
     """Return a loaded train, with the waveform of each spike where the file has them."""
     if not is_proxy(train):
         return train
     # Neo's own proxies refuse to load waveforms that they lack, and have no rate then.
-    is_neos = type(train).__module__.startswith("neo.")
-    return train.load(load_waveforms=not is_neos or train.sampling_rate is not None)
+    is_from_neo = type(train).__module__.startswith("neo.")
+    return train.load(load_waveforms=not is_from_neo or train.sampling_rate is not None)
 
 
-def annotated_twin(train: Any, annotations: dict[str, Any]) -> Any:
-    """Return a train or proxy with the same data and these annotations too. None removes one."""
-    twin = train[:] if isinstance(train, neo.SpikeTrain) else copy.copy(train)
-    merged = train.annotations | annotations
-    twin.annotations = {
+def annotated_twin(train: Train, annotations: Mapping[str, object]) -> Train:
+    """Return a copy of a train or proxy with further annotations. The data is not copied.
+
+    An annotation whose new value is None is removed.
+    """
+    copied = train[:] if isinstance(train, neo.SpikeTrain) else copy.copy(train)
+    merged = {**train.annotations, **annotations}
+    copied.annotations = {
         key: value for key, value in merged.items() if value is not None or key not in annotations
     }
-    return twin
+    return copied
 
 
-def read_samples(signal: Any, start: int, stop: int, channels: list[int]) -> np.ndarray:
-    """Return samples × channels of a signal or a proxy, by position."""
+def read_samples(signal: Signal, start: int, stop: int, channels: list[int]) -> np.ndarray:
+    """Read a signal or a proxy from sample `start` up to `stop`, as samples × channels."""
     stop = min(stop, signal.shape[0])
     if not is_proxy(signal):
         return signal.magnitude[start:stop, channels]
@@ -64,19 +74,19 @@ def read_samples(signal: Any, start: int, stop: int, channels: list[int]) -> np.
     return samples
 
 
-def load_train(train: Any) -> neo.SpikeTrain:
-    """Return the train itself, or the one that a proxy stands for."""
+def load_train(train: Train) -> neo.SpikeTrain:
+    """Return the train itself, or the one that a proxy stands for. Refuse anything else."""
     spiketrain = loaded(train)
-    _check(spiketrain)
+    _require_spiketrain(spiketrain)
     return spiketrain
 
 
-def unit_name(train: Any, position: int) -> str:
+def unit_name(train: Train, position: int) -> str:
     """Return the train's name, or its position where it has none."""
     return as_text(train.name) or str(position)
 
 
-def _check(train: Any) -> None:
+def _require_spiketrain(train: object) -> None:
     if not isinstance(train, neo.SpikeTrain):
         raise ArgumentError(
             f"A spike train is needed, not {type(train).__name__}. Pass a segment's spiketrains, "

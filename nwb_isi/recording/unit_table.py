@@ -79,9 +79,9 @@ def join_units(
                     continue
                 key = f"{table.name}_{prefix}{name}" if prefix or name in columns else name
                 columns[key], origins[key] = aligned[name], Origin(table, column)
-    first = {name: columns[name] for name in ("unit", "unit_name")}
-    own = {} if identities is None else _source_columns(identities, columns)
-    return UnitRows(pd.DataFrame(first | own | columns), origins)
+    leading = {name: columns[name] for name in ("unit", "unit_name")}
+    from_source = {} if identities is None else _take_source_columns(identities, columns)
+    return UnitRows(pd.DataFrame(leading | from_source | columns), origins)
 
 
 def join_pooled_tables(
@@ -91,8 +91,8 @@ def join_pooled_tables(
 
     Of the tables of ndx-isi, which repeat columns such as `status`, the first one's is enough.
     """
-    found = find_unit_tables(frames, declared)
-    tables = {table: frame for table, frame in found.items() if table.is_pooled}
+    unit_tables = find_unit_tables(frames, declared)
+    tables = {table: frame for table, frame in unit_tables.items() if table.is_pooled}
     rows, origins = join_units(tables, states=list_states(tables))
     repeated = [
         name for name, (table, column) in origins.items() if table.type_name and name != column.name
@@ -136,9 +136,10 @@ def _align(part: pd.DataFrame, keys: pd.MultiIndex) -> pd.DataFrame:
     return part.reindex(wanted).reset_index(drop=True)
 
 
-def _source_columns(
+def _take_source_columns(
     identities: pd.DataFrame, results: Mapping[str, pd.Series]
 ) -> dict[str, pd.Series]:
+    """Return the source's columns for each joined row. A taken name gets `source_` before it."""
     source = identities if "id" in identities else identities.reset_index(names="id")
     source = source.iloc[results["unit"]].reset_index(drop=True)
     return {

@@ -1,13 +1,18 @@
-"""The one loop over units and states. Each unit is loaded and cleaned once."""
+"""The loop over units and states, which loads and cleans each unit once.
+
+The pipeline and the public functions group the trains with `groups_of`, load one group at a time,
+and get from `units_on` the `Unit` objects that an analysis's `per_unit` takes.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import neo
 import numpy as np
 import pandas as pd
 
+from nwb_isi.aliases import Train
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.recording import keys
@@ -15,6 +20,22 @@ from nwb_isi.recording.observed import TOO_FAST, Intervals, ObservedSpikes, obse
 from nwb_isi.recording.plausibility import MAX_POSSIBLE_RATE, examine, exceeds_rate
 from nwb_isi.recording.trains import load_train, unit_name, with_waveforms
 from nwb_isi.threads import once
+
+
+class CleaningSettings(Protocol):
+    """What a unit needs of `intervals.settings.IntervalSettings`, a layer above this."""
+
+    @property
+    def min_isi(self) -> float:
+        """Intervals shorter than this many seconds are dropped."""
+
+    @property
+    def min_intervals(self) -> int:
+        """A unit with fewer intervals than this is not analysed."""
+
+    @property
+    def sort_spikes(self) -> bool:
+        """Whether times that step backwards are sorted, rather than refused."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +59,7 @@ class Unit:
         The state ``all`` is the whole recording.
     spikes
         ``spikes.times`` are its spikes in the observed part of the state, in seconds, and
-        ``spikes.stretches`` has that time as rows of start and stop.
+        `spikes.stretches` has that time as rows of start and stop.
     """
 
     position: int
@@ -46,9 +67,9 @@ class Unit:
     state: str
     spikes: ObservedSpikes
     electrode: Electrode
-    settings: Any
+    settings: CleaningSettings
     order: tuple[int, int]
-    """Tables list every unit for the whole recording, and then every unit for each state."""
+    """The key that sorts rows: every unit for the whole recording, and then for each state."""
 
     @property
     def train(self) -> neo.SpikeTrain:
@@ -57,12 +78,12 @@ class Unit:
 
     @once
     def intervals(self) -> Intervals:
-        """``intervals.values`` are in seconds. None spans a gap in the observed time."""
+        """Its interspike intervals, with `values` in seconds. None spans a gap."""
         return self.spikes.intervals(self.settings.min_isi)
 
     @once
     def all_intervals(self) -> Intervals:
-        """Also those under `--min-isi`."""
+        """Its intervals, including those under `--min-isi`."""
         return self.spikes.intervals() if self.settings.min_isi else self.intervals
 
     @once
@@ -72,7 +93,7 @@ class Unit:
 
     @property
     def evidence(self) -> Row | None:
-        """What `plausibility` judges it by. That is of the whole recording, so None in a state."""
+        """Its row for the checks of `plausibility`. They judge whole trains, so None in a state."""
         if self.state != ALL:
             return None
         is_drawn = keys.TRUE_GAMMA_SHAPE in self.train.annotations
@@ -82,31 +103,36 @@ class Unit:
 
     @property
     def key(self) -> Row:
-        """The cells that name its row."""
+        """The cells that identify its row in a result table."""
         return {"unit": self.position, "unit_name": self.name, "state": self.state}
 
 
-def loaded_group(trains: Mapping[int, Any], *, waveforms: bool) -> Electrode:
+def loaded_group(trains: Mapping[int, Train], *, waveforms: bool) -> Electrode:
+    """Load the trains of one group, with each spike's waveform if `waveforms` is set."""
     load = with_waveforms if waveforms else load_train
     return Electrode({position: load(train) for position, train in trains.items()})
 
 
 def units_on(
-    electrode: Electrode, states: Mapping[str, FloatArray], settings: Any
+    electrode: Electrode, states: Mapping[str, FloatArray], settings: CleaningSettings
 ) -> Iterator[Unit]:
-    """Yield the trains of one electrode in each state. `settings` are those of the intervals."""
+    """Yield each train of an electrode as a `Unit`: for the whole recording, then in each state."""
     for position, train in electrode.trains.items():
         whole = observe(train, sort_spikes=settings.sort_spikes)
         if not whole.fault and exceeds_rate(whole, MAX_POSSIBLE_RATE):
             whole = replace(whole, fault=TOO_FAST)
         for rank, state in enumerate((ALL, *states)):
-            spikes, name = whole.in_state(state, states), unit_name(train, position)
+            spikes, name = whole.select_state(state, states), unit_name(train, position)
             yield Unit(position, name, state, spikes, electrode, settings, (rank, position))
 
 
-def groups_of(trains: Sequence[Any], *, by_electrode: bool) -> list[dict[int, Any]]:
-    """Return the trains that are loaded together. One that names no electrode stands alone."""
-    groups: dict[Hashable, dict[int, Any]] = {}
+def groups_of(trains: Sequence[Train], *, by_electrode: bool) -> list[dict[int, Train]]:
+    """Return the groups of trains that are loaded together, each by position in `trains`.
+
+    With `by_electrode`, a group is the trains that were sorted on one electrode. Otherwise, or if a
+    train names no electrode, it stands alone.
+    """
+    groups: dict[Hashable, dict[int, Train]] = {}
     for position, train in enumerate(trains):
         if not by_electrode:
             groups[position] = {position: train}

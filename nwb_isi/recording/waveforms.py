@@ -1,7 +1,9 @@
-"""A unit's mean waveform, from its annotations or from the waveform of each spike."""
+"""Gets a unit's mean waveform, from its annotations or from the waveform of each spike.
+
+The cell properties measure its width, and the store writes it to a new file's Units table.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import neo
 import numpy as np
@@ -17,6 +19,8 @@ _VOLTS = {"volts": 1.0, "v": 1.0, "mv": 1e-3, "millivolts": 1e-3, "uv": 1e-6, "m
 
 @dataclass(frozen=True, eq=False)
 class MeanWaveform:
+    """A unit's mean spike waveform on each of its channels."""
+
     values: FloatArray
     """Samples × channels."""
     rate: float | None
@@ -27,21 +31,22 @@ class MeanWaveform:
 
 def mean_waveform(train: neo.SpikeTrain) -> MeanWaveform | None:
     """Return the annotation `waveform_mean`, or else the mean of `train.waveforms`."""
-    stated = train.annotations.get(keys.WAVEFORM_MEAN)
-    source = train.waveforms if stated is None else stated
+    from_file = train.annotations.get(keys.WAVEFORM_MEAN)
+    source = train.waveforms if from_file is None else from_file
     if source is None or not np.size(source):
         return None
     values = np.asarray(source)
-    if stated is None:
+    if from_file is None:
         finite = np.isfinite(values)
         counts = finite.sum(axis=0)
         total = values.sum(axis=0, where=finite, dtype=np.float64)
         values = (total / np.where(counts, counts, np.nan)).T
     values = values.astype(np.float64).reshape(len(values), -1)
-    return MeanWaveform(values, _rate(train), _volts_per_unit(source, train))
+    return MeanWaveform(values, _find_rate(train), _find_volts_per_unit(source, train))
 
 
-def _volts_per_unit(source: Any, train: neo.SpikeTrain) -> float:
+def _find_volts_per_unit(source: object, train: neo.SpikeTrain) -> float:
+    """Return the factor that converts the waveforms to volts, or 0 if it is unknown."""
     if not isinstance(source, pq.Quantity):
         return _VOLTS.get(str(train.annotations.get(keys.WAVEFORM_UNIT)).lower(), 0.0)
     try:
@@ -50,7 +55,8 @@ def _volts_per_unit(source: Any, train: neo.SpikeTrain) -> float:
         return 0.0
 
 
-def _rate(train: neo.SpikeTrain) -> float | None:
+def _find_rate(train: neo.SpikeTrain) -> float | None:
+    """Return the waveforms' sampling rate in hertz, or None if it is unknown."""
     rate = train.annotations.get(keys.WAVEFORM_RATE, train.sampling_rate)
     try:
         rate = hertz(rate, "waveform_rate") if isinstance(rate, pq.Quantity) else float(rate)
