@@ -1,4 +1,9 @@
-"""From interval features to ISICA subtypes, and what validates them."""
+"""Finds subtypes of units from their interval statistics, and validates them.
+
+`ISICA` clusters units by gamma shape and cv, and the other public functions ask whether its
+subtypes are apart, stable and the same across states. `ANALYSIS` declares the search to the
+pipeline. The firing types, the validation and the contrasts each have a folder of their own.
+"""
 
 import lazy_loader
 

@@ -1,7 +1,10 @@
 """The cluster index of a sample, and its distribution when there is only one Gaussian.
 
+The index is the sum of squares within the two clusters of the best split, over the total, so lower
+is tighter. `gaussian_null` compares it with its distribution to test whether there are subtypes.
+
 A 2-means split is a cut by a plane. For centred points, if the m on one side sum to s, the sum of
-squares between the sides is |s|^2 n / (m (n - m)), and the best split has the most. The search
+squares between the sides is |s|^2 n / (m (n - m)), and the best split has the largest. The search
 tries parallel cuts across each of a fan of directions, and improves the best few by Lloyd's
 algorithm. Each step is linear in n.
 """
@@ -14,7 +17,9 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.kernels import kernel
 from nwb_isi.threads import in_threads
 
+# Along each direction, the points are binned in this many slabs, with a cut after each.
 N_SLABS = 32
+# So many of the best cuts are improved by Lloyd's algorithm.
 N_REFINED = 3
 # Without a tolerance, the number of Lloyd's iterations on a round cloud would grow with n.
 TOLERANCE = 1e-6
@@ -23,12 +28,13 @@ TOLERANCE = 1e-6
 _vectorised = kernel(fastmath={"reassoc", "nsz", "contract"})
 _inlined = kernel(inline="always")
 
+# The directions in half a turn, and the random numbers that are held in memory for each thread.
 N_DIRECTIONS = 16
 VALUES_PER_BLOCK = 2**16
 
 
 @_vectorised
-def split_indices(samples: FloatArray, directions: FloatArray) -> FloatArray:
+def compute_split_indices(samples: FloatArray, directions: FloatArray) -> FloatArray:
     """Return within / total sum of squares for each sample, of shape (features, points).
 
     The samples are centred in place. `directions` has a unit vector in each row.
@@ -46,22 +52,22 @@ def split_indices(samples: FloatArray, directions: FloatArray) -> FloatArray:
         for row in range(len(directions)):
             _project(points, directions, row, heights)
             _sum_below_cuts(points, heights, slabs, slab_counts, slab_sums)
-            cut, betweens[row] = _best_cut(slab_counts, slab_sums, squares)
+            cut, betweens[row] = _find_best_cut(slab_counts, slab_sums, squares)
             counts[row] = slab_counts[cut]
             for feature in range(n_features):
                 sums[row, feature] = slab_sums[feature, cut]
-        most = 0.0
+        max_between = 0.0
         for _ in range(N_REFINED):
             best = int(np.argmax(betweens))
             if betweens[best] <= 0:
                 break
-            most = max(most, _refine(points, sums, best, counts[best], heights))
-            found = betweens[best]
+            max_between = max(max_between, _refine(points, sums, best, counts[best], heights))
+            taken = betweens[best]
             for row in range(len(directions)):
                 # Neighbouring directions often find one and the same split.
-                if betweens[row] >= found * (1 - 1e-12):
+                if betweens[row] >= taken * (1 - 1e-12):
                     betweens[row] = 0.0
-        indices[sample] = max(1 - most / total, 0.0)
+        indices[sample] = max(1 - max_between / total, 0.0)
     return indices
 
 
@@ -83,6 +89,7 @@ def _center(points: FloatArray) -> float:
 
 @_inlined
 def _project(points: FloatArray, vectors: FloatArray, row: int, heights: FloatArray) -> None:
+    """Fill `heights` with each point's dot product with `vectors[row]`."""
     for i in range(len(heights)):
         heights[i] = 0.0
     for feature in range(len(points)):
@@ -122,7 +129,7 @@ def _sum_below_cuts(
 
 
 @_inlined
-def _best_cut(counts: FloatArray, sums: FloatArray, squares: FloatArray) -> tuple[int, float]:
+def _find_best_cut(counts: FloatArray, sums: FloatArray, squares: FloatArray) -> tuple[int, float]:
     """Return the cut with the largest sum of squares between its sides, and that sum."""
     n_points = counts[N_SLABS - 1]
     for cut in range(N_SLABS):
@@ -133,18 +140,21 @@ def _best_cut(counts: FloatArray, sums: FloatArray, squares: FloatArray) -> tupl
     for cut in range(N_SLABS):
         pairs = counts[cut] * (n_points - counts[cut])
         squares[cut] = squares[cut] * n_points / pairs if pairs > 0 else 0.0
-    best, most = 0, 0.0
+    best, max_between = 0, 0.0
     for cut in range(N_SLABS):
-        if squares[cut] > most:
-            best, most = cut, squares[cut]
-    return best, most
+        if squares[cut] > max_between:
+            best, max_between = cut, squares[cut]
+    return best, max_between
 
 
 @_inlined
 def _refine(
     points: FloatArray, sums: FloatArray, row: int, count: float, heights: FloatArray
 ) -> float:
-    """Run Lloyd's algorithm from the side whose `count` points add up to `sums[row]`."""
+    """Improve a split by Lloyd's algorithm, and return the sum of squares between its sides.
+
+    It starts from the side whose `count` points add up to `sums[row]`. `heights` is a buffer.
+    """
     n_features, n_points = points.shape
     previous = 0.0
     while 0 < count < n_points:
@@ -172,37 +182,37 @@ def _refine(
 
 def cluster_index(points: FloatArray) -> float:
     """Return within-cluster / total sum of squares of the 2-means split of the rows."""
-    scores = _principal_scores(points)
-    return float(split_indices(scores[None], _fan(scores.std(axis=1)))[0])
+    scores = _rotate_to_principal_axes(points)
+    return float(compute_split_indices(scores[None], _make_directions(scores.std(axis=1)))[0])
 
 
-def null_cluster_indices(
+def draw_null_indices(
     points: FloatArray, n_draws: int, rng: np.random.Generator, threads: int = 1
 ) -> FloatArray:
     """Return the cluster index of samples from a Gaussian with the rows' number and covariance."""
     # The index ignores shifts and rotations, so the draws can be made on the principal axes.
-    scores = _principal_scores(points)
+    scores = _rotate_to_principal_axes(points)
     deviations = scores.std(axis=1)
-    directions = _fan(deviations)
+    directions = _make_directions(deviations)
     per_block = max(VALUES_PER_BLOCK // scores.size, 1)
 
-    def indices_of(samples: FloatArray) -> FloatArray:
+    def split_block(samples: FloatArray) -> FloatArray:
         samples *= deviations[:, None]
-        return split_indices(samples, directions)
+        return compute_split_indices(samples, directions)
 
     sizes = (min(per_block, n_draws - first) for first in range(0, n_draws, per_block))
     blocks = (rng.standard_normal((size, *scores.shape)) for size in sizes)
-    return np.concatenate([np.empty(0), *in_threads(indices_of, blocks, threads)])
+    return np.concatenate([np.empty(0), *in_threads(split_block, blocks, threads)])
 
 
-def _principal_scores(points: FloatArray) -> FloatArray:
+def _rotate_to_principal_axes(points: FloatArray) -> FloatArray:
     """Return the points on their principal axes, with a row for each axis, the longest first."""
     centered = points - points.mean(axis=0)
     _, _, axes = np.linalg.svd(centered, full_matrices=False)
     return np.ascontiguousarray(axes @ centered.T)
 
 
-def _fan(deviations: FloatArray) -> FloatArray:
+def _make_directions(deviations: FloatArray) -> FloatArray:
     """Return the directions across which cuts are tried: half a turn in each plane of two axes.
 
     They crowd towards the long axes, as the line between the means of a good split does.

@@ -1,15 +1,19 @@
-"""Any scikit-learn clusterer in place of k-means with cosine distance."""
+"""Lets `ISICA` use any scikit-learn clusterer in place of k-means with cosine distance.
+
+The clusterer's labels are renumbered as ISICA's are, and are given a cosine distortion, so that the
+jump method can choose their number.
+"""
 
 import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
-from nwb_isi.subtypes.cosine_kmeans import cosine_distances, mean_directions
+from nwb_isi.subtypes.cosine_kmeans import compute_centers, compute_cosine_distances
 
 
 class Partition(NamedTuple):
@@ -20,17 +24,18 @@ class Partition(NamedTuple):
     own_labels: tuple[int, ...] = ()
     """What the estimator calls cluster 0, 1, ..."""
 
-    def distortion(self, features: FloatArray) -> float:
-        """Return the mean cosine distance to the own centre; for noise, to the nearest."""
-        distances = cosine_distances(features, mean_directions(features, self.labels))
-        own = distances[np.arange(len(features)), self.labels]
-        return float(np.where(self.labels < 0, distances.min(axis=1), own).mean())
+    def compute_distortion(self, features: FloatArray) -> float:
+        """Return the mean cosine distance to a unit's own centre; for noise, to the nearest."""
+        distances = compute_cosine_distances(features, compute_centers(features, self.labels))
+        to_own_center = distances[np.arange(len(features)), self.labels]
+        return float(np.where(self.labels < 0, distances.min(axis=1), to_own_center).mean())
 
     def predict(self, features: FloatArray) -> IntArray:
-        return _renumbered(self.estimator.predict(features), self.own_labels)
+        """Return the cluster that the estimator gives each row, in our numbering."""
+        return _renumber(self.estimator.predict(features), self.own_labels)
 
 
-def count_parameter(clusterer: Any) -> str | None:
+def find_count_parameter(clusterer: BaseEstimator) -> str | None:
     """Return the parameter that sets the number of clusters, or None if it finds its own."""
     if isinstance(clusterer, type) or not all(
         hasattr(clusterer, method) for method in ("fit_predict", "get_params")
@@ -47,14 +52,18 @@ def count_parameter(clusterer: Any) -> str | None:
     return None
 
 
-def one_cluster(features: FloatArray) -> Partition:
+def make_one_cluster(features: FloatArray) -> Partition:
+    """Return the partition that has all units in cluster 0."""
     return Partition(np.zeros(len(features), np.int64))
 
 
-def partition(
-    clusterer: Any, features: FloatArray, shapes: FloatArray, seed: int, **parameters: int
+def fit_partition(
+    clusterer: BaseEstimator, features: FloatArray, shapes: FloatArray, seed: int, **parameters: int
 ) -> Partition:
-    """Fit a copy of the clusterer, seeded wherever it has no seed of its own."""
+    """Fit a copy of the clusterer, and number its clusters by their mean of `shapes`.
+
+    `seed` serves wherever the clusterer has none of its own, and `parameters` are set on the copy.
+    """
     seeds = {
         name: seed
         for name, value in clusterer.get_params().items()
@@ -62,14 +71,14 @@ def partition(
     }
     estimator = clone(clusterer).set_params(**seeds, **parameters)
     labels = np.asarray(estimator.fit_predict(features))
-    found = sorted(
-        np.unique(labels[labels >= 0]).tolist(), key=lambda k: shapes[labels == k].mean()
-    )
-    if len(found) < 2:
-        return one_cluster(features)
-    return Partition(_renumbered(labels, tuple(found)), estimator, tuple(found))
+    clusters = np.unique(labels[labels >= 0]).tolist()
+    order = tuple(sorted(clusters, key=lambda cluster: shapes[labels == cluster].mean()))
+    if len(order) < 2:
+        return make_one_cluster(features)
+    return Partition(_renumber(labels, order), estimator, order)
 
 
-def _renumbered(labels: IntArray, order: tuple[int, ...]) -> IntArray:
-    places = {label: place for place, label in enumerate(order)}
-    return np.array([places.get(label, -1) for label in labels], np.int64)
+def _renumber(labels: IntArray, order: tuple[int, ...]) -> IntArray:
+    """Replace each label by its index in `order`, or by -1 if it isn't there."""
+    numbers_by_label = {label: number for number, label in enumerate(order)}
+    return np.array([numbers_by_label.get(label, -1) for label in labels], np.int64)

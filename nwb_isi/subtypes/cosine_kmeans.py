@@ -1,4 +1,9 @@
-"""k-means with cosine distance, and the jump method that chooses its K."""
+"""k-means with cosine distance, and the jump method that chooses its number of clusters K.
+
+Cosine distance sees only the direction of a feature vector. With two features that is an angle,
+which has a much faster kernel. The distortion is the mean distance from a point to its cluster's
+centre. `search` puts these steps together.
+"""
 
 import math
 
@@ -19,7 +24,9 @@ SAME_DIRECTION = 1e-12
 # centres, in rising order. They return each run's distortion and the centres of the best run.
 # A centre that loses all its points stays where it is.
 @kernel()
-def lloyd_on_arc(angles: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray]:
+def lloyd_on_arc(  # noqa: C901  (the hot loop, whose steps work in the same buffers)
+    angles: FloatArray, starts: IntArray
+) -> tuple[FloatArray, FloatArray]:
     """Cluster sorted angles that span less than a half turn, in O(K log n) an iteration.
 
     A cluster is a run of neighbouring angles, so bisection finds its ends, and a difference of
@@ -32,7 +39,7 @@ def lloyd_on_arc(angles: FloatArray, starts: IntArray) -> tuple[FloatArray, Floa
         versines[i + 1] = versines[i] + 2 * math.sin(angles[i] / 2) ** 2
         sines[i + 1] = sines[i] + math.sin(angles[i])
 
-    distortions, least = np.empty(n_starts), np.inf
+    distortions, min_total = np.empty(n_starts), np.inf
     centers, best = np.empty(n_clusters), np.empty(n_clusters)
     edges = np.zeros(n_clusters + 1, np.int64)
     edges[n_clusters] = n_points
@@ -55,10 +62,12 @@ def lloyd_on_arc(angles: FloatArray, starts: IntArray) -> tuple[FloatArray, Floa
         total = 0.0
         for k in range(n_clusters):
             low, high = edges[k], edges[k + 1]
-            total += _spread(high - low, versines[high] - versines[low], sines[high] - sines[low])
+            total += _sum_distances(
+                high - low, versines[high] - versines[low], sines[high] - sines[low]
+            )
         distortions[start] = total / n_points
-        if total < least:
-            least = total
+        if total < min_total:
+            min_total = total
             for k in range(n_clusters):
                 best[k] = centers[k]
     return distortions, best
@@ -76,7 +85,7 @@ def _count_up_to(ordered: FloatArray, value: float) -> int:
 
 
 @kernel()
-def _spread(count: int, versine: float, sine: float) -> float:
+def _sum_distances(count: int, versine: float, sine: float) -> float:
     """Return a cluster's summed cosine distance, count - |resultant|, without cancellation."""
     if count < 2:
         return 0.0
@@ -88,7 +97,7 @@ def _spread(count: int, versine: float, sine: float) -> float:
 def lloyd_on_sphere(points: FloatArray, starts: IntArray) -> tuple[FloatArray, FloatArray]:
     """Cluster unit vectors of any dimension, in O(K n) an iteration."""
     (n_points, n_features), (n_starts, n_clusters) = points.shape, starts.shape
-    distortions, least = np.empty(n_starts), np.inf
+    distortions, min_total = np.empty(n_starts), np.inf
     best = np.empty((n_clusters, n_features))
     labels = np.zeros(n_points, np.int64)
     for start in range(n_starts):
@@ -97,7 +106,7 @@ def lloyd_on_sphere(points: FloatArray, starts: IntArray) -> tuple[FloatArray, F
             moved, total = iteration == 0, 0.0
             sums = np.zeros((n_clusters, n_features))
             for i in range(n_points):
-                label, distance = _nearest(points, i, centers)
+                label, distance = _find_nearest(points, i, centers)
                 moved |= label != labels[i]
                 labels[i] = label
                 total += distance
@@ -107,26 +116,27 @@ def lloyd_on_sphere(points: FloatArray, starts: IntArray) -> tuple[FloatArray, F
                 break
             _move_centers(centers, sums)
         distortions[start] = total / n_points
-        if total < least:
-            least, best = total, centers
+        if total < min_total:
+            min_total, best = total, centers
     return distortions, best
 
 
 @kernel(inline="always")
-def _nearest(points: FloatArray, i: int, centers: FloatArray) -> tuple[int, float]:
+def _find_nearest(points: FloatArray, i: int, centers: FloatArray) -> tuple[int, float]:
     """Return the centre nearest to point `i`, and 1 - cos, which is half the squared chord."""
-    label, least = 0, np.inf
+    label, min_chord = 0, np.inf
     for k in range(len(centers)):
         chord = 0.0
         for feature in range(points.shape[1]):
             chord += (points[i, feature] - centers[k, feature]) ** 2
-        if chord < least:
-            label, least = k, chord
-    return label, least / 2
+        if chord < min_chord:
+            label, min_chord = k, chord
+    return label, min_chord / 2
 
 
 @kernel()
 def _move_centers(centers: FloatArray, sums: FloatArray) -> None:
+    """Point each centre along the sum of its points, unless it has none."""
     for k in range(len(centers)):
         squares = 0.0
         for value in sums[k]:
@@ -136,35 +146,39 @@ def _move_centers(centers: FloatArray, sums: FloatArray) -> None:
                 centers[k, feature] = sums[k, feature] / math.sqrt(squares)
 
 
-def unit_vectors(rows: FloatArray) -> FloatArray:
+def to_unit_vectors(rows: FloatArray) -> FloatArray:
     """Return the rows scaled to unit length."""
     return np.ascontiguousarray(rows / np.hypot.reduce(rows, axis=1, keepdims=True))
 
 
-def mean_directions(features: FloatArray, labels: IntArray) -> FloatArray:
+def compute_centers(features: FloatArray, labels: IntArray) -> FloatArray:
     """Return the centre of cluster 0, 1, ... as a unit vector."""
-    points = unit_vectors(features)
-    return unit_vectors(
+    points = to_unit_vectors(features)
+    return to_unit_vectors(
         np.array([points[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
     )
 
 
-def cosine_distances(features: FloatArray, centers: FloatArray) -> FloatArray:
+def compute_cosine_distances(features: FloatArray, centers: FloatArray) -> FloatArray:
     """Return 1 - cos of the angle between each row and each unit vector in `centers`."""
-    points = unit_vectors(features)
+    points = to_unit_vectors(features)
     return np.column_stack([((points - center) ** 2).sum(axis=1) / 2 for center in centers])
 
 
-def nearest_center(features: FloatArray, centers: FloatArray) -> IntArray:
+def find_nearest_center(features: FloatArray, centers: FloatArray) -> IntArray:
     """Return, for each row, the unit vector in `centers` at the least cosine distance."""
-    return cosine_distances(features, centers).argmin(axis=1)
+    return compute_cosine_distances(features, centers).argmin(axis=1)
 
 
 class Directions:
-    """The directions of positive feature vectors, in an order that ignores that of the rows."""
+    """The directions of positive feature vectors, ready for k-means.
+
+    `points` has them as unit vectors, in an order that doesn't depend on that of the rows given.
+    `distinct` has the index in `points` of each different direction.
+    """
 
     def __init__(self, features: FloatArray) -> None:
-        points = unit_vectors(features)
+        points = to_unit_vectors(features)
         if features.shape[1] == 2:
             self.points = points[np.argsort(np.arctan2(points[:, 1], points[:, 0]))]
         else:
@@ -172,8 +186,8 @@ class Directions:
         steps = np.linalg.norm(np.diff(self.points, axis=0), axis=1)
         self.distinct = np.flatnonzero(np.r_[True, steps > SAME_DIRECTION])
 
-    def random_starts(self, n_clusters: int, n_starts: int, rng: np.random.Generator) -> IntArray:
-        """Return, for each start, the rising rows of `n_clusters` points that all differ."""
+    def draw_starts(self, n_clusters: int, n_starts: int, rng: np.random.Generator) -> IntArray:
+        """Draw, for each start, the sorted indices of `n_clusters` points that all differ."""
         # Floyd's sampling without replacement, whose cost doesn't grow with the number of points.
         chosen = np.empty((n_starts, n_clusters), np.int64)
         for k, top in enumerate(range(len(self.distinct) - n_clusters, len(self.distinct))):
@@ -182,8 +196,8 @@ class Directions:
             chosen[:, k] = np.where(taken, top, drawn)
         return self.distinct[np.sort(chosen, axis=1)]
 
-    def kmeans(self, starts: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Return the distortion that each start ends with, and the centres of the best."""
+    def run_kmeans(self, starts: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Run k-means from each start, and return their distortions and the best one's centres."""
         if starts.shape[1] == len(self.distinct):
             return np.zeros(len(starts)), self.points[self.distinct]
         if self.points.shape[1] > 2:
@@ -195,14 +209,14 @@ class Directions:
 
 
 def partition_into(features: FloatArray, n_clusters: int, n_starts: int, seed: int) -> IntArray:
-    """Return the labels of the best start, for this many clusters or as many as there can be."""
+    """Return each row's cluster, for `n_clusters` clusters or as many as there can be."""
     directions = Directions(features)
     n_clusters = min(n_clusters, len(directions.distinct))
-    starts = directions.random_starts(n_clusters, n_starts, np.random.default_rng(seed))
-    return nearest_center(features, directions.kmeans(starts)[1])
+    starts = directions.draw_starts(n_clusters, n_starts, np.random.default_rng(seed))
+    return find_nearest_center(features, directions.run_kmeans(starts)[1])
 
 
-def distortion_curve(
+def compute_distortion_curve(
     directions: Directions,
     max_clusters: int,
     n_starts: int,
@@ -213,13 +227,15 @@ def distortion_curve(
     # A cluster for every unit would have no distortion, and so always the largest jump.
     largest = min(max_clusters, len(directions.distinct), len(directions.points) - 1)
     starts = (
-        directions.random_starts(k, n_starts if k > 1 else 1, rng) for k in range(1, largest + 1)
+        directions.draw_starts(k, n_starts if k > 1 else 1, rng) for k in range(1, largest + 1)
     )
-    fits = list(in_threads(directions.kmeans, starts, threads))
-    return np.array([each.mean() for each, _ in fits]), [centers for _, centers in fits]
+    fits = list(in_threads(directions.run_kmeans, starts, threads))
+    return np.array([distortions.mean() for distortions, _ in fits]), [
+        centers for _, centers in fits
+    ]
 
 
-def jumps(distortions: FloatArray, power: float) -> FloatArray:
+def compute_jumps(distortions: FloatArray, power: float) -> FloatArray:
     """Return d(K)^-power - d(K - 1)^-power for K = 1, 2, ...; the term for K = 0 is 0.
 
     The first K without distortion has an infinite jump, and any later one has none.

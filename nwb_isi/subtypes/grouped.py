@@ -1,17 +1,21 @@
-"""From the table of interval statistics to the tables of subtypes, state by state."""
+"""Seeks subtypes in each group of units in each state, and tabulates the results.
+
+The step gives it the table of interval statistics, and stores the two tables that come back.
+"""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from nwb_isi.declare.columns import OK
+from nwb_isi.arrays import FloatArray
+from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.stats.settings import FEATURES
 from nwb_isi.subtypes.gaussian_null import ClusterTest
-from nwb_isi.subtypes.search import Subtypes, find_subtypes, normality
+from nwb_isi.subtypes.search import Subtypes, compute_normality_p_value, find_subtypes
 from nwb_isi.subtypes.settings import SubtypeSettings
 from nwb_isi.subtypes.tables import ISI_SUBTYPES, SUBTYPE_EVIDENCE
 
@@ -41,6 +45,8 @@ def cluster_groups(
         The isi_statistics table. Only rows whose status is ``ok`` are clustered.
     groups : sequence of str
         ``groups[unit]`` is that unit's group.
+    settings : SubtypeSettings
+        The numbers of the method.
 
     Returns
     -------
@@ -52,21 +58,21 @@ def cluster_groups(
     rows = rows.assign(group=[groups[unit] for unit in rows["unit"]])
     populations = [
         (state, group, members[members["status"] == OK])
-        for state, in_state in rows.groupby("state", sort=False)
-        for group, members in in_state.groupby("group")
+        for state, state_rows in rows.groupby("state", sort=False)
+        for group, members in state_rows.groupby("group")
     ]
     subtypes = np.full(len(rows), -1)
     evidence = []
     for state, group, members in tracked(populations, progress):
         row = {"state": state, "group": group, "n_units": len(members)}
         try:
-            found = fitted(members[FEATURES], settings, seed, threads)
+            result = cluster_units(members[FEATURES], settings, seed, threads)
         except AnalysisError as error:
             evidence.append({**row, "status": str(error)})
         else:
-            normal = [normality(members[name].to_numpy()) for name in FEATURES]
-            evidence.append({**row, "status": OK, **_evidence(found, normal)})
-            subtypes[members.index] = found.labels
+            normality = [compute_normality_p_value(members[name].to_numpy()) for name in FEATURES]
+            evidence.append({**row, "status": OK, **_tabulate_evidence(result, normality)})
+            subtypes[members.index] = result.labels
     clustered = rows[["unit", "unit_name", "state", "group"]].assign(subtype=subtypes)
     return {
         ISI_SUBTYPES.name: ISI_SUBTYPES.frame(clustered[subtypes >= 0]),
@@ -74,21 +80,22 @@ def cluster_groups(
     }
 
 
-def fitted(
+def cluster_units(
     members: pd.DataFrame, settings: SubtypeSettings, seed: int, threads: int = 1
 ) -> Subtypes:
+    """Seek subtypes in a table of features, or raise an AnalysisError if it has too few rows."""
     if len(members) < settings.min_group_units:
         raise AnalysisError(f"fewer than {settings.min_group_units} analysed units")
     return find_subtypes(members.to_numpy(np.float64), settings, seed, threads=threads)
 
 
-def evidence_of(model: "ISICA") -> dict[str, Any]:
+def tabulate_model_evidence(model: "ISICA") -> Row:
     """Return the cells of `subtype_evidence` for an estimator, fitted by any release."""
     jump_index, dip = (getattr(model, name, np.nan) for name in ("jump_index_", "dip_p_value_"))
     test = ClusterTest(
         model.cluster_index_, model.null_cluster_indices_, jump_index, model.p_value_
     )
-    found = Subtypes(
+    result = Subtypes(
         model.labels_,
         model.cluster_centers_,
         model.distortions_,
@@ -97,23 +104,24 @@ def evidence_of(model: "ISICA") -> dict[str, Any]:
         test,
         dip,
     )
-    return _evidence(found, model.normality_p_values_)
+    return _tabulate_evidence(result, model.normality_p_values_)
 
 
-def _evidence(found: Subtypes, normality_p_values: Any) -> dict[str, Any]:
-    null_counts, null_edges = np.histogram(found.test.null, NULL_BINS)
+def _tabulate_evidence(result: Subtypes, normality_p_values: Sequence[float] | FloatArray) -> Row:
+    """Return the cells of `subtype_evidence`. The p-values are those of gamma shape and cv."""
+    null_counts, null_edges = np.histogram(result.test.null, NULL_BINS)
     return {
-        "n_subtypes": len(found.centers),
-        "jump_k": found.jump_k,
-        "p_value": found.test.p_value,
-        "cluster_index": found.test.cluster_index,
+        "n_subtypes": len(result.centers),
+        "jump_k": result.jump_k,
+        "p_value": result.test.p_value,
+        "cluster_index": result.test.cluster_index,
         "gamma_shape_normality_p_value": normality_p_values[0],
         "cv_normality_p_value": normality_p_values[1],
-        "subtype_sizes": np.bincount(found.labels[found.labels >= 0]),
-        "distortions": found.distortions,
-        "jumps": found.jumps,
+        "subtype_sizes": np.bincount(result.labels[result.labels >= 0]),
+        "distortions": result.distortions,
+        "jumps": result.jumps,
         "null_counts": null_counts,
         "null_edges": null_edges,
-        "jump_cluster_index": found.test.jump_index,
-        "dip_p_value": found.dip_p_value,
+        "jump_cluster_index": result.test.jump_index,
+        "dip_p_value": result.dip_p_value,
     }

@@ -1,31 +1,41 @@
-"""ISICA, the inter-spike interval classification analysis, as a scikit-learn estimator."""
+"""ISICA, the inter-spike interval classification analysis, as a scikit-learn estimator.
+
+This is the class for use from Python. It checks its input, and leaves the work to `search`, which
+the command calls directly.
+"""
 
 import numbers
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from nwb_isi.arguments import require_features
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.stats.modes import weakest_gap
-from nwb_isi.subtypes.clusterer import Partition, count_parameter, one_cluster, partition
-from nwb_isi.subtypes.cosine_kmeans import (
-    jumps,
-    mean_directions,
-    nearest_center,
+from nwb_isi.subtypes.clusterer import (
+    Partition,
+    find_count_parameter,
+    fit_partition,
+    make_one_cluster,
 )
-from nwb_isi.subtypes.gaussian_null import cluster_test
+from nwb_isi.subtypes.cosine_kmeans import (
+    compute_centers,
+    compute_jumps,
+    find_nearest_center,
+)
+from nwb_isi.subtypes.gaussian_null import run_cluster_test
 from nwb_isi.subtypes.search import (
     Subtypes,
-    directions_of,
+    compute_normality_p_value,
     find_subtypes,
-    normality,
-    two_generators,
+    make_directions,
+    spawn_generators,
     warn_of_too_few_draws,
 )
 from nwb_isi.subtypes.settings import SubtypeSettings
@@ -91,6 +101,13 @@ class ISICA(ClusterMixin, BaseEstimator):
         D'Agostino-Pearson test of each feature, which decides nothing. NaN for a constant
         feature or under 8 units.
 
+    See Also
+    --------
+    isi_statistics : Gives the gamma shape and cv of each unit.
+    firing_types : Kinds of cell, from firing rate and spike width as well.
+    nwb_isi.subtypes.subtype_stability : How firmly each unit belongs to its subtype.
+    nwb_isi.plots.plot_subtypes : Draws a fitted model.
+
     References
     ----------
     Li M, Zhao F, Lee J, Wang D, Kuang H, Tsien JZ (2015). Computational classification approach
@@ -106,6 +123,8 @@ class ISICA(ClusterMixin, BaseEstimator):
     --------
     Simulated units, 30 bursty and 30 close to Poisson:
 
+    >>> import numpy as np
+    >>> from nwb_isi import ISICA
     >>> rng = np.random.default_rng(0)
     >>> bursty = rng.normal([0.46, 1.7], [0.05, 0.2], (30, 2))
     >>> poisson = rng.normal([1.0, 1.0], [0.1, 0.1], (30, 2))
@@ -119,7 +138,7 @@ class ISICA(ClusterMixin, BaseEstimator):
     def __init__(
         self,
         *,
-        clusterer: Any = None,
+        clusterer: BaseEstimator | None = None,
         max_clusters: int = SubtypeSettings.max_subtypes,
         n_starts: int = SubtypeSettings.subtype_starts,
         jump_power: float | None = SubtypeSettings.jump_power,
@@ -147,13 +166,20 @@ class ISICA(ClusterMixin, BaseEstimator):
         y : None
             Ignored.
 
+        Returns
+        -------
+        ISICA
+            This estimator, fitted.
+
         Raises
         ------
         AnalysisError
             If a value is not positive and finite, or the units are too few or all alike.
+        ArgumentError
+            If a parameter is out of range, or `X` is no table of two features or more.
         """
         self._check_parameters()
-        features = self._features(X, reset=True)
+        features = self._validate_features(X, reset=True)
         if len(features) < self.min_units:
             raise AnalysisError(
                 f"ISICA needs at least {self.min_units} units, and got n_samples={len(features)}. "
@@ -170,49 +196,76 @@ class ISICA(ClusterMixin, BaseEstimator):
         ordered = features[order]
         self._partition: Partition | None = None
         if self.clusterer is None:
-            found = find_subtypes(features, settings, self.random_state, self._shape_column())
+            result = find_subtypes(features, settings, self.random_state, self._find_shape_column())
         else:
-            found = self._with_clusterer(ordered, settings)
-            found = replace(found, labels=found.labels[np.argsort(order)])
-        self.labels_, self.cluster_centers_ = found.labels, found.centers
-        self.distortions_, self.jumps_, self.jump_k_ = found.distortions, found.jumps, found.jump_k
-        self.cluster_index_, self.null_cluster_indices_, self.jump_index_, self.p_value_ = (
-            found.test
+            result = self._search_with_clusterer(ordered, settings)
+            result = replace(result, labels=result.labels[np.argsort(order)])
+        self.labels_, self.cluster_centers_ = result.labels, result.centers
+        self.distortions_, self.jumps_, self.jump_k_ = (
+            result.distortions,
+            result.jumps,
+            result.jump_k,
         )
-        self.n_clusters_, self.dip_p_value_ = len(found.centers), found.dip_p_value
-        self.normality_p_values_ = np.array([normality(column) for column in ordered.T])
+        self.cluster_index_, self.null_cluster_indices_, self.jump_index_, self.p_value_ = (
+            result.test
+        )
+        self.n_clusters_, self.dip_p_value_ = len(result.centers), result.dip_p_value
+        self.normality_p_values_ = np.array(
+            [compute_normality_p_value(column) for column in ordered.T]
+        )
         self._fitted_features, self._fitted_labels = ordered, self.labels_[order]
         return self
 
     def predict(self, X: ArrayLike) -> IntArray:
-        """Return, for each row of `X`, the subtype whose centre is nearest in cosine distance.
+        """Assign units to the subtype whose centre is nearest in cosine distance.
 
         A `clusterer` that has a ``predict`` of its own decides instead.
+
+        Parameters
+        ----------
+        X : array-like of shape (units, features)
+            The same features as in `fit`, of the same units or of new ones.
+
+        Returns
+        -------
+        ndarray of int
+            Each unit's subtype, numbered as in ``labels_``.
+
+        Raises
+        ------
+        AnalysisError
+            If a value is not positive and finite.
         """
         check_is_fitted(self, "cluster_centers_")
-        features = self._features(X, reset=False)
+        features = self._validate_features(X, reset=False)
         if self._partition is not None and hasattr(self._partition.estimator, "predict"):
             return self._partition.predict(features)
-        return nearest_center(features, self.cluster_centers_)
+        return find_nearest_center(features, self.cluster_centers_)
 
-    def _with_clusterer(self, features: FloatArray, settings: SubtypeSettings) -> Subtypes:
+    def _search_with_clusterer(self, features: FloatArray, settings: SubtypeSettings) -> Subtypes:
+        """Do as `find_subtypes` does, with the user's clusterer in place of k-means."""
         warn_of_too_few_draws(settings)
-        n_distinct, count = len(directions_of(features).distinct), count_parameter(self.clusterer)
-        starts_rng, draws_rng = two_generators(self.random_state)
-        shapes, seed = features[:, self._shape_column()], int(starts_rng.integers(2**32))
-        if count is None:
-            proposed = partition(self.clusterer, features, shapes, seed)
-            distortions, steps, jump_k = np.empty(0), np.empty(0), int(proposed.labels.max()) + 1
+        n_distinct, count_parameter = (
+            len(make_directions(features).distinct),
+            find_count_parameter(self.clusterer),
+        )
+        starts_rng, draws_rng = spawn_generators(self.random_state)
+        shapes, seed = features[:, self._find_shape_column()], int(starts_rng.integers(2**32))
+        if count_parameter is None:
+            proposed = fit_partition(self.clusterer, features, shapes, seed)
+            distortions, jumps, jump_k = np.empty(0), np.empty(0), int(proposed.labels.max()) + 1
         else:
-            candidates = [one_cluster(features)] + [
-                partition(self.clusterer, features, shapes, seed, **{count: k})
+            candidates = [make_one_cluster(features)] + [
+                fit_partition(self.clusterer, features, shapes, seed, **{count_parameter: k})
                 for k in range(2, min(self.max_clusters, n_distinct, len(features) - 1) + 1)
             ]
-            distortions = np.array([each.distortion(features) for each in candidates])
-            steps = jumps(distortions, self.jump_power or (self.n_features_in_ - 1) / 2)
-            jump_k = int(np.argmax(steps)) + 1
+            distortions = np.array(
+                [candidate.compute_distortion(features) for candidate in candidates]
+            )
+            jumps = compute_jumps(distortions, self.jump_power or (self.n_features_in_ - 1) / 2)
+            jump_k = int(np.argmax(jumps)) + 1
             proposed = candidates[jump_k - 1]
-        test = cluster_test(
+        test = run_cluster_test(
             np.log(features),
             jump_k,
             max_clusters=self.max_clusters,
@@ -220,27 +273,30 @@ class ISICA(ClusterMixin, BaseEstimator):
             n_draws=self.n_draws,
             rng=draws_rng,
         )
-        self._partition = proposed if test.p_value < self.alpha else one_cluster(features)
+        self._partition = proposed if test.p_value < self.alpha else make_one_cluster(features)
         labels = self._partition.labels
         dip = weakest_gap(np.log(features), labels, draws_rng)
         return Subtypes(
-            labels, mean_directions(features, labels), distortions, steps, jump_k, test, dip
+            labels, compute_centers(features, labels), distortions, jumps, jump_k, test, dip
         )
 
-    def _shape_column(self) -> int:
+    def _find_shape_column(self) -> int:
         names = list(getattr(self, "feature_names_in_", ()))
         return names.index("gamma_shape") if "gamma_shape" in names else 0
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = True
         return tags
 
     def _check_parameters(self) -> None:
-        for name, least in {"max_clusters": 2, "n_starts": 1, "n_draws": 1, "min_units": 3}.items():
+        minima = {"max_clusters": 2, "n_starts": 1, "n_draws": 1, "min_units": 3}
+        for name, minimum in minima.items():
             value = getattr(self, name)
-            if not isinstance(value, numbers.Integral) or int(value) < least:
-                raise ArgumentError(f"{name} is {value!r}. Give a whole number, at least {least}.")
+            if not isinstance(value, numbers.Integral) or int(value) < minimum:
+                raise ArgumentError(
+                    f"{name} is {value!r}. Give a whole number, at least {minimum}."
+                )
         if not _is_within(self.alpha, 1):
             raise ArgumentError(f"alpha is {self.alpha!r}. Give a number above 0, at most 1.")
         if self.jump_power is not None and not _is_within(self.jump_power, 10):
@@ -248,7 +304,8 @@ class ISICA(ClusterMixin, BaseEstimator):
                 f"jump_power is {self.jump_power!r}. Give None, or a number above 0, at most 10."
             )
 
-    def _features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
+    def _validate_features(self, X: ArrayLike, *, reset: bool) -> FloatArray:
+        """Return `X` as positive, finite floats. `reset` records its columns, as `fit` must."""
         require_features(X, "X")
         try:
             features = validate_data(
@@ -276,11 +333,12 @@ class ISICA(ClusterMixin, BaseEstimator):
         return features
 
 
-def _is_within(value: Any, maximum: float) -> bool:
+def _is_within(value: object, maximum: float) -> bool:
     return isinstance(value, numbers.Real) and 0 < float(value) <= maximum
 
 
 def _refuse_rows(is_bad: np.ndarray, cause: str, remedy: str) -> None:
+    """Raise an AnalysisError that names the first row with a bad value, if there is one."""
     if (rows := np.flatnonzero(is_bad.any(axis=1))).size:
         raise AnalysisError(
             f"{cause}: {rows.size} of {len(is_bad)} units, first in row {rows[0]}. {remedy}"

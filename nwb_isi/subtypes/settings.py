@@ -1,4 +1,8 @@
-"""The settings of the search for subtypes."""
+"""The settings of the search for subtypes.
+
+Each is a flag of the command and a keyword of `analyse`. `ISICA` and `firing_types` take their
+defaults from here.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""The step of the subtypes."""
+"""What the pipeline calls to seek subtypes, in one recording or in pooled files.
+
+It decides which units are clustered together, and leaves the clustering to `grouped`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -21,15 +24,17 @@ from nwb_isi.text import first_few
 
 
 def check(inputs: Inputs[SubtypeSettings]) -> None:
-    _groups(inputs)
+    """Refuse a `--group-by` that names no column of the units, before the search begins."""
+    _label_units(inputs)
 
 
 def run(inputs: Inputs[SubtypeSettings]) -> Outputs:
+    """Seek subtypes in each group of units in each state, and return the two tables."""
     from nwb_isi.subtypes.grouped import cluster_groups  # `inspect` needs no compiler.
 
     tables = cluster_groups(
         inputs.tables["isi_statistics"],
-        _groups(inputs),
+        _label_units(inputs),
         inputs.settings,
         seed=inputs.seed,
         threads=inputs.threads,
@@ -39,15 +44,20 @@ def run(inputs: Inputs[SubtypeSettings]) -> Outputs:
 
 
 def preview(inputs: Inputs[SubtypeSettings]) -> Outputs:
-    least, statistics = inputs.settings.min_group_units, inputs.tables["isi_statistics"]
+    """Tell `inspect` which groups have enough units for a search."""
+    min_units, statistics = inputs.settings.min_group_units, inputs.tables["isi_statistics"]
     usable = statistics.loc[statistics["state"] == ALL, "status"] == OK
     lines = [
         f"{group}: would be sought among {size:,} units."
-        if size >= least
-        else f"{group}: would not be sought, as {size} of {least} units are too few."
-        for group, size in usable.groupby(np.array(_groups(inputs))).sum().items()
+        if size >= min_units
+        else f"{group}: would not be sought, as {size} of {min_units} units are too few."
+        for group, size in usable.groupby(np.array(_label_units(inputs))).sum().items()
     ]
-    if not inputs.settings.group_by and "cell_class" not in inputs.units and usable.sum() >= least:
+    if (
+        not inputs.settings.group_by
+        and "cell_class" not in inputs.units
+        and usable.sum() >= min_units
+    ):
         lines.append("If most have a cell class by their waveforms, each class is taken alone.")
     yield Finding("Subtypes", first_few(lines, 12))
 
@@ -61,7 +71,7 @@ def pool(study: Study[SubtypeSettings]) -> Outputs:
     units = study.units_as_one
     whole = units[units["state"] == ALL]
     groups = np.empty(units["unit"].max() + 1, object)
-    groups[whole["unit"]] = _pooled_groups(whole, study)
+    groups[whole["unit"]] = _label_pooled_units(whole, study)
     tables = cluster_groups(
         units,
         groups.tolist(),
@@ -75,17 +85,24 @@ def pool(study: Study[SubtypeSettings]) -> Outputs:
     yield PooledColumns(pd.DataFrame(columns))
 
 
-def _pooled_groups(whole: pd.DataFrame, study: Study[SubtypeSettings]) -> list[str]:
-    """Return each unit's group: by --group-by, or else as in its own file's run."""
+def _label_pooled_units(whole: pd.DataFrame, study: Study[SubtypeSettings]) -> list[str]:
+    """Return each unit's group: by --group-by, or else as in its own file's run.
+
+    `whole` has the units' rows for the whole recording.
+    """
     group_by = study.settings.group_by
     labels = pd.Series(group_labels(whole, grouping(whole, group_by), study.source), whole.index)
-    for file, rows in whole.groupby("file") if not group_by else ():
-        own = named_columns(recorded := study.run_settings[str(file)].get("group_by", []))
-        if recorded and all(stored_name(whole, column) for column in own):
-            labels[rows.index] = group_labels(rows, own, study.source)
+    if group_by:
+        return labels.tolist()
+    for file, rows in whole.groupby("file"):
+        recorded = study.run_settings[str(file)].get("group_by", [])
+        columns = named_columns(recorded)
+        if recorded and all(stored_name(whole, column) for column in columns):
+            labels[rows.index] = group_labels(rows, columns, study.source)
     return labels.tolist()
 
 
-def _groups(inputs: Inputs[SubtypeSettings]) -> list[str]:
+def _label_units(inputs: Inputs[SubtypeSettings]) -> list[str]:
+    """Return the name of each unit's group."""
     columns = grouping(inputs.units, inputs.settings.group_by)
     return group_labels(inputs.units, columns, inputs.recording.source)

@@ -1,4 +1,7 @@
-"""The tables of subtypes and of the evidence for them."""
+"""Declares the tables of subtypes and of the evidence for them.
+
+`grouped` fills them. Their names and descriptions are part of the ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 

@@ -15,7 +15,7 @@ def by_name(table):
 @examples(8)
 @given(st.lists(spike_times(), min_size=4, max_size=4), st.permutations(range(6)))
 def test_interval_statistics(times, order):
-    trains = [train(one, name=f"cell {i}") for i, one in enumerate([*times, [], [1.0]])]
+    trains = [train(spikes, name=f"cell {i}") for i, spikes in enumerate([*times, [], [1.0]])]
     found = isi_statistics([trains[i] for i in order])
     assert_same(by_name(found), by_name(isi_statistics(trains)), rtol=0)
 

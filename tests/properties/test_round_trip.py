@@ -50,4 +50,4 @@ def test_results_read_back_equal(units, labels, results_only):
     for name, table in written.items():
         pd.testing.assert_frame_equal(loaded[name], table, check_exact=True, obj=name)
     whole = loaded["isi_statistics"].query("state == 'all'")
-    assert whole["n_spikes"].tolist() == [np.isfinite(one.magnitude).sum() for one in trains]
+    assert whole["n_spikes"].tolist() == [np.isfinite(unit.magnitude).sum() for unit in trains]

@@ -15,7 +15,7 @@ X = np.random.default_rng(0).normal([[2.0, 0.7], [0.5, 1.6]] * 30, 0.05)
 TRUTH = [1, 0] * 30
 
 
-def fitted(clusterer, features=X):
+def fit_model(clusterer, features=X):
     return clone(ISICA(clusterer=clusterer, n_draws=99, random_state=0)).fit(features)
 
 
@@ -30,17 +30,17 @@ def fitted(clusterer, features=X):
     ],
 )
 def test_any_clusterer_finds_and_predicts_planted_subtypes(clusterer):
-    model = pickle.loads(pickle.dumps(fitted(clusterer)))
+    model = pickle.loads(pickle.dumps(fit_model(clusterer)))
     assert model.labels_.tolist() == TRUTH
     assert model.predict([[0.5, 1.5], [2.1, 0.7]]).tolist() == [0, 1]
 
 
 def test_noise_is_no_subtype():
-    model = fitted(DBSCAN(0.3), np.vstack([X, [1.2, 1.2]]))
+    model = fit_model(DBSCAN(0.3), np.vstack([X, [1.2, 1.2]]))
     assert (model.n_clusters_, model.labels_.tolist()) == (2, [*TRUTH, -1])
-    assert fitted(DBSCAN(1e-9)).n_clusters_ == 1
+    assert fit_model(DBSCAN(1e-9)).n_clusters_ == 1
 
 
 def test_what_is_no_clusterer_is_refused():
     with pytest.raises(ArgumentError, match="fit_predict"):
-        fitted(StandardScaler())
+        fit_model(StandardScaler())

@@ -11,15 +11,15 @@ def test_three_kinds_come_back_by_rising_rate_in_any_order():
     rng = np.random.default_rng(0)
     factors = [[1, 1, 1, 1], [4, 0.6, 15, 0.4], [12, 0.3, 200, 1]]
     parts = [
-        one_population("Gaussian", n, rng) * own
-        for n, own in zip((60, 25, 20), factors, strict=True)
+        one_population("Gaussian", n, rng) * factor
+        for n, factor in zip((60, 25, 20), factors, strict=True)
     ]
     table = pd.concat(parts, ignore_index=True)
     table.loc[0, "cv2"] = np.nan
-    found = nwb_isi.firing_types(table)
-    assert found.labels.tolist() == [-1] + [0] * 59 + [1] * 25 + [2] * 20
-    assert found.splits["is_split"].sum() == 2
-    np.testing.assert_array_equal(nwb_isi.firing_types(table[::-1]).labels, found.labels[::-1])
+    types = nwb_isi.firing_types(table)
+    assert types.labels.tolist() == [-1] + [0] * 59 + [1] * 25 + [2] * 20
+    assert types.splits["is_split"].sum() == 2
+    np.testing.assert_array_equal(nwb_isi.firing_types(table[::-1]).labels, types.labels[::-1])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -33,9 +33,9 @@ def test_the_width_counts_only_where_nearly_all_have_one():
     table = one_population("Gaussian", 40, np.random.default_rng(2))
     assert "trough_to_peak" in nwb_isi.firing_types(table).splits["features"][0]
     table.loc[:9, "trough_to_peak"] = np.nan
-    found = nwb_isi.firing_types(table)
-    assert "trough_to_peak" not in found.splits["features"][0]
-    assert (found.labels >= 0).all()
+    types = nwb_isi.firing_types(table)
+    assert "trough_to_peak" not in types.splits["features"][0]
+    assert (types.labels >= 0).all()
     with pytest.raises(nwb_isi.AnalysisError, match="fewer than 10"):
         nwb_isi.firing_types(table[:9])
 

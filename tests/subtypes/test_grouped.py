@@ -13,7 +13,7 @@ SETTINGS = SubtypeSettings(subtype_starts=100, subtype_draws=199)
 GROUPS = ["CA1"] * 70 + ["DG"] * 9 + ["copies"] * 10 + ["silent"]
 
 
-def in_state(state, subtypes):
+def make_statistics(state, subtypes):
     rng = np.random.default_rng(0)
     features = np.vstack(
         [draw(subtypes, rng)[0], rng.lognormal(size=(9, 2)), np.ones((10, 2)), [np.nan] * 2]
@@ -25,7 +25,9 @@ def in_state(state, subtypes):
 
 @pytest.fixture
 def statistics():
-    return pd.concat([in_state("wake", CA1), in_state("all", POPULATIONS["one broad population"])])
+    return pd.concat(
+        [make_statistics("wake", CA1), make_statistics("all", POPULATIONS["one broad population"])]
+    )
 
 
 def test_every_state_and_group_has_a_row_of_evidence_or_a_reason(statistics):
@@ -54,13 +56,13 @@ def test_the_tables_hold_what_the_estimator_gives_with_that_seed(statistics):
 
 
 def test_the_order_of_the_units_changes_no_subtype(statistics):
-    one, other = (
+    in_order, shuffled = (
         cluster_groups(rows, GROUPS, SETTINGS, seed=0)["isi_subtypes"].sort_values(
             ["state", "unit"], ignore_index=True
         )
         for rows in (statistics, statistics.sample(frac=1, random_state=0))
     )
-    pd.testing.assert_frame_equal(one, other)
+    pd.testing.assert_frame_equal(in_order, shuffled)
 
 
 def test_no_units_give_empty_tables_with_their_columns(statistics):

@@ -29,25 +29,27 @@ def features():
     return draw(CA1, np.random.default_rng(0))[0]
 
 
-def assert_same_evidence(one, other):
-    for name in vars(one):
+def assert_same_evidence(first, second):
+    for name in vars(first):
         if name.endswith("_") and name != "labels_":
-            assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
+            assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
 @pytest.mark.parametrize("subtypes", POPULATIONS.values(), ids=POPULATIONS)
 def test_the_number_of_subtypes_is_right_in_36_of_40_populations(subtypes):
     rng = np.random.default_rng(0)
     model = quick(n_starts=1000, n_draws=499)
-    found = [model.fit(draw(subtypes, rng)[0]).n_clusters_ for _ in range(40)]
-    assert found.count(len(subtypes)) >= 36
+    counts = [model.fit(draw(subtypes, rng)[0]).n_clusters_ for _ in range(40)]
+    assert counts.count(len(subtypes)) >= 36
 
 
 def test_the_human_units_are_one_subtype(real_data):
     with h5py.File(real_data("nwb/human_units.nwb")) as file:
         trains = np.split(file["units/spike_times"][:], file["units/spike_times_index"][:-1])
     intervals = [np.diff(np.unique(train)) for train in trains]
-    features = [(stats.gamma.fit(each, floc=0)[0], stats.variation(each)) for each in intervals]
+    features = [
+        (stats.gamma.fit(values, floc=0)[0], stats.variation(values)) for values in intervals
+    ]
     model = ISICA(random_state=0).fit(features)
     assert model.n_clusters_ == 1
     assert model.labels_.tolist() == [0] * 35
@@ -109,23 +111,23 @@ def test_one_log_normal_population_is_rarely_significant():
 def test_the_order_of_the_rows_changes_nothing(features, n_features):
     features = np.column_stack([features, features[::-1, 0]])[:, :n_features].round(1)
     order = np.random.default_rng(0).permutation(len(features))
-    one, other = quick().fit(features), quick().fit(features[order])
-    assert_same_evidence(one, other)
-    assert_array_equal(one.labels_[order], other.labels_)
+    first, second = quick().fit(features), quick().fit(features[order])
+    assert_same_evidence(first, second)
+    assert_array_equal(first.labels_[order], second.labels_)
 
 
 def test_the_number_of_starts_has_no_bearing_on_the_draws(features):
-    one, other = quick().fit(features), quick(n_starts=7).fit(features)
-    assert_array_equal(one.null_cluster_indices_, other.null_cluster_indices_)
+    first, second = quick().fit(features), quick(n_starts=7).fit(features)
+    assert_array_equal(first.null_cluster_indices_, second.null_cluster_indices_)
 
 
 @pytest.mark.parametrize(
     "source", [int, np.random.default_rng, np.random.RandomState, np.random.SeedSequence]
 )
 def test_one_seed_gives_one_result(features, source):
-    one, same, other = (quick(random_state=source(seed)).fit(features) for seed in (1, 1, 2))
-    assert_same_evidence(one, same)
-    assert not np.array_equal(one.null_cluster_indices_, other.null_cluster_indices_)
+    first, same, second = (quick(random_state=source(seed)).fit(features) for seed in (1, 1, 2))
+    assert_same_evidence(first, same)
+    assert not np.array_equal(first.null_cluster_indices_, second.null_cluster_indices_)
 
 
 def test_predict_gives_the_nearest_centre(features):
@@ -146,13 +148,13 @@ def test_it_clones_and_pickles_inside_a_pipeline(features):
 class WithoutZeros(ISICA):
     """scikit-learn's checks shift their data to a minimum of 0, which has no logarithm."""
 
-    def _features(self, X, *, reset):
+    def _validate_features(self, X, *, reset):
         try:
-            return super()._features(X, reset=reset)
+            return super()._validate_features(X, reset=reset)
         except AnalysisError as error:
             if "Zeros" not in str(error):
                 raise
-            return super()._features(np.asarray(X, dtype=float) + 0.5, reset=reset)
+            return super()._validate_features(np.asarray(X, dtype=float) + 0.5, reset=reset)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
@@ -228,6 +230,6 @@ def test_a_flat_continuum_has_no_gap_and_clusters_far_apart_have_one():
     along = rng.uniform(-1, 1, 150)
     flat = np.exp(np.column_stack([along, -along / 2]) + rng.normal(0, 0.05, (150, 2)))
     apart = rng.normal([[0.5, 1.6], [2, 0.7]] * 30, 0.06)
-    models = [ISICA(n_starts=200, n_draws=199, random_state=0).fit(one) for one in (flat, apart)]
+    models = [ISICA(n_starts=200, n_draws=199, random_state=0).fit(rows) for rows in (flat, apart)]
     assert min(model.n_clusters_ for model in models) > 1
     assert models[0].dip_p_value_ > 0.05 > models[1].dip_p_value_

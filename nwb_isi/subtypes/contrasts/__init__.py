@@ -1,4 +1,8 @@
-"""How the subtypes of one state differ in other states, and in their responses."""
+"""Asks how the subtypes of one state differ in other states, and in their responses.
+
+Subtypes are bound to differ in the data that defined them, so only other data can test them.
+`ANALYSIS` declares this part of the subtypes to the pipeline.
+"""
 
 from dataclasses import dataclass
 

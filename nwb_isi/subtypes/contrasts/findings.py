@@ -1,4 +1,7 @@
-"""Where else the subtypes of one state differ."""
+"""Says in which other states and responses the subtypes of one state differ.
+
+The sentences are made from `subtype_contrasts`, for the summary and the report.
+"""
 
 from collections.abc import Iterator
 
@@ -10,20 +13,22 @@ from nwb_isi.text import first_few
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield a line for each group in each other state or after each kind of event."""
     if not results.has_values(SUBTYPE_CONTRASTS.name):
         return
     table = results[SUBTYPE_CONTRASTS.name]
     table, lines = table[table["status"] == OK], []
     for _, rows in table.groupby(["group", "source_table", "condition"], sort=False):
         row, differing = rows.iloc[0], rows[rows["p_value"] < ALPHA]
-        found = [
-            f"{in_words(one.measure)} ({p_value(one.p_value)})" for one in differing.itertuples()
+        differences = [
+            f"{in_words(test.measure)} ({p_value(test.p_value)})" for test in differing.itertuples()
         ]
         where = "In" if row.source_table == "isi_statistics" else "After"
         whose = "the subtypes" if row.group == ALL else f"the {row.group} subtypes"
-        whose += f" of {row.subtype_state}" * (row.subtype_state != ALL)
-        verdict = "differ in" if found else "show no clear difference in"
-        measures = ", ".join(found or map(in_words, rows["measure"]))
+        if row.subtype_state != ALL:
+            whose += f" of {row.subtype_state}"
+        verdict = "differ in" if differences else "show no clear difference in"
+        measures = ", ".join(differences or map(in_words, rows["measure"]))
         lines.append(f"{where} {row.condition}, {whose} {verdict} {measures}.")
     yield Finding(
         "Subtypes elsewhere",
@@ -33,6 +38,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentence that says how the subtypes were compared."""
     if results.has_values(SUBTYPE_CONTRASTS.name):
         state = results[SUBTYPE_CONTRASTS.name]["subtype_state"].iloc[0]
         where = "the whole recording" if state == ALL else state

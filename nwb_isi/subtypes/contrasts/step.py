@@ -1,4 +1,8 @@
-"""The step that follows the subtypes of one state elsewhere."""
+"""What the pipeline calls to follow the subtypes of one state into other data.
+
+It computes nothing from spikes: it joins the subtypes to the stored statistics and responses, and
+compares them there.
+"""
 
 from collections.abc import Iterator
 
@@ -16,6 +20,7 @@ from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.subtypes.contrasts import ContrastSettings
 from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS, SUBTYPE_POPULATION_RESPONSES
 
+# For each table, the columns on which subtypes are compared.
 _MEASURES = {
     "isi_statistics": ("gamma_shape", "cv", "firing_rate", "burst_index"),
     "event_responses": ("early_z", "middle_z"),
@@ -25,6 +30,7 @@ _MEASURES = {
 
 
 def run(inputs: Inputs[ContrastSettings]) -> Outputs:
+    """Compare the subtypes of each group in every other state and on every kind of event."""
     state, subtypes = inputs.settings.subtype_state or ALL, inputs.tables["isi_subtypes"]
     subtypes = subtypes[subtypes["state"] == state]
     if inputs.settings.subtype_state and not subtypes["subtype"].any():
@@ -34,40 +40,43 @@ def run(inputs: Inputs[ContrastSettings]) -> Outputs:
     for group, members in subtypes.groupby("group"):
         if not members["subtype"].any():
             continue
-        for table, condition, rows in _conditions(inputs, state):
-            # Every subtype keeps its place among the averages, also one without values here.
+        for table, condition, rows in _iterate_conditions(inputs, state):
+            # Every subtype keeps its index among the averages, also one without values here.
             units = members[["unit", "subtype"]].merge(rows, "left", "unit")
             scope = {"subtype_state": state, "group": group}
-            named = scope | {"source_table": table, "condition": condition}
-            contrasts += [named | row for row in profiles(units, "subtype", _MEASURES[table])]
+            key = scope | {"source_table": table, "condition": condition}
+            contrasts += [key | row for row in profiles(units, "subtype", _MEASURES[table])]
             if table == "event_responses":
-                curves += [scope | {"event": condition} | row for row in _mean_responses(units)]
-    for declared, found in ((SUBTYPE_CONTRASTS, contrasts), (SUBTYPE_POPULATION_RESPONSES, curves)):
-        if found:
-            yield declared, declared.frame(found)
+                curves += [scope | {"event": condition} | row for row in _average_responses(units)]
+    for declared, table_rows in (
+        (SUBTYPE_CONTRASTS, contrasts),
+        (SUBTYPE_POPULATION_RESPONSES, curves),
+    ):
+        if table_rows:
+            yield declared, declared.frame(table_rows)
 
 
-def _conditions(
-    inputs: Inputs[ContrastSettings], defining: str
+def _iterate_conditions(
+    inputs: Inputs[ContrastSettings], defining_state: str
 ) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """Yield the table, the state or event, and its rows."""
+    """Yield each other state and each event: its table's name, its own name and its rows."""
     statistics = inputs.tables["isi_statistics"]
     # The whole recording shares its spikes with every state, so neither is a test of the other.
     states = fullest_states(statistics)[
         : inputs.settings_of(ComparisonSettings).max_compared_states
     ]
-    for state in sorted(set(states) - {defining}) if defining != ALL else ():
+    for state in sorted(set(states) - {defining_state}) if defining_state != ALL else ():
         yield "isi_statistics", state, statistics[statistics["state"] == state]
     alpha = inputs.settings_of(ResponseSettings).response_alpha
     for name in [name for name in _MEASURES if "event" in inputs.tables.get(name, ())]:
         for event, rows in inputs.tables[name].groupby("event", sort=False):
             # A unit that light doesn't drive has a first spike by chance, and no latency.
             is_light = name == "light_responses"
-            own = rows[rows["p_value"] <= alpha] if is_light else rows
-            yield name, str(event), own
+            yield name, str(event), rows[rows["p_value"] <= alpha] if is_light else rows
 
 
-def _mean_responses(units: pd.DataFrame) -> Iterator[Row]:
+def _average_responses(units: pd.DataFrame) -> Iterator[Row]:
+    """Yield each subtype's mean peri-event histogram of z-scores, with its SEM."""
     units = units[units["status"] == OK]
     for subtype, rows in units[units["z_scores"].map(len) > 0].groupby("subtype"):
         scores, n = np.stack(rows["z_scores"].tolist()), len(rows)

@@ -1,4 +1,7 @@
-"""The tables that follow the subtypes of one state elsewhere."""
+"""Declares the tables that follow the subtypes of one state into other states and events.
+
+`step` fills them. Their names and descriptions are part of the ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATUS, Column, Table
 from nwb_isi.subtypes.tables import GROUP

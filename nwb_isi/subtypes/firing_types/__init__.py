@@ -1,4 +1,8 @@
-"""Firing types: a second opinion on kinds of cell, over all units."""
+"""Firing types: kinds of cell, sought over all units from their firing and spike width.
+
+They are a second opinion beside ISICA, which can't see the rate. The method is in `splitting`, and
+`ANALYSIS` declares it to the pipeline.
+"""
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.subtypes.firing_types import tables

@@ -1,8 +1,8 @@
-"""The figure of the firing types."""
+"""The figure of the firing types, which is public in `nwb_isi.plots` and shown in the report."""
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,23 +17,24 @@ from nwb_isi.plots.chosen_units import Units, measure_label, unit_rows, values_o
 from nwb_isi.subtypes.firing_types.splitting import FiringTypes, firing_types
 
 
-def _of_units(value: Any) -> Tables:
-    found = None
+def _tabulate_types(value: object) -> Tables:
+    """Return the table to draw, for spike trains, their statistics, or (statistics, types)."""
+    given_types = None
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], FiringTypes):
-        value, found = value
+        value, given_types = value
     elif isinstance(value, FiringTypes):
         raise wrong_kind(value, "results", "Give it with its units, as (table, types).")
     table = statistics_of(value)["isi_statistics"]
-    if found is None and table["state"].nunique() > 1:
+    if given_types is None and table["state"].nunique() > 1:
         table = table[table["state"] == ALL]
-    labels = pd.Series((found or firing_types(table)).labels, table.index)
+    labels = pd.Series((given_types or firing_types(table)).labels, table.index)
     table = table.assign(firing_type=labels.where(labels >= 0), state=ALL)
     return one_table(table, "isi_statistics", [], unit=range(len(table)))
 
 
-@figure_of(_of_units)
+@figure_of(_tabulate_types)
 def plot_firing_types(
-    results: Any,
+    results: Tables,
     *,
     x: str = "firing_rate",
     y: str = "gamma_shape",
@@ -42,29 +43,66 @@ def plot_firing_types(
 ) -> Axes:
     """Draw each unit's gamma shape k against its firing rate, marked by firing type.
 
-    In place of the results, it takes spike trains, the table of `isi_statistics`, or that and what
-    `firing_types` returned as a pair.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, DataFrame, tuple or spike trains
+        What `analyse`, `annotate`, `load_results` or `compare` returns. Spike trains will do too,
+        or the table of `isi_statistics`, or that table and what `firing_types` returned, as a pair.
+    x, y : str, default "firing_rate" and "gamma_shape"
+        The columns of the units on the two axes. An axis is logarithmic if all its values are
+        above 0.
+    units : str or iterable, optional
+        The units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit. By default all.
 
-    `x` and `y` may be other columns. An axis is logarithmic if all its values are above 0.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.firing_types : Finds the types.
+    plot_subtypes : The subtypes of ISICA.
+
+    Examples
+    --------
+    Simulated units, 20 slow and bursty, and 10 fast and regular:
+
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import plots
+    >>> rng = np.random.default_rng(0)
+    >>> kinds = [(0.5, 1.0)] * 20 + [(4, 0.01)] * 10
+    >>> times = [rng.gamma(shape, scale, 300).cumsum() for shape, scale in kinds]
+    >>> trains = [neo.SpikeTrain(spikes, spikes[-1], "s") for spikes in times]
+    >>> plots.plot_firing_types(trains).get_xscale()
+    'log'
     """
     rows = unit_rows(results, ALL, units)
     if "firing_type" not in rows or (rows := rows[rows["firing_type"].notna()]).empty:
         raise missing(results, "firing_types")
-    across, up = values_of(results, rows, x, "x"), values_of(results, rows, y, "y")
-    rows = rows[across.notna() & up.notna()]
+    x_values, y_values = values_of(results, rows, x, "x"), values_of(results, rows, y, "y")
+    rows = rows[x_values.notna() & y_values.notna()]
     canvas, types = Canvas(look), rows.groupby(rows["firing_type"].astype(int))
-    for number, own in types:
+    for number, members in types:
         name = f"type {number}" if len(types) > 1 or units is not None else "one type"
-        label = f"{name} (n = {len(own):,})"
+        label = f"{name} (n = {len(members):,})"
         canvas.points(
-            across[own.index], up[own.index], int(number), name, among=len(rows), label=label
-        )  # type: ignore[call-overload]
-    for letter, values in (("x", across), ("y", up)):
+            x_values[members.index],
+            y_values[members.index],
+            int(number),
+            name,
+            among=len(rows),
+            label=label,
+        )
+    for letter, values in (("x", x_values), ("y", y_values)):
         canvas.ax.set(**{f"{letter}scale": "log" if values.min() > 0 else "linear"})
     return canvas.finish("firing types, whole recording", measure_label(x), measure_label(y))
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panel of the firing types, if any were sought."""
     is_pooled = has(tables, "units") and has(tables, "firing_type_splits")
     if is_pooled or (has(tables, "firing_types") and has(tables, "isi_statistics")):
         caption = (

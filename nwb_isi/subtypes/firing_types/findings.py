@@ -1,4 +1,4 @@
-"""What the firing types are."""
+"""Describes the firing types in sentences, for the summary and the report."""
 
 from collections.abc import Iterator
 
@@ -12,33 +12,39 @@ from nwb_isi.text import counted, first_few
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield how many firing types there are, and what each is like or why there is only one."""
     if not results.has_values(FIRING_TYPE_SPLITS.name):
         return
     splits = results[FIRING_TYPE_SPLITS.name]
-    first, stand = splits.iloc[0], splits[splits["is_split"]]
+    first, accepted = splits.iloc[0], splits[splits["is_split"]]
     features = ", ".join(map(in_words, first["features"].split(", ")))
     among = f"among {counted(first['n_units'], 'unit')}, by {features}"
-    if stand.empty:
+    if accepted.empty:
         line = f"One firing type {among}."
         if first["status"] == OK:
-            small = first["p_value"] < results.settings.subtype_alpha
-            why = "is too slight or too small to be a type" if small else "is as chance would give"
+            is_significant = first["p_value"] < results.settings.subtype_alpha
+            why = (
+                "is too slight or too small to be a type"
+                if is_significant
+                else "is as chance would give"
+            )
             yield Finding(
                 "Firing types",
                 [line, f"The best split {why} ({p_value(first['p_value'])})."],
                 Rank(fold_order=100),
             )
         return
-    weakest = p_value(stand["p_value"].max()).replace(
-        "p =", "p at most" if len(stand) > 1 else "p ="
-    )
-    lines = [f"{len(stand) + 1} firing types {among} ({weakest})."]
+    weakest = p_value(accepted["p_value"].max())
+    if len(accepted) > 1:
+        weakest = weakest.replace("p =", "p at most")
+    lines = [f"{len(accepted) + 1} firing types {among} ({weakest})."]
     yield Finding(
-        "Firing types", lines + first_few(list(_described(results)), 6), Rank(fold_order=100)
+        "Firing types", lines + first_few(list(_describe_types(results)), 6), Rank(fold_order=100)
     )
 
 
-def _described(results: RunTables) -> Iterator[str]:
+def _describe_types(results: RunTables) -> Iterator[str]:
+    """Yield a sentence for each type, with its size and its median rate and gamma shape."""
     units = results.get("units", results.get("isi_statistics", pd.DataFrame()))
     if units.empty:
         return
@@ -54,6 +60,7 @@ def _described(results: RunTables) -> Iterator[str]:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentence that says how the firing types were found."""
     if results.has_values(FIRING_TYPE_SPLITS.name):
         features = map(in_words, results[FIRING_TYPE_SPLITS.name]["features"].iloc[0].split(", "))
         yield (

@@ -1,4 +1,7 @@
-"""The step of the firing types."""
+"""What the pipeline calls to seek firing types, in one recording or in pooled files.
+
+It gathers the features from the stored tables, and leaves the method to `splitting`.
+"""
 
 import pandas as pd
 
@@ -12,6 +15,7 @@ from nwb_isi.subtypes.settings import SubtypeSettings
 
 
 def run(inputs: Inputs[SubtypeSettings]) -> Outputs:
+    """Seek firing types among all units, from their statistics over the whole recording."""
     statistics = inputs.tables["isi_statistics"]
     widths = inputs.tables["cell_properties"][["unit", "trough_to_peak", "least_trough_to_peak"]]
     units = statistics[statistics["state"] == ALL].merge(widths)
@@ -32,7 +36,7 @@ def _find_types(
 ) -> dict[Table, pd.DataFrame]:
     """Return both tables for rows of units; none if they are too few."""
     try:
-        found = firing_types(
+        types = firing_types(
             units,
             alpha=settings.subtype_alpha,
             min_units=settings.min_group_units,
@@ -40,5 +44,5 @@ def _find_types(
         )
     except AnalysisError:
         return {}
-    rows = units[["unit", "unit_name"]].assign(firing_type=found.labels)[found.labels >= 0]
-    return {FIRING_TYPES: FIRING_TYPES.frame(rows), FIRING_TYPE_SPLITS: found.splits}
+    rows = units[["unit", "unit_name"]].assign(firing_type=types.labels)[types.labels >= 0]
+    return {FIRING_TYPES: FIRING_TYPES.frame(rows), FIRING_TYPE_SPLITS: types.splits}

@@ -1,4 +1,7 @@
-"""The tables of firing types."""
+"""Declares the tables of firing types and of the evidence for them.
+
+Their names and descriptions are part of the ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATUS, UNIT, UNIT_NAME, Column, Table
 

@@ -1,4 +1,8 @@
-"""Whether subtypes are apart, stable, and the same across states."""
+"""Checks whether subtypes are apart, stable, and the same across states.
+
+Each check is a public function of `nwb_isi.subtypes`. `ANALYSIS` declares them to the pipeline,
+which runs them on every group that has several subtypes.
+"""
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.subtypes.validation import settings, tables

@@ -1,4 +1,7 @@
-"""Whether units keep their subtype from one state to another."""
+"""Tests whether units keep their subtype from one state to another.
+
+The step also uses it to compare the two halves of a recording.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +15,7 @@ from nwb_isi.arrays import IntArray, Seed
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import AnalysisError
 from nwb_isi.stats.resampling import permutation_p_value
-from nwb_isi.subtypes.validation.inputs import as_labels, in_order_of
+from nwb_isi.subtypes.validation.inputs import align_labels, as_labels
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 
 
@@ -23,13 +26,24 @@ class SubtypeAgreement:
     Attributes
     ----------
     share : float
-        Of the units that agree, after the best one-to-one matching of subtypes.
+        The fraction of units that agree, after the best one-to-one matching of subtypes.
     adjusted_rand_index : float
         1 for the same partition, about 0 by chance.
     p_value : float
         (1 + shuffles with an index at least as high) / (1 + shuffles).
     counts : ndarray of shape (first subtypes, second subtypes)
         Units in each pair of the subtypes that occur.
+
+    See Also
+    --------
+    subtype_agreement : Returns this.
+
+    Examples
+    --------
+    >>> from nwb_isi.subtypes import subtype_agreement
+    >>> agreement = subtype_agreement([0, 0, 0, 1, 1], [1, 1, 0, 0, 0], rng=0)
+    >>> agreement.share, agreement.counts.tolist()
+    (0.8, [[1, 2], [2, 0]])
     """
 
     share: float
@@ -54,50 +68,61 @@ def subtype_agreement(
         Each unit's subtype, in the same order. A unit with -1 in either is left out.
         Two Series with the same index values are paired by index. If they share only some,
         they are paired by position, with a warning.
-    n_permutations : int
+    n_permutations : int, default 9,999
         Shuffles of the units.
-    rng : int, Generator or None
+    rng : int or numpy.random.Generator, optional
         Seed. The result doesn't depend on the order of the units.
+
+    Returns
+    -------
+    SubtypeAgreement
+        The fraction of units that agree, the adjusted Rand index and its p-value.
 
     Raises
     ------
     AnalysisError
         If either state has one subtype: every shuffle then agrees equally well.
 
+    See Also
+    --------
+    subtype_stability : Whether units keep their subtype when their intervals are resampled.
+
     Examples
     --------
-    >>> found = subtype_agreement([0] * 20 + [1] * 20, [1] * 19 + [0] * 21, rng=0)
-    >>> found.share, found.p_value
+    >>> from nwb_isi.subtypes import subtype_agreement
+    >>> agreement = subtype_agreement([0] * 20 + [1] * 20, [1] * 19 + [0] * 21, rng=0)
+    >>> agreement.share, agreement.p_value
     (0.975, 0.0001)
     """
-    n = ValidationSettings(agreement_permutations=n_permutations).agreement_permutations
+    settings = ValidationSettings(agreement_permutations=n_permutations)
     if isinstance(first, pd.Series) and isinstance(second, pd.Series):
-        second = in_order_of(first.index, second)
-    a = as_labels(first)
-    b = as_labels(second, len(a))
-    both = (a >= 0) & (b >= 0)
-    a, b = a[both], b[both]
-    if min(np.unique(a).size, np.unique(b).size) < 2:
+        second = align_labels(first.index, second)
+    first_labels = as_labels(first)
+    second_labels = as_labels(second, len(first_labels))
+    in_both = (first_labels >= 0) & (second_labels >= 0)
+    first_labels, second_labels = first_labels[in_both], second_labels[in_both]
+    if min(np.unique(first_labels).size, np.unique(second_labels).size) < 2:
         raise AnalysisError(
             "The shared units have one subtype in a state, so agreement means nothing."
         )
-    counts = scipy.stats.contingency.crosstab(a, b).count
+    counts = scipy.stats.contingency.crosstab(first_labels, second_labels).count
     matched = counts[scipy.optimize.linear_sum_assignment(counts, maximize=True)].sum()
     # A shuffle keeps the margins, and given those the index rises with the sum of squared counts.
     tables = scipy.stats.random_table(counts.sum(axis=1), counts.sum(axis=0))
-    shuffled = tables.rvs(n, random_state=as_generator(rng))
+    shuffled = tables.rvs(settings.agreement_permutations, random_state=as_generator(rng))
     return SubtypeAgreement(
-        float(matched / len(a)),
-        _adjusted_rand_index(counts),
+        float(matched / len(first_labels)),
+        _compute_adjusted_rand_index(counts),
         permutation_p_value((counts**2).sum(), (shuffled**2).sum(axis=(1, 2))),
         counts,
     )
 
 
-def _adjusted_rand_index(counts: IntArray) -> float:
+def _compute_adjusted_rand_index(counts: IntArray) -> float:
+    """Return Hubert and Arabie's index, from the units in each pair of subtypes."""
     together, rows, columns, pairs = (
-        float((own * (own - 1.0)).sum())
-        for own in (counts, counts.sum(1), counts.sum(0), counts.sum())
+        float((sizes * (sizes - 1.0)).sum())
+        for sizes in (counts, counts.sum(1), counts.sum(0), counts.sum())
     )
-    expected, most = rows * columns / pairs, (rows + columns) / 2
-    return (together - expected) / (most - expected) if most > expected else 1.0
+    expected, maximum = rows * columns / pairs, (rows + columns) / 2
+    return (together - expected) / (maximum - expected) if maximum > expected else 1.0

@@ -1,8 +1,8 @@
-"""The figure of the subtypes' interval histograms."""
+"""The figure of the subtypes' interval histograms, public in `nwb_isi.plots` and in the report."""
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,14 @@ from nwb_isi.plots.chosen_rows import drawable, figure_of, filled, has, matching
 from nwb_isi.plots.style import literal, state_name
 
 
-def _of_histograms(value: Any) -> Tables:
+def _wrap_histograms(value: object) -> Tables:
+    """Return the table of `compare_interval_histograms` as if it had been stored."""
     return one_table(value, "subtype_histograms", ["lower_edge", "averages"], state=ALL, group=ALL)
 
 
-@figure_of(_of_histograms)
+@figure_of(_wrap_histograms)
 def plot_subtype_histograms(
-    results: Any,
+    results: Tables,
     *,
     state: str | None = None,
     group: str | None = None,
@@ -30,10 +31,39 @@ def plot_subtype_histograms(
 ) -> Axes:
     """Draw each subtype's mean histogram of intervals ± SEM, and shade the bins that differ.
 
-    In place of the results, it takes the table of `compare_interval_histograms`, which can set
-    the subtypes of one state against the intervals of another, in bins of your own.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or DataFrame
+        What `analyse`, `annotate` or `load_results` returns. The table of
+        `compare_interval_histograms` will do too: with it, the subtypes of one state can be set
+        against the intervals of another, in bins of your own.
+    state, group : str, optional
+        The units that were clustered together. By default the first with several subtypes.
+    time_unit : str, default "ms"
+        The unit of the axis of intervals.
 
-    The parameters are those of `plot_subtypes`.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.subtypes.compare_interval_histograms : Computes the histograms and their tests.
+
+    Examples
+    --------
+    Simulated units, bursty and regular in turn:
+
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import plots, subtypes
+    >>> rng = np.random.default_rng(0)
+    >>> times = [rng.gamma(k, 0.2 / k, 500).cumsum() for k in [0.5, 4] * 10]
+    >>> trains = [neo.SpikeTrain(spikes, 200, "s") for spikes in times]
+    >>> table = subtypes.compare_interval_histograms(trains, [0, 1] * 10)
+    >>> plots.plot_subtype_histograms(table).get_xlabel()
+    'Interspike interval (ms)'
     """
     rows = drawable(
         matching(stored(results, "subtype_histograms"), state=state, group=group), "averages"
@@ -43,7 +73,9 @@ def plot_subtype_histograms(
     lower, upper = (per_second(time_unit) * rows[f"{side}_edge"] for side in ("lower", "upper"))
     is_log = lower.min() > 0 and not np.allclose(upper - lower, (upper - lower).mean())
     centres = np.sqrt(lower * upper) if is_log else (lower + upper) / 2
-    means, errors = (100 * pd.DataFrame(list(rows[one])) for one in ("averages", "standard_errors"))
+    means, errors = (
+        100 * pd.DataFrame(list(rows[column])) for column in ("averages", "standard_errors")
+    )
     canvas = Canvas(look)
     for subtype in range(means.shape[1]):
         name = f"subtype {subtype}"
@@ -53,14 +85,15 @@ def plot_subtype_histograms(
     if (differs := rows["corrected_p_value"] < ALPHA).any():
         canvas.spans(np.c_[lower[differs], upper[differs]], canvas.faint, f"p < {ALPHA:g} (Holm)")
     canvas.ax.set(xscale="log" if is_log else "linear", ylim=(0, None))
-    scope = [literal(group, 24)] * (group != ALL) + [state_name(state)] * (
-        "isi_subtypes" in results
-    )
+    scope = [] if group == ALL else [literal(group, 24)]
+    if "isi_subtypes" in results:
+        scope.append(state_name(state))
     x = f"Interspike interval ({time_unit})"
-    return canvas.finish(", ".join([*scope, "mean ± SEM"]), x, "Share of intervals (%)")
+    return canvas.finish(", ".join([*scope, "mean ± SEM"]), x, "Fraction of intervals (%)")
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panel of the histograms, if any group has several subtypes."""
     if has(tables, "subtype_histograms") and len(filled(tables["subtype_histograms"], "averages")):
         yield Panel(
             "Subtypes",

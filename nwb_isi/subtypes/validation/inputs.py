@@ -1,4 +1,7 @@
-"""Checks what the public functions of the validation are given."""
+"""Checks the labels and trains that the public functions of the validation are given.
+
+Above all, it sees that each label reaches the unit that it belongs to, or warns that it may not.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -32,7 +35,7 @@ def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:
     return values.astype(np.int64)
 
 
-def in_order_of(units: pd.Index, labels: pd.Series) -> pd.Series:
+def align_labels(units: pd.Index, labels: pd.Series) -> pd.Series:
     """Return the labels in the order of `units`, or as they are, with a warning, if in doubt.
 
     Indexes with nothing in common are taken for row numbers, as of two states in one table, and
@@ -40,28 +43,28 @@ def in_order_of(units: pd.Index, labels: pd.Series) -> pd.Series:
     """
     if labels.index.equals(units):
         return labels
-    ours, theirs = set(units), set(labels.index)
-    if ours == theirs and units.is_unique and labels.index.is_unique:
+    of_units, of_labels = set(units), set(labels.index)
+    if of_units == of_labels and units.is_unique and labels.index.is_unique:
         return labels.reindex(units)
-    if ours.isdisjoint(theirs) and (units.name is None or units.name != labels.index.name):
+    if of_units.isdisjoint(of_labels) and (units.name is None or units.name != labels.index.name):
         return labels
-    _warn(
+    _warn_of_pairing(
         f"The two indexes don't name the same units once each: they have {len(units)} and "
-        f"{len(labels)} rows, and share {len(ours & theirs)} values.",
+        f"{len(labels)} rows, with {len(of_units & of_labels)} values in common.",
         "select the same units in both",
     )
     return labels
 
 
-def labels_of(units: pd.Index, labels: ArrayLike) -> ArrayLike:
+def match_labels(units: pd.Index, labels: ArrayLike) -> ArrayLike:
     """Return the labels of the given rows of features, or trains. A Series goes by its index."""
     if not isinstance(labels, pd.Series) or labels.index.equals(units):
         return labels
     # pd.Series(model.labels_) is numbered 0, 1, ... whichever rows the model was fitted to.
     if labels.index.name is not None or not labels.index.equals(pd.RangeIndex(len(labels))):
-        return in_order_of(units, labels)
+        return align_labels(units, labels)
     if set(units) == set(labels.index):
-        _warn(
+        _warn_of_pairing(
             "The labels are indexed 0, 1, ... and the units in another order, so they could be "
             "paired in two ways.",
             "pass labels.loc[units.index]",
@@ -69,7 +72,7 @@ def labels_of(units: pd.Index, labels: ArrayLike) -> ArrayLike:
     return labels
 
 
-def _warn(cause: str, remedy: str) -> None:
+def _warn_of_pairing(cause: str, remedy: str) -> None:
     message = (
         f"{cause} They are paired by position. If that is meant, pass labels.to_numpy(); "
         f"if not, {remedy}."
@@ -79,15 +82,15 @@ def _warn(cause: str, remedy: str) -> None:
 
 def count_subtypes(labels: IntArray) -> int:
     """Return the number of subtypes, which must be several and numbered without a gap."""
-    found = np.unique(labels[labels >= 0])
-    if len(found) < 2:
+    subtypes = np.unique(labels[labels >= 0])
+    if len(subtypes) < 2:
         raise AnalysisError("There are fewer than two subtypes, so there is nothing to compare.")
-    if found[-1] != len(found) - 1:
-        raise ArgumentError(f"No unit has some of the labels 0 to {found[-1]}. Renumber them.")
-    return len(found)
+    if subtypes[-1] != len(subtypes) - 1:
+        raise ArgumentError(f"No unit has some of the labels 0 to {subtypes[-1]}. Renumber them.")
+    return len(subtypes)
 
 
-def intervals_of(
+def iterate_intervals(
     spiketrains: SpikeTrains, min_isi: pq.Quantity, sort_spikes: bool
 ) -> Iterator[Intervals]:
     """Yield each train's intervals, and refuse a train that has no gamma shape."""

@@ -1,4 +1,8 @@
-"""The settings of the validation of subtypes."""
+"""The settings of the validation of subtypes.
+
+Each is a flag of the command and a keyword of `analyse`. The public functions take their defaults
+from here.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""The step that validates subtypes."""
+"""What the pipeline calls to validate the subtypes that were found.
+
+`per_unit` resamples and bins each unit's intervals while they are in memory, before the subtypes
+are known. `run` then fills the tables, for each group and state that has several subtypes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
@@ -14,73 +18,86 @@ from nwb_isi.recording.units import Unit
 from nwb_isi.stats.correlations import fullest_states
 from nwb_isi.stats.groups import profiles
 from nwb_isi.stats.settings import FEATURES, ComparisonSettings
-from nwb_isi.subtypes.cosine_kmeans import mean_directions, nearest_center, partition_into
-from nwb_isi.subtypes.grouped import fitted
+from nwb_isi.subtypes.cosine_kmeans import compute_centers, find_nearest_center, partition_into
+from nwb_isi.subtypes.grouped import cluster_units
 from nwb_isi.subtypes.settings import SubtypeSettings
 from nwb_isi.subtypes.validation import tables
 from nwb_isi.subtypes.validation.agreement import subtype_agreement
 from nwb_isi.subtypes.validation.distances import rate_dependence, subtype_distances
-from nwb_isi.subtypes.validation.histograms import bin_edges, bin_shares, compare_bins
+from nwb_isi.subtypes.validation.histograms import (
+    compare_bins,
+    compute_bin_fractions,
+    make_bin_edges,
+)
 from nwb_isi.subtypes.validation.settings import ValidationSettings
-from nwb_isi.subtypes.validation.stability import resampled_features
+from nwb_isi.subtypes.validation.stability import resample_features
 
 _FIRING = ["firing_rate", "burst_index"]
-_FIRST, _SECOND = ([f"{half}_half_{name}" for name in FEATURES] for half in ("first", "second"))
-_HALVES = [*_FIRST, *_SECOND]
+_FIRST_HALF, _SECOND_HALF = (
+    [f"{half}_half_{name}" for name in FEATURES] for half in ("first", "second")
+)
+_HALVES = [*_FIRST_HALF, *_SECOND_HALF]
 _RESAMPLES = Table.of_units(
     "subtype_resamples",
     "What validation needs of the intervals, taken while they are in memory.",
     Column("resampled_features", "float", "Gamma shape and cv of each resample.", ragged=True),
-    Column("bin_shares", "float", "The histogram of the intervals.", ragged=True),
+    Column("bin_fractions", "float", "The histogram of the intervals.", ragged=True),
 )
 
 
 class Population:
-    """The units of one group in one state."""
+    """The units of one group in one state, with their subtypes and what `per_unit` took of them."""
 
     def __init__(self, members: pd.DataFrame, inputs: Inputs[ValidationSettings]) -> None:
         self.members, self.settings, self.seed = members, inputs.settings, inputs.seed
         self.clustering = inputs.settings_of(SubtypeSettings)
         self.features = members[FEATURES].to_numpy()
         self.labels = members["subtype"].to_numpy()
-        self.centers = mean_directions(self.features, self.labels)
-        self.edges = bin_edges(self.settings)
+        self.centers = compute_centers(self.features, self.labels)
+        self.edges = make_bin_edges(self.settings)
         self.stability = [
-            np.mean(nearest_center(draws.reshape(-1, 2), self.centers) == label)
+            np.mean(find_nearest_center(draws.reshape(-1, 2), self.centers) == label)
             for draws, label in zip(members["resampled_features"], self.labels, strict=True)
         ]
-        self.shares = np.stack(members["bin_shares"].tolist())
+        self.fractions = np.stack(members["bin_fractions"].tolist())
 
-    def frames(self, measures: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Return this population's rows of each table."""
-        found = subtype_distances(
+    def make_tables(self, measures: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Return this population's rows of each table. `measures` are the columns to compare."""
+        distances = subtype_distances(
             self.features, self.labels, dendrogram_units=self.settings.dendrogram_units
         )
         separation = {
-            "mean_distances": found.mean_distances.ravel(),
-            "linkage": found.linkage.ravel(),
-            "leaves": self.members["unit"].to_numpy()[found.leaves],
+            "mean_distances": distances.mean_distances.ravel(),
+            "linkage": distances.linkage.ravel(),
+            "leaves": self.members["unit"].to_numpy()[distances.leaves],
         }
         memberships = self.members[["unit", "unit_name", "subtype"]].assign(
-            center_distances=list(found.to_centers), stability=self.stability
+            center_distances=list(distances.to_centers), stability=self.stability
         )
         frames = {
             tables.SUBTYPE_MEMBERSHIPS: memberships,
-            tables.SUBTYPE_HALVES: pd.DataFrame([self._halves()]),
+            tables.SUBTYPE_HALVES: pd.DataFrame([self._compare_halves()]),
             tables.SUBTYPE_SEPARATION: pd.DataFrame([separation]),
             tables.SUBTYPE_RATE_DEPENDENCE: rate_dependence(self.members),
-            tables.SUBTYPE_PROFILES: pd.DataFrame(self._profiles(measures)),
-            tables.SUBTYPE_HISTOGRAMS: compare_bins(self.shares, self.labels, self.edges),
+            tables.SUBTYPE_PROFILES: pd.DataFrame(self._compare_measures(measures)),
+            tables.SUBTYPE_HISTOGRAMS: compare_bins(self.fractions, self.labels, self.edges),
         }
         scope = self.members.iloc[0][["state", "group"]].to_dict()
         return {table.name: table.frame(frame.assign(**scope)) for table, frame in frames.items()}
 
-    def _halves(self) -> Row:
-        """Seek subtypes anew in each half, and compare its split into as many as the whole has."""
+    def _compare_halves(self) -> Row:
+        """Return the row of `subtype_halves`.
+
+        Subtypes are sought anew in each half of the recording, to count them. For the agreement,
+        each half is split into as many clusters as the whole has.
+        """
         settings, known = self.settings, self.members.dropna(subset=_HALVES)
         row: Row = {"n_units": len(known)}
         try:
-            models = [fitted(known[half], self.clustering, self.seed) for half in (_FIRST, _SECOND)]
+            models = [
+                cluster_units(known[half], self.clustering, self.seed)
+                for half in (_FIRST_HALF, _SECOND_HALF)
+            ]
             first, second = (
                 partition_into(
                     known[half].to_numpy(),
@@ -88,9 +105,9 @@ class Population:
                     self.clustering.subtype_starts,
                     self.seed,
                 )
-                for half in (_FIRST, _SECOND)
+                for half in (_FIRST_HALF, _SECOND_HALF)
             )
-            found = subtype_agreement(
+            agreement = subtype_agreement(
                 first, second, n_permutations=settings.agreement_permutations, rng=self.seed
             )
         except AnalysisError as error:
@@ -99,17 +116,18 @@ class Population:
             "status": OK,
             "n_first_subtypes": len(models[0].centers),
             "n_second_subtypes": len(models[1].centers),
-            "share": found.share,
-            "adjusted_rand_index": found.adjusted_rand_index,
-            "p_value": found.p_value,
+            "share": agreement.share,
+            "adjusted_rand_index": agreement.adjusted_rand_index,
+            "p_value": agreement.p_value,
         }
 
-    def _profiles(self, measures: Sequence[str]) -> Iterator[Row]:
+    def _compare_measures(self, measures: Sequence[str]) -> Iterator[Row]:
+        """Return the rows of `subtype_profiles`, for the measures that any unit has."""
         known = [name for name in measures if self.members[name].notna().any()]
         return profiles(self.members, "subtype", known)
 
 
-def agreement_table(
+def tabulate_agreement(
     subtypes: pd.DataFrame,
     states: Sequence[str],
     settings: ValidationSettings,
@@ -126,21 +144,26 @@ def agreement_table(
         if members["subtype"].max() == 0:
             continue
         labels = {
-            str(state): own.set_index("unit")["subtype"] for state, own in members.groupby("state")
+            str(state): state_rows.set_index("unit")["subtype"]
+            for state, state_rows in members.groupby("state")
         }
         for first, second in combinations([state for state in states if state != ALL], 2):
-            row = _agreement(labels, (first, second), settings, min_units, seed)
+            row = _compare_states(labels, (first, second), settings, min_units, seed)
             rows.append({"group": group, "first_state": first, "second_state": second} | row)
     return tables.SUBTYPE_AGREEMENT.frame(rows)
 
 
-def _agreement(
+def _compare_states(
     labels: Mapping[str, pd.Series],
     pair: tuple[str, str],
     settings: ValidationSettings,
     min_units: int,
     seed: int,
 ) -> Row:
+    """Return the cells of `subtype_agreement` for a pair of states, or why there are none.
+
+    `labels` has each state's subtypes, indexed by unit.
+    """
     if missing := [state for state in pair if state not in labels]:
         return {"status": f"subtypes were not sought in {' and '.join(missing)}"}
     first, second = labels[pair[0]].align(labels[pair[1]], join="inner")
@@ -152,30 +175,36 @@ def _agreement(
     if len(first) < min_units:
         return row | {"status": f"fewer than {min_units} units have a subtype in both states"}
     try:
-        found = subtype_agreement(
+        agreement = subtype_agreement(
             first, second, n_permutations=settings.agreement_permutations, rng=seed
         )
     except AnalysisError as error:
         return row | {"status": str(error)}
     return (
         row
-        | vars(found)
-        | {"status": OK, "counts": found.counts.ravel(), "n_first_subtypes": len(found.counts)}
+        | vars(agreement)
+        | {
+            "status": OK,
+            "counts": agreement.counts.ravel(),
+            "n_first_subtypes": len(agreement.counts),
+        }
     )
 
 
 def per_unit(unit: Unit, inputs: Inputs[ValidationSettings]) -> Outputs:
+    """Yield a unit's resampled features and interval histogram, if subtypes may be sought."""
     settings = inputs.settings
     if (
         not unit.obstacle
         and len(inputs.trains) >= inputs.settings_of(SubtypeSettings).min_group_units
     ):
-        draws = resampled_features(unit.intervals, settings.stability_resamples, inputs.seed)
-        shares = bin_shares(unit.intervals, bin_edges(settings))
-        yield _RESAMPLES, {"resampled_features": draws.ravel(), "bin_shares": shares}
+        draws = resample_features(unit.intervals, settings.stability_resamples, inputs.seed)
+        fractions = compute_bin_fractions(unit.intervals, make_bin_edges(settings))
+        yield _RESAMPLES, {"resampled_features": draws.ravel(), "bin_fractions": fractions}
 
 
 def run(inputs: Inputs[ValidationSettings]) -> Outputs:
+    """Yield the tables of the validation, if any group has several subtypes."""
     subtypes, statistics = inputs.tables["isi_subtypes"], inputs.tables["isi_statistics"]
     if not subtypes["subtype"].any():
         return
@@ -184,7 +213,7 @@ def run(inputs: Inputs[ValidationSettings]) -> Outputs:
     units = subtypes.merge(statistics[["unit", "state", *FEATURES, *_FIRING, *_HALVES]])
     units = units.merge(inputs.tables[_RESAMPLES.name]).join(waveforms, on="unit")
     parts = [
-        Population(members, inputs).frames([*_FIRING, *waveforms.columns])
+        Population(members, inputs).make_tables([*_FIRING, *waveforms.columns])
         for _, members in units.groupby(["state", "group"], sort=False)
         if members["subtype"].any()
     ]
@@ -195,6 +224,8 @@ def run(inputs: Inputs[ValidationSettings]) -> Outputs:
         fullest_states(statistics)[: inputs.settings_of(ComparisonSettings).max_compared_states]
     )
     min_units = inputs.settings_of(SubtypeSettings).min_group_units
-    agreement = agreement_table(subtypes, states, settings, min_units=min_units, seed=inputs.seed)
+    agreement = tabulate_agreement(
+        subtypes, states, settings, min_units=min_units, seed=inputs.seed
+    )
     if len(agreement):
         yield tables.SUBTYPE_AGREEMENT, agreement

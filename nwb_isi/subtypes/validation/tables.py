@@ -1,4 +1,7 @@
-"""The tables that validate subtypes. They cover groups with two subtypes or more."""
+"""Declares the tables that validate subtypes, for groups with two subtypes or more.
+
+`step` fills them. Their names and descriptions are part of the ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 from nwb_isi.subtypes.tables import GROUP

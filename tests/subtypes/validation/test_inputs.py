@@ -34,7 +34,7 @@ def features(trains):
     return isi_statistics(trains)[["gamma_shape", "cv"]]
 
 
-def fitted(features):
+def fit_model(features):
     return ISICA(n_starts=20, n_draws=99, random_state=0).fit(features)
 
 
@@ -93,12 +93,12 @@ def test_histograms_pair_labels_with_trains_by_name_or_index(trains):
 
 def test_stability_refuses_a_model_whose_unnamed_columns_are_swapped(trains, features):
     with pytest.raises(ArgumentError, match="cv, then gamma shape"):
-        subtype_stability(trains, fitted(features.to_numpy()[:, ::-1]))
+        subtype_stability(trains, fit_model(features.to_numpy()[:, ::-1]))
 
 
 def test_stability_takes_the_units_in_any_order(trains, features):
     new = train_of(np.random.default_rng(1).gamma(1.25, 0.2, 100).cumsum())
-    units, model = [*trains, new], fitted(features.to_numpy())
-    found = subtype_stability(units, model, rng=0)
-    assert found.tolist() != found[::-1].tolist()
-    assert subtype_stability(units[::-1], model, rng=0).tolist() == found[::-1].tolist()
+    units, model = [*trains, new], fit_model(features.to_numpy())
+    stability = subtype_stability(units, model, rng=0)
+    assert stability.tolist() != stability[::-1].tolist()
+    assert subtype_stability(units[::-1], model, rng=0).tolist() == stability[::-1].tolist()

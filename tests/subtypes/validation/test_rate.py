@@ -12,9 +12,9 @@ def test_correlations_are_scipys_over_the_units_that_have_both_values():
     table = pd.DataFrame({"firing_rate": rates, "cv": rng.lognormal(0, 1, 40) / (1 + rates)})
     table["gamma_shape"] = rng.lognormal(0, 1, 40) * (1 + rates)
     table.loc[:2, "firing_rate"] = table.loc[5:8, "cv"] = np.nan
-    found = rate_dependence(table.sample(frac=1, random_state=0)).set_index("measure")
-    assert found["n_units"].to_dict() == {"gamma_shape": 37, "cv": 33}
-    for measure, row in found.iterrows():
+    result = rate_dependence(table.sample(frac=1, random_state=0)).set_index("measure")
+    assert result["n_units"].to_dict() == {"gamma_shape": 37, "cv": 33}
+    for measure, row in result.iterrows():
         expected = stats.spearmanr(table["firing_rate"], table[measure], nan_policy="omit")
         assert row["correlation"] == pytest.approx(expected.statistic, rel=1e-9)
         assert row["p_value"] == pytest.approx(expected.pvalue, rel=1e-9, abs=0)
@@ -26,6 +26,6 @@ def test_correlations_are_scipys_over_the_units_that_have_both_values():
 )
 def test_no_correlation_is_made_up(rates, status):
     table = pd.DataFrame({"firing_rate": rates, "gamma_shape": [1, 2, 3], "cv": [3, 2, 1]})
-    found = rate_dependence(table)
-    assert found["status"].tolist() == [status] * 2
-    assert found[["correlation", "p_value"]].isna().all(axis=None)
+    result = rate_dependence(table)
+    assert result["status"].tolist() == [status] * 2
+    assert result[["correlation", "p_value"]].isna().all(axis=None)

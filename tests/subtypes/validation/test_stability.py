@@ -5,14 +5,14 @@ from scipy.spatial.distance import cdist
 
 from nwb_isi.recording.observed import observe
 from nwb_isi.subtypes import ISICA, subtype_stability
-from nwb_isi.subtypes.validation.stability import resampled_features
+from nwb_isi.subtypes.validation.stability import resample_features
 from tests.neo_objects import train_of
 
 
 def test_resampled_features_spread_as_those_of_new_trains_do():
     trains = np.random.default_rng(0).gamma(2, 0.1, (200, 2000))
     truth = [[stats.gamma.fit(x, floc=0)[0], stats.variation(x)] for x in trains]
-    draws = resampled_features(observe(train_of(np.r_[0, trains[0].cumsum()])).intervals(), 1000, 0)
+    draws = resample_features(observe(train_of(np.r_[0, trains[0].cumsum()])).intervals(), 1000, 0)
     np.testing.assert_allclose(draws.mean(axis=0), truth[0], rtol=0.01)
     np.testing.assert_allclose(draws.std(axis=0), np.std(truth, axis=0), rtol=0.25)
 
@@ -22,8 +22,8 @@ def naive_stability(intervals, centres, rng):
     resamples = np.array([intervals, *rng.choice(blocks, (500, 64)).reshape(500, -1)])
     shapes = [stats.gamma.fit(x, floc=0)[0] for x in resamples]
     features = np.column_stack([shapes, stats.variation(resamples, axis=1)])
-    own, *others = cdist(features, centres, "cosine").argmin(axis=1)
-    return np.mean(others == own)
+    observed, *resampled = cdist(features, centres, "cosine").argmin(axis=1)
+    return np.mean(resampled == observed)
 
 
 def test_stability_is_that_of_resampling_blocks_and_fitting_each_with_scipy():
@@ -37,7 +37,9 @@ def test_stability_is_that_of_resampling_blocks_and_fitting_each_with_scipy():
     trains = [train_of(np.r_[0, intervals.cumsum()]) for intervals in units]
     for features in (planted, pd.DataFrame(planted[:, ::-1], columns=["cv", "gamma_shape"])):
         model = ISICA(n_starts=20, n_draws=39, random_state=0).fit(features)
-        found = subtype_stability(trains, model, n_resamples=5000, rng=0)
-        # Four standard errors of the twin's share.
-        assert (abs(found - expected) <= 4 * np.sqrt(found * (1 - found) / 500)).all()
-        assert subtype_stability(trains[3], model, n_resamples=5000, rng=0).tolist() == [found[3]]
+        stability = subtype_stability(trains, model, n_resamples=5000, rng=0)
+        # Four standard errors of the twin's fraction.
+        assert (abs(stability - expected) <= 4 * np.sqrt(stability * (1 - stability) / 500)).all()
+        assert subtype_stability(trains[3], model, n_resamples=5000, rng=0).tolist() == [
+            stability[3]
+        ]
