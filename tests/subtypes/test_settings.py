@@ -6,8 +6,10 @@ import pytest
 import quantities as pq
 
 import nwb_isi
+from nwb_isi.subtypes.search import find_subtypes
+from nwb_isi.subtypes.settings import SubtypeSettings
 
-QUICK = {"subtype_starts": 20, "subtype_draws": 39, "stability_resamples": 5}
+QUICK = {"subtype_starts": 20, "subtype_draws": 39, "stability_resamples": 5, "min_intervals": 50}
 
 
 @pytest.fixture(scope="module")
@@ -43,12 +45,16 @@ def test_max_subtypes_jump_power_and_subtype_draws_shape_the_evidence(segment):
     assert (evidence["null_counts"].sum(), evidence["p_value"]) == (49, 1 / 50)
 
 
-def test_more_subtype_starts_make_the_distortion_depend_less_on_the_seed(segment):
-    def measure_spread(subtype_starts):
-        rows = (find_evidence(segment, subtype_starts=subtype_starts, seed=n) for n in range(4))
-        return np.ptp([row["distortions"][2:] for row in rows], axis=0).sum()
+def test_more_subtype_starts_make_the_distortion_depend_less_on_the_seed():
+    features = np.random.default_rng(0).lognormal(size=(40, 2))
 
-    assert measure_spread(2000) < measure_spread(1) / 5
+    def measure_spread(subtype_starts):
+        settings = SubtypeSettings(subtype_starts=subtype_starts, subtype_draws=39)
+        curves = [find_subtypes(features, settings, seed).distortions for seed in range(4)]
+        return np.ptp(curves, axis=0).sum()
+
+    # The mean of 2,000 starts should vary about 45 times less than one start does.
+    assert measure_spread(2000) < measure_spread(1) / 10
 
 
 def test_a_subtype_alpha_under_every_p_value_leaves_one_subtype(segment):
