@@ -76,9 +76,8 @@ def run_cluster_test(
 
         def draw_block(first: int) -> tuple[FloatArray, list[IntArray]]:
             draws = _draw_gaussian(logs, min(per_block, n_choosing - first), rng)
-            return draws, _draw_jump_starts(
-                draws, max_clusters, rng
-            ) if jump_power is not None else []
+            starts = [] if jump_power is None else _draw_jump_starts(draws, max_clusters, rng)
+            return draws, starts
 
         def count_tight_beyond_two(block: tuple[FloatArray, list[IntArray]]) -> int:
             """Count the draws that are as tight as the data in their own K, but not in two."""
@@ -90,12 +89,12 @@ def run_cluster_test(
                     scores[k](cluster_indices(draws[takes_k], k, start_draws)[0]) <= observed
                 )
             # Those that are tight in two are counted below.
-            return sum(score_of_two(cluster_index(draw.T)) > observed for draw in draws[is_tight])
+            scores_in_two = (score_of_two(cluster_index(draw.T)) for draw in draws[is_tight])
+            return sum(bool(score > observed) for score in scores_in_two)
 
         blocks = map(draw_block, range(0, n_choosing, per_block))
-        n_tight_beyond_two = sum(in_threads(count_tight_beyond_two, blocks, threads)) * (
-            n_draws / n_choosing
-        )
+        n_tight_beyond_two = sum(in_threads(count_tight_beyond_two, blocks, threads))
+        n_tight_beyond_two *= n_draws / n_choosing
     n_tight = np.count_nonzero(score_of_two(null) <= observed + 1e-9) + n_tight_beyond_two
     return ClusterTest(index, null, jump_index, min(float(1 + n_tight) / (1 + n_draws), 1.0))
 
