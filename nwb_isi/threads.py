@@ -1,4 +1,8 @@
-"""Spreads work over threads, in order and ready to stop."""
+"""Spreads work over threads, keeps the results in order, and stops promptly on Ctrl-C.
+
+The loop over units, the search for repeats and the random draws of several tests all run through
+`in_threads`. Threads help because the compiled kernels release the GIL.
+"""
 
 import atexit
 import itertools
@@ -20,7 +24,9 @@ from nwb_isi.errors import NwbIsiWarning
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_AHEAD = 6
+_Job = tuple[Future[Result], Callable[[Item], Result], Item]
+
+_MAX_QUEUED_PER_THREAD = 6
 _worker = local()
 
 
@@ -45,8 +51,10 @@ def in_threads(
         while True:
             # One long item at the head leaves no thread idle, as the others are replaced meanwhile.
             unfinished = [future for future in queued if not future.done()]
-            room = min(2 * threads - len(unfinished), _MOST_AHEAD * threads - len(queued))
-            added = [pool.submit(work, item) for item in itertools.islice(waiting, room)]
+            n_to_add = min(
+                2 * threads - len(unfinished), _MAX_QUEUED_PER_THREAD * threads - len(queued)
+            )
+            added = [pool.submit(work, item) for item in itertools.islice(waiting, n_to_add)]
             queued.extend(added)
             if not queued:
                 return
@@ -74,14 +82,13 @@ class _Pool:
     def __init__(self, max_threads: int) -> None:
         self._max_threads, self._n_submitted = max_threads, 0
         self._threads: list[Thread] = []
-        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[Any], Any], Any] | None] = (
-            SimpleQueue()
-        )
+        self._jobs: SimpleQueue[_Job[Any, Any] | None] = SimpleQueue()
         self._ended = Event()
         # A traceback can keep the pool open, and no kernel may run while Python is taken down.
         atexit.register(self.close)
 
     def add_thread(self) -> bool:
+        """Start one more thread. If the system refuses, warn and return False."""
         if thread := start_thread(self._serve):
             self._threads.append(thread)
             return True
@@ -94,6 +101,7 @@ class _Pool:
         return False
 
     def submit(self, work: Callable[[Item], Result], item: Item) -> Future[Result]:
+        """Queue `work(item)`, and start another thread if the pool is not yet full."""
         future: Future[Result] = Future()
         self._jobs.put((future, work, item))
         self._n_submitted += 1
@@ -117,6 +125,7 @@ class _Pool:
         self._jobs.put(None)
 
     def _do_next_job(self) -> bool:
+        """Wait for a job and do it. Return False once the pool is closed."""
         if (job := self._jobs.get()) is None or self._ended.is_set():
             return False
         future, work, item = job
@@ -144,25 +153,29 @@ def thread_count(wanted: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS from starting threads of its own inside ours."""
-    return _controller().limit(limits=1, user_api="blas")
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Return a context in which BLAS starts no threads of its own, which would crowd ours."""
+    return _load_blas_controller().limit(limits=1, user_api="blas")
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _load_blas_controller() -> ThreadpoolController:
     import scipy.linalg.cython_blas  # noqa: F401  (the BLAS that numba calls must be loaded to be found)
 
     return ThreadpoolController()
 
 
 class once(Generic[Result]):
-    """Like `functools.cached_property`, which before Python 3.12 lets one thread in at a time."""
+    """Makes a method a property that is computed on first use and then kept.
+
+    `functools.cached_property` does the same, but before Python 3.12 it lets only one thread
+    compute at a time, even for different objects.
+    """
 
     def __init__(self, compute: Callable[[Any], Result]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__
 
-    def __get__(self, owner: Any, kind: type | None = None) -> Result:
+    def __get__(self, owner: object, kind: type | None = None) -> Result:
         if owner is None:
             return self  # type: ignore[return-value]
         value = owner.__dict__[self.compute.__name__] = self.compute(owner)

@@ -10,7 +10,7 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
 from nwb_isi.repeats.detection import EMPTY, FLAT
-from nwb_isi.repeats.kernel.search import Matches, count, search, template_starts
+from nwb_isi.repeats.kernel.search import Matches, count, list_template_starts, search
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.threads import thread_count
 
@@ -54,7 +54,7 @@ class SearchPlan:
         )
 
     def n_templates(self, n_samples: int) -> int:
-        return len(template_starts(n_samples, self.length, self.step))
+        return len(list_template_starts(n_samples, self.length, self.step))
 
     def require_room(self, n_samples: int) -> None:
         """Refuse a trace that can't hold a template and a repeat of it."""
@@ -79,7 +79,7 @@ class SearchPlan:
             separation=self.separation,
             templates_from=templates_from,
             threads=self.threads,
-            most=self.most,
+            max_repeats=self.most,
             progress=progress,
         )
 
@@ -97,7 +97,7 @@ class SearchPlan:
             stricter=stricter,
             separation=self.separation,
             threads=self.threads,
-            most=self.most,
+            max_repeats=self.most,
         )
 
 

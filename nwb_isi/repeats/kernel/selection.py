@@ -1,4 +1,7 @@
-"""Takes peaks from the highest down, and computes r only at lags that could be the next one."""
+"""Picks the repeats among the candidates: the peaks of r, from the highest down.
+
+This is the last stage of the search. It computes r only at lags that could be the next repeat.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -13,7 +16,7 @@ from nwb_isi.repeats.kernel.pearson import pearson
 from nwb_isi.repeats.kernel.templates import Templates
 from nwb_isi.repeats.kernel.vectors import (
     LANES,
-    Singles,
+    Float32Array,
     load,
     lowest_bit,
     pointer,
@@ -23,9 +26,10 @@ from nwb_isi.repeats.kernel.vectors import (
 
 # Rows × template length in one call: a few hundredths of a second, and at worst half a second.
 _WORK_AT_ONCE = 20_000_000
-# Recent values of r are kept, each in the place that the low bits of its key name.
-_LAST = 1_023
+# Recent values of r are kept, each at the index that the low bits of its key give.
+_KEY_MASK = 1_023
 _BOUND, _EXACT, _TAKEN = range(3)
+# Lower than any r: the height of a lag that has left the tournament.
 _OUT = -2.0
 
 UNKNOWN, NO_PEAK = -1.0, 3.0
@@ -33,15 +37,16 @@ UNKNOWN, NO_PEAK = -1.0, 3.0
 
 
 class Target(NamedTuple):
-    """What is searched, and for what."""
+    """The trace that is searched, and what counts as a repeat in it. Distances are in samples."""
 
     trace: FloatArray
     threshold: float
     exclusion: int
     """Peaks nearer than this to the template's own start are dropped."""
     separation: int
+    """The smallest distance between two repeats of one template."""
     counted_at: FloatArray = np.empty(0)
-    """If repeats are only counted at these r, a peak that reaches the same may stand for one."""
+    """The thresholds, if only counts are wanted. A peak that reaches the same ones will do."""
 
 
 class Matches(NamedTuple):
@@ -55,68 +60,73 @@ class Matches(NamedTuple):
 class Candidates(NamedTuple):
     """A row for each template and group of 32 lags in which there may be a peak."""
 
-    owners: IntArray
-    """The template's place in the batch."""
-    firsts: IntArray
-    shortfalls: Singles
+    template_indices: IntArray
+    """The template's index in the batch."""
+    first_lags: IntArray
+    """The first lag of the group."""
+    shortfalls: Float32Array
     """At most 1 − r, at each lag that may be a peak. float32 would not tell r near 1 apart."""
 
     @classmethod
-    def all_of(cls, lags: range, n_templates: int) -> "Candidates":
-        """Return those of lags that no bound was tried on."""
-        firsts = np.arange(lags.start, lags.stop, LANES)
-        shortfalls = np.where(firsts[:, None] + np.arange(LANES) < lags.stop, UNKNOWN, NO_PEAK)
+    def from_lags(cls, lags: range, n_templates: int) -> "Candidates":
+        """Make every one of these lags a candidate of every template, with no bound on its r."""
+        first_lags = np.arange(lags.start, lags.stop, LANES)
+        shortfalls = np.where(first_lags[:, None] + np.arange(LANES) < lags.stop, UNKNOWN, NO_PEAK)
         return cls(
-            np.repeat(np.arange(n_templates), len(firsts)),
-            np.tile(firsts, n_templates),
+            np.repeat(np.arange(n_templates), len(first_lags)),
+            np.tile(first_lags, n_templates),
             np.tile(shortfalls.astype(np.float32), (n_templates, 1)),
         )
 
-    def only(self, chosen: BoolArray) -> "Candidates":
+    def select(self, chosen: BoolArray) -> "Candidates":
+        """Return the rows at which `chosen` is true."""
         return Candidates._make(column[chosen] for column in self)
 
 
-def selections(
+def make_selection_tasks(
     parts: list[Candidates], target: Target, templates: Templates
 ) -> list[Callable[[], Matches]]:
-    """Return short tasks that give the repeats, in order.
+    """Return short tasks that threads can run, and whose results are the repeats in order.
 
     Each template's candidates must come in order of lag.
     """
-    if not any(len(part.owners) for part in parts):
+    if not any(len(part.template_indices) for part in parts):
         return []
-    owners, firsts, shortfalls = map(np.concatenate, zip(*parts, strict=True))
+    template_indices, first_lags, shortfalls = map(np.concatenate, zip(*parts, strict=True))
     ranks = templates.starts.argsort().argsort().astype(np.int16)
-    rows = np.argsort(ranks[owners], kind="stable")
-    owners, firsts = owners[rows], firsts[rows]
+    rows = np.argsort(ranks[template_indices], kind="stable")
+    template_indices, first_lags = template_indices[rows], first_lags[rows]
     # Clusters of candidates that lie a separation apart can't rule each other out.
-    is_apart = (np.diff(owners) != 0) | (np.diff(firsts) >= target.separation + LANES)
+    is_apart = (np.diff(template_indices) != 0) | (np.diff(first_lags) >= target.separation + LANES)
     edges = np.concatenate([[0], 1 + np.flatnonzero(is_apart), [len(rows)]])
     calls = np.flatnonzero(np.diff(edges[:-1] * templates.length // _WORK_AT_ONCE, prepend=-1))
 
-    def repeats_in(own: IntArray) -> Matches:
-        size = 1 << int(LANES * np.diff(own).max()).bit_length()
-        most = (own[-1] - own[0]) * -(-LANES // target.separation)
-        found = Matches(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
+    def select_in_clusters(cluster_edges: IntArray) -> Matches:
+        size = 1 << int(LANES * np.diff(cluster_edges).max()).bit_length()
+        capacity = (cluster_edges[-1] - cluster_edges[0]) * -(-LANES // target.separation)
+        matches = Matches(
+            np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity)
+        )
         n = _select(
-            own, rows, owners, firsts, shortfalls, *target,
+            cluster_edges, rows, template_indices, first_lags, shortfalls, *target,
             templates.source, templates.starts, templates.moments, templates.length,
             np.empty(size, np.int64), np.empty(size), np.empty(size, np.int8), np.empty(2 * size),
-            np.full(_LAST + 1, -1), np.empty(_LAST + 1), np.empty(templates.length), *found,
+            np.full(_KEY_MASK + 1, -1), np.empty(_KEY_MASK + 1), np.empty(templates.length),
+            *matches,
         )  # fmt: skip
-        return Matches._make(column[:n].copy() for column in found)
+        return Matches._make(column[:n].copy() for column in matches)
 
-    spans = itertools.pairwise([*calls, len(edges) - 1])
-    return [partial(repeats_in, edges[first : last + 1]) for first, last in spans]
+    call_bounds = itertools.pairwise([*calls, len(edges) - 1])
+    return [partial(select_in_clusters, edges[first : last + 1]) for first, last in call_bounds]
 
 
 @loop
-def _select(
+def _select(  # noqa: C901  (one hot loop, whose stages share a dozen running values)
     edges: IntArray,
     rows: IntArray,
-    owners: IntArray,
-    firsts: IntArray,
-    shortfalls: Singles,
+    template_indices: IntArray,
+    first_lags: IntArray,
+    shortfalls: Float32Array,
     trace: FloatArray,
     threshold: float,
     exclusion: int,
@@ -125,7 +135,7 @@ def _select(
     source: FloatArray,
     starts: IntArray,
     moments: FloatArray,
-    m: int,
+    length: int,
     lags: IntArray,
     heights: FloatArray,
     states: np.ndarray,
@@ -137,35 +147,41 @@ def _select(
     found_lags: IntArray,
     found_r: FloatArray,
 ) -> int:
-    """Hold a tournament among each cluster's lags, and return the number of repeats.
+    """Find the repeats of each cluster of candidates, and return their number.
 
-    If the winner is only a bound, r takes its place. If it is r, nothing left can be higher: it
-    leaves, and if it is a peak it is taken, and the lags near it leave too.
+    A cluster's rows lie between two `edges`. The arguments from `lags` to `shifted` are scratch
+    arrays, and the last three take the repeats.
 
-    A cluster within one separation has one repeat at most. To count that, a climb from the highest
-    bound finds some peak, and only lags that might reach a higher count compete.
+    The lags of a cluster hold a tournament in `tree`, each with its bound as its height. If the
+    winner's height is only a bound, its r is computed and takes that place. If it is r already,
+    nothing left can be higher: the lag leaves, and if it is a peak it is taken as a repeat, and the
+    lags near it leave too.
+
+    A cluster within one separation has one repeat at most. Where only counts are wanted, a climb
+    from the highest bound finds some peak to stand in for it, and only lags that might reach a
+    stricter threshold compete.
     """
     n_found, last_row, previous = 0, len(rows) - 1, -1
     for cluster in range(len(edges) - 1):
-        t = owners[edges[cluster]]
+        t = template_indices[edges[cluster]]
         start, mean, energy, n = starts[t], moments[t, 0], moments[t, 1], 0
         template = pointer(source, start)
         origin = template[0]
-        for i in range(m if t != previous else 0):
+        for i in range(length if t != previous else 0):
             shifted[i] = template[i] - origin
         previous = t
         for row in range(edges[cluster], edges[cluster + 1]):
-            # The rows lie in the order in which they were found, and so far apart.
+            # The rows lie in the order in which they were found, and so lie far apart in memory.
             prefetch(shortfalls, rows[row + 4 if row + 4 < last_row else last_row] * LANES)
             at = rows[row] * LANES
             bits = reaching(1.0 + 1e-6 - threshold, load(shortfalls, at))
             while bits:
                 j = lowest_bit(bits)
                 bits &= bits - 1
-                lag = firsts[row] + j
+                lag = first_lags[row] + j
                 lags[n], heights[n], states[n] = lag, 1.0 - pointer(shortfalls, at)[j], _BOUND
-                n += (lag > 0) & (lag + m < len(trace)) & (abs(lag - start) >= exclusion)
-        least, stand_in, stand_in_r, climber = threshold, -1, 0.0, -1
+                n += (lag > 0) & (lag + length < len(trace)) & (abs(lag - start) >= exclusion)
+        min_r, stand_in, stand_in_r, climber = threshold, -1, 0.0, -1
         if len(counted_at) > 0 and n > 0 and lags[n - 1] - lags[0] < separation:
             climber = 0
             for k in range(n):
@@ -185,7 +201,7 @@ def _select(
                         left, right = tree[2 * node], tree[2 * node + 1]
                         tree[node] = left if left > right else right
                     low, high = low >> 1, high >> 1
-                if tree[1] < least:
+                if tree[1] < min_r:
                     break
                 node = 1
                 while node < size:
@@ -193,28 +209,26 @@ def _select(
                 low = high = k = node - size
             lag = lags[k]
             key, reach = t * len(trace) + lag, (states[k] == _EXACT) | (climber >= 0)
-            for other in range(key - reach, key + reach + 1):
-                if keys[other & _LAST] != other:
-                    window = pointer(trace, lag + other - key)
-                    keys[other & _LAST] = other
-                    known[other & _LAST] = pearson(
-                        template, pointer(shifted, 0), window, m, mean, energy
+            for nearby in range(key - reach, key + reach + 1):
+                if keys[nearby & _KEY_MASK] != nearby:
+                    window = pointer(trace, lag + nearby - key)
+                    keys[nearby & _KEY_MASK] = nearby
+                    known[nearby & _KEY_MASK] = pearson(
+                        template, pointer(shifted, 0), window, length, mean, energy
                     )
-            before, r, after = (
-                known[(key - 1) & _LAST],
-                known[key & _LAST],
-                known[(key + 1) & _LAST],
-            )
+            before = known[(key - 1) & _KEY_MASK]
+            r = known[key & _KEY_MASK]
+            after = known[(key + 1) & _KEY_MASK]
             is_peak = reach & (r > before) & (r >= after)
             if climber >= 0:
                 step = -1 if before >= r else int(after > r)
                 is_next = (step != 0) & (k + step >= 0) & (k + step < n)
                 climber = k + step if is_next and lags[k + step] == lag + step else -1
                 if is_peak & (r >= threshold):
-                    stand_in, stand_in_r, least = k, r, np.inf
+                    stand_in, stand_in_r, min_r = k, r, np.inf
                     for i in range(len(counted_at)):
-                        least = counted_at[i] if r < counted_at[i] < least else least
-                    if highest < least:
+                        min_r = counted_at[i] if r < counted_at[i] < min_r else min_r
+                    if highest < min_r:
                         break
                 continue
             tree[node] = _OUT

@@ -8,14 +8,14 @@ from scipy import signal, stats
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.kernel import fourier, screening
 from nwb_isi.repeats.kernel import search as searching
-from nwb_isi.repeats.kernel.search import count, search, template_starts
+from nwb_isi.repeats.kernel.search import count, list_template_starts, search
 from tests.repeats import brute_force
 
 THRESHOLDS = (0.5, 0.65, 0.8, 0.9, 0.99)
 
 
 def white(n, length, rng):
-    """Return noise in which one stretch comes back, from faintly to almost exactly."""
+    """Return noise in which one segment comes back, from faintly to almost exactly."""
     motif = rng.normal(size=int(3.3 * length) + 1)
     trace = np.resize(motif, n)
     noise = np.repeat(rng.permutation(np.geomspace(0.01, 2, n // motif.size + 1)), motif.size)[:n]
@@ -124,7 +124,7 @@ def compare(trace, thresholds=THRESHOLDS, **options):
     if "templates_from" not in options:
         lowest, *stricter = sorted(thresholds)
         counts = count(trace, threshold=lowest, stricter=stricter, **options)
-        assert counts.tolist() == [np.count_nonzero(r >= one) for one in sorted(thresholds)]
+        assert counts.tolist() == [np.count_nonzero(r >= floor) for floor in sorted(thresholds)]
     return r.size
 
 
@@ -155,14 +155,17 @@ def test_every_kind_of_trace_gives_the_repeats_of_the_definition(kind, blanks):
 
 
 PATHS = {
-    "bounds": {"_budget": lambda tile, m: np.inf, "_MANY_HITS": 1},
+    "bounds": {"_compute_lag_budget": lambda tile, m: np.inf, "_MANY_HITS": 1},
     "bounds with two chords a group": {
-        "_budget": lambda tile, m: np.inf,
+        "_compute_lag_budget": lambda tile, m: np.inf,
         "_MANY_HITS": -1,
         "_FEW_HITS": -1,
     },
-    "FFT, and sums over runs of blanks": {"_budget": lambda tile, m: -1, "_MOST_RUNS": 1000},
-    "FFT of the blanks too": {"_budget": lambda tile, m: -1, "_MOST_RUNS": 0},
+    "FFT, and sums over runs of blanks": {
+        "_compute_lag_budget": lambda tile, m: -1,
+        "_MAX_RUNS": 1000,
+    },
+    "FFT of the blanks too": {"_compute_lag_budget": lambda tile, m: -1, "_MAX_RUNS": 0},
 }
 
 
@@ -270,7 +273,7 @@ def test_a_repeat_is_found_though_blanks_hide_most_of_the_other_sides_energy(sid
 
 
 def test_blanks_may_hide_samples_that_equal_the_windows_mean(monkeypatch):
-    monkeypatch.setattr(screening, "_budget", lambda tile, m: np.inf)
+    monkeypatch.setattr(screening, "_compute_lag_budget", lambda tile, m: np.inf)
     monkeypatch.setattr(searching, "_TILE_COST", 0)
     rng = seeded("equal to the mean")
     trace = make("quantised", "single samples", 3_001, 4, rng)
@@ -292,15 +295,15 @@ def test_too_many_repeats_are_refused_with_the_setting_that_helps(threads):
     trace = sine(20_000, 37.3)
     options = {"length": 100, "step": 70, "threshold": 0.8, "separation": 50, "threads": threads}
     size = search(trace, **options).start.size
-    assert search(trace, most=2 * size, **options).start.size == size
-    for most in (size - 1, 100):
+    assert search(trace, max_repeats=2 * size, **options).start.size == size
+    for max_repeats in (size - 1, 100):
         with pytest.raises(AnalysisError, match="--threshold"):
-            search(trace, most=most, **options)
+            search(trace, max_repeats=max_repeats, **options)
 
 
 def test_templates_start_every_step_as_long_as_they_fit():
-    assert template_starts(22, 10, 6).tolist() == [0, 6, 12]
-    assert template_starts(21, 10, 6).tolist() == [0, 6]
+    assert list_template_starts(22, 10, 6).tolist() == [0, 6, 12]
+    assert list_template_starts(21, 10, 6).tolist() == [0, 6]
 
 
 def test_a_real_recording_has_its_known_number_of_repeats(real_data):
