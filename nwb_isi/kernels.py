@@ -191,11 +191,9 @@ class _CacheFiles:
 
     def __init__(self, folder: Path, function: Callable[..., object]) -> None:
         code = function.__code__
-        self._folder, self._digest, self._line = (
-            folder,
-            _digest_sources_of(function),
-            code.co_firstlineno,
-        )
+        self._folder = folder
+        self._digest = _digest_sources_of(function)
+        self._line = code.co_firstlineno
         self._kernel = re.sub("[<>]", "", f"{Path(code.co_filename).stem}.{function.__qualname__}")
 
     def load(self, key: object) -> object:

@@ -1,4 +1,11 @@
-"""From a membrane potential to its repeats, their surrogates, traits and spikes."""
+"""Finds patterns that recur in a membrane potential, after Kolb et al. (2018).
+
+A *template* is a short segment of the trace, and its *repeats* are the other segments that
+correlate with it. `spikes` finds the action potentials first, `preparation` blanks them and
+downsamples the trace, and `step` searches it with the code in `kernel`. `surrogates` then tests
+whether there are more repeats than chance gives, `traits` describes them, and `pooled` compares
+recordings.
+"""
 
 import lazy_loader
 

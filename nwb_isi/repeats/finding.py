@@ -1,4 +1,8 @@
-"""Finds the repeats of a membrane potential's stretches, in itself or in other recordings."""
+"""The public search for repeats, within one membrane potential or between several.
+
+`find_repeats` and `repeat_counts` check their arguments, turn them into a `SearchPlan`, and run it.
+The surrogate tests and the pipeline's step share the helpers here.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -38,7 +42,7 @@ def find_repeats(
     max_repeats: int = RepeatSettings.max_repeats,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Find the stretches of a membrane potential that correlate with another stretch.
+    """Find the segments of a membrane potential that correlate with another segment.
 
     Templates start at the first sample and every `duration` − `overlap` after it. Each is
     correlated with the window at every lag, over the samples that both have. Its repeats are the
@@ -48,28 +52,44 @@ def find_repeats(
     ----------
     vm : neo.AnalogSignal
         One sweep, which is searched as given; see `prepare_vm`. NaN marks blanked samples.
-    duration : quantities.Quantity
+    duration : quantities.Quantity, default 0.9 s
         The length of a template.
     overlap : quantities.Quantity, optional
-        What consecutive templates share. Unless given, a third of `duration`, at most 300 ms.
-    threshold : float
-        The least correlation of a repeat.
-    separation : quantities.Quantity
+        How much consecutive templates overlap. By default a third of `duration`, at most 300 ms.
+    threshold : float, default 0.8
+        The lowest correlation of a repeat.
+    separation : quantities.Quantity, default 0.5 s
         A peak nearer than this to a higher repeat of the same template is skipped.
     templates : neo.AnalogSignal, optional
-        Another signal of the same rate, from which the templates are cut.
+        Another signal of the same rate, from which the templates are cut. By default `vm` itself.
     n_threads : int, optional
-        Unless given, one for each core. The result doesn't depend on it.
-    max_series_duration, max_repeats : quantities.Quantity, int
-        A longer signal, or a search with more repeats, is refused.
+        By default one for each core. The result doesn't depend on it.
+    max_series_duration : quantities.Quantity, default 4 h
+        A longer signal is refused, as the search's time grows with the square of its length.
+    max_repeats : int, default 20,000,000
+        A search that finds more repeats is given up.
     progress : callable, optional
         Called with the number of steps done and the number in all.
 
     Returns
     -------
     pandas.DataFrame
-        A row a repeat, by template and then by time: `template_start`, `start_time`, `stop_time`
-        and `correlation`. Times are seconds, each on the clock of its own signal.
+        A row for each repeat, ordered by template and then by time: `template_start`, `start_time`,
+        `stop_time` and `correlation`. Times are seconds, each on the clock of its own signal.
+
+    Raises
+    ------
+    ArgumentError
+        If a signal is not one evenly sampled channel of voltage, or a setting is out of range.
+    AnalysisError
+        If a signal is flat, too long, or shorter than two templates; if the rates differ; or if
+        there are more than `max_repeats` repeats.
+
+    See Also
+    --------
+    prepare_vm : Blank the spikes and downsample, before the search.
+    repeat_significance : Test whether there are more repeats than chance gives.
+    repeat_counts : Count repeats between several signals.
 
     References
     ----------
@@ -78,6 +98,12 @@ def find_repeats(
 
     Examples
     --------
+    In simulated noise, the 0.9 s from 1.2 s on are copied to 7 s:
+
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi import find_repeats
     >>> values = np.random.default_rng(0).normal(-60, 2, 10_000)
     >>> values[7_000:7_900] = values[1_200:2_100]
     >>> find_repeats(neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)).round(3)
@@ -93,7 +119,7 @@ def find_repeats(
     plan, values = planned(traces, settings, only_templates="templates")
     with errors_about("vm"):
         matches = plan.search(values["vm"], values.get("templates"), progress)
-    return repeat_times(matches, plan, traces["vm"], traces.get("templates"))
+    return tabulate_repeats(matches, plan, traces["vm"], traces.get("templates"))
 
 
 def repeat_counts(
@@ -114,8 +140,20 @@ def repeat_counts(
     ----------
     signals : iterable of neo.AnalogSignal, or a mapping of names to them
         Prepared signals of one sampling rate.
-    duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
-        As in `find_repeats`.
+    duration : quantities.Quantity, default 0.9 s
+        The length of a template.
+    overlap : quantities.Quantity, optional
+        How much consecutive templates overlap. By default a third of `duration`, at most 300 ms.
+    threshold : float, default 0.8
+        The lowest correlation of a repeat.
+    separation : quantities.Quantity, default 0.5 s
+        A peak nearer than this to a higher repeat of the same template is skipped.
+    n_threads : int, optional
+        By default one for each core. The result doesn't depend on it.
+    max_series_duration : quantities.Quantity, default 4 h
+        A longer signal is refused, as the search's time grows with the square of its length.
+    max_repeats : int, default 20,000,000
+        A search that finds more repeats is given up.
     progress : callable, optional
         Called with the number of pairs done and the number in all.
 
@@ -126,8 +164,25 @@ def repeat_counts(
         The labels are the signals' names where each has its own, and their positions otherwise.
         Counts grow with the length of both signals, and are not corrected for it.
 
+    Raises
+    ------
+    ArgumentError
+        If there is no signal, or one is not a single evenly sampled channel of voltage.
+    AnalysisError
+        If a signal can't be searched, as in `find_repeats`.
+
+    See Also
+    --------
+    find_repeats : The repeats themselves, for one signal or one pair.
+
     Examples
     --------
+    One template of the first simulated signal is copied into the second:
+
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi import repeat_counts
     >>> first, second = np.random.default_rng(0).normal(-60, 2, (2, 10_000))
     >>> second[7_000:7_900] = first[1_200:2_100]
     >>> signals = [neo.AnalogSignal(x, "mV", sampling_rate=1 * pq.kHz) for x in (first, second)]
@@ -137,9 +192,11 @@ def repeat_counts(
     settings = search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
-    labelled = _labelled(signals)
+    labelled = _label_signals(signals)
     names = [f"signals[{label!r}]" for label in labelled]
-    traces = {name: Trace.of(one, name) for name, one in zip(names, labelled.values(), strict=True)}
+    traces = {
+        name: Trace.of(signal, name) for name, signal in zip(names, labelled.values(), strict=True)
+    }
     plan, values = planned(traces, settings)
     counts = []
     for source, searched in tracked(list(product(names, repeat=2)), progress):
@@ -153,10 +210,10 @@ def repeat_counts(
     )
 
 
-def repeat_times(
+def tabulate_repeats(
     matches: Matches, plan: SearchPlan, trace: Trace, templates: Trace | None = None
 ) -> pd.DataFrame:
-    """Return the table of `find_repeats` from the positions that a search gave."""
+    """Return the table of `find_repeats`, in seconds, from a search's matches in samples."""
     return pd.DataFrame(
         {
             "template_start": (templates or trace).times(matches.template_start),
@@ -178,6 +235,7 @@ def search_settings(
     max_series_duration: pq.Quantity,
     max_repeats: int,
 ) -> RepeatSettings:
+    """Check the arguments of a public function, and return them as settings in seconds."""
     return RepeatSettings(
         template_duration=(seconds(duration, "duration"),),
         overlap=() if overlap is None else (seconds(overlap, "overlap"),),
@@ -189,7 +247,8 @@ def search_settings(
     )
 
 
-def _labelled(signals: object) -> dict[object, neo.AnalogSignal]:
+def _label_signals(signals: object) -> dict[object, neo.AnalogSignal]:
+    """Return the signals by their names if each has its own, and otherwise by position."""
     if isinstance(signals, Mapping):
         labelled = dict(signals)
     elif isinstance(signals, Iterable) and not isinstance(signals, np.ndarray):
@@ -207,7 +266,11 @@ def _labelled(signals: object) -> dict[object, neo.AnalogSignal]:
 def planned(
     traces: dict[str, Trace], settings: RepeatSettings, only_templates: str = ""
 ) -> tuple[SearchPlan, dict[str, FloatArray]]:
-    """Return the plan and each trace's samples, or refuse before anything is searched."""
+    """Return the search's plan and each trace's samples, or refuse before anything is searched.
+
+    `traces` are keyed by what the errors call them. The one named in `only_templates` just gives
+    templates, so it needn't be long enough to hold a repeat as well.
+    """
     first, rate = next((name, trace.rate) for name, trace in traces.items())
     with errors_about(first):
         plan = SearchPlan.of(settings, settings.template_duration[0], rate)
@@ -230,6 +293,7 @@ def planned(
 
 @contextmanager
 def errors_about(name: str) -> Iterator[None]:
+    """Put the signal's name in front of any AnalysisError that is raised inside."""
     try:
         yield
     except AnalysisError as error:

@@ -1,12 +1,15 @@
-"""What was found in the membrane potentials."""
+"""Puts the results of the search for repeats into words.
+
+The summary and the report take their findings, facts and methods from here, and a batch's index
+takes its cell. `step` uses two of the descriptions for its preview.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, cast
 
 import pandas as pd
 
-from nwb_isi.declare.columns import FAILED, OK, PASSED, UNKNOWN, Column
+from nwb_isi.declare.columns import FAILED, OK, PASSED, UNKNOWN, Column, Row
 from nwb_isi.declare.report import (
     ALPHA,
     IN_FULL,
@@ -27,37 +30,42 @@ _REPEATS_RANK = Rank(card=Card(100, ("repeats",)), trace_card=Card(10, ("trace",
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield what was found and left out, how it relates to states, and the inclusion checks."""
     if VM_SERIES.name not in results:
         return
     table = results[VM_SERIES.name]
+    yield Finding("Repeats", _summarise_searches(results), _REPEATS_RANK)
+    if lines := first_few(list_skip_reasons(table), 8):
+        yield Finding("Not searched", lines, IN_FULL)
+    if lines := _describe_states(results.get(VM_REPEAT_STATES.name, VM_REPEAT_STATES.frame())):
+        yield Finding("Repeats in states", lines, Rank(fold_order=30))
+    checked = table[table["duration_check"] != UNKNOWN].drop_duplicates("series")
+    if lines := [
+        f"{row['series']}: {describe_inclusion(row)}" for row in checked.to_dict("records")
+    ]:
+        yield Finding("Inclusion", [_describe_failures(checked), *first_few(lines, 12)])
+
+
+def _summarise_searches(results: RunTables) -> list[str]:
+    """Return a line with the totals, and then a line for each of the first searches."""
+    table = results[VM_SERIES.name]
     searched = table[table["status"] == OK]
-    threshold = results.recorded("setting")["threshold"]
-    counts = [_repeats(row, threshold) for row in searched.itertuples()]
-    n_searched = (
-        f"{searched['series'].nunique():,} of {table['series'].nunique():,} series searched"
-    )
     totals = searched.groupby("template_duration", sort=False)["n_repeats"].sum()
-    found = " and ".join(
+    counts = " and ".join(
         f"{counted(int(count), 'repeat')} of {in_ms(duration)}"
         for duration, count in zip(totals.index, totals, strict=True)
     )
-    lines = [
-        f"{n_searched}: {found}." if found else f"{n_searched}.",
-        *first_few(counts, 12),
-    ]
+    headline = f"{searched['series'].nunique():,} of {table['series'].nunique():,} series searched"
+    headline += f": {counts}." if counts else "."
     if searched["n_repeats"].any() and VM_SURROGATE_TESTS.name not in results:
-        lines[0] += " Noise has repeats too: a count alone doesn't show more than chance."
-    yield Finding("Repeats", lines, _REPEATS_RANK)
-    if lines := first_few(reasons(table), 8):
-        yield Finding("Not searched", lines, IN_FULL)
-    if lines := _by_state(results.get(VM_REPEAT_STATES.name, VM_REPEAT_STATES.frame())):
-        yield Finding("Repeats in states", lines, Rank(fold_order=30))
-    checked = table[table["duration_check"] != UNKNOWN].drop_duplicates("series")
-    if lines := [f"{row['series']}: {inclusion(row)}" for row in checked.to_dict("records")]:
-        yield Finding("Inclusion", [_failures(checked), *first_few(lines, 12)])
+        headline += " Noise has repeats too: a count alone doesn't show more than chance."
+    threshold = results.recorded("setting")["threshold"]
+    searches = [_describe_search(row, threshold) for row in searched.to_dict("records")]
+    return [headline, *first_few(searches, 12)]
 
 
 def facts(results: RunTables) -> Iterator[str]:
+    """Yield the number and total duration of the searched series, for the report's heading."""
     if results.has_values(VM_SERIES.name):
         searched = results[VM_SERIES.name].query("status == @OK").drop_duplicates("series")
         series = counted(len(searched), "membrane potential")
@@ -65,23 +73,24 @@ def facts(results: RunTables) -> Iterator[str]:
 
 
 def index_cells(results: RunTables) -> Iterator[tuple[str, str]]:
+    """Yield this file's number of repeats and its verdicts, for the index of a batch."""
     if results.has_values(VM_SERIES.name):
-        found = counted(int(results[VM_SERIES.name]["n_repeats"].sum()), "repeat")
+        n_repeats = counted(int(results[VM_SERIES.name]["n_repeats"].sum()), "repeat")
         verdicts = Counter(results["vm_verdicts"]["verdict"] if "vm_verdicts" in results else ())
-        said = [
+        verdict_texts = [
             text if verdicts.total() == 1 else f"{text} in {n:,}" for text, n in verdicts.items()
         ]
-        yield "repeats", "; ".join([found, *said])
+        yield "repeats", "; ".join([n_repeats, *verdict_texts])
 
 
-def _failures(checked: pd.DataFrame) -> str:
+def _describe_failures(checked: pd.DataFrame) -> str:
     """Say which series fail an inclusion rule, and on what."""
     failed = checked[[f"{column.name}_check" for column in INCLUSION_VALUES]] == FAILED
     if not (n_failing := int(failed.any(axis=1).sum())):
         return "No inclusion rule that could be checked is failed."
     rules = [
         column.name.replace("_", " ")
-        + (f" ({_value(checked.iloc[0], column)})" if len(checked) == 1 else "")
+        + (f" ({_format_value(checked.iloc[0].to_dict(), column)})" if len(checked) == 1 else "")
         for column, is_failed in zip(INCLUSION_VALUES, failed.any(), strict=True)
         if is_failed
     ]
@@ -89,11 +98,12 @@ def _failures(checked: pd.DataFrame) -> str:
     return f"{who} {'fails' if n_failing == 1 else 'fail'} the rules on {', '.join(rules)}."
 
 
-def _value(row: Any, column: Column) -> str:
+def _format_value(row: Row, column: Column) -> str:
     return f"{row[column.name]:,.4g} {column.unit}".rstrip()
 
 
-def _by_state(table: pd.DataFrame) -> list[str]:
+def _describe_states(table: pd.DataFrame) -> list[str]:
+    """Return lines on whether repeats favour a state, from `vm_repeat_states`."""
     if "share_p_value" not in table:
         return []
     rows = table.dropna(subset="share_p_value")
@@ -105,10 +115,10 @@ def _by_state(table: pd.DataFrame) -> list[str]:
         f"{row.series}, {in_ms(row.template_duration)}: {row.repeat_state} covers "
         f"{row.time_share:.0%} of the time and holds {row.repeat_share:.0%} of the repeats "
         f"({p_value(row.share_p_value)})."
-        for row in cast(Any, rows).itertuples()
+        for row in rows.itertuples()
     ]
     return [
-        f"Repeats are more frequent in {', '.join(favoured)} than its share of time would give."
+        f"Repeats are more frequent in {', '.join(favoured)} than its fraction of time would give."
         if favoured
         else "Repeats are not shown to favour any state.",
         *first_few(lines, 9),
@@ -116,45 +126,50 @@ def _by_state(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def reasons(table: pd.DataFrame) -> list[str]:
+def list_skip_reasons(table: pd.DataFrame) -> list[str]:
     """Return each reason for not searching series, with their names."""
     left_out = table.loc[table["status"] != OK, ["series", "status"]].drop_duplicates()
     return by_reason(left_out.itertuples(index=False))
 
 
-def inclusion(row: dict[Any, Any]) -> str:
-    """Return the outcomes of the inclusion rules in a row of `vm_series`."""
-    named: dict[str, list[str]] = {FAILED: [], PASSED: [], UNKNOWN: []}
+def describe_inclusion(row: Row) -> str:
+    """Return a sentence with the outcomes of the inclusion rules in a row of `vm_series`."""
+    rules_by_outcome: dict[str, list[str]] = {FAILED: [], PASSED: [], UNKNOWN: []}
     for column in INCLUSION_VALUES:
         outcome = row[f"{column.name}_check"]
-        value = _value(row, column)
-        named[outcome].append(column.name.replace("_", " ") + f" ({value})" * (outcome == FAILED))
-    parts = [f"{outcome}: {', '.join(rules)}" for outcome, rules in named.items() if rules]
+        rule, value = column.name.replace("_", " "), _format_value(row, column)
+        rules_by_outcome[outcome].append(f"{rule} ({value})" if outcome == FAILED else rule)
+    parts = [
+        f"{outcome}: {', '.join(rules)}" for outcome, rules in rules_by_outcome.items() if rules
+    ]
     return "; ".join(parts) + "."
 
 
-def _repeats(row: Any, threshold: float) -> str:
+def _describe_search(row: Row, threshold: float) -> str:
+    """Return a sentence with the counts of one search, from its row of `vm_series`."""
     stricter = ", ".join(
-        f"{count:,} at {least:g}"
-        for least, count in zip(row.stricter_thresholds, row.stricter_counts, strict=True)
+        f"{count:,} at {min_r:g}"
+        for min_r, count in zip(row["stricter_thresholds"], row["stricter_counts"], strict=True)
     )
+    aside = f" ({stricter})" if stricter and row["n_repeats"] else ""
     return (
-        f"{row.series}: {counted(int(row.n_repeats), 'repeat')} of "
-        f"{counted(int(row.n_templates), 'template')} of {row.template_duration * 1e3:,g} ms, "
-        f"with r of {threshold:g} or more{f' ({stricter})' * bool(stricter and row.n_repeats)}."
+        f"{row['series']}: {counted(int(row['n_repeats']), 'repeat')} of "
+        f"{counted(int(row['n_templates']), 'template')} of {row['template_duration'] * 1e3:,g} "
+        f"ms, with r of {threshold:g} or more{aside}."
     )
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the paragraph for a paper's methods, with the settings of this run."""
     if not results.has_values("vm_series"):
         return
-    s = results.settings
+    settings = results.settings
     searched = results["vm_series"].query("status == 'ok'").drop_duplicates("template_duration")
     yield (
-        f"In the membrane potential, spikes were blanked from {in_ms(s.blank_before)} before to "
-        f"{in_ms(s.blank_after)} after the peak, and traces were downsampled to at most "
-        f"{s.vm_rate:,g} Hz. Templates of {in_ms(*searched['template_duration'])}, overlapping by "
-        f"{in_ms(*searched['overlap'])}, were correlated with the rest of the trace; peaks of "
-        f"r ≥ {s.threshold:g}, at least {s.repeat_separation:g} s apart, were counted as repeats "
-        "(Kolb et al., 2018)."
+        f"In the membrane potential, spikes were blanked from {in_ms(settings.blank_before)} "
+        f"before to {in_ms(settings.blank_after)} after the peak, and traces were downsampled to "
+        f"at most {settings.vm_rate:,g} Hz. Templates of {in_ms(*searched['template_duration'])}, "
+        f"overlapping by {in_ms(*searched['overlap'])}, were correlated with the rest of the "
+        f"trace; peaks of r ≥ {settings.threshold:g}, at least {settings.repeat_separation:g} s "
+        "apart, were counted as repeats (Kolb et al., 2018)."
     )

@@ -1,7 +1,10 @@
-"""The rules by which Kolb et al. chose their recordings."""
+"""Checks a recording against the rules by which Kolb et al. (2018) chose theirs.
+
+`check_inclusion` is the public function. `step` stores the same outcomes in `vm_series`, and skips
+a series that fails only if `--require-inclusion` is given.
+"""
 
 import operator
-from typing import Any
 
 import neo
 import numpy as np
@@ -64,28 +67,45 @@ def check_inclusion(
 ) -> pd.DataFrame:
     """Report whether a recording passes each inclusion rule.
 
-    Rest is the median of the trace. Drift is the range of the medians of its parts of about 30 s.
-    A spike's height is its peak less rest, and the median height is tested.
+    Rest is the median of the trace. Drift is the range of the medians of its parts of about 30 s. A
+    spike's height is its peak less rest, and the median height is tested.
 
     Parameters
     ----------
-    vm, spikes : neo.AnalogSignal, neo.SpikeTrain
-        What `prepare_vm` returns.
+    vm : neo.AnalogSignal
+        The prepared trace, as `prepare_vm` returns it.
+    spikes : neo.SpikeTrain
+        Its spikes, as `prepare_vm` returns them.
     holding_current, access_resistance : quantities.Quantity, optional
-        Unless given, the annotations of these names. An annotated current of 0 counts only from
-        an NWB file: in others it is the digitiser's command, and the amplifier may add its own.
-    min_duration, max_holding_current, max_drift, max_rest : quantities.Quantity
-        The limits of the rules.
-    min_spike_height, max_access_resistance : quantities.Quantity
-        The limits of the rules.
-    burst_spikes, burst_duration : int, quantities.Quantity
-        So many spikes within this time are a burst, of which there may be none.
+        By default the signal's annotations of these names. An annotated current of 0 counts only
+        from an NWB file: in others it is the digitiser's command, and the amplifier may add its
+        own.
+    min_duration : quantities.Quantity, default 300 s
+        The recording must last at least this long.
+    max_holding_current : quantities.Quantity, default 100 pA
+        The holding current, of either sign, must be under this.
+    max_drift : quantities.Quantity, default 5 mV
+        The drift must be under this.
+    max_rest : quantities.Quantity, default -55 mV
+        The resting potential must be below this.
+    min_spike_height : quantities.Quantity, default 50 mV
+        Spikes must rise by more than this from rest.
+    max_access_resistance : quantities.Quantity, default 100 MOhm
+        The access resistance must be under this.
+    burst_spikes : int, default 3
+        This many spikes within `burst_duration` are a burst. There must be no burst.
+    burst_duration : quantities.Quantity, default 15 ms
+        The time within which those spikes are a burst.
 
     Returns
     -------
     pandas.DataFrame
-        A row a rule: `value`, `unit`, `requirement`, and the `outcome`, which is `passed`,
+        A row for each rule: `value`, `unit`, `requirement`, and the `outcome`, which is `passed`,
         `failed` or, where there is no value, `unknown`.
+
+    See Also
+    --------
+    prepare_vm : Make `vm` and `spikes` from a raw signal.
 
     References
     ----------
@@ -93,7 +113,12 @@ def check_inclusion(
 
     Examples
     --------
-    >>> from nwb_isi import prepare_vm
+    A simulated minute that drifts by 12 mV and has no spikes:
+
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi import check_inclusion, prepare_vm
     >>> signal = neo.AnalogSignal(np.linspace(-70, -58, 60_000), "mV", sampling_rate=1 * pq.kHz)
     >>> report = check_inclusion(*prepare_vm(signal))
     >>> report.loc[["drift", "rest", "spike_height"], "outcome"].tolist()
@@ -101,20 +126,22 @@ def check_inclusion(
     """
     settings = InclusionSettings(
         inclusion_duration=seconds(min_duration, "min_duration"),
-        inclusion_holding_current=_one(max_holding_current, "pA", "max_holding_current"),
+        inclusion_holding_current=_to_number(max_holding_current, "pA", "max_holding_current"),
         inclusion_drift=millivolts(max_drift, "max_drift"),
         inclusion_rest=millivolts(max_rest, "max_rest"),
         inclusion_spike_height=millivolts(min_spike_height, "min_spike_height"),
-        inclusion_access_resistance=_one(max_access_resistance, "MOhm", "max_access_resistance"),
+        inclusion_access_resistance=_to_number(
+            max_access_resistance, "MOhm", "max_access_resistance"
+        ),
         inclusion_burst_spikes=burst_spikes,
         inclusion_burst_duration=seconds(burst_duration, "burst_duration"),
     )
-    return inclusion_report(
+    return apply_inclusion_rules(
         loaded(vm), load_train(spikes), settings, holding_current, access_resistance
     )
 
 
-def inclusion_report(
+def apply_inclusion_rules(
     vm: neo.AnalogSignal,
     spikes: neo.SpikeTrain,
     settings: InclusionSettings,
@@ -127,25 +154,31 @@ def inclusion_report(
         holding_current = stated_holding_current(vm.annotations)
     if access_resistance is None:
         access_resistance = vm.annotations.get(keys.ACCESS_RESISTANCE)
-    holding = abs(_one(holding_current, "pA", "holding_current"))
-    access = _one(access_resistance, "MOhm", "access_resistance")
+    holding = abs(_to_number(holding_current, "pA", "holding_current"))
+    access = _to_number(access_resistance, "MOhm", "access_resistance")
     values = trace.read()
-    rest = _median(values)
+    rest = _finite_median(values)
     peaks = in_units(spikes.array_annotations.get("peak_voltage", [] * pq.mV), "mV", "peak_voltage")
     rules = {
         "duration": (round(trace.duration, 9), "s", "at least", settings.inclusion_duration),
         "holding_current": (holding, "pA", "under", settings.inclusion_holding_current),
-        "drift": (_drift(values, trace.duration), "mV", "under", settings.inclusion_drift),
+        "drift": (_measure_drift(values, trace.duration), "mV", "under", settings.inclusion_drift),
         "rest": (rest, "mV", "under", settings.inclusion_rest),
-        "spike_height": (_median(peaks) - rest, "mV", "over", settings.inclusion_spike_height),
+        "spike_height": (
+            _finite_median(peaks) - rest,
+            "mV",
+            "over",
+            settings.inclusion_spike_height,
+        ),
         "access_resistance": (access, "MOhm", "under", settings.inclusion_access_resistance),
-        "bursts": (_n_bursts(in_units(spikes, "s", "spikes"), settings), "", "at most", 0),
+        "bursts": (_count_bursts(in_units(spikes, "s", "spikes"), settings), "", "at most", 0),
     }
-    rows = [_judged(*rule) for rule in rules.values()]
+    rows = [_judge_rule(*rule) for rule in rules.values()]
     return pd.DataFrame(rows, index=pd.Index(list(rules), name="rule"))
 
 
-def _judged(value: float, unit: str, comparison: str, limit: float) -> dict[str, Any]:
+def _judge_rule(value: float, unit: str, comparison: str, limit: float) -> dict[str, float | str]:
+    """Return one rule's row of the report. A value of NaN gives the outcome `unknown`."""
     outcome = PASSED if _COMPARISONS[comparison](value, limit) else FAILED
     return {
         "value": float(value),
@@ -155,24 +188,29 @@ def _judged(value: float, unit: str, comparison: str, limit: float) -> dict[str,
     }
 
 
-def _one(value: pq.Quantity | None, unit: str, name: str) -> float:
+def _to_number(value: pq.Quantity | None, unit: str, name: str) -> float:
+    """Return a single quantity as a number in `unit`, or NaN for None."""
     return np.nan if value is None else scalar(value, unit, name)
 
 
-def _median(values: FloatArray) -> float:
+def _finite_median(values: FloatArray) -> float:
+    """Return the median of the finite values, or NaN if there are none."""
     finite = values[np.isfinite(values)]
     return float(np.median(finite)) if len(finite) else np.nan
 
 
-def _drift(values: FloatArray, duration: float) -> float:
+def _measure_drift(values: FloatArray, duration: float) -> float:
+    """Return the range of the medians of a trace's parts, in mV. `duration` is in seconds."""
     parts = np.array_split(values, max(2, round(duration / _DRIFT_PART_SECONDS)))
-    levels = [level for part in parts if not np.isnan(level := _median(part))]
+    levels = [level for part in parts if not np.isnan(level := _finite_median(part))]
     return max(levels) - min(levels) if len(levels) > 1 else np.nan
 
 
-def _n_bursts(times: FloatArray, settings: InclusionSettings) -> int:
-    """Count the groups of spikes that are close enough. Groups that share a spike are one."""
+def _count_bursts(times: FloatArray, settings: InclusionSettings) -> int:
+    """Count the bursts among spike times in seconds. Bursts with a spike in common are one."""
     times, reach = np.sort(times), settings.inclusion_burst_spikes - 1
-    spans = times[reach:] - times[:-reach]
-    firsts = np.flatnonzero(spans <= settings.inclusion_burst_duration + _ROUNDING_SECONDS)
-    return int(np.count_nonzero(np.diff(firsts, prepend=-np.inf) > reach))
+    durations = times[reach:] - times[:-reach]
+    first_spikes = np.flatnonzero(
+        durations <= settings.inclusion_burst_duration + _ROUNDING_SECONDS
+    )
+    return int(np.count_nonzero(np.diff(first_spikes, prepend=-np.inf) > reach))

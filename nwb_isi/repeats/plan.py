@@ -1,4 +1,7 @@
-"""The settings of one search, in samples."""
+"""Turns the settings of a search from seconds into samples, and refuses what can't be searched.
+
+Every search goes through a `SearchPlan`, which calls the code in `kernel`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,14 +18,18 @@ from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.threads import thread_count
 
 # Any two samples correlate perfectly.
-_SHORTEST_TEMPLATE = 3
+_MIN_TEMPLATE_SAMPLES = 3
 # Longer than any trace, and still an integer for the kernels.
-_FARTHEST = 2**60
+_MAX_SEPARATION = 2**60
 
 
 @dataclass(frozen=True)
 class SearchPlan:
-    """One template length at one sampling rate. A trace and its surrogates share a plan."""
+    """How to search with one template length at one sampling rate, in Hz.
+
+    `length`, the `step` between templates and the `separation` of repeats are in samples. A trace
+    and its surrogates are searched with the same plan.
+    """
 
     rate: float
     length: int
@@ -31,15 +38,16 @@ class SearchPlan:
     threshold: float
     threads: int
     most: int
+    """A search that finds more repeats than this is given up."""
 
     @classmethod
     def of(cls, settings: RepeatSettings, duration: float, rate: float) -> "SearchPlan":
         """Return the plan for one of the settings' durations, rounded to whole samples."""
         length = round(duration * rate)
-        step = length - round(settings.overlap_of(duration) * rate)
-        if length < _SHORTEST_TEMPLATE:
+        step = length - round(settings.get_overlap(duration) * rate)
+        if length < _MIN_TEMPLATE_SAMPLES:
             raise AnalysisError(
-                f"a template of {duration:g} s has under {_SHORTEST_TEMPLATE} samples at "
+                f"a template of {duration:g} s has under {_MIN_TEMPLATE_SAMPLES} samples at "
                 f"{rate:g} Hz. Give a longer one (--template-duration)."
             )
         if step < 1:
@@ -47,13 +55,16 @@ class SearchPlan:
                 f"at {rate:g} Hz the overlap is as long as the template. "
                 "Give a shorter overlap (--overlap)."
             )
-        separation = math.ceil(min(max(settings.repeat_separation * rate - 1e-6, 1), _FARTHEST))
+        separation = math.ceil(
+            min(max(settings.repeat_separation * rate - 1e-6, 1), _MAX_SEPARATION)
+        )
         threads = thread_count(settings.threads)
         return cls(
             rate, length, step, separation, settings.threshold, threads, settings.max_repeats
         )
 
-    def n_templates(self, n_samples: int) -> int:
+    def count_templates(self, n_samples: int) -> int:
+        """Return how many templates fit into a trace of `n_samples`."""
         return len(list_template_starts(n_samples, self.length, self.step))
 
     def require_room(self, n_samples: int) -> None:

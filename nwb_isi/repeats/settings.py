@@ -1,11 +1,14 @@
-"""The settings of spike detection, of the inclusion rules and of the search for repeats."""
+"""The settings of spike detection, of the inclusion rules and of the search for repeats.
+
+Each field becomes a flag of the command and a keyword of `analyse` and `annotate`.
+"""
 
 from dataclasses import dataclass
 
 from nwb_isi.declare.options import Options, option
 from nwb_isi.errors import ArgumentError
 
-_LONGEST_USUAL_OVERLAP = 0.3
+_MAX_DEFAULT_OVERLAP = 0.3  # s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,10 +23,10 @@ class PreparationSettings(Options):
         minimum=0,
     )
     blank_before: float = option(
-        0.0015, "What is blanked before a spike's peak.", unit="s", minimum=0, maximum=1
+        0.0015, "The time blanked before a spike's peak.", unit="s", minimum=0, maximum=1
     )
     blank_after: float = option(
-        0.0045, "What is blanked after a spike's peak.", unit="s", minimum=0, maximum=1
+        0.0045, "The time blanked after a spike's peak.", unit="s", minimum=0, maximum=1
     )
     vm_rate: float = option(
         2000.0, "A faster membrane potential is downsampled to this.", unit="Hz", minimum=10
@@ -43,7 +46,9 @@ class InclusionSettings(Options):
     """The limits of the inclusion rules."""
 
     require_inclusion: bool = option(False, "Don't search a series that fails an inclusion rule.")
-    inclusion_duration: float = option(300.0, "Least duration.", unit="s", minimum=0)
+    inclusion_duration: float = option(
+        300.0, "The series lasts at least this long.", unit="s", minimum=0
+    )
     inclusion_holding_current: float = option(
         100.0, "The holding current, of either sign, is under this.", unit="pA", above=0
     )
@@ -56,7 +61,7 @@ class InclusionSettings(Options):
         100.0, "The access resistance is under this.", unit="MOhm", above=0
     )
     inclusion_burst_spikes: int = option(
-        3, "So many spikes in a short time are a burst.", minimum=2
+        3, "This many spikes in a short time are a burst.", minimum=2
     )
     inclusion_burst_duration: float = option(
         0.015, "The time within which those spikes are a burst.", unit="s", above=0
@@ -77,12 +82,12 @@ class RepeatSettings(Options):
         unit="s",
         minimum=0,
     )
-    threshold: float = option(0.8, "The least correlation of a repeat.", above=0, maximum=1)
+    threshold: float = option(0.8, "The lowest correlation of a repeat.", above=0, maximum=1)
     stricter_thresholds: tuple[float, ...] = option(
         (0.84, 0.86, 0.9), "Repeats are also counted at these correlations.", above=0, maximum=1
     )
     repeat_separation: float = option(
-        0.5, "The least time between two repeats of one template.", unit="s", minimum=0
+        0.5, "The shortest time between two repeats of one template.", unit="s", minimum=0
     )
     min_series_duration: float = option(
         30.0, "A shorter series gives spikes, and is not searched.", unit="s", minimum=0
@@ -90,9 +95,14 @@ class RepeatSettings(Options):
     max_series_duration: float = option(
         14_400.0, "A longer series is not analysed.", unit="s", above=0
     )
-    max_repeats: int = option(20_000_000, "A search that finds more is given up.", minimum=1)
+    max_repeats: int = option(
+        20_000_000, "A search that finds more repeats is given up.", minimum=1
+    )
     stimulus_tolerance: float = option(
-        10.0, "A recorded current that moves by more is a changing stimulus.", unit="pA", minimum=0
+        10.0,
+        "A recorded current that moves by more than this is a changing stimulus.",
+        unit="pA",
+        minimum=0,
     )
     threads: int | None = option(
         None,
@@ -112,14 +122,14 @@ class RepeatSettings(Options):
                 f"{len(durations)}. Give one overlap, or one for each duration."
             )
         for duration in durations:
-            if (overlap := self.overlap_of(duration)) >= duration:
+            if (overlap := self.get_overlap(duration)) >= duration:
                 raise ArgumentError(
                     f"The overlap of {overlap:g} s is as long as the template of {duration:g} s, "
                     "or longer. Give a shorter overlap (--overlap)."
                 )
 
-    def overlap_of(self, duration: float) -> float:
-        """Return the overlap that goes with one of the template durations."""
+    def get_overlap(self, duration: float) -> float:
+        """Return the overlap that goes with one of the template durations, both in seconds."""
         if not self.overlap:
-            return min(duration / 3, _LONGEST_USUAL_OVERLAP)
+            return min(duration / 3, _MAX_DEFAULT_OVERLAP)
         return self.overlap[self.template_duration.index(duration) % len(self.overlap)]

@@ -1,4 +1,9 @@
-"""The step of the repeats."""
+"""Runs the search for repeats as a step of the pipeline.
+
+The pipeline calls `per_series` for each series that `spikes` has surveyed, and then `run` once.
+Each search stays in the series' `memo` for the surrogates and the traits. `preview` says what would
+be searched, without searching.
+"""
 
 from dataclasses import replace
 
@@ -15,10 +20,10 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.recording.epochs import stretches_by_label
 from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.repeats.by_state import repeats_by_state
-from nwb_isi.repeats.finding import repeat_times
-from nwb_isi.repeats.findings import inclusion, reasons
-from nwb_isi.repeats.inclusion import inclusion_report
-from nwb_isi.repeats.periodic import periodic_events
+from nwb_isi.repeats.finding import tabulate_repeats
+from nwb_isi.repeats.findings import describe_inclusion, list_skip_reasons
+from nwb_isi.repeats.inclusion import apply_inclusion_rules
+from nwb_isi.repeats.periodic import describe_periodic_events
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.settings import InclusionSettings, RepeatSettings
 from nwb_isi.repeats.surrogates.nulls import SEARCHES, Null, Searched
@@ -44,36 +49,40 @@ def per_series(series: Series, inputs: Inputs[RepeatSettings]) -> Outputs:
     nulls: dict[str, Null] = {}
     yield VM_REPEATS, VM_REPEATS.frame()
     for duration in inputs.settings.template_duration:
-        row = _described(series) | checks | {"template_duration": duration}
+        row = _describe_series(series) | checks | {"template_duration": duration}
         searched = searches[duration] = skip_reason or _search(inputs, series, duration, nulls)
         if isinstance(searched, str):
             yield VM_SERIES, row | {"status": searched}
             continue
         yield VM_SERIES, row | _count_repeats(searched)
         yield VM_REPEATS, searched.repeats.assign(**searched.key)
-        yield from _by_state(inputs, searched)
+        yield from _count_by_state(inputs, searched)
     if not skip_reason:
-        yield VM_OVERVIEWS, _overview(series.vm)
+        yield VM_OVERVIEWS, _tabulate_overview(series.vm)
 
 
 def run(inputs: Inputs[RepeatSettings]) -> Outputs:
     """Warn of the stimuli and periodic events that could have made the repeats."""
     rows = inputs.tables[VM_SERIES.name].set_index("series")
-    yield from _stimulus_warnings(dict(rows["stimulus_change"].items()))
+    yield from _warn_of_stimuli(dict(rows["stimulus_change"].items()))
     for name, message in dict(rows.get("periodic_events", {}).items()).items():
         if message:
             yield Note("warning", name, message)
 
 
 def explain_nothing(inputs: Inputs[RepeatSettings]) -> NothingFound | None:
-    """Give each series' reason for not being searched, unless one is or may still be."""
+    """Return why no series was searched, or None if one was or still may be."""
     if (searched := inputs.tables.get(VM_SERIES.name)) is not None:
-        return None if (searched["status"] == OK).any() else NothingFound(reasons(searched))
+        return (
+            None if (searched["status"] == OK).any() else NothingFound(list_skip_reasons(searched))
+        )
     if "repeats" in inputs.wanted and any(not series.skip_reason for series in inputs.series):
         return None
-    problems = {one.name: one.problem for one in inputs.recording.channels if one.problem}
-    problems |= {series.name: series.skip_reason or _NOT_ASKED for series in inputs.series}
-    return NothingFound(by_reason(problems.items()))
+    reasons = {
+        channel.name: channel.problem for channel in inputs.recording.channels if channel.problem
+    }
+    reasons |= {series.name: series.skip_reason or _NOT_ASKED for series in inputs.series}
+    return NothingFound(by_reason(reasons.items()))
 
 
 def _check_series(series: Series, inputs: Inputs[RepeatSettings]) -> tuple[Row, str]:
@@ -81,7 +90,7 @@ def _check_series(series: Series, inputs: Inputs[RepeatSettings]) -> tuple[Row, 
     if series.skip_reason:
         return {}, series.skip_reason
     vm, rules = series.vm, inputs.settings_of(InclusionSettings)
-    report = inclusion_report(vm, series.spikes, rules)
+    report = apply_inclusion_rules(vm, series.spikes, rules)
     failed = report.index[report["outcome"] == FAILED]
     skip_reason = ""
     if rules.require_inclusion and len(failed):
@@ -90,13 +99,17 @@ def _check_series(series: Series, inputs: Inputs[RepeatSettings]) -> tuple[Row, 
     row: Row = {
         "rate": rate,
         "stimulus_change": series.find_stimulus_change(),
-        "periodic_events": periodic_events(series.spikes.magnitude, vm.magnitude[:, 0], rate),
+        "periodic_events": describe_periodic_events(
+            series.spikes.magnitude, vm.magnitude[:, 0], rate
+        ),
     }
     outcomes = report["outcome"].add_suffix("_check")
     return row | report["value"].to_dict() | outcomes.to_dict(), skip_reason
 
 
-def _plan_for(inputs: Inputs[RepeatSettings], vm: neo.AnalogSignal, duration: float) -> SearchPlan:
+def _plan_search(
+    inputs: Inputs[RepeatSettings], vm: neo.AnalogSignal, duration: float
+) -> SearchPlan:
     """Return the plan of one search, or raise AnalysisError with the reason against it."""
     plan = SearchPlan.of(inputs.settings, duration, Trace.of(vm, "vm").rate)
     plan.require_room(len(vm))
@@ -104,22 +117,24 @@ def _plan_for(inputs: Inputs[RepeatSettings], vm: neo.AnalogSignal, duration: fl
     return plan
 
 
-def _stimulus_warnings(changes: dict[str, str]) -> Outputs:
-    """Warn once for each kind of evidence. `changes` has that of each series, or ""."""
+def _warn_of_stimuli(changes: dict[str, str]) -> Outputs:
+    """Warn once for each kind of evidence. `changes` has each series' evidence, if any."""
     for change in filter(None, dict.fromkeys(changes.values())):
-        names = first_few([name for name, own in changes.items() if own == change], 4)
+        names = first_few([name for name, evidence in changes.items() if evidence == change], 4)
         message = f"{change} during the series, and a repeated stimulus makes repeats."
         yield Note("warning", ", ".join(names), message)
 
 
-def _overview(vm: neo.AnalogSignal) -> pd.DataFrame:
+def _tabulate_overview(vm: neo.AnalogSignal) -> pd.DataFrame:
+    """Return the series' row of `vm_overviews`, from which figures can draw the whole trace."""
     trace = Trace.of(vm, "vm")
-    minima, maxima = trace.outline(_OVERVIEW_BINS)
+    minima, maxima = trace.compute_outline(_OVERVIEW_BINS)
     bounds = {"start_time": trace.t_start, "stop_time": trace.t_start + trace.duration}
     return VM_OVERVIEWS.frame([bounds | {"series": vm.name, "minima": minima, "maxima": maxima}])
 
 
-def _described(series: Series) -> Row:
+def _describe_series(series: Series) -> Row:
+    """Return the columns of `vm_series` that a series has even if it is not searched."""
     channel = series.channel
     return {
         "series": channel.name,
@@ -138,11 +153,11 @@ def _search(
     vm = series.vm
     progress = inputs.progress(f"Repeats of {duration:g} s in {vm.name}")
     try:
-        plan = _plan_for(inputs, vm, duration)
+        plan = _plan_search(inputs, vm, duration)
         matches = plan.search(vm.magnitude[:, 0], progress=progress)
     except AnalysisError as error:
         return str(error)
-    repeats = repeat_times(matches, plan, Trace.of(vm, "vm"))
+    repeats = tabulate_repeats(matches, plan, Trace.of(vm, "vm"))
     stricter = sorted(r for r in set(inputs.settings.stricter_thresholds) if r > plan.threshold)
     return Searched(vm, series.spikes, duration, plan, repeats, nulls, tuple(stricter))
 
@@ -153,22 +168,22 @@ def _count_repeats(searched: Searched) -> Row:
     return {
         "status": OK,
         "overlap": (plan.length - plan.step) / plan.rate,
-        "n_templates": plan.n_templates(len(searched.vm)),
+        "n_templates": plan.count_templates(len(searched.vm)),
         "n_repeats": len(searched.repeats),
         "stricter_thresholds": searched.stricter,
         "stricter_counts": searched.tally(searched.repeats["correlation"].to_numpy())[1:],
     }
 
 
-def _by_state(inputs: Inputs[RepeatSettings], searched: Searched) -> Outputs:
-    """Return the counts for the states asked for, and for those found in the LFP."""
+def _count_by_state(inputs: Inputs[RepeatSettings], searched: Searched) -> Outputs:
+    """Yield the repeats' counts in the states that were asked for or found in the LFP."""
     states = stretches_by_label(
-        [epoch for found in inputs.found_states.values() for epoch in found]
+        [epoch for detected in inputs.found_states.values() for epoch in detected]
     )
-    for name, stretches in stretches_by_label(inputs.states).items():
-        if name in states and not np.array_equal(states[name], stretches):
+    for name, epochs in stretches_by_label(inputs.states).items():
+        if name in states and not np.array_equal(states[name], epochs):
             states[f"{name} (LFP)"] = states[name]
-        states[name] = stretches
+        states[name] = epochs
     start, rate = seconds(searched.vm.t_start, "t_start"), searched.plan.rate
     counts = repeats_by_state(
         searched.repeats,
@@ -183,32 +198,33 @@ def _by_state(inputs: Inputs[RepeatSettings], searched: Searched) -> Outputs:
 
 
 def preview(inputs: Inputs[RepeatSettings]) -> Outputs:
+    """Yield which series would be searched and how, with their checks and warnings."""
     # A channel's own problem is listed with the signals.
     potentials = [series for series in inputs.series if not series.channel.problem]
-    obstacles = [(series.name, series.skip_reason) for series in potentials if series.skip_reason]
+    skipped = [(series.name, series.skip_reason) for series in potentials if series.skip_reason]
     searches, checks, changes = [], [], {}
     # Copies, so that each prepared trace is let go before the next is made.
     for series in (replace(series) for series in potentials if not series.skip_reason):
         name, (row, skip_reason) = series.name, _check_series(series, inputs)
-        checks.append(f"{name}: {inclusion(row)}")
+        checks.append(f"{name}: {describe_inclusion(row)}")
         changes[name] = row["stimulus_change"]
         if row["periodic_events"]:
             yield Note("warning", name, row["periodic_events"])
         if skip_reason:
-            obstacles.append((name, skip_reason))
+            skipped.append((name, skip_reason))
             continue
         for duration in inputs.settings.template_duration:
             try:
-                plan = _plan_for(inputs, series.vm, duration)
+                plan = _plan_search(inputs, series.vm, duration)
             except AnalysisError as error:
-                obstacles.append((name, str(error)))
+                skipped.append((name, str(error)))
                 continue
             searches.append(
                 f"{name}: would be searched at {plan.rate:,g} Hz with "
-                f"{counted(plan.n_templates(len(series.vm)), 'template')} of {in_ms(duration)}."
+                f"{counted(plan.count_templates(len(series.vm)), 'template')} of {in_ms(duration)}."
             )
-    yield from _stimulus_warnings(changes)
-    left_out = [f"Would not be searched: {reason}" for reason in by_reason(obstacles)]
+    yield from _warn_of_stimuli(changes)
+    left_out = [f"Would not be searched: {reason}" for reason in by_reason(skipped)]
     if potentials:
         yield Finding("Repeats", first_few(searches, 12) + first_few(left_out, 8))
     if checks:

@@ -1,4 +1,8 @@
-"""Tells whether a stimulus changes during a series. A repeated stimulus makes repeats."""
+"""Tells whether the file holds a stimulus that changes during a series.
+
+A repeated stimulus makes repeats, so `step` warns of one. `periodic` looks for the signs of a
+stimulus that the file doesn't hold.
+"""
 
 from collections.abc import Sequence
 
@@ -7,68 +11,88 @@ import numpy as np
 from nwb_isi.errors import InputError
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import CURRENT, STIMULUS, Channel, factor_to
-from nwb_isi.repeats.trace import PIECE
+from nwb_isi.repeats.trace import CHUNK_SAMPLES
 
 # A recorded current is averaged over this time, so that its noise doesn't pass for a stimulus.
 _SMOOTHING_SECONDS = 0.01
 
 
-def stimulus_change(series: Channel, channels: Sequence[Channel], tolerance: float) -> str:
-    """Return the evidence of a change, or "". `tolerance` is for recorded currents, in pA."""
+def describe_stimulus_change(series: Channel, channels: Sequence[Channel], tolerance: float) -> str:
+    """Return the evidence that a stimulus changes during the series, or an empty string.
+
+    `channels` are all those of the recording. A command must not change at all, and a recorded
+    current may move by `tolerance` pA.
+    """
     if series.signal.annotations.get(keys.STIMULUS_VARIES):
         return "the file's protocol changes the command"
-    for other in channels:
-        if not _goes_with(series, other):
+    for stimulus in channels:
+        if not _is_stimulus_of(series, stimulus):
             continue
         try:
-            if other.kind == STIMULUS and other.problem:
-                return f"the stimulus {other.name} can't be timed, and may change"
-            if _changes(other, series, tolerance):
-                return f"the {other.kind} {other.name} changes"
+            if stimulus.kind == STIMULUS and stimulus.problem:
+                return f"the stimulus {stimulus.name} can't be timed, and may change"
+            if _is_changing(stimulus, series, tolerance):
+                return f"the {stimulus.kind} {stimulus.name} changes"
         except InputError:
-            return f"the {other.kind} {other.name} can't be read, and may change"
+            return f"the {stimulus.kind} {stimulus.name} can't be read, and may change"
     return ""
 
 
-def _goes_with(series: Channel, other: Channel) -> bool:
-    if other.kind not in (STIMULUS, CURRENT) or other.signal.segment is not series.signal.segment:
+def _is_stimulus_of(series: Channel, stimulus: Channel) -> bool:
+    """Return whether the channel is a command or a current that may act on this series."""
+    if (
+        stimulus.kind not in (STIMULUS, CURRENT)
+        or stimulus.signal.segment is not series.signal.segment
+    ):
         return False
-    stated = other.signal.annotations
-    if _is_tied(series, other):
+    if _is_linked(series, stimulus):
         return True
-    if stated.get(keys.NWB_PATH, "").startswith("/stimulus/templates/"):
+    if _is_stimulus_template(stimulus):
         return False
     # The sweeps of an NWB file share a segment, and may all start at 0.
-    sweeps = {one.signal.annotations.get(keys.SWEEP_NUMBER) for one in (series, other)} - {None}
+    sweeps = {
+        channel.signal.annotations.get(keys.SWEEP_NUMBER) for channel in (series, stimulus)
+    } - {None}
     if len(sweeps) > 1:
         return False
-    if other.kind == STIMULUS or keys.NWB_PATH in other.signal.annotations:
-        is_twin = (other.t_start, other.duration) == (series.t_start, series.duration)
-        is_for_all = keys.FOR_ALL_CELLS in stated
-        return other.source == series.source or is_for_all or (other.kind == CURRENT and is_twin)
+    if stimulus.kind == STIMULUS or keys.NWB_PATH in stimulus.signal.annotations:
+        has_same_times = (stimulus.t_start, stimulus.duration) == (series.t_start, series.duration)
+        is_for_all = keys.FOR_ALL_CELLS in stimulus.signal.annotations
+        return (
+            stimulus.source == series.source
+            or is_for_all
+            or (stimulus.kind == CURRENT and has_same_times)
+        )
     return True
 
 
-def _is_tied(series: Channel, other: Channel) -> bool:
-    responses = other.signal.annotations.get(keys.STIMULUS_OF, ())
+def _is_stimulus_template(channel: Channel) -> bool:
+    """Return whether the channel is an NWB stimulus template, which has no time of its own."""
+    return channel.signal.annotations.get(keys.NWB_PATH, "").startswith("/stimulus/templates/")
+
+
+def _is_linked(series: Channel, stimulus: Channel) -> bool:
+    """Return whether the file names the series as a response to this stimulus."""
+    responses = stimulus.signal.annotations.get(keys.STIMULUS_OF, ())
     return series.signal.annotations.get(keys.NWB_PATH) in responses
 
 
-def _changes(other: Channel, series: Channel, tolerance: float) -> bool:
-    first = round((series.t_start - other.t_start) * other.rate)
-    last = first + round(series.duration * other.rate)
-    is_template = other.signal.annotations.get(keys.NWB_PATH, "").startswith("/stimulus/templates/")
-    if _is_tied(series, other) and (is_template or last <= 0 or first >= other.n_samples):
-        first, last = 0, other.n_samples  # It has a clock of its own.
-    start, stop = max(first, 0), min(last, other.n_samples)
-    is_command = other.kind == STIMULUS
-    block = 1 if is_command else max(round(_SMOOTHING_SECONDS * other.rate), 1)
-    limit = 0.0 if is_command else tolerance / (factor_to(other.signal, "pA") or 1.0)
+def _is_changing(stimulus: Channel, series: Channel, tolerance: float) -> bool:
+    """Return whether a command or a current changes while the series lasts."""
+    first = round((series.t_start - stimulus.t_start) * stimulus.rate)
+    last = first + round(series.duration * stimulus.rate)
+    is_template = _is_stimulus_template(stimulus)
+    if _is_linked(series, stimulus) and (is_template or last <= 0 or first >= stimulus.n_samples):
+        first, last = 0, stimulus.n_samples  # It has a clock of its own.
+    start, stop = max(first, 0), min(last, stimulus.n_samples)
+    is_command = stimulus.kind == STIMULUS
+    block = 1 if is_command else max(round(_SMOOTHING_SECONDS * stimulus.rate), 1)
+    limit = 0.0 if is_command else tolerance / (factor_to(stimulus.signal, "pA") or 1.0)
     # A command that covers only part of the series is off for the rest.
     is_partial = is_command and (last - first) - (stop - start) > 1
     lowest, highest = (0.0, 0.0) if is_partial else (np.inf, -np.inf)
-    for at in range(start, stop, PIECE):
-        values = other.samples(at, min(at + PIECE, stop))
+    for chunk_start in range(start, stop, CHUNK_SAMPLES):
+        values = stimulus.samples(chunk_start, min(chunk_start + CHUNK_SAMPLES, stop))
         means = values[: len(values) // block * block].reshape(-1, block).mean(1, dtype=np.float64)
         lowest = np.fmin.reduce(means, initial=lowest)
         highest = np.fmax.reduce(means, initial=highest)

@@ -1,4 +1,7 @@
-"""The tables of intracellular series, their spikes and their repeats."""
+"""Declares the tables of intracellular series, their spikes and their repeats.
+
+`step` and `spikes.step` fill them. The descriptions are part of the released ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import UNIT, UNIT_NAME, Column, Table
 
@@ -36,6 +39,7 @@ INCLUSION_VALUES = (
     Column("access_resistance", "float", "The bridge balance, where stated.", "MOhm"),
     Column("bursts", "float", "The number of bursts."),
 )
+"""What each inclusion rule measures. In `vm_series`, a column with its outcome follows each."""
 
 VM_SERIES = Table(
     "vm_series",

@@ -1,8 +1,11 @@
-"""A membrane potential as plain numbers, read a piece at a time."""
+"""Holds a membrane potential as plain numbers, which can be read a chunk at a time.
+
+A `Trace` stands between a Neo signal, or a channel that is still in its file, and the code that
+works on samples: detection, downsampling, the search, the surrogates and the figures.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import neo
 import numpy as np
@@ -14,7 +17,8 @@ from nwb_isi.recording import keys
 from nwb_isi.recording.stated_time import Samples
 from nwb_isi.recording.trains import loaded
 
-PIECE = 1 << 20
+CHUNK_SAMPLES = 1 << 20
+"""The number of samples that are read at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +26,23 @@ class Trace:
     """Evenly spaced samples, with their rate in hertz and their start in seconds."""
 
     stored: Samples
-    """In their own unit."""
+    """Reads the samples from a start to a stop, in the unit that they are stored in."""
     to_millivolts: float
+    """The factor from that unit to mV."""
     n_samples: int
     rate: float
     t_start: float
 
     @classmethod
-    def of(cls, signal: Any, name: str) -> "Trace":
-        """Return the trace of a signal with one channel of voltage. `name` is for the errors."""
+    def of(cls, signal: object, name: str) -> "Trace":
+        """Return the trace of a Neo signal with one channel of voltage, and refuse anything else.
+
+        `name` is what the errors call the argument.
+        """
         signal = loaded(signal)
         if isinstance(signal, neo.IrregularlySampledSignal):
             raise ArgumentError(
-                f"{name} has irregular timestamps. Pass an evenly sampled stretch of it as a "
+                f"{name} has irregular timestamps. Pass an evenly sampled part of it as a "
                 "neo.AnalogSignal."
             )
         if not isinstance(signal, neo.AnalogSignal):
@@ -42,8 +50,8 @@ class Trace:
                 f"{name} is a {type(signal).__name__}. Pass one sweep, such as "
                 "neo.AnalogSignal(values, units='mV', sampling_rate=10 * pq.kHz)."
             )
-        if problem := signal.annotations.get(keys.SIGNAL_PROBLEM):
-            raise AnalysisError(f"{signal.name or name}: {problem}")
+        if reason := signal.annotations.get(keys.SIGNAL_PROBLEM):
+            raise AnalysisError(f"{signal.name or name}: {reason}")
         if signal.shape[1] != 1:
             raise ArgumentError(f"{name} has {signal.shape[1]} channels. Pass one: {name}[:, 0].")
         try:
@@ -61,11 +69,12 @@ class Trace:
 
     @property
     def duration(self) -> float:
+        """The length of the trace in seconds."""
         return self.n_samples / self.rate
 
-    def times(self, positions: np.ndarray) -> FloatArray:
-        """Return the times of samples on the recording's clock."""
-        return self.t_start + positions / self.rate
+    def times(self, indices: np.ndarray) -> FloatArray:
+        """Return the times of sample indices, in seconds on the recording's clock."""
+        return self.t_start + indices / self.rate
 
     def read(self, start: int = 0, stop: int | None = None) -> FloatArray:
         """Return a copy of the samples in millivolts, with NaN for any that is not finite."""
@@ -74,14 +83,18 @@ class Trace:
         values[np.isinf(values)] = np.nan
         return values
 
-    def pieces(self, margin: int) -> Iterator[tuple[int, slice, FloatArray]]:
-        """Yield each piece with its margins: where they start, the piece's place, the samples."""
-        for start in range(0, self.n_samples, PIECE):
-            first, stop = max(start - margin, 0), min(start + PIECE, self.n_samples)
+    def read_chunks(self, margin: int) -> Iterator[tuple[int, slice, FloatArray]]:
+        """Yield the trace in chunks, each with up to `margin` more samples on both sides.
+
+        Each item is the index of the first sample read, the slice of the samples that is the chunk
+        itself, and the samples in mV.
+        """
+        for start in range(0, self.n_samples, CHUNK_SAMPLES):
+            first, stop = max(start - margin, 0), min(start + CHUNK_SAMPLES, self.n_samples)
             yield first, slice(start - first, stop - first), self.read(first, stop + margin)
 
-    def outline(self, n_bins: int) -> tuple[FloatArray, FloatArray]:
-        """Return the lowest and the highest value in each of up to so many equal bins."""
+    def compute_outline(self, n_bins: int) -> tuple[FloatArray, FloatArray]:
+        """Return the lowest and the highest voltage in each of up to `n_bins` equal bins."""
         values, n_bins = self.read(), min(n_bins, self.n_samples)
         starts = np.arange(n_bins) * self.n_samples // n_bins
         return np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
@@ -89,9 +102,9 @@ class Trace:
 
 def bridged(values: FloatArray) -> FloatArray:
     """Return a copy of the trace with straight lines across its blanks."""
-    blank = np.isnan(values)
+    is_blank = np.isnan(values)
     filled = values.copy()
-    if blank.any() and not blank.all():
-        rims = np.flatnonzero(~blank & (np.roll(blank, 1) | np.roll(blank, -1)))
-        filled[blank] = np.interp(np.flatnonzero(blank), rims, values[rims])
+    if is_blank.any() and not is_blank.all():
+        beside_blanks = np.flatnonzero(~is_blank & (np.roll(is_blank, 1) | np.roll(is_blank, -1)))
+        filled[is_blank] = np.interp(np.flatnonzero(is_blank), beside_blanks, values[beside_blanks])
     return filled

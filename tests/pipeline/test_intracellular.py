@@ -11,7 +11,7 @@ from pynwb import TimeSeries
 from pynwb.icephys import CurrentClampSeries, CurrentClampStimulusSeries
 
 import nwb_isi
-from nwb_isi.repeats.periodic import periodic_events
+from nwb_isi.repeats.periodic import describe_periodic_events
 from nwb_isi.simulate import membrane_potential
 from tests.neo_objects import signal_of
 from tests.nwb_files import save, session
@@ -136,16 +136,18 @@ def test_bursts_and_pulses_on_a_fixed_period_get_a_warning():
     rng = np.random.default_rng(0)
     quiet = rng.normal(-65, 0.3, 100_000)
     bursts = np.add.outer(90 * np.array([0, 1, 2, 3, 6, 7, 8]), [0, 0.05, 0.4]).ravel()
-    assert "in bursts 90.0 s apart" in periodic_events(bursts + rng.normal(0, 0.01, 21), quiet, 1e3)
+    assert "in bursts 90.0 s apart" in describe_periodic_events(
+        bursts + rng.normal(0, 0.01, 21), quiet, 1e3
+    )
     evoked = np.add.outer(10.0 * np.arange(12), [0, 0.01, 0.02, 0.03]).ravel()
     among = np.sort(np.append(evoked, rng.uniform(0, 120, 100)))
-    assert "10.0 s apart" in periodic_events(among, quiet, 1e3)
+    assert "10.0 s apart" in describe_periodic_events(among, quiet, 1e3)
     pulsed = quiet - 5 * (np.arange(100_000) % 5_000 > 4_700)
-    assert "5.00 s apart" in periodic_events(np.empty(0), pulsed, 1e3)
+    assert "5.00 s apart" in describe_periodic_events(np.empty(0), pulsed, 1e3)
 
 
 @pytest.mark.parametrize("shape", [0.3, 1, 10, 400])
 def test_a_cell_that_keeps_its_own_time_gets_no_warning_of_a_period(shape):
     rng = np.random.default_rng(0)
     trains = rng.gamma(shape, 1 / shape, (200, 40)).cumsum(axis=1)
-    assert not any(periodic_events(train, rng.normal(size=1000), 1e3) for train in trains)
+    assert not any(describe_periodic_events(train, rng.normal(size=1000), 1e3) for train in trains)

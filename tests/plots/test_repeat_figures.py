@@ -44,7 +44,7 @@ def tables():
         },
     }
     search = {"series": "$x^$", "template_duration": 0.9}
-    return {name: pd.DataFrame(own | search) for name, own in columns.items()}
+    return {name: pd.DataFrame(table | search) for name, table in columns.items()}
 
 
 def test_traces_are_centred_and_keep_their_gaps(tables, ax):
@@ -69,8 +69,8 @@ def test_each_kind_of_surrogate_has_its_own_real_count_and_verdict(tables, ax):
 
 
 def test_precision_is_drawn_in_milliseconds_with_both_controls(tables, ax):
-    drawn = [one.get_data() for one in plots.plot_spike_precision(tables, ax=ax).patches]
-    assert [one.values.tolist() for one in drawn] == [[9, 2], [0.5, 0.4], [1, 1.5]]
+    drawn = [patch.get_data() for patch in plots.plot_spike_precision(tables, ax=ax).patches]
+    assert [steps.values.tolist() for steps in drawn] == [[9, 2], [0.5, 0.4], [1, 1.5]]
     assert drawn[0].edges.tolist() == [0, 1, 2]
     assert ax.get_legend_handles_labels()[1] == ["real", "shifted (p = 0.01)", "jittered"]
 
@@ -118,7 +118,9 @@ def test_pairs_are_chosen_by_rank_or_by_their_spikes(search, ax):
         own = values[first : first + 900]
         np.testing.assert_allclose(line.get_ydata(), own - own.mean())
     ax = plots.plot_pairs(search, spiking=True, ax=Figure().subplots())
-    assert [one.get_offsets()[0, 0] for one in ax.collections[:2]] == pytest.approx([300, 302])
+    assert [points.get_offsets()[0, 0] for points in ax.collections[:2]] == pytest.approx(
+        [300, 302]
+    )
     with pytest.raises(ArgumentError, match="from 1 to 2"):
         plots.plot_pairs(search, ranks=[3], ax=ax)
 
@@ -156,5 +158,5 @@ def test_voltages_and_spectra_of_white_noise_have_their_closed_forms(ax):
 
 def test_surrogate_ratios_are_over_each_kinds_own_real_count(tables, ax):
     plots.plot_surrogate_ratios({"a": tables, "b": tables}, ax=ax)
-    drawn = [one.get_offsets()[:, 0].tolist() for one in ax.collections]
+    drawn = [points.get_offsets()[:, 0].tolist() for points in ax.collections]
     assert drawn == [[0, 3 / 900] * 2, [7 / 400] * 2]

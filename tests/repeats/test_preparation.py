@@ -65,8 +65,8 @@ def test_nan_stays_blank_and_spreads_no_further():
 
 
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
-@pytest.mark.parametrize("piece", [7, 1_000])
-def test_the_size_of_the_pieces_does_not_matter(monkeypatch, piece):
+@pytest.mark.parametrize("chunk", [7, 1_000])
+def test_the_size_of_the_chunks_does_not_matter(monkeypatch, chunk):
     rng = np.random.default_rng(0)
     values = rng.normal(-65, 0.5, 6_000)
     peaks = np.arange(100, 5_000, 333)
@@ -75,7 +75,7 @@ def test_the_size_of_the_pieces_does_not_matter(monkeypatch, piece):
     values[0], values[5_200:5_400], values[5_800:] = 10, 0, -30
     whole, _ = prepare_vm(as_vm(values, rate=5_000))
     for module in (trace, downsampling, spike_shapes):
-        monkeypatch.setattr(module, "PIECE", piece)
+        monkeypatch.setattr(module, "CHUNK_SAMPLES", chunk)
     vm, spikes = prepare_vm(as_vm(values, rate=5_000))
     np.testing.assert_allclose(spikes.magnitude, peaks / 5_000)
     np.testing.assert_allclose(

@@ -1,13 +1,19 @@
-"""What the figures of repeats take: a run's tables, those of several, or the signals themselves."""
+"""Brings whatever a figure of repeats is given into one form, and finds the rows to draw.
 
-from collections.abc import Mapping
+A figure takes the tables of one run, those of several runs, or the signals themselves. The
+converters here, which `figure_of` calls, make tables of the last two. Signals travel among those
+tables as a `Given`, under the key "given". The figures of surrogates and traits use this too.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import neo
 import numpy as np
 import pandas as pd
 
+from nwb_isi.aliases import Signal, Train
 from nwb_isi.arguments import as_table, in_units, wrong_kind
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK
@@ -20,10 +26,20 @@ from nwb_isi.repeats.finding import find_repeats
 from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.repeats.trace import Trace
 
-UNNAMED = {"series": "vm", "template_duration": 0.0}
+RepeatInputs: TypeAlias = (
+    Tables
+    | Signal
+    | Mapping[str, Signal]
+    | pd.DataFrame
+    | tuple[Signal | Mapping[str, Signal] | Train | pd.DataFrame, ...]
+)
+"""A run's results, or signals, spikes and the table of `find_repeats` in their place."""
 
-_MOST_SEARCHES = 3
-_GIVE = (
+UNNAMED = {"series": "vm", "template_duration": 0.0}
+"""Stands for the series and the template duration where the input names neither."""
+
+_MAX_SEARCHES = 3
+_REMEDY = (
     "Give the results, as load_results(path) returns them, or a prepared trace, or a tuple of that "
     "with its spikes or its repeats."
 )
@@ -31,22 +47,38 @@ _GIVE = (
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """Signals by name, and the spikes of the first."""
+    """The signals that a user passed in place of results, by name, and the spikes of the first."""
 
     traces: dict[str, Trace]
     spikes: neo.SpikeTrain | None
 
     @property
     def trace(self) -> Trace:
+        """The first trace, to which the spikes and the repeats belong."""
         return next(iter(self.traces.values()))
 
 
-def of_signals(value: Any, *, search: bool = False) -> Tables:
+def of_signals(value: object, *, search: bool = False) -> Tables:
     """Return tables for a signal, a dict of them, a table of repeats, or a tuple of these.
 
-    With `search`, repeats that are not given are sought with the default settings.
+    A tuple may also hold the spikes. With `search`, repeats that are not given are sought with the
+    default settings.
     """
-    signals: dict[Any, Any] = {}
+    signals, spikes, repeats = _sort_inputs(value)
+    traces = {str(name): Trace.of(signal, str(name)) for name, signal in signals.items()}
+    if search and repeats is None:
+        repeats = find_repeats(next(iter(signals.values())))
+    if search and repeats is not None and repeats.empty:
+        raise AnalysisError("There is nothing to draw: the search found no repeats.")
+    tables = _tabulate_search(traces, repeats)
+    return {"given": Given(traces, spikes), **tables} if traces else tables
+
+
+def _sort_inputs(
+    value: object,
+) -> tuple[dict[object, neo.AnalogSignal], neo.SpikeTrain | None, pd.DataFrame | None]:
+    """Tell the signals, the spikes and the repeats apart by their types, in whatever order."""
+    signals: dict[object, neo.AnalogSignal] = {}
     spikes = repeats = None
     for part in map(loaded, value if isinstance(value, tuple) else (value,)):
         if isinstance(part, pd.DataFrame):
@@ -56,41 +88,48 @@ def of_signals(value: Any, *, search: bool = False) -> Tables:
             spikes = part
         elif isinstance(part, neo.AnalogSignal) and not signals:
             signals = {part.name or "vm": part}
-        elif _holds_signals(part) and not signals:
+        elif _is_signal_mapping(part) and not signals:
             signals = dict(part)
         else:
-            raise wrong_kind(part, "results", _GIVE)
+            raise wrong_kind(part, "results", _REMEDY)
     if not signals and repeats is None:
-        raise wrong_kind(value, "results", _GIVE)
-    traces = {str(name): Trace.of(signal, str(name)) for name, signal in signals.items()}
-    if search and repeats is None:
-        repeats = find_repeats(next(iter(signals.values())))
-    if search and repeats is not None and repeats.empty:
-        raise AnalysisError("There is nothing to draw: the search found no repeats.")
-    tables: dict[str, Any] = {"given": Given(traces, spikes)} if traces else {}
+        raise wrong_kind(value, "results", _REMEDY)
+    return signals, spikes, repeats
+
+
+def _tabulate_search(
+    traces: dict[str, Trace], repeats: pd.DataFrame | None
+) -> dict[str, pd.DataFrame]:
+    """Return `vm_series`, and `vm_repeats` if there are any, with the columns that figures read.
+
+    Without a trace, the series is taken to last from the first template or repeat to the last.
+    """
+    tables = {}
     key = UNNAMED | {"series": next(iter(traces), "vm")}
-    span = {"series_start": np.nan, "duration": np.nan}
+    searches = pd.DataFrame([key])
+    extent = {"series_start": np.nan, "duration": np.nan}
     if repeats is not None and len(repeats):
         lengths = (repeats["stop_time"] - repeats["start_time"]).round(6)
-        blanks = {"series": key["series"], "template_duration": lengths}
-        repeats = repeats.assign(**{name: blanks[name] for name in SEARCH if name not in repeats})
-        tables["vm_repeats"], starts = repeats, repeats[["template_start", "start_time"]].to_numpy()
-        span = {"series_start": starts.min(), "duration": np.ptp(starts) + lengths.max()}
+        defaults = {"series": key["series"], "template_duration": lengths}
+        repeats = repeats.assign(**{name: defaults[name] for name in SEARCH if name not in repeats})
+        tables["vm_repeats"], searches = repeats, repeats[SEARCH]
+        starts = repeats[["template_start", "start_time"]].to_numpy()
+        extent = {"series_start": starts.min(), "duration": np.ptp(starts) + lengths.max()}
     if traces:
         trace = next(iter(traces.values()))
-        span = {"series_start": trace.t_start, "duration": trace.duration}
-    searches = tables["vm_repeats"][SEARCH] if "vm_repeats" in tables else pd.DataFrame([key])
-    return tables | {"vm_series": searches.drop_duplicates().assign(**span)}
+        extent = {"series_start": trace.t_start, "duration": trace.duration}
+    return tables | {"vm_series": searches.drop_duplicates().assign(**extent)}
 
 
-def of_search(value: Any) -> Tables:
+def of_search(value: object) -> Tables:
+    """Return tables as `of_signals` does, and search the signal if no repeats come with it."""
     return of_signals(value, search=True)
 
 
-def of_recordings(value: Any) -> Tables:
+def of_recordings(value: object) -> Tables:
     """Join the tables of several runs, given by name, with that name as the column `file`."""
     remedy = "Give the results, as load_results(path) returns them, or a dict of several by name."
-    if not (isinstance(value, Mapping) and all(isinstance(one, Mapping) for one in value.values())):
+    if not (isinstance(value, Mapping) and all(isinstance(run, Mapping) for run in value.values())):
         raise wrong_kind(value, "results", remedy)
     parts: dict[str, list[pd.DataFrame]] = {}
     for file, results in value.items():
@@ -101,20 +140,23 @@ def of_recordings(value: Any) -> Tables:
 
 
 def given(results: Tables) -> Given | None:
-    found = results.get("given")
-    return found if isinstance(found, Given) else None
+    """Return the signals that were passed in place of results, or None if there are none."""
+    signals = results.get("given")
+    return signals if isinstance(signals, Given) else None
 
 
 def require_given(results: Tables) -> Given:
-    if (found := given(results)) is None:
+    """Return the signals that were passed in, or refuse a figure that can't do without them."""
+    if (signals := given(results)) is None:
         raise AnalysisError(
             "This figure needs the trace itself, which the results don't hold. Pass (vm, repeats) "
             "in their place, from prepare_vm and find_repeats."
         )
-    return found
+    return signals
 
 
-def several(names: Any) -> list[str]:
+def several(names: str | Sequence[str]) -> list[str | Sequence[str]]:
+    """Return a name, or a list or tuple of names, as a list."""
     return list(names) if isinstance(names, list | tuple) and names else [names]
 
 
@@ -150,28 +192,30 @@ def rows_of(results: Tables, table: str, series: str, duration: float | None) ->
 
 
 def spike_times(results: Tables, series: str) -> FloatArray:
-    if (found := given(results)) and found.spikes is not None:
-        return in_units(found.spikes, "s", "spikes")
+    """Return a series' spike times in seconds: those passed in, or else those stored."""
+    if (signals := given(results)) and signals.spikes is not None:
+        return in_units(signals.spikes, "s", "spikes")
     rows = rows_of(results, "vm_spikes", series, None)
     return np.asarray(rows["spike_times"].iloc[0] if len(rows) else [], float)
 
 
 def search_title(rows: pd.DataFrame) -> str:
-    """Return the series, if there is one, and the templates' duration."""
+    """Return a title with the series and the templates' duration; empty if that is unknown."""
     names, duration = rows.get("recording", rows["series"]).unique(), rows[SEARCH[1]].iloc[0]
     who = literal(names[0]) if len(names) == 1 else f"{len(names):,} recordings"
     return f"{who}, templates of {duration:g} s" if duration else ""
 
 
 def fullest_searches(tables: Tables) -> list[tuple[str, float]]:
-    """Return the searches that the report shows: those that found most repeats."""
+    """Return the series and template duration of the few searches that found most repeats."""
     if not has(tables, "vm_series") or "file" in tables["vm_series"]:
         return []
     searches = tables["vm_series"][tables["vm_series"]["status"] == OK]
     searches = searches.sort_values("n_repeats", ascending=False, kind="stable")
-    return [(series, duration) for series, duration in searches[SEARCH].to_numpy()[:_MOST_SEARCHES]]
+    return [(series, duration) for series, duration in searches[SEARCH].to_numpy()[:_MAX_SEARCHES]]
 
 
-def _holds_signals(value: Any) -> bool:
+def _is_signal_mapping(value: object) -> bool:
+    """Return whether the value is a mapping of one or more signals, and of nothing else."""
     parts = map(loaded, value.values()) if isinstance(value, Mapping) else ()
     return {isinstance(part, neo.AnalogSignal) for part in parts} == {True}

@@ -1,20 +1,26 @@
-"""Figures of templates with their repeats laid over them."""
+"""Draws templates with their repeats laid over them.
+
+The figures cut these from the trace if they are given one, and otherwise use the few examples that
+the results hold in `vm_repeat_examples`.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 import quantities as pq
 from matplotlib.axes import Axes
 
+from nwb_isi.aliases import Signal
 from nwb_isi.arguments import hertz, wrong_kind
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.canvas import Canvas, Look, per_second, window
 from nwb_isi.plots.chosen_rows import figure_of
 from nwb_isi.plots.style import signed
 from nwb_isi.repeats.figures.inputs import (
+    RepeatInputs,
     given,
     of_search,
     require_given,
@@ -29,11 +35,13 @@ from nwb_isi.repeats.traits.pairs import Pairs, examples_table
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.text import counted
 
-_USUAL_PAIRS = 4
+_DEFAULT_N_PAIRS = 4
 _SPLIT = TraitSettings.trait_split_frequency * pq.Hz
 
 
 class _Snippet(NamedTuple):
+    """A template or repeat to draw: its start in s, rate in Hz, mV, and its series' spike times."""
+
     start: float
     rate: float
     voltages: FloatArray
@@ -42,7 +50,7 @@ class _Snippet(NamedTuple):
 
 @figure_of(of_search)
 def plot_template(
-    results: Any,
+    results: RepeatInputs,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -51,42 +59,79 @@ def plot_template(
 ) -> Axes:
     """Draw the template that has most repeats over some of them, each less its own mean.
 
-    In place of the results, it takes a prepared trace, or that and its repeats as a pair.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, neo.AnalogSignal or tuple
+        What `analyse`, `annotate` or `load_results` returns. Or a prepared trace, which is then
+        searched, or ``(vm, repeats)``.
+    series : str, optional
+        The name of the series. By default the first that has this result.
+    template_duration : float, optional
+        Which search to draw, in seconds as in the tables. By default the first.
+    time_unit : {"ms", "s", "min", "h"}, default "ms"
+        The unit of the time axis.
 
-    The parameters are those of `plot_trace`.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    AnalysisError
+        If there are no repeats to draw.
+
+    See Also
+    --------
+    plot_pairs : One repeat at a time over its template.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import find_repeats, plots, prepare_vm, simulate
+    >>> signal = simulate.membrane_potential(duration=30 * pq.s, rate=2 * pq.kHz, rng=0)
+    >>> vm, spikes = prepare_vm(signal)
+    >>> plots.plot_template((vm, find_repeats(vm))).get_ylabel()
+    'Voltage less its mean (mV)'
     """
     if signals := given(results):
-        found = search_rows(results, "vm_repeats", series, template_duration)
-        rows = examples_table(signals.trace, Pairs.of(found, signals.trace))
-        rows = rows.assign(**found[["series", "template_duration"]].iloc[0])
+        all_repeats = search_rows(results, "vm_repeats", series, template_duration)
+        rows = examples_table(signals.trace, Pairs.of(all_repeats, signals.trace))
+        rows = rows.assign(**all_repeats[["series", "template_duration"]].iloc[0])
     else:
         rows = search_rows(results, "vm_repeat_examples", series, template_duration)
     template, repeats = rows[rows["role"] == "template"].iloc[0], rows[rows["role"] == "repeat"]
     scale, canvas = per_second(time_unit), Canvas(look)
 
-    def centred(row: pd.Series) -> tuple[FloatArray, FloatArray]:
-        return scale * np.arange(len(row["voltages"])) / row["rate"], _centred(row["voltages"])
+    def make_curve(row: pd.Series) -> tuple[FloatArray, FloatArray]:
+        return scale * np.arange(len(row["voltages"])) / row["rate"], _subtract_mean(
+            row["voltages"]
+        )
 
-    canvas.line(*centred(template), canvas.colour(1, "template"), 1.0, zorder=3, label="template")
+    canvas.line(
+        *make_curve(template), canvas.colour(1, "template"), 1.0, zorder=3, label="template"
+    )
     low, high = repeats["correlation"].min(), repeats["correlation"].max()
-    span = " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"]))
-    label = f"{len(repeats)} of its {counted(template['n_repeats'], 'repeat')} (r = {span})"
-    for place, (_, repeat) in enumerate(repeats.iterrows()):
-        named = None if place else label
-        canvas.line(*centred(repeat), canvas.colour(0, "repeat"), 0.6, alpha=0.6, label=named)
-    x = f"Time from the start ({time_unit})"
-    return canvas.finish(search_title(rows), x, "Voltage less its mean (mV)")
+    r_range = " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"]))
+    label = f"{len(repeats)} of its {counted(template['n_repeats'], 'repeat')} (r = {r_range})"
+    for index, (_, repeat) in enumerate(repeats.iterrows()):
+        legend_label = None if index else label
+        canvas.line(
+            *make_curve(repeat), canvas.colour(0, "repeat"), 0.6, alpha=0.6, label=legend_label
+        )
+    x_label = f"Time from the start ({time_unit})"
+    return canvas.finish(search_title(rows), x_label, "Voltage less its mean (mV)")
 
 
 @figure_of(of_search)
 def plot_pairs(
-    results: Any,
+    results: RepeatInputs,
     *,
     ranks: Sequence[int] | None = None,
     spiking: bool = False,
     band: str | None = None,
     split_frequency: pq.Quantity = _SPLIT,
-    templates: Any = None,
+    templates: Signal | None = None,
     series: str | None = None,
     template_duration: float | None = None,
     start: pq.Quantity | None = None,
@@ -96,27 +141,54 @@ def plot_pairs(
 ) -> Axes:
     """Draw chosen pairs below each other, each repeat laid over its template, with their spikes.
 
-    The results hold a few repeats of one template. To choose among all pairs, pass
-    ``(vm, repeats)`` or ``(vm, spikes, repeats)`` in their place.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame
-        What `analyse`, `annotate` or `load_results` returns.
+    results : mapping of str to DataFrame, neo.AnalogSignal or tuple
+        What `analyse`, `annotate` or `load_results` returns. Those hold a few repeats of one
+        template. To choose among all pairs, pass ``(vm, repeats)`` or ``(vm, spikes, repeats)``.
     ranks : list of int, optional
-        Places in the order of falling r, from 1. By default four, from the best to the worst.
-    spiking : bool
+        Which pairs to draw, counted from 1 in the order of falling r. By default four, from the
+        best to the worst.
+    spiking : bool, default False
         Rank only the pairs that have a spike in both.
     band : {"slow", "fast"}, optional
-        Draw what lies below or above `split_frequency`, with the r of that.
-    split_frequency : Quantity
-        As in `repeat_traits`.
+        Draw what lies below or above `split_frequency`, with the r of that. This needs the trace.
+    split_frequency : quantities.Quantity, default 100 Hz
+        The frequency between the two bands, as in `repeat_traits`.
     templates : neo.AnalogSignal, optional
         The other recording, if `find_repeats` took its templates from one.
-    start, stop : Quantity, optional
-        The stretch to draw, from the start of each pair.
-    series, template_duration, time_unit
-        As in `plot_trace`.
+    series : str, optional
+        The name of the series. By default the first that has this result.
+    template_duration : float, optional
+        Which search to draw, in seconds as in the tables. By default the first.
+    start, stop : quantities.Quantity, optional
+        The times to draw between, from the start of each pair. By default all of it.
+    time_unit : {"ms", "s", "min", "h"}, default "ms"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    AnalysisError
+        If there is no pair to draw, or `band` or `templates` is given without the trace.
+
+    See Also
+    --------
+    plot_template : Many repeats over one template.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import find_repeats, plots, prepare_vm, simulate
+    >>> signal = simulate.membrane_potential(duration=30 * pq.s, rate=2 * pq.kHz, rng=0)
+    >>> vm, spikes = prepare_vm(signal)
+    >>> axes = plots.plot_pairs((vm, spikes, find_repeats(vm)), ranks=[1, 2])
+    >>> len(axes.get_yticks()), axes.get_xlabel()
+    (2, 'Time from the start (ms)')
     """
     if band not in (None, "slow", "fast"):
         raise wrong_kind(band, "band", "Give 'slow', 'fast' or None.")
@@ -126,77 +198,94 @@ def plot_pairs(
     rows = search_rows(
         results, "vm_repeats" if signals else "vm_repeat_examples", series, template_duration
     )
-    duration, spikes = (
-        rows["template_duration"].iloc[0],
-        spike_times(results, rows["series"].iloc[0]),
-    )
-    own_spikes = spikes if templates is None else np.empty(0)
-    pairs = rows
-    if not signals:
-        template = rows[rows["role"] == "template"].iloc[0]
-        pairs = rows[rows["role"] == "repeat"].rename(columns={"snippet_start": "start_time"})
-        pairs = pairs.assign(template_start=template["snippet_start"])
+    duration = rows["template_duration"].iloc[0]
+    spikes = spike_times(results, rows["series"].iloc[0])
+    # The spikes of another recording, from which the templates were cut, are not known.
+    template_spikes = spikes if templates is None else np.empty(0)
+    pairs = rows if signals else _pair_stored_examples(rows)
     if spiking:
-        pairs = pairs[
-            _holds(spikes, pairs["start_time"], duration)
-            & _holds(own_spikes, pairs["template_start"], duration)
-        ]
-        if pairs.empty:
-            raise AnalysisError(
-                "No pair has a spike in both. Pass (vm, spikes, repeats) to search all."
-            )
+        pairs = _select_spiking_pairs(pairs, duration, template_spikes, spikes)
     pairs = pairs.sort_values("correlation", ascending=False, kind="stable")
-    places = _ranks(ranks, len(pairs))
-    chosen = pairs.iloc[places - 1]
+    chosen_ranks = _choose_ranks(ranks, len(pairs))
+    chosen = pairs.iloc[chosen_ranks - 1]
     if signals:
         split = hertz(split_frequency, "split_frequency")
         source = signals.trace if templates is None else Trace.of(templates, "templates")
-        firsts = _cut(source, chosen["template_start"], duration, band, split, own_spikes)
-        seconds_ = _cut(signals.trace, chosen["start_time"], duration, band, split, spikes)
+        originals = _cut_snippets(
+            source, chosen["template_start"], duration, band, split, template_spikes
+        )
+        repeats = _cut_snippets(signals.trace, chosen["start_time"], duration, band, split, spikes)
     else:
-        firsts = [_stored_snippet(template, template["snippet_start"], spikes)] * len(chosen)
-        seconds_ = [_stored_snippet(row, row["start_time"], spikes) for _, row in chosen.iterrows()]
-    rs = (
-        [_r(*pair) for pair in zip(firsts, seconds_, strict=True)]
-        if band
-        else chosen["correlation"]
+        template = rows[rows["role"] == "template"].iloc[0]
+        originals = [_read_stored_snippet(template, template["snippet_start"], spikes)] * len(
+            chosen
+        )
+        repeats = [
+            _read_stored_snippet(row, row["start_time"], spikes) for _, row in chosen.iterrows()
+        ]
+    correlations = (
+        list(map(_correlate_snippets, originals, repeats)) if band else chosen["correlation"]
     )
     begin, end = window(start, stop, 0, duration)
 
     canvas = Canvas(look)
-    step = _draw_pairs(canvas, firsts, seconds_, (begin, end), scale)
+    step = _draw_pairs(canvas, originals, repeats, (begin, end), scale)
     labels = [
-        f"#{place:,}\nr = {signed(r)}" if signals else f"r = {signed(r)}"
-        for place, r in zip(places, rs, strict=True)
+        f"#{rank:,}\nr = {signed(r)}" if signals else f"r = {signed(r)}"
+        for rank, r in zip(chosen_ranks, correlations, strict=True)
     ]
     canvas.rows(step=step, labels=labels)
-    heading = search_title(rows) + (
-        f", {'below' if band == 'slow' else 'above'} {split:g} Hz" if band else ""
-    )
+    heading = search_title(rows)
+    if band:
+        heading += f", {'below' if band == 'slow' else 'above'} {split:g} Hz"
     return canvas.finish(heading, f"Time from the start ({time_unit})", f"Rows {step:g} mV apart")
 
 
-def _holds(spikes: FloatArray, starts: pd.Series, duration: float) -> np.ndarray:
+def _pair_stored_examples(examples: pd.DataFrame) -> pd.DataFrame:
+    """Return the stored repeats of one template, with `start_time` and `template_start`."""
+    template = examples[examples["role"] == "template"].iloc[0]
+    repeats = examples[examples["role"] == "repeat"].rename(columns={"snippet_start": "start_time"})
+    return repeats.assign(template_start=template["snippet_start"])
+
+
+def _select_spiking_pairs(
+    pairs: pd.DataFrame, duration: float, template_spikes: FloatArray, repeat_spikes: FloatArray
+) -> pd.DataFrame:
+    """Return the pairs that have a spike in both template and repeat. Refuse if none has."""
+    pairs = pairs[
+        _has_spike(repeat_spikes, pairs["start_time"], duration)
+        & _has_spike(template_spikes, pairs["template_start"], duration)
+    ]
+    if pairs.empty:
+        raise AnalysisError(
+            "No pair has a spike in both. Pass (vm, spikes, repeats) to search all."
+        )
+    return pairs
+
+
+def _has_spike(spikes: FloatArray, starts: pd.Series, duration: float) -> BoolArray:
+    """Return whether there is a spike within `duration` seconds after each start."""
     return np.searchsorted(spikes, starts + duration) > np.searchsorted(spikes, starts)
 
 
-def _ranks(ranks: Any, n_pairs: int) -> np.ndarray:
+def _choose_ranks(ranks: Sequence[int] | None, n_pairs: int) -> IntArray:
+    """Return the ranks to draw, counted from 1: those asked for, or a few spread evenly."""
     if ranks is None:
-        return np.unique(np.linspace(1, n_pairs, _USUAL_PAIRS).round().astype(int))
-    places = np.atleast_1d(ranks)
+        return np.unique(np.linspace(1, n_pairs, _DEFAULT_N_PAIRS).round().astype(int))
+    chosen = np.atleast_1d(ranks)
     if (
-        places.dtype.kind not in "iu"
-        or places.ndim > 1
-        or places.min() < 1
-        or places.max() > n_pairs
+        chosen.dtype.kind not in "iu"
+        or chosen.ndim > 1
+        or chosen.min() < 1
+        or chosen.max() > n_pairs
     ):
         raise ArgumentError(
             f"ranks must be whole numbers from 1 to {n_pairs:,}, not {ranks!r:.60}."
         )
-    return places
+    return chosen
 
 
-def _cut(
+def _cut_snippets(
     trace: Trace,
     starts: pd.Series,
     duration: float,
@@ -204,25 +293,29 @@ def _cut(
     split: float,
     spikes: FloatArray,
 ) -> list[_Snippet]:
+    """Cut a snippet from the trace at each start. With `band`, keep one side of `split` Hz."""
     length = round(duration * trace.rate)
-    firsts = np.rint((starts.to_numpy() - trace.t_start) * trace.rate).astype(int)
-    if firsts.min() < 0 or firsts.max() + length > trace.n_samples:
+    first_samples = np.rint((starts.to_numpy() - trace.t_start) * trace.rate).astype(int)
+    if first_samples.min() < 0 or first_samples.max() + length > trace.n_samples:
         raise ArgumentError("repeats lie outside the trace. Pass what find_repeats gave for it.")
     if band and not 0 < split < trace.rate / 2:
         raise ArgumentError(f"split_frequency must be between 0 and {trace.rate / 2:g} Hz.")
-    rows = [trace.read(first, first + length) for first in firsts]
+    rows = [trace.read(first, first + length) for first in first_samples]
     if band:
         values = trace.read()
-        cut = Stretches.cut(bridged(values), ~np.isnan(values), firsts, length, trace.rate, split)
+        cut = Stretches.cut(
+            bridged(values), ~np.isnan(values), first_samples, length, trace.rate, split
+        )
         rows = list(np.where(cut.known, getattr(cut, band), np.nan))
     return [_Snippet(time, trace.rate, row, spikes) for time, row in zip(starts, rows, strict=True)]
 
 
-def _stored_snippet(row: pd.Series, start: float, spikes: FloatArray) -> _Snippet:
+def _read_stored_snippet(row: pd.Series, start: float, spikes: FloatArray) -> _Snippet:
     return _Snippet(start, row["rate"], np.asarray(row["voltages"], float), spikes)
 
 
-def _r(first: _Snippet, second: _Snippet) -> float:
+def _correlate_snippets(first: _Snippet, second: _Snippet) -> float:
+    """Return Pearson's r of two snippets, over the samples that both have."""
     both = np.array([first.voltages, second.voltages])
     a, b = np.nan_to_num(both)[:, None]
     return float(correlation(a, b, ~np.isnan(both).any(axis=0, keepdims=True))[0])
@@ -232,35 +325,36 @@ def _draw_pairs(
     canvas: Canvas,
     templates: list[_Snippet],
     repeats: list[_Snippet],
-    span: tuple[float, float],
+    limits: tuple[float, float],
     scale: float,
 ) -> float:
     """Draw each pair in a row, and return how many millivolts apart those are."""
-    begin, end = span
+    begin, end = limits
 
-    def shown(snippet: _Snippet) -> tuple[FloatArray, FloatArray]:
+    def crop(snippet: _Snippet) -> tuple[FloatArray, FloatArray]:
         times = np.arange(len(snippet.voltages)) / snippet.rate
         inside = (times >= begin) & (times <= end)
-        return times[inside], _centred(snippet.voltages[inside])
+        return times[inside], _subtract_mean(snippet.voltages[inside])
 
-    step = round_up(
-        pd.Series([peak_to_peak(shown(one)[1]) for one in (*templates, *repeats)]).max()
-    )
+    ranges = [peak_to_peak(crop(snippet)[1]) for snippet in (*templates, *repeats)]
+    step = round_up(pd.Series(ranges).max())
     has_spikes = False
-    for name, snippets, place in (("template", templates, 1), ("repeat", repeats, 0)):
-        colour = canvas.colour(place, name)
+    for name, snippets, colour_index in (("template", templates, 1), ("repeat", repeats, 0)):
+        colour = canvas.colour(colour_index, name)
         for row, snippet in enumerate(snippets):
-            times, voltages = shown(snippet)
+            times, voltages = crop(snippet)
             canvas.line(
                 times * scale, voltages - row * step, colour, 0.7, label=None if row else name
             )
             spikes = snippet.spikes - snippet.start
-            if len(spikes := spikes[(spikes >= begin) & (spikes < end)]):
-                heights, has_spikes = np.full(len(spikes), (0.4 + 0.1 * place - row) * step), True
+            spikes = spikes[(spikes >= begin) & (spikes < end)]
+            if len(spikes):
+                has_spikes = True
+                heights = np.full(len(spikes), (0.4 + 0.1 * colour_index - row) * step)
                 canvas.points(
                     spikes * scale,
                     heights,
-                    place,
+                    colour_index,
                     name,
                     marker="*",
                     s=canvas.marker_size(2) ** 2,
@@ -275,5 +369,6 @@ def _draw_pairs(
     return step
 
 
-def _centred(voltages: Any) -> FloatArray:
+def _subtract_mean(voltages: FloatArray) -> FloatArray:
+    """Return the voltages less their mean, which ignores NaN."""
     return np.asarray(voltages, float) - pd.Series(voltages, dtype=float).mean()

@@ -1,15 +1,20 @@
-"""The figure of whole signals, or of a stretch of them."""
+"""Draws whole signals or an epoch of them, with their spikes and repeats marked.
+
+A long trace is drawn as an outline, which is the band between its lowest and highest voltage.
+"""
 
 import math
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 import quantities as pq
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
+from nwb_isi.aliases import Epochs
 from nwb_isi.arguments import wrong_kind
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import BoolArray, FloatArray
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError
 from nwb_isi.plots.canvas import Canvas, Look, per_second, window
@@ -18,6 +23,7 @@ from nwb_isi.plots.style import MOST_VECTOR_POINTS, literal
 from nwb_isi.recording.epochs import stretches_by_label
 from nwb_isi.recording.stretches import merge
 from nwb_isi.repeats.figures.inputs import (
+    RepeatInputs,
     given,
     of_signals,
     require_given,
@@ -31,7 +37,7 @@ from nwb_isi.repeats.traits.coupling import high_parts
 from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered
 from nwb_isi.repeats.traits.settings import TraitSettings
 
-_MOST_COLUMNS = 2_000
+_MAX_COLUMNS = 2_000
 _PARTS = ("high_voltage", "near_threshold", "high_variance", "repeat_variance")
 
 
@@ -45,80 +51,109 @@ class _Outline(NamedTuple):
 
 @figure_of(of_signals)
 def plot_trace(
-    results: Any,
+    results: RepeatInputs,
     *,
     series: str | None = None,
     template_duration: float | None = None,
     start: pq.Quantity | None = None,
     stop: pq.Quantity | None = None,
-    epochs: Any = None,
+    epochs: Epochs = None,
     highlight: str | None = None,
     time_unit: str = "s",
     **look: Unpack[Look],
 ) -> Axes:
     """Draw a membrane potential, with its spikes above it and its repeats below.
 
-    In place of the results, it takes any voltage, such as an LFP; a dict of several, which are
-    stacked; or a tuple of one with its spikes, its repeats or both. The results hold only an
-    overview, so for a short stretch pass the signal.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame
-        What `analyse`, `annotate` or `load_results` returns.
+    results : mapping of str to DataFrame, neo.AnalogSignal, dict or tuple
+        What `analyse`, `annotate` or `load_results` returns. Those hold only an overview, so for a
+        short epoch pass the signal. That may be any voltage, such as an LFP; a dict of several,
+        which are stacked; or a tuple of one with its spikes, its repeats or both.
     series : str, optional
-        The name of the series; by default the first that has this result.
+        The name of the series. By default the first that has this result.
     template_duration : float, optional
-        In seconds, as in the tables; by default the first that has this result.
-    start, stop : Quantity, optional
-        The stretch to draw, on the recording's clock.
+        Which search to draw, in seconds as in the tables. By default the first.
+    start, stop : quantities.Quantity, optional
+        The times to draw between, on the recording's clock. By default the whole series.
     epochs : neo.Epoch or DataFrame, optional
-        Stretches to shade, by label.
+        Epochs to shade, with a colour for each label.
     highlight : {"high_voltage", "near_threshold", "high_variance", "repeat_variance"}, optional
         Colour that part of the trace, as `spike_repeat_coupling` defines it, by whether it lies
         inside a repeat. This needs ``(vm, spikes, repeats)``.
-    time_unit : {"ms", "s", "min", "h"}
-        Of the axis.
+    time_unit : {"ms", "s", "min", "h"}, default "s"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    AnalysisError
+        If the results hold no overview, or `highlight` lacks the trace, spikes or repeats.
+
+    See Also
+    --------
+    plot_repeats : Each repeat against its template.
+    plot_pairs : Single repeats, close up.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import find_repeats, plots, prepare_vm, simulate
+    >>> signal = simulate.membrane_potential(duration=30 * pq.s, rate=2 * pq.kHz, rng=0)
+    >>> vm, spikes = prepare_vm(signal)
+    >>> axes = plots.plot_trace((vm, spikes, find_repeats(vm)), stop=10 * pq.s)
+    >>> axes.get_ylabel(), float(axes.get_xlim()[1])
+    ('Voltage (mV)', 10.0)
     """
     scale, signals = per_second(time_unit), given(results)
     if signals:
         series = matching(results["vm_series"], series=series)["series"].iloc[0]
         traces = signals.traces.values()
-        first, last = min(t.t_start for t in traces), max(t.t_start + t.duration for t in traces)
+        first = min(trace.t_start for trace in traces)
+        last = max(trace.t_start + trace.duration for trace in traces)
         begin, end = window(start, stop, first, last)
-        outlines = {name: _outline(trace, begin, end) for name, trace in signals.traces.items()}
+        outlines = {
+            name: _compute_outline(trace, begin, end) for name, trace in signals.traces.items()
+        }
     else:
         row = matching(stored(results, "vm_overviews"), series=series).iloc[0]
-        series, (outline, begin, end) = row["series"], _stored_outline(row, start, stop)
+        series = row["series"]
+        outline, begin, end = _read_stored_outline(row, start, stop)
         outlines = {series: outline}
     repeats = rows_of(results, "vm_repeats", series, None)
     if len(repeats):
         repeats = search_rows(results, "vm_repeats", series, template_duration)
-    parts = {} if highlight is None else _highlighted(results, repeats, highlight, begin, end)
+    parts = {} if highlight is None else _outline_highlight(results, repeats, highlight, begin, end)
     shaded = {} if epochs is None else stretches_by_label(epochs)
 
     canvas = Canvas(look)
-    y = _draw_outlines(canvas, outlines, scale, faint=bool(parts))
-    for place, (name, part) in enumerate(parts.items()):
-        _draw_outline(canvas, part, scale, canvas.colour(2 * place, name), label=name)
-    for place, (name, bounds) in enumerate(shaded.items()):
-        if len(inside := bounds[(bounds[:, 1] > begin) & (bounds[:, 0] < end)]):
-            canvas.spans(inside * scale, canvas.colour(place + 2, name), literal(name), alpha=0.25)
+    y_label = _draw_outlines(canvas, outlines, scale, faint=bool(parts))
+    for index, (name, part) in enumerate(parts.items()):
+        _draw_outline(canvas, part, scale, canvas.colour(2 * index, name), label=name)
+    _shade_epochs(canvas, shaded, (begin, end), scale)
     marked = repeats[:0] if parts else repeats
     _draw_marks(canvas, spike_times(results, series), marked, (begin, end), scale)
     canvas.ax.set_xlim(begin * scale, end * scale)
-    heading = search_title(repeats) if len(repeats) else literal(series) * (not signals)
-    return canvas.finish(heading, f"Time ({time_unit})", y)
+    series_name = "" if signals else literal(series)
+    heading = search_title(repeats) if len(repeats) else series_name
+    return canvas.finish(heading, f"Time ({time_unit})", y_label)
 
 
-def _outline(trace: Trace, begin: float, end: float, keep: np.ndarray | None = None) -> _Outline:
+def _compute_outline(
+    trace: Trace, begin: float, end: float, keep: BoolArray | None = None
+) -> _Outline:
+    """Return a trace's outline from `begin` to `end` s, with gaps where `keep` is false."""
     first, last = (
         max(math.ceil((time - trace.t_start) * trace.rate - 1e-6), 0) for time in (begin, end)
     )
     values = trace.read(first, last)
     if keep is not None:
         values[~keep[first:last]] = np.nan
-    size = 1 if len(values) <= 2 * _MOST_COLUMNS else math.ceil(len(values) / _MOST_COLUMNS)
+    size = 1 if len(values) <= 2 * _MAX_COLUMNS else math.ceil(len(values) / _MAX_COLUMNS)
     starts = np.arange(0, len(values), size)
     if size == 1:
         return _Outline(trace.times(first + starts), values, values)
@@ -126,7 +161,10 @@ def _outline(trace: Trace, begin: float, end: float, keep: np.ndarray | None = N
     return _Outline(trace.times(first + starts + (size - 1) / 2), low, high)
 
 
-def _stored_outline(row: pd.Series, start: Any, stop: Any) -> tuple[_Outline, float, float]:
+def _read_stored_outline(
+    row: pd.Series, start: pq.Quantity | None, stop: pq.Quantity | None
+) -> tuple[_Outline, float, float]:
+    """Return the outline in a row of `vm_overviews`, and the seconds to draw from and to."""
     first, last = row["start_time"], row["stop_time"]
     begin, end = window(start, stop, first, last)
     low, high = np.asarray(row["minima"], float), np.asarray(row["maxima"], float)
@@ -136,9 +174,10 @@ def _stored_outline(row: pd.Series, start: Any, stop: Any) -> tuple[_Outline, fl
     return _Outline(times[inside], low[inside], high[inside]), begin, end
 
 
-def _highlighted(
+def _outline_highlight(
     results: Tables, repeats: pd.DataFrame, highlight: str, begin: float, end: float
 ) -> dict[str, _Outline]:
+    """Return the outlines of the highlighted part inside and outside repeats, by their labels."""
     if not isinstance(highlight, str) or highlight not in _PARTS:
         raise wrong_kind(highlight, "highlight", f"Give one of {listed(_PARTS)}.")
     signals = require_given(results)
@@ -149,8 +188,8 @@ def _highlighted(
     part = list(high_parts(trace.read(), spikes, pairs, TraitSettings()))[_PARTS.index(highlight)]
     inside, words = covered(pairs.start, pairs.length, trace.n_samples), highlight.replace("_", " ")
     return {
-        f"{words}, in repeats": _outline(trace, begin, end, part & inside),
-        f"{words}, outside": _outline(trace, begin, end, part & ~inside),
+        f"{words}, in repeats": _compute_outline(trace, begin, end, part & inside),
+        f"{words}, outside": _compute_outline(trace, begin, end, part & ~inside),
     }
 
 
@@ -161,14 +200,13 @@ def _draw_outlines(canvas: Canvas, outlines: dict[str, _Outline], scale: float, 
         colour = canvas.tint(canvas.ink, 0.3 if faint else 0.75)
         _draw_outline(canvas, outline, scale, canvas.neutral("trace", colour))
         return "Voltage (mV)"
-    middles = [pd.Series((one.low + one.high) / 2).mean() for one in outlines.values()]
-    step = round_up(
-        pd.Series([peak_to_peak(np.r_[one.low, one.high]) for one in outlines.values()]).max()
-    )
-    for place, (name, (times, low, high)) in enumerate(outlines.items()):
-        shift = middles[place] + place * step
+    middles = [pd.Series((outline.low + outline.high) / 2).mean() for outline in outlines.values()]
+    ranges = [peak_to_peak(np.r_[outline.low, outline.high]) for outline in outlines.values()]
+    step = round_up(pd.Series(ranges).max())
+    for index, (name, (times, low, high)) in enumerate(outlines.items()):
+        shift = middles[index] + index * step
         _draw_outline(
-            canvas, _Outline(times, low - shift, high - shift), scale, canvas.colour(place, name)
+            canvas, _Outline(times, low - shift, high - shift), scale, canvas.colour(index, name)
         )
     canvas.rows(
         step=step,
@@ -178,56 +216,69 @@ def _draw_outlines(canvas: Canvas, outlines: dict[str, _Outline], scale: float, 
 
 
 def _draw_outline(
-    canvas: Canvas, outline: _Outline, scale: float, colour: Any, label: str | None = None
+    canvas: Canvas, outline: _Outline, scale: float, colour: ColorType, label: str | None = None
 ) -> None:
+    """Draw single samples as a line, and bins of samples as a band."""
     times, low, high = outline
     if np.array_equal(low, high, equal_nan=True):
         canvas.line(times * scale, low, colour, 0.7, label=label)
     else:
-        look: dict[str, Any] = {"color": colour, "linewidth": canvas.width(0.3), "rasterized": True}
-        canvas.ax.fill_between(times * scale, low, high, label=label, **look)
+        width = canvas.width(0.3)
+        canvas.ax.fill_between(
+            times * scale, low, high, label=label, color=colour, linewidth=width, rasterized=True
+        )
+
+
+def _shade_epochs(
+    canvas: Canvas, epochs: dict[str, FloatArray], limits: tuple[float, float], scale: float
+) -> None:
+    """Shade the epochs of each label that reach into the `limits`, which are in seconds."""
+    begin, end = limits
+    for index, (name, bounds) in enumerate(epochs.items()):
+        if len(inside := bounds[(bounds[:, 1] > begin) & (bounds[:, 0] < end)]):
+            canvas.spans(inside * scale, canvas.colour(index + 2, name), literal(name), alpha=0.25)
 
 
 def _draw_marks(
     canvas: Canvas,
     spikes: FloatArray,
     repeats: pd.DataFrame,
-    span: tuple[float, float],
+    limits: tuple[float, float],
     scale: float,
 ) -> None:
     """Draw spikes in a strip above what is there, and repeats and templates in strips below."""
-    (begin, end), (low, high) = span, canvas.ax.get_ylim()
+    (begin, end), (low, high) = limits, canvas.ax.get_ylim()
     strip = 0.07 * (high - low)
     if len(spikes := spikes[(spikes >= begin) & (spikes <= end)]):
         label = f"spikes ({len(spikes):,})"
         canvas.ticks(
             spikes * scale, high, high + strip, canvas.neutral("spikes", canvas.ink), label=label
         )
-    for place, (name, column) in enumerate(
-        (("repeats", "start_time"), ("templates", "template_start"))
-    ):
+    kinds = (("repeat", "repeats", "start_time"), ("template", "their templates", "template_start"))
+    for index, (name, label, column) in enumerate(kinds):
         if repeats.empty:
             break
         duration = repeats["template_duration"].iloc[0]
-        starts = repeats[column].to_numpy() if place == 0 else repeats[column].unique()
+        starts = repeats[column].to_numpy() if index == 0 else repeats[column].unique()
         starts = starts[(starts + duration > begin) & (starts < end)]
         if not len(starts):
             continue
         bounds = merge(np.c_[starts, starts + duration], touching=True) * scale
         canvas.ax.broken_barh(
             [(left, right - left) for left, right in bounds],
-            (low - (place + 1) * strip, 0.8 * strip),
-            color=canvas.colour(place, name[:-1]),
+            (low - (index + 1) * strip, 0.8 * strip),
+            color=canvas.colour(index, name),
             linewidth=0,
             rasterized=len(bounds) > MOST_VECTOR_POINTS,
-            label=f"{'their ' * place}{name} ({len(starts):,})",
+            label=f"{label} ({len(starts):,})",
         )
-    canvas.ax.set_ylim(
-        low - 2.3 * strip * bool(len(repeats)), high + 1.3 * strip * bool(len(spikes))
-    )
+    bottom = low - 2.3 * strip if len(repeats) else low
+    top = high + 1.3 * strip if len(spikes) else high
+    canvas.ax.set_ylim(bottom, top)
 
 
 def peak_to_peak(values: FloatArray) -> float:
+    """Return the range of the values, ignoring NaN."""
     return pd.Series(values).max() - pd.Series(values).min()
 
 

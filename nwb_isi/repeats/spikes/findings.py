@@ -1,4 +1,4 @@
-"""What the summary says of the spikes that were found in membrane potentials."""
+"""Says in the summary how many spikes were found in each cell's membrane potential."""
 
 from collections.abc import Iterator
 
@@ -9,6 +9,7 @@ from nwb_isi.text import counted, first_few
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield a line for each electrode whose spikes became a unit."""
     lines = [
         f"{name}: {counted(sum(map(len, rows['spike_times'])), 'spike')} in "
         f"{counted(len(rows), 'series', 'series')}, taken as one unit."

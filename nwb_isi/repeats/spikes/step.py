@@ -1,4 +1,8 @@
-"""The step that surveys the intracellular series, and makes a unit of each electrode's spikes."""
+"""Surveys the intracellular series, and makes a unit of each electrode's spikes.
+
+The pipeline runs this before the analyses of units, so that a patched cell is analysed like a
+sorted one. It also yields a `Series` for each channel, which the search for repeats takes up.
+"""
 
 import shlex
 from numbers import Integral
@@ -26,15 +30,16 @@ from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.recording.recording import Recording
 from nwb_isi.repeats.detection import FLAT, Detection, detect, trace_of
 from nwb_isi.repeats.settings import PreparationSettings, RepeatSettings
-from nwb_isi.repeats.stimulus import stimulus_change
+from nwb_isi.repeats.stimulus import describe_stimulus_change
 from nwb_isi.repeats.tables import VM_SPIKES
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.text import object_name
 
 # Between the names of a unit's series. No such name holds a slash.
 _SEPARATOR = " / "
+# Left between two sweeps of a unit when one is moved behind the other.
 _GAP_SECONDS = 1.0
-_MOST_PATCH_CHANNELS = 4
+_MAX_PATCH_CHANNELS = 4
 
 
 class _Sweep(NamedTuple):
@@ -55,35 +60,54 @@ def find_units(inputs: Inputs[PreparationSettings]) -> Outputs:
     sweeps = [
         _survey(channel, inputs) for channel in tracked(channels, inputs.progress("Finding spikes"))
     ]
-    for channel, skip_reason, detection in sweeps:
-        if detection is not None:
-            is_searched = "repeats" in inputs.wanted and not skip_reason
-            texts = (detection.doubtful, detection.too_wide if is_searched else "")
-            yield from (Note("warning", channel.name, text) for text in texts if text)
-
-    rows: list[Row] = []
-    trains: list[neo.SpikeTrain] = []
-    for electrode, own in _by_electrode(sweeps).items():
-        if _is_stored_already(own, recording):
-            message = "its spikes are a unit of the file already, which is analysed as it is."
-            yield Note("note", electrode, message)
-        elif any(len(detection.peaks) for _, detection in own):
-            train, of_sweeps = _join_sweeps(own)
-            rows += [{"unit": len(inputs.trains) + len(trains)} | row for row in of_sweeps]
-            trains.append(train)
-            if any(row["clock_shift"] for row in of_sweeps):
-                message = "its sweeps' clocks overlap, so its unit has them end to end"
-                yield Note("note", electrode, f"{message}; see vm_spikes.")
-    _continue_ids(trains, recording)
+    yield from _warn_of_doubtful_spikes(sweeps, "repeats" in inputs.wanted)
+    trains, rows, notes = _make_units(sweeps, recording, first_index=len(inputs.trains))
+    yield from notes
     yield from trains
     if rows:
         yield VM_SPIKES, rows
     shifts = {row["series"]: row["clock_shift"] for row in rows}
-    yield from (_as_series(sweep, shifts.get(sweep.channel.name, 0.0), inputs) for sweep in sweeps)
+    yield from (
+        _make_series(sweep, shifts.get(sweep.channel.name, 0.0), inputs) for sweep in sweeps
+    )
+
+
+def _warn_of_doubtful_spikes(sweeps: list[_Sweep], are_repeats_wanted: bool) -> Outputs:
+    """Warn of spikes near the threshold, and of wide ones in a sweep that will be searched."""
+    for channel, skip_reason, detection in sweeps:
+        if detection is not None:
+            is_searched = are_repeats_wanted and not skip_reason
+            texts = (detection.doubtful, detection.too_wide if is_searched else "")
+            yield from (Note("warning", channel.name, text) for text in texts if text)
+
+
+def _make_units(
+    sweeps: list[_Sweep], recording: Recording, first_index: int
+) -> tuple[list[neo.SpikeTrain], list[Row], list[Note]]:
+    """Return a train for each electrode with new spikes, their rows of `vm_spikes`, and notes.
+
+    `first_index` is the row of the Units table that the first new train will have.
+    """
+    trains: list[neo.SpikeTrain] = []
+    rows: list[Row] = []
+    notes: list[Note] = []
+    for electrode, its_sweeps in _group_by_electrode(sweeps).items():
+        if _is_stored_already(its_sweeps, recording):
+            message = "its spikes are a unit of the file already, which is analysed as it is."
+            notes.append(Note("note", electrode, message))
+        elif any(len(detection.peaks) for _, detection in its_sweeps):
+            train, sweep_rows = _join_sweeps(its_sweeps)
+            rows += [{"unit": first_index + len(trains)} | row for row in sweep_rows]
+            trains.append(train)
+            if any(row["clock_shift"] for row in sweep_rows):
+                message = "its sweeps' clocks overlap, so its unit has them end to end"
+                notes.append(Note("note", electrode, f"{message}; see vm_spikes."))
+    _continue_ids(trains, recording)
+    return trains, rows, notes
 
 
 def explain_nothing(inputs: Inputs[PreparationSettings]) -> NothingFound | None:
-    """Any spike in a membrane potential is a result, however few there are."""
+    """Return advice if no membrane potential has a spike. Even one spike is a result."""
     if any(series.n_spikes for series in inputs.series):
         return None
     return NothingFound(remedies=_advise_on_offset(inputs.recording))
@@ -102,7 +126,7 @@ def _survey(channel: Channel, inputs: Inputs[PreparationSettings]) -> _Sweep:
     except (AnalysisError, InputError) as error:
         # Uneven timestamps come to light only when all of them are read.
         return _Sweep(channel, str(error))
-    if reason := detection.fault or (FLAT if detection.is_flat else detection.implausible):
+    if reason := detection.refusal_reason or (FLAT if detection.is_flat else detection.implausible):
         return _Sweep(channel, reason)
     if detection.n_samples / channel.rate < limits.min_series_duration - 1e-6:
         has_fill = detection.n_samples < channel.n_samples
@@ -115,10 +139,11 @@ def _survey(channel: Channel, inputs: Inputs[PreparationSettings]) -> _Sweep:
 
 
 def _read_trace(channel: Channel, recording: Recording) -> Trace:
+    """Return a channel's trace, corrected by `--vm-scale` and `--vm-offset`."""
     return trace_of(channel, recording.settings.vm_scale, recording.settings.vm_offset)
 
 
-def _as_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSettings]) -> Series:
+def _make_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSettings]) -> Series:
     """Return the series that later steps get. Its samples are read only when one asks for them."""
     channel, skip_reason, detection = sweep
 
@@ -136,7 +161,7 @@ def _as_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSett
         if channel.kind != MEMBRANE_POTENTIAL or channel.problem or not channel.n_samples:
             return ""
         tolerance = inputs.settings_of(RepeatSettings).stimulus_tolerance
-        return stimulus_change(channel, inputs.recording.channels, tolerance)
+        return describe_stimulus_change(channel, inputs.recording.channels, tolerance)
 
     n_spikes = None if detection is None else len(detection.peaks)
     return Series(channel, skip_reason, n_spikes, prepare_trace, find_stimulus_change, clock_shift)
@@ -145,12 +170,12 @@ def _as_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSett
 def _advise_on_offset(recording: Recording) -> list[str]:
     """Return what to do if a voltage that was taken as extracellular is a cell's after all."""
     names = [
-        one.source
-        for one in recording.channels
-        if one.kind in (LFP, RAW) and keys.SIGNAL_KIND not in one.signal.annotations
+        channel.source
+        for channel in recording.channels
+        if channel.kind in (LFP, RAW) and keys.SIGNAL_KIND not in channel.signal.annotations
     ]
     # A rig for patching has few channels, and no sorted units.
-    if recording.units or not 0 < len(set(names)) <= _MOST_PATCH_CHANNELS:
+    if recording.units or not 0 < len(set(names)) <= _MAX_PATCH_CHANNELS:
         return []
     return [
         f"{names[0]} lies near 0 mV, so it is taken as extracellular. If it is a membrane "
@@ -159,7 +184,8 @@ def _advise_on_offset(recording: Recording) -> list[str]:
     ]
 
 
-def _by_electrode(sweeps: list[_Sweep]) -> dict[str, list[tuple[Channel, Detection]]]:
+def _group_by_electrode(sweeps: list[_Sweep]) -> dict[str, list[tuple[Channel, Detection]]]:
+    """Return the sweeps that are usable membrane potentials, grouped by their electrode."""
     electrodes: dict[str, list[tuple[Channel, Detection]]] = {}
     for channel, _, detection in sweeps:
         if detection is not None:
@@ -178,7 +204,7 @@ def _is_stored_already(sweeps: list[tuple[Channel, Detection]], recording: Recor
 
 
 def _continue_ids(trains: list[neo.SpikeTrain], recording: Recording) -> None:
-    """Number the new units on from the recording's own, if those have whole numbers as ids."""
+    """Give the new units the ids that follow the recording's own, if those are whole numbers."""
     ids = [unit.annotations.get(keys.ID) for unit in recording.units]
     if ids and all(isinstance(unit_id, Integral) for unit_id in ids):
         for number, train in enumerate(trains, start=int(max(ids)) + 1):
