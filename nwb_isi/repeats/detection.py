@@ -199,7 +199,8 @@ class _Levels:
             return ""
         return (
             f"most of it lies outside {self.usual[0]:g} to {self.usual[1]:g} mV, which is not "
-            f"plausible for a membrane potential (--vm-range sets the limits). {self._suggest_remedy()}"
+            f"plausible for a membrane potential (--vm-range sets the limits). "
+            f"{self._suggest_remedy()}"
         ).rstrip()
 
     def _suggest_remedy(self) -> str:

@@ -19,7 +19,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.progress import Progress, tracked
-from nwb_isi.repeats.kernel.search import Matches
+from nwb_isi.repeats.kernel.selection import Matches
 from nwb_isi.repeats.plan import SearchPlan, require_variation, require_within_limit
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.repeats.trace import Trace

@@ -13,7 +13,8 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
 from nwb_isi.repeats.detection import EMPTY, FLAT
-from nwb_isi.repeats.kernel.search import Matches, count, list_template_starts, search
+from nwb_isi.repeats.kernel.search import count, list_template_starts, search
+from nwb_isi.repeats.kernel.selection import Matches
 from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.threads import thread_count
 

@@ -5,15 +5,13 @@ converters here, which `figure_of` calls, make tables of the last two. Signals t
 tables as a `Given`, under the key "given". The figures of surrogates and traits use this too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import neo
 import numpy as np
 import pandas as pd
 
-from nwb_isi.aliases import Signal, Train
 from nwb_isi.arguments import as_table, in_units, wrong_kind
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK
@@ -25,15 +23,6 @@ from nwb_isi.recording.trains import loaded
 from nwb_isi.repeats.finding import find_repeats
 from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.repeats.trace import Trace
-
-RepeatInputs: TypeAlias = (
-    Tables
-    | Signal
-    | Mapping[str, Signal]
-    | pd.DataFrame
-    | tuple[Signal | Mapping[str, Signal] | Train | pd.DataFrame, ...]
-)
-"""A run's results, or signals, spikes and the table of `find_repeats` in their place."""
 
 UNNAMED = {"series": "vm", "template_duration": 0.0}
 """Stands for the series and the template duration where the input names neither."""
@@ -155,7 +144,7 @@ def require_given(results: Tables) -> Given:
     return signals
 
 
-def several(names: str | Sequence[str]) -> list[str | Sequence[str]]:
+def several(names: object) -> list[object]:
     """Return a name, or a list or tuple of names, as a list."""
     return list(names) if isinstance(names, list | tuple) and names else [names]
 

@@ -15,12 +15,12 @@ from matplotlib.axes import Axes
 from nwb_isi.aliases import Signal
 from nwb_isi.arguments import hertz, wrong_kind
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
+from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.canvas import Canvas, Look, per_second, window
 from nwb_isi.plots.chosen_rows import figure_of
 from nwb_isi.plots.style import signed
 from nwb_isi.repeats.figures.inputs import (
-    RepeatInputs,
     given,
     of_search,
     require_given,
@@ -50,7 +50,7 @@ class _Snippet(NamedTuple):
 
 @figure_of(of_search)
 def plot_template(
-    results: RepeatInputs,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -125,7 +125,7 @@ def plot_template(
 
 @figure_of(of_search)
 def plot_pairs(
-    results: RepeatInputs,
+    results: Tables,
     *,
     ranks: Sequence[int] | None = None,
     spiking: bool = False,

@@ -16,7 +16,6 @@ from nwb_isi.plots.bins import Bins, edges_for
 from nwb_isi.plots.canvas import Canvas, Look, per_second
 from nwb_isi.plots.chosen_rows import figure_of, matching, stored
 from nwb_isi.repeats.figures.inputs import (
-    RepeatInputs,
     of_search,
     search_rows,
     search_title,
@@ -32,7 +31,7 @@ _KERNEL = TraitSettings.coupling_kernel * pq.s
 
 @figure_of(of_search)
 def plot_repeats(
-    results: RepeatInputs,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -106,7 +105,7 @@ def plot_repeats(
 
 @figure_of(of_search)
 def plot_repeat_rates(
-    results: RepeatInputs,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,

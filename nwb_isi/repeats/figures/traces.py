@@ -23,7 +23,6 @@ from nwb_isi.plots.style import MOST_VECTOR_POINTS, literal
 from nwb_isi.recording.epochs import stretches_by_label
 from nwb_isi.recording.stretches import merge
 from nwb_isi.repeats.figures.inputs import (
-    RepeatInputs,
     given,
     of_signals,
     require_given,
@@ -51,7 +50,7 @@ class _Outline(NamedTuple):
 
 @figure_of(of_signals)
 def plot_trace(
-    results: RepeatInputs,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
