@@ -102,8 +102,8 @@ def test_a_trace_outside_vm_range_is_not_searched():
 
 def test_stricter_thresholds_count_the_repeats_that_reach_them():
     values = make_noise()
-    # Noise of half the SD leaves r = 1 / √1.25, or 0.89.
-    values[7_100:8_000] = values[1_200:2_100] + np.random.default_rng(1).normal(0, 0.25, 900)
+    # Noise of half the SD leaves r = 1 / √1.25, or 0.89. The copy lies midway between templates.
+    values[6_900:7_800] = values[1_200:2_100] + np.random.default_rng(1).normal(0, 0.25, 900)
     row = analyse_series(values, stricter_thresholds=(0.95, 0.85, 0.7))
     assert row.n_repeats == 1
     assert list(row.stricter_thresholds) == [0.85, 0.95]
