@@ -1,18 +1,24 @@
-"""Stand-ins for Neo objects whose data stays in the file until it is used."""
+"""Neo proxies, whose data stays in the file until it is used, and ways to swap them in a block.
+
+Our readers return these, so that the pipeline holds one unit in memory at a time. `nwb_isi.read`
+calls `load_block` to replace them by their data.
+"""
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TypeAlias
 
 import neo
 import numpy as np
 import quantities as pq
 from neo.core.baseneo import BaseNeo
+from neo.core.objectlist import ObjectList
 from neo.core.spiketrainlist import SpikeTrainList
 from neo.io.proxyobjects import AnalogSignalProxy, SpikeTrainProxy
 
+from nwb_isi.aliases import Measure, Signal, Train
 from nwb_isi.arguments import seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError, NwbIsiError
@@ -20,11 +26,17 @@ from nwb_isi.recording import keys
 from nwb_isi.recording.channels import RAW
 from nwb_isi.recording.trains import loaded, with_waveforms
 
-_MOST_SAMPLES_LOADED = 125_000_000
+_MAX_SAMPLES_LOADED = 125_000_000  # A gigabyte of 64-bit floats.
+
+TimeSlice: TypeAlias = tuple[Measure | None, Measure | None] | None
+"""A start and a stop, as Neo's `load` takes them. None stands for the data's own bound."""
 
 
 class LazySpikeTrain(SpikeTrainProxy):
-    """A Neo proxy for spike times, in seconds, that `read_times()` fetches on `load()`."""
+    """A Neo proxy for spike times, in seconds, that `read_times()` fetches on `load()`.
+
+    `read_waveforms()`, if given, fetches spikes × channels × samples.
+    """
 
     def __init__(
         self,
@@ -35,13 +47,13 @@ class LazySpikeTrain(SpikeTrainProxy):
         t_stop: float,
         name: str,
         file_origin: str,
-        annotations: dict[str, Any],
+        annotations: Mapping[str, object],
         read_waveforms: Callable[[], pq.Quantity] | None = None,
     ) -> None:
         # Neo's own proxies are tied to a RawIO, so their constructor is of no use here.
         BaseNeo.__init__(self, name=name, file_origin=file_origin)
         self.annotations.update(annotations)
-        self.array_annotations: dict[str, Any] = {}
+        self.array_annotations: dict[str, np.ndarray] = {}
         self.shape = (n_spikes,)
         self.t_start = pq.Quantity(t_start, pq.s)
         self.t_stop = pq.Quantity(t_stop, pq.s)
@@ -51,7 +63,7 @@ class LazySpikeTrain(SpikeTrainProxy):
 
     def load(
         self,
-        time_slice: Any = None,
+        time_slice: TimeSlice = None,
         strict_slicing: bool = True,
         magnitude_mode: str = "rescaled",
         load_waveforms: bool = False,
@@ -60,7 +72,9 @@ class LazySpikeTrain(SpikeTrainProxy):
 
         The arguments are Neo's. Times are in seconds with either `magnitude_mode`.
         """
-        bounds = None if time_slice is None else _bounds(self, time_slice, strict_slicing, 1e-9)
+        bounds = (
+            None if time_slice is None else _clip_time_slice(self, time_slice, strict_slicing, 1e-9)
+        )
         times = self._read_times()
         finite = np.isfinite(times)
         train = neo.SpikeTrain(
@@ -93,12 +107,12 @@ class LazyAnalogSignal(AnalogSignalProxy):
         *,
         n_samples: int,
         channel_names: Sequence[str],
-        units: Any,
+        units: pq.Quantity | str,
         rate: float,
         t_start: float,
         name: str,
         file_origin: str,
-        annotations: dict[str, Any] | None = None,
+        annotations: Mapping[str, object] | None = None,
     ) -> None:
         BaseNeo.__init__(self, name=name, file_origin=file_origin)
         self.annotations.update(annotations or {})
@@ -113,9 +127,9 @@ class LazyAnalogSignal(AnalogSignalProxy):
 
     def load(
         self,
-        time_slice: Any = None,
+        time_slice: TimeSlice = None,
         strict_slicing: bool = True,
-        channel_indexes: Any = None,
+        channel_indexes: Sequence[int] | np.ndarray | slice | None = None,
         magnitude_mode: str = "rescaled",
     ) -> neo.AnalogSignal:
         """Return the samples from the first time of `time_slice` up to the second.
@@ -125,7 +139,7 @@ class LazyAnalogSignal(AnalogSignalProxy):
         rate, origin = float(self.sampling_rate), float(self.t_start)
         start, stop = (
             min(round((time - origin) * rate), self.shape[0])
-            for time in _bounds(self, time_slice, strict_slicing, 0.5 / rate)
+            for time in _clip_time_slice(self, time_slice, strict_slicing, 0.5 / rate)
         )
         if time_slice is None or time_slice[1] is None:
             stop = self.shape[0]
@@ -146,8 +160,14 @@ class LazyAnalogSignal(AnalogSignalProxy):
         return signal
 
 
-def _bounds(proxy: Any, time_slice: Any, is_strict: bool, slack: float) -> tuple[float, float]:
-    """Return the part of a slice, in seconds, that the proxy covers. Rounding may add `slack`."""
+def _clip_time_slice(
+    proxy: Train | Signal, time_slice: TimeSlice, is_strict: object, tolerance: float
+) -> tuple[float, float]:
+    """Return the start and stop, in seconds, of the part of a slice that the proxy covers.
+
+    If `is_strict`, a slice that reaches beyond the data by more than `tolerance`, which allows for
+    rounding, is refused.
+    """
     if not isinstance(is_strict, int | np.bool_):
         raise ArgumentError("strict_slicing is True or False. Pass channel_indexes by its name.")
     first, last = seconds(proxy.t_start, "t_start"), seconds(proxy.t_stop, "t_stop")
@@ -156,7 +176,9 @@ def _bounds(proxy: Any, time_slice: Any, is_strict: bool, slack: float) -> tuple
         default if time is None else seconds(time, "time_slice")
         for time, default in zip(asked, (first, last), strict=True)
     )
-    if is_strict and not all(first - slack <= time <= last + slack for time in (start, stop)):
+    if is_strict and not all(
+        first - tolerance <= time <= last + tolerance for time in (start, stop)
+    ):
         raise ArgumentError(
             f"{proxy.name} lasts from {first:g} to {last:g} s, and time_slice from {start:g} to "
             f"{stop:g} s. Pass strict_slicing=False for the part that there is."
@@ -165,27 +187,27 @@ def _bounds(proxy: Any, time_slice: Any, is_strict: bool, slack: float) -> tuple
     return start, min(max(stop, start), last)
 
 
-def set_spiketrains(segment: neo.Segment, spiketrains: Iterable[Any]) -> None:
-    """Replace a segment's trains in linear time; each of Neo's `append` scans the whole list."""
+def set_spiketrains(segment: neo.Segment, spiketrains: Iterable[Train]) -> None:
+    """Replace a segment's trains in linear time; Neo's `append` scans the whole list each time."""
     trains = SpikeTrainList(items=list(spiketrains), parent=segment)
     for train in trains:
         train.segment = segment
     segment._spiketrains = trains
 
 
-def replace_spiketrains(block: neo.Block, replacements: dict[int, Any]) -> None:
-    """Put other trains in the place of some, given by `id`, in the segments and the groups."""
+def replace_spiketrains(block: neo.Block, replacements: dict[int, Train]) -> None:
+    """Replace trains in the block's segments and groups. The keys are the old trains' `id`."""
     for segment in block.segments:
-        set_spiketrains(segment, [replacements.get(id(one), one) for one in segment.spiketrains])
-    for group in (inner for outer in block.groups for inner in outer.walk()):
-        _refill(group.spiketrains, [replacements.get(id(one), one) for one in group.spiketrains])
+        set_spiketrains(segment, _substitute(segment.spiketrains, replacements))
+    for group in _walk_groups(block):
+        _refill(group.spiketrains, _substitute(group.spiketrains, replacements))
 
 
 def load_block(block: neo.Block) -> None:
     """Replace the block's proxies by their data, except for raw and very large signals."""
     signals = [signal for segment in block.segments for signal in segment.analogsignals]
-    budget = _MOST_SAMPLES_LOADED
-    data: dict[int, Any] = {}
+    budget = _MAX_SAMPLES_LOADED
+    data: dict[int, BaseNeo] = {}
     for signal in signals:
         size = math.prod(signal.shape)
         if size <= budget and signal.annotations.get(keys.SIGNAL_KIND) != RAW:
@@ -200,13 +222,24 @@ def load_block(block: neo.Block) -> None:
         for name in ("analogsignals", "events", "epochs"):
             held = list(getattr(segment, name))
             if name != "analogsignals":
-                data |= {id(one): loaded(one) for one in held}
-            _refill(getattr(segment, name), [data.get(id(one), one) for one in held])
-    for group in (inner for outer in block.groups for inner in outer.walk()):
+                data |= {id(item): loaded(item) for item in held}
+            _refill(getattr(segment, name), _substitute(held, data))
+    for group in _walk_groups(block):
         for members in (group.spiketrains, group.analogsignals):
-            _refill(members, [data.get(id(one), one) for one in members])
+            _refill(members, _substitute(members, data))
 
 
-def _refill(container: Any, items: list[Any]) -> None:
+def _walk_groups(block: neo.Block) -> Iterable[neo.Group]:
+    """Return the block's groups and all those nested in them."""
+    return (inner for outer in block.groups for inner in outer.walk())
+
+
+def _substitute(items: Iterable[BaseNeo], replacements: Mapping[int, BaseNeo]) -> list[BaseNeo]:
+    """Return the items, each replaced by what `replacements` has for its `id`, if anything."""
+    return [replacements.get(id(item), item) for item in items]
+
+
+def _refill(container: ObjectList | SpikeTrainList, items: list[BaseNeo]) -> None:
+    """Replace the contents of one of Neo's lists, in place."""
     container._items = []
     container.extend(items)

@@ -1,4 +1,8 @@
-"""The file of `--metadata`: what the user knows of a recording that its files don't say."""
+"""The file of `--metadata`: what the user knows of a recording that its files don't say.
+
+`metadata_template` writes one to fill in, and `read_metadata` checks it. `assembling` and `reading`
+then apply it to the session, the units and the channels.
+"""
 
 import json
 import math
@@ -17,7 +21,7 @@ from nwb_isi.recording.channels import LFP, MEMBRANE_POTENTIAL
 from nwb_isi.recording.recording import Recording
 from nwb_isi.text import did_you_mean
 
-_SESSION = {
+_SESSION_HINTS = {
     "session_description": "",
     "session_start_time": "with its time zone: 2024-03-01T14:30:00+01:00",
     "session_id": "",
@@ -28,7 +32,7 @@ _SESSION = {
     "keywords": "a list",
     "related_publications": "a list of DOIs",
 }
-_SUBJECT = {
+_SUBJECT_HINTS = {
     "subject_id": "DANDI needs it",
     "species": "DANDI needs it: Mus musculus",
     "sex": "DANDI needs it: M, F, O (other) or U (unknown)",
@@ -39,7 +43,7 @@ _SUBJECT = {
     "weight": "with its unit: 25 g",
     "description": "",
 }
-_MOST_NAMES = 100
+_MAX_NAMES_IN_TEMPLATE = 100
 
 _SESSION_FIELDS = ("identifier", "session_description", "session_start_time", *GENERAL_FIELDS)
 _RATES = ("spike_clock_rate", "waveform_rate")
@@ -58,7 +62,10 @@ SUBJECT_FORMS = {
 
 
 def metadata_template(recording: Recording) -> str:
-    """Return YAML for `--metadata`. Left as it is, it changes nothing."""
+    """Return a YAML file for `--metadata`, filled in with what the recording already says.
+
+    Left as it is, it changes nothing.
+    """
     session = recording.session
     regions = {str(unit.name): unit.annotations.get(keys.LOCATION) for unit in recording.units}
     regions |= {
@@ -68,37 +75,43 @@ def metadata_template(recording: Recording) -> str:
     }
     lines = [
         "# Metadata for `nwb-isi annotate --metadata`. Leave blank what is not known.",
-        *(_line(name, session.get(name), hint) for name, hint in _SESSION.items()),
+        *(_format_line(name, session.get(name), hint) for name, hint in _SESSION_HINTS.items()),
         "subject:",
         *(
-            "  " + _line(name, session.get("subject", {}).get(name), hint)
-            for name, hint in _SUBJECT.items()
+            "  " + _format_line(name, session.get("subject", {}).get(name), hint)
+            for name, hint in _SUBJECT_HINTS.items()
         ),
-        _line("cell_id", None, "of an intracellular recording"),
-        _line("spike_clock_rate", None, "Hz: the clock that timed the spikes"),
-        _line("waveform_rate", None, "Hz: the sampling rate of spike waveforms"),
+        _format_line("cell_id", None, "of an intracellular recording"),
+        _format_line("spike_clock_rate", None, "Hz: the clock that timed the spikes"),
+        _format_line("waveform_rate", None, "Hz: the sampling rate of spike waveforms"),
         'regions:  # by the name of a unit or channel, or by a pattern such as "TT1_*"',
         *(
-            "  " + _line(_quoted(name), region, "")
-            for name, region in list(regions.items())[:_MOST_NAMES]
+            "  " + _format_line(_quote(name), region, "")
+            for name, region in list(regions.items())[:_MAX_NAMES_IN_TEMPLATE]
             if name != "*"
         ),
-        "  " + _line('"*"', None, "all the others"),
+        "  " + _format_line('"*"', None, "all the others"),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _line(name: str, value: Any, hint: str) -> str:
-    return f"{name}:" + (f" {_quoted(value)}" if value else "") + (f"  # {hint}" if hint else "")
+def _format_line(name: str, value: object, hint: str) -> str:
+    """Return the YAML line `name: value  # hint`, without the parts that are empty."""
+    return f"{name}:" + (f" {_quote(value)}" if value else "") + (f"  # {hint}" if hint else "")
 
 
-def _quoted(value: Any) -> str:
+def _quote(value: object) -> str:
+    """Return a value as JSON, which YAML reads back unchanged."""
     return json.dumps(value, ensure_ascii=not str(value).isprintable(), default=str)
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """`session` has NWB's field names. `regions` maps names or patterns to brain regions."""
+    """The checked contents of a metadata file.
+
+    `session` has NWB's field names, `regions` maps names or patterns to brain regions, and the
+    rates are in hertz.
+    """
 
     session: dict[str, Any] = field(default_factory=dict)
     regions: dict[str, str] = field(default_factory=dict)
@@ -106,25 +119,25 @@ class Metadata:
     spike_clock_rate: float | None = None
     waveform_rate: float | None = None
 
-    def region_key(self, name: str) -> str | None:
-        """Return the entry of `regions` for a unit or channel: its name, or the first pattern."""
+    def find_region_key(self, name: str) -> str | None:
+        """Return a unit's or channel's key in `regions`: its name, or the first pattern to fit."""
         if name in self.regions:
             return name
         return next((key for key in self.regions if fnmatchcase(name, key)), None)
 
-    def over(self, stated: dict[str, Any]) -> dict[str, Any]:
-        """Return the session's fields that a source states, overridden by these."""
-        session = stated | self.session
+    def override_session(self, from_file: dict[str, Any]) -> dict[str, Any]:
+        """Return the session's fields from the file, with the user's taking precedence."""
+        session = from_file | self.session
         if "session_start_time" in self.session:
             session.pop("timestamps_reference_time", None)
         if "subject" in self.session:
-            session["subject"] = stated.get("subject", {}) | self.session["subject"]
+            session["subject"] = from_file.get("subject", {}) | self.session["subject"]
         return session
 
-    def of_unit(self, name: str) -> dict[str, Any]:
-        """Return the annotations for the unit of this name."""
+    def get_unit_annotations(self, name: str) -> dict[str, object]:
+        """Return the region, resolution and waveform rate that the user gives the named unit."""
         annotations = {
-            keys.LOCATION: self.regions.get(self.region_key(name) or ""),
+            keys.LOCATION: self.regions.get(self.find_region_key(name) or ""),
             keys.RESOLUTION: self.spike_clock_rate and 1 / self.spike_clock_rate,
             keys.WAVEFORM_RATE: self.waveform_rate,
         }
@@ -132,44 +145,46 @@ class Metadata:
 
 
 def read_metadata(path: str) -> Metadata:
-    """Read and check the file. A blank value is one that is not known."""
+    """Read and check a metadata file. A blank value is one that is not known."""
     given = read_mapping(path)
     try:
-        return _checked(given)
+        return _parse_metadata(given)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _checked(given: dict[str, Any]) -> Metadata:
+def _parse_metadata(given: dict[str, Any]) -> Metadata:
+    """Return the file's values as `Metadata`, or raise a `ValueError` that says what is wrong."""
     # NeuroConv keeps the same fields under NWBFile and Subject.
-    given = {**_section(given.pop("NWBFile", None), "NWBFile"), **given}
+    given = {**_parse_section(given.pop("NWBFile", None), "NWBFile"), **given}
     given = {"subject" if key == "Subject" else key: value for key, value in given.items()}
-    others = ("subject", "regions", "location", "cell_id", *_RATES)
-    values = _known(given, (*_SESSION_FIELDS, *LIST_FIELDS, *others))
+    other_fields = ("subject", "regions", "location", "cell_id", *_RATES)
+    values = _select_filled_fields(given, (*_SESSION_FIELDS, *LIST_FIELDS, *other_fields))
     session: dict[str, Any] = {
-        name: _text(name, values[name]) for name in _SESSION_FIELDS if name in values
+        name: _parse_text(name, values[name]) for name in _SESSION_FIELDS if name in values
     }
     for name in values.keys() & set(LIST_FIELDS):
         items = values[name] if isinstance(values[name], list) else [values[name]]
-        session[name] = [_text(name, item) for item in items if item]
+        session[name] = [_parse_text(name, item) for item in items if item]
     if "session_start_time" in session:
         _require_past("session_start_time", session["session_start_time"])
-    if subject := _subject(values.get("subject")):
+    if subject := _parse_subject(values.get("subject")):
         session["subject"] = subject
     regions = values.get("regions", {})
-    regions = {"*": regions} if isinstance(regions, str) else _section(regions, "regions")
+    regions = {"*": regions} if isinstance(regions, str) else _parse_section(regions, "regions")
     regions.setdefault("*", values.get("location"))
     return Metadata(
         session,
-        {key: _text(key, region) for key, region in regions.items() if region},
-        _text("cell_id", values["cell_id"]) if "cell_id" in values else None,
-        *(_rate(name, values[name]) if name in values else None for name in _RATES),
+        {key: _parse_text(key, region) for key, region in regions.items() if region},
+        _parse_text("cell_id", values["cell_id"]) if "cell_id" in values else None,
+        *(_parse_rate(name, values[name]) if name in values else None for name in _RATES),
     )
 
 
-def _subject(section: Any) -> dict[str, str]:
-    values = _known(_section(section, "subject"), SUBJECT_FIELDS)
-    subject = {name: _text(name, value) for name, value in values.items()}
+def _parse_subject(section: object) -> dict[str, str]:
+    """Return the subject's fields, in the forms that DANDI accepts."""
+    values = _select_filled_fields(_parse_section(section, "subject"), SUBJECT_FIELDS)
+    subject = {name: _parse_text(name, value) for name, value in values.items()}
     if "sex" in subject:
         spelled = {"male": "M", "female": "F", "other": "O", "unknown": "U"}
         subject["sex"] = spelled.get(subject["sex"].lower(), subject["sex"].upper())
@@ -181,7 +196,7 @@ def _subject(section: Any) -> dict[str, str]:
     return subject
 
 
-def _known(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+def _select_filled_fields(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """Return the fields that are filled in, and refuse a name that is none of `names`."""
     for name in values.keys() - set(names):
         remedy = did_you_mean(name, names) or "`inspect --template` lists them."
@@ -189,26 +204,29 @@ def _known(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value}
 
 
-def _section(value: Any, name: str) -> dict[str, Any]:
+def _parse_section(value: object, name: str) -> dict[str, Any]:
+    """Return an indented section as a dictionary, which is empty if the section is blank."""
     if value and not isinstance(value, dict):
         raise ValueError(f"{name} must hold names and values, indented under it.")
-    return dict(value or {})
+    return dict(value) if isinstance(value, dict) else {}
 
 
-def _text(name: str, value: Any) -> str:
+def _parse_text(name: str, value: object) -> str:
+    """Return a field as stripped text, and refuse lists and what HDF5 can't store."""
     if not isinstance(value, str) or re.search("[\0\ud800-\udfff]", value):
         raise ValueError(f"{name:.80} must be one piece of plain text. Put it in quotes.")
     return value.strip()
 
 
-def _rate(name: str, value: Any) -> float:
-    text = _text(name, value)
+def _parse_rate(name: str, value: object) -> float:
+    text = _parse_text(name, value)
     if not re.fullmatch(rf"{_NUMBER}(?:[eE]\+?\d+)?", text) or not 0 < float(text) < math.inf:
         raise ValueError(f"{name} is {text!r:.80}. Give a number of hertz, such as 30000.")
     return float(text)
 
 
 def _require_past(name: str, text: str) -> None:
+    """Refuse text that is not an ISO 8601 time in the past."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

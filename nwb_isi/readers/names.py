@@ -1,4 +1,4 @@
-"""Orders names as a person would, and keeps equal ones apart."""
+"""Sort and compare the names of files, units and labels as a person would."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""Checks that a path can be read, and lists a folder's files as a person would."""
+"""Check that a path can be read, and list a folder's files as a person would.
+
+Every reader goes through these, so that a missing or unreadable file gets the same explanation in
+each format, and hidden files are never taken for data.
+"""
 
 import glob
 import os
@@ -11,7 +15,7 @@ from nwb_isi.readers.names import natural_order
 
 
 def matching(pattern: str | os.PathLike[str]) -> list[str]:
-    """Return the paths that a pattern with wildcards names, as the shells of Windows don't.
+    """Return the paths that match a pattern with wildcards, which Windows' shells don't expand.
 
     A path that exists, or matches nothing, stands for itself.
     """
@@ -19,16 +23,16 @@ def matching(pattern: str | os.PathLike[str]) -> list[str]:
     if os.path.lexists(path):
         return [path]
     # Brackets are no wildcards on Windows, and are common in the names of folders.
-    found = glob.glob(path.replace("[", "[[]"), recursive=True)  # noqa: PTH207
-    return sorted(found, key=natural_order) or [path]
+    matches = glob.glob(path.replace("[", "[[]"), recursive=True)  # noqa: PTH207
+    return sorted(matches, key=natural_order) or [path]
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Return the folder's own files. A dangling link counts, so that it is refused by name."""
+    """Return the files directly in a folder. A dangling link counts, to be refused by name."""
     return [Path(entry) for entry in visible_entries(folder) if not entry.is_dir()]
 
 
-def files_below(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path]:
+def walk_files(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path]:
     """Yield the files of a folder and of all below it. A folder linked twice is entered once."""
     waiting, seen = [folder], set()
     while waiting:
@@ -47,13 +51,14 @@ def files_below(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path
 
 
 def visible_entries(folder: Path) -> list[os.DirEntry[str]]:
+    """Return a folder's entries in natural order, without hidden ones and macOS's leftovers."""
     with read_errors_explained(folder), os.scandir(folder) as entries:
         visible = [entry for entry in entries if not entry.name.startswith((".", "__MACOSX"))]
     return sorted(visible, key=lambda entry: natural_order(entry.name))
 
 
 def require_readable(path: Path) -> None:
-    """Refuse a path with nothing behind it, and say which kind of nothing."""
+    """Refuse a path that is missing, empty, a dangling link or a device, and say which."""
     with read_errors_explained(path):
         if path.is_symlink() and not path.exists():
             raise InputError(
@@ -76,6 +81,7 @@ def require_readable(path: Path) -> None:
 
 @contextmanager
 def read_errors_explained(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into an `InputError` that names the path and the remedy."""
     try:
         yield
     except OSError as error:

@@ -1,42 +1,47 @@
-"""`nwb_isi.read`: any recording as a `neo.Block`."""
+"""`nwb_isi.read`, which gives the user any recording as a `neo.Block`.
+
+It uses the same readers and rules as the pipeline. Unlike `assembling`, it keeps the file's
+segments apart, and loads the data.
+"""
 
 import os
 import warnings
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import neo
 import numpy as np
 
+from nwb_isi.aliases import Source, Train
 from nwb_isi.declare.keywords import ReadKeywords
 from nwb_isi.declare.notes import add_note, notes_of
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.readers.lazy import load_block, replace_spiketrains
 from nwb_isi.readers.limits import lack_of_memory_explained, require_segments_within_limits
 from nwb_isi.readers.metadata import read_metadata
-from nwb_isi.readers.objects import block_of
+from nwb_isi.readers.objects import convert_to_block
 from nwb_isi.readers.observed_time.given import AUTO
 from nwb_isi.readers.observed_time.observation import Observation
 from nwb_isi.readers.registry import open_block
 from nwb_isi.readers.remote.urls import is_remote, redacted
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels
-from nwb_isi.readers.sorting import drop_noise, exclusion
+from nwb_isi.readers.sorting import decide_exclusion, drop_noise
 from nwb_isi.recording import keys
 from nwb_isi.recording.trains import annotated_twin, is_proxy, loaded
 
 
-def read(path: Any, *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> neo.Block:
+def read(path: Source, *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> neo.Block:
     """Read a recording in any of the supported formats.
 
     Parameters
     ----------
-    path
+    path : str, path-like or object
         A file, a folder, or the ``http(s)://`` or ``dandi://`` URL of an NWB file. The signals of a
         URL are always proxies. Or another package's object, or arrays, as for `analyse`.
-    lazy
+    lazy : bool, default False
         Give Neo proxies, whose data is fetched by ``load()``. The file stays open while they live.
         Raw extracellular signals of NWB, and signals beyond 125 million samples in all, are
         proxies either way.
@@ -50,25 +55,38 @@ def read(path: Any, *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> 
         Each unit is a spike train, with what the file says of it as annotations. The array
         annotation ``kind`` of a signal says what each channel holds, such as "membrane potential".
 
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or in no known format.
+    ArgumentError
+        If a setting is not valid, or plain numbers are given without ``time_unit``.
+
+    See Also
+    --------
+    analyse : Read a recording and analyse it.
+    Reader : Add a format from another package.
+
     Examples
     --------
-    >>> block = read({"a": [100, 250, 900], "b": [400]}, time_unit="ms")
+    >>> import nwb_isi
+    >>> block = nwb_isi.read({"a": [100, 250, 900], "b": [400]}, time_unit="ms")
     >>> [(train.name, train.magnitude.tolist()) for train in block.segments[0].spiketrains]
     [('a', [0.1, 0.25, 0.9]), ('b', [0.4])]
     """
-    chosen = ReadSettings.from_mapping(settings)
-    name, remedy = (
-        redacted(str(path)) if isinstance(path, str | os.PathLike) else "the source",
-        "Pass lazy=True, split the recording into parts",
-    )
+    read_settings = ReadSettings.from_mapping(settings)
+    name = redacted(str(path)) if isinstance(path, str | os.PathLike) else "the source"
+    remedy = "Pass lazy=True, split the recording into parts"
     with lack_of_memory_explained("it", name, remedy), ExitStack() as files:
-        is_path = isinstance(path, str | os.PathLike)
-        block = (open_block if is_path else block_of)(path, chosen, files)
+        if isinstance(path, str | os.PathLike):
+            block = open_block(path, read_settings, files)
+        else:
+            block = convert_to_block(path, read_settings, files)
         require_segments_within_limits(block.segments, block.file_origin)
-        _mark_kinds(block, chosen)
-        if chosen.metadata:
-            _apply_metadata(block, chosen.metadata)
-        _settle_units(block, chosen)
+        _mark_kinds(block, read_settings)
+        if read_settings.metadata:
+            _apply_metadata(block, read_settings.metadata)
+        _settle_units(block, read_settings)
         if not lazy:
             _load(block)
         signals = [signal for segment in block.segments for signal in segment.analogsignals]
@@ -78,23 +96,23 @@ def read(path: Any, *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> 
         if note.level == "warning":
             warnings.warn(f"{block.file_origin or block.name}: {note}", NwbIsiWarning, stacklevel=2)
     if not is_remote(path):
-        _anchor_origins(block)
+        _make_origins_absolute(block)
     return block
 
 
 def _settle_units(block: neo.Block, settings: ReadSettings) -> None:
     """Give the trains the observed time and the exclusions that `annotate` would."""
     notes = notes_of(block)
-    changed: dict[int, Any] = {}
+    changed: dict[int, Train] = {}
     n_earlier = len(notes)
     for segment in block.segments:
         trains = list(segment.spiketrains)
         for train in trains:
-            if reason := exclusion(train, settings):
-                train.annotations = annotated_twin(train, reason).annotations
+            if annotation := decide_exclusion(train, settings):
+                train.annotations = annotated_twin(train, annotation).annotations
         if len(block.segments) == 1 or settings.observed != AUTO:
-            epochs, events = ([*map(loaded, own)] for own in (segment.epochs, segment.events))
-            settled = Observation(block, epochs, events, settings, notes).applied_to(trains)
+            epochs, events = list(map(loaded, segment.epochs)), list(map(loaded, segment.events))
+            settled = Observation(block, epochs, events, settings, notes).apply_to(trains)
             changed |= {id(old): new for old, new in zip(trains, settled, strict=True)}
     for note in notes[n_earlier:]:
         add_note(block, *note)
@@ -103,7 +121,7 @@ def _settle_units(block: neo.Block, settings: ReadSettings) -> None:
         drop_noise(block)
 
 
-def _anchor_origins(block: neo.Block) -> None:
+def _make_origins_absolute(block: neo.Block) -> None:
     """Make the paths absolute, so that `annotate` knows the source from any working folder."""
     trains = [train for segment in block.segments for train in segment.spiketrains]
     absolute = cache(lambda origin: origin and str(Path(origin).absolute()))
@@ -123,6 +141,7 @@ def _load(block: neo.Block) -> None:
 
 
 def _mark_kinds(block: neo.Block, settings: ReadSettings) -> None:
+    """Give each signal the array annotation `kind`, which says what each channel holds."""
     segments = list(block.segments)
     kinds: dict[int, list[str]] = {}
     for channel in classify_channels(segments, [0.0] * len(segments), settings, block.file_origin):
@@ -134,7 +153,9 @@ def _mark_kinds(block: neo.Block, settings: ReadSettings) -> None:
 
 def _apply_metadata(block: neo.Block, path: str) -> None:
     metadata = read_metadata(path)
-    block.annotations[keys.SESSION] = metadata.over(block.annotations.get(keys.SESSION, {}))
+    block.annotations[keys.SESSION] = metadata.override_session(
+        block.annotations.get(keys.SESSION, {})
+    )
     for segment in block.segments:
         for train in segment.spiketrains:
-            train.annotations.update(metadata.of_unit(str(train.name)))
+            train.annotations.update(metadata.get_unit_annotations(str(train.name)))

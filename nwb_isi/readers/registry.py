@@ -1,4 +1,8 @@
-"""Picks the reader for an input, and runs it."""
+"""Pick the reader for a path or URL, and run it.
+
+Each format says whether it recognises a path; `--format` overrules that. To add a built-in format,
+list its two functions in `_BUILT_IN`. `reading` and `assembling` call `open_block`.
+"""
 
 import dataclasses
 import os
@@ -41,11 +45,11 @@ from nwb_isi.readers.tables.block import has_rows_of_numbers, is_table, read_tab
 from nwb_isi.recording import keys
 from nwb_isi.recording.trains import loaded
 
-_COUNT_TICKS = {"phy", "klusters", "crcns", "crcns-pvc3", "matlab", "table"}
+_FORMATS_IN_TICKS = {"phy", "klusters", "crcns", "crcns-pvc3", "matlab", "table"}
 # The formats whose readers use each setting. A plugin's reader is given none.
 _USED_BY = {
-    "time_unit": {*_COUNT_TICKS, "nwb", "mclust", "alf"},
-    "sampling_rate": _COUNT_TICKS,
+    "time_unit": {*_FORMATS_IN_TICKS, "nwb", "mclust", "alf"},
+    "sampling_rate": _FORMATS_IN_TICKS,
     "units_table": {"nwb"},
     "variable": {"matlab"},
     "unit_variable": {"matlab", "table"},
@@ -57,17 +61,17 @@ _ALSO_FOR_SIDE_FILES = {*SHARED_WITH_SIDE_FILES, *SHARED_UNLESS_A_TABLE}
 
 
 def add_spike_channels(block: neo.Block, names: tuple[str, ...], source: Path | str) -> None:
-    """Move the named events among the spike trains, observed for as long as their segment."""
-    known = dict.fromkeys(str(one.name) for segment in block.segments for one in segment.events)
+    """Turn the named event channels into spike trains, observed for as long as their segment."""
+    known = dict.fromkeys(str(event.name) for segment in block.segments for event in segment.events)
     if missing := [name for name in names if name not in known]:
         remedy = f"Choose from: {', '.join(known)}." if known else "Leave out --spike-channel."
         raise InputError(f"{source}: it has no event channel {missing[0]!r}. {remedy}")
     for name in dict.fromkeys(names):
         labels = set()
         for segment in block.segments:
-            events = [loaded(one) for one in segment.events if str(one.name) == name]
-            times = np.concatenate([[], *(in_units(one.times, "s", "times") for one in events)])
-            labels |= {str(label) for one in events for label in one.labels}
+            events = [loaded(event) for event in segment.events if str(event.name) == name]
+            times = np.concatenate([[], *(in_units(event.times, "s", "times") for event in events)])
+            labels |= {str(label) for event in events for label in event.labels}
             edges = [
                 seconds(edge, "a bound")
                 for data in (*segment.spiketrains, *segment.analogsignals)
@@ -79,20 +83,20 @@ def add_spike_channels(block: neo.Block, names: tuple[str, ...], source: Path | 
                 )
                 train.file_origin = str(source)
                 set_spiketrains(segment, [*segment.spiketrains, train])
-            segment.events = [one for one in segment.events if str(one.name) != name]
+            segment.events = [event for event in segment.events if str(event.name) != name]
         if len(labels) > 1:
             message = f"its events carry {len(labels)} different codes, and are read as one unit."
             add_note(block, "warning", name, message)
 
 
 class Format(NamedTuple):
-    """One format: `read` registers on the stack whatever must be closed after use."""
+    """A format's two functions. `read` puts on the stack whatever must be closed after use."""
 
     recognises: Callable[[Path], bool]
     read: Callable[[Path, ReadSettings, ExitStack], neo.Block]
 
 
-_OWN = {
+_BUILT_IN = {
     "nwb": Format(is_nwb, read_nwb),
     "plexon": Format(is_plexon, read_plexon),
     "phy": Format(is_phy, read_phy),
@@ -115,23 +119,32 @@ def open_block(
     """Return the recording with its data still in the file, which `files` closes."""
     if is_remote(source):
         block = read_remote(str(source), settings, files)
-        return _completed(block, "nwb", block.file_origin, settings)
+        return _finish_block(block, "nwb", block.file_origin, settings)
     path = Path(source)
     require_readable(path)
     with read_errors_explained(path):
-        name, reader = _named(path, settings.format) if settings.format else _detected(path)
+        name, reader = (
+            _look_up_format(path, settings.format) if settings.format else _detect_format(path)
+        )
         block = reader.read(path, settings, files)
     block.name = path.name or path.resolve().name
     block.file_origin = str(path)
     block.annotations[keys.FORMAT] = name
-    return _completed(block, name, path, settings)
+    return _finish_block(block, name, path, settings)
 
 
-def _completed(
+def _finish_block(
     block: neo.Block, name: str, source: Path | str, settings: ReadSettings
 ) -> neo.Block:
+    """Apply `spike_channel` to the block of format `name`, and note the settings not used."""
     if settings.spike_channel:
         add_spike_channels(block, settings.spike_channel, source)
+    _note_unused_settings(block, name, settings)
+    return block
+
+
+def _note_unused_settings(block: neo.Block, name: str, settings: ReadSettings) -> None:
+    """Add a note for each setting that was given, and that the format `name` has no use for."""
     used = {setting for setting, formats in _USED_BY.items() if name in formats}
     used.update(block.annotations.pop(keys.SETTINGS_USED, ()))
     if "time_unit" in used and settings.time_unit == "samples":
@@ -149,52 +162,59 @@ def _completed(
                 block, "warning", flag(setting), "it is ignored, as no file of states is named."
             )
         else:
-            is_clock = setting in ("time_unit", "sampling_rate") and name in (*_OWN, *_GENERAL)
-            cause = (
+            is_clock = setting in ("time_unit", "sampling_rate") and name in (*_BUILT_IN, *_GENERAL)
+            reason = (
                 "this format states its own" if is_clock else f"the {name} reader has no use for it"
             )
-            add_note(block, "warning", flag(setting), f"it is ignored: {cause}.")
-    return block
+            add_note(block, "warning", flag(setting), f"it is ignored: {reason}.")
 
 
 def formats_of(path: Path) -> list[str]:
-    """Return the names of the formats that claim the path."""
-    return _claims(path, _formats())
+    """Return the names of the formats that recognise the path."""
+    return _find_claims(path, _list_formats())
 
 
-def _claims(path: Path, formats: dict[str, Format | Plugin]) -> list[str]:
+def _find_claims(path: Path, formats: dict[str, Format | Plugin]) -> list[str]:
+    """Return all specific formats that recognise the path, or else the first general one."""
     specific = {name: reader for name, reader in formats.items() if name not in _GENERAL}
     claims = [name for name, reader in specific.items() if reader.recognises(path)]
     return claims or [name for name, reader in _GENERAL.items() if reader.recognises(path)][:1]
 
 
-def _formats() -> dict[str, Format | Plugin]:
-    return {**installed_plugins(), **_OWN, **_GENERAL}
+def _list_formats() -> dict[str, Format | Plugin]:
+    """Return every format by name. A plugin can't replace a built-in one."""
+    return {**installed_plugins(), **_BUILT_IN, **_GENERAL}
 
 
-def _named(path: Path, name: str) -> tuple[str, Format | Plugin]:
-    formats = _formats()
+def _look_up_format(path: Path, name: str) -> tuple[str, Format | Plugin]:
+    """Return the name and the reader of the format that `--format` names."""
+    formats = _list_formats()
     if name.lower() in formats:
         return name.lower(), formats[name.lower()]
     if names_neo_io(name):
         return "neo", formats["neo"]
-    raise InputError(f"{path}: there is no format {name!r}. {_choices()}")
+    raise InputError(f"{path}: there is no format {name!r}. {_describe_choices()}")
 
 
-def _detected(path: Path) -> tuple[str, Format | Plugin]:
-    formats = _formats()
-    claims = _claims(path, formats)
+def _detect_format(path: Path) -> tuple[str, Format | Plugin]:
+    """Return the name and the reader of the only format that recognises the path."""
+    formats = _list_formats()
+    claims = _find_claims(path, formats)
     # NEST's .gdf files have no header to tell that they are in milliseconds.
-    is_open = claims in ([], ["neo"]) and path.suffix.lower() != ".gdf" and not is_detected(path)
-    if is_open and has_rows_of_numbers(path):
+    is_undecided = (
+        claims in ([], ["neo"]) and path.suffix.lower() != ".gdf" and not is_detected(path)
+    )
+    if is_undecided and has_rows_of_numbers(path):
         claims = ["table"]
     if len(claims) > 1:
         raise InputError(f"{path}: it could be {' or '.join(claims)}. Choose one with --format.")
     if not claims:
-        batch = " For a folder of recordings, use `nwb-isi batch`." * path.is_dir()
-        raise InputError(f"{path}: its format is not one that nwb-isi knows. {_choices()}{batch}")
+        batch = " For a folder of recordings, use `nwb-isi batch`." if path.is_dir() else ""
+        raise InputError(
+            f"{path}: its format is not one that nwb-isi knows. {_describe_choices()}{batch}"
+        )
     return claims[0], formats[claims[0]]
 
 
-def _choices() -> str:
-    return f"--format takes {', '.join(_formats())}, or the name of a Neo IO."
+def _describe_choices() -> str:
+    return f"--format takes {', '.join(_list_formats())}, or the name of a Neo IO."

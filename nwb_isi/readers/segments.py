@@ -1,14 +1,18 @@
-"""Puts the segments of a block on one clock, and joins each unit's trains across them."""
+"""Put the segments of a block on one clock, and join each unit's trains across them.
+
+`assembling` calls this, as the analyses take one train for each unit. The segments become the
+train's `obs_intervals`, so that no interval spans two of them.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
 
+from nwb_isi.aliases import Train
 from nwb_isi.arguments import in_units, seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.recording import keys
@@ -18,64 +22,69 @@ from nwb_isi.recording.trains import with_waveforms
 IDENTIFIERS = ("id", "unit_id", "channel_id")
 
 
-def joined_units(block: neo.Block, segments: list[neo.Segment], offsets: list[float]) -> list[Any]:
+def join_units(block: neo.Block, segments: list[neo.Segment], offsets: list[float]) -> list[Train]:
     """Return one train for each unit, in which the segments stay apart as `obs_intervals`."""
     if len(segments) == 1:
         return list(segments[0].spiketrains)
-    parts: dict[Hashable, list[tuple[Any, float]]] = {}
-    for segment, offset, own_keys in zip(
+    parts: dict[Hashable, list[tuple[Train, float]]] = {}
+    for segment, offset, segment_keys in zip(
         segments, offsets, unit_keys(block, segments), strict=True
     ):
-        for key, train in zip(own_keys, segment.spiketrains, strict=True):
+        for key, train in zip(segment_keys, segment.spiketrains, strict=True):
             parts.setdefault(key, []).append((train, offset))
-    return [_joined(own) for own in parts.values()]
+    return [_join_trains(unit_parts) for unit_parts in parts.values()]
 
 
-def segment_offsets(segments: list[neo.Segment]) -> list[float]:
-    """Return what to add to each segment's times so that no two overlap."""
-    spans = [_span(segment) for segment in segments]
-    ordered = np.array(sorted(span for span in spans if span is not None)).reshape(-1, 2)
+def compute_segment_offsets(segments: list[neo.Segment]) -> list[float]:
+    """Return the seconds to add to each segment's times so that no two overlap."""
+    all_bounds = [_find_bounds(segment) for segment in segments]
+    ordered = np.array(sorted(bounds for bounds in all_bounds if bounds is not None)).reshape(-1, 2)
     if (ordered[1:, 0] >= ordered[:-1, 1] - 1e-9).all():
         return [0.0] * len(segments)
     offsets, end = [], -np.inf
-    for span in spans:
-        offsets.append(0.0 if span is None else max(0.0, end - span[0]))
-        if span is not None:
+    for bounds in all_bounds:
+        offsets.append(0.0 if bounds is None else max(0.0, end - bounds[0]))
+        if bounds is not None:
             # A second's gap keeps a spike on a segment's last instant out of the next segment.
-            end = span[1] + offsets[-1] + 1.0
+            end = bounds[1] + offsets[-1] + 1.0
     return offsets
 
 
-def _span(segment: neo.Segment) -> tuple[float, float] | None:
+def _find_bounds(segment: neo.Segment) -> tuple[float, float] | None:
+    """Return a segment's start and stop in seconds, or None if it has no train or signal."""
     data = [*segment.spiketrains, *segment.analogsignals]
     if not data:
         return None
     return (
-        min(seconds(one.t_start, "t_start") for one in data),
-        max(seconds(one.t_stop, "t_stop") for one in data),
+        min(seconds(item.t_start, "t_start") for item in data),
+        max(seconds(item.t_stop, "t_stop") for item in data),
     )
 
 
 def unit_keys(block: neo.Block, segments: Iterable[neo.Segment]) -> list[list[Hashable]]:
-    """Match trains across segments: by Neo group, or else by name and id, or else by position."""
-    group_of = {}
+    """Return a key for each train of each segment, which is equal for the trains of one unit.
+
+    Trains are matched by their Neo group, or else by name and id, or else by position.
+    """
+    group_by_train = {}
     for group in block.groups:
         members = list(group.spiketrains)
         if len({id(train.segment) for train in members}) == len(members) > 1:
-            group_of.update({id(train): id(group) for train in members})
-    own_keys: list[list[Hashable]] = []
+            group_by_train.update({id(train): id(group) for train in members})
+    segment_keys: list[list[Hashable]] = []
     for segment in segments:
         seen: Counter[Hashable] = Counter()
-        own_keys.append([])
+        segment_keys.append([])
         for train in segment.spiketrains:
             ids = [str(train.annotations.get(name)) for name in IDENTIFIERS]
-            key = group_of.get(id(train)) or (train.name, *ids)
+            key = group_by_train.get(id(train)) or (train.name, *ids)
             seen[key] += 1
-            own_keys[-1].append((key, seen[key]))
-    return own_keys
+            segment_keys[-1].append((key, seen[key]))
+    return segment_keys
 
 
-def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:
+def _join_trains(parts: list[tuple[Train, float]]) -> neo.SpikeTrain:
+    """Join one unit's trains, each given with its segment's offset in seconds."""
     parts = sorted(parts, key=lambda part: seconds(part[0].t_start, "t_start") + part[1])
     trains = [(with_waveforms(train), offset) for train, offset in parts]
     times, observed, invalid = [], [], []
@@ -86,9 +95,9 @@ def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:
             # An observed interval leaves out its end, and a segment doesn't.
             bounds[1] += 1e-6
         times.append(spikes)
-        stated = _intervals(train, "obs_intervals")
-        observed.append((stated.clip(*bounds) if len(stated) else bounds[None]) + offset)
-        invalid.append(_intervals(train, "invalid_times") + offset)
+        from_file = _get_epochs(train, "obs_intervals")
+        observed.append((from_file.clip(*bounds) if len(from_file) else bounds[None]) + offset)
+        invalid.append(_get_epochs(train, "invalid_times") + offset)
     first = trains[0][0]
     spikes, edges = np.concatenate(times), np.concatenate(observed)
     joined = neo.SpikeTrain(
@@ -99,31 +108,35 @@ def _joined(parts: list[tuple[Any, float]]) -> neo.SpikeTrain:
         name=first.name,
         file_origin=first.file_origin,
     )
-    firing = [train for train, _ in trains if len(train)]
-    if len({np.shape(train.waveforms)[1:] for train in firing} - {()}) == 1 and all(
-        isinstance(train.waveforms, pq.Quantity) for train in firing
-    ):
-        joined.waveforms = _chained([one.waveforms for one in firing])
-        joined.sampling_rate = firing[0].sampling_rate
-    for name in firing[0].array_annotations if firing else ():
-        with suppress(KeyError, TypeError, ValueError):  # A segment lacks it, or has another kind.
-            joined.array_annotations[name] = _chained(
-                [one.array_annotations[name] for one in firing]
-            )
+    _join_spike_data(joined, [train for train, _ in trains if len(train)])
     joined.annotations.update(first.annotations, obs_intervals=edges * pq.s)
     if len(gaps := np.concatenate(invalid)):
         joined.annotations[keys.INVALID_TIMES] = gaps * pq.s
     return joined
 
 
-def _chained(parts: list[Any]) -> Any:
+def _join_spike_data(joined: neo.SpikeTrain, firing: list[neo.SpikeTrain]) -> None:
+    """Give the joined train the waveforms and array annotations that all its parts have."""
+    has_one_shape = len({np.shape(train.waveforms)[1:] for train in firing} - {()}) == 1
+    if has_one_shape and all(isinstance(train.waveforms, pq.Quantity) for train in firing):
+        joined.waveforms = _concatenate([train.waveforms for train in firing])
+        joined.sampling_rate = firing[0].sampling_rate
+    for name in firing[0].array_annotations if firing else ():
+        with suppress(KeyError, TypeError, ValueError):  # A segment lacks it, or has another kind.
+            joined.array_annotations[name] = _concatenate(
+                [train.array_annotations[name] for train in firing]
+            )
+
+
+def _concatenate(parts: list[np.ndarray]) -> np.ndarray:
     """Concatenate arrays, or quantities in the unit of the first."""
     if not isinstance(parts[0], pq.Quantity):
         return np.concatenate(parts)
     unit = parts[0].units
-    return np.concatenate([pq.Quantity(one).rescale(unit).magnitude for one in parts]) * unit
+    return np.concatenate([pq.Quantity(part).rescale(unit).magnitude for part in parts]) * unit
 
 
-def _intervals(train: neo.SpikeTrain, name: str) -> FloatArray:
+def _get_epochs(train: neo.SpikeTrain, name: str) -> FloatArray:
+    """Return an annotation as rows of start and stop in seconds; no rows if it is missing."""
     bounds = stated_bounds(train, name)
     return np.empty((0, 2)) if bounds is None else bounds

@@ -1,4 +1,8 @@
-"""Settings that say how an input is to be read."""
+"""The settings that say how an input is to be read.
+
+Each field is a keyword of `read`, `analyse` and `annotate`, and a flag of the command. Every reader
+is handed the whole `ReadSettings`.
+"""
 
 import os
 import re
@@ -10,7 +14,7 @@ from nwb_isi.errors import ArgumentError
 _DEFAULT_TIMEOUT = 30.0
 
 TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
-_STEP = re.compile(
+_STATES_TIME_UNIT = re.compile(
     rf"(\d{{1,12}}(?:\.\d{{1,12}})?)? *(hz|{'|'.join(TICKS_PER_SECOND)})", re.IGNORECASE
 )
 
@@ -138,20 +142,20 @@ class ReadSettings(RemoteSettings, TableSettings):
             )
 
     def ticks_per_second(self, default: float = 1.0) -> float:
-        """Return what stored times are divided by: that of `time_unit`, or else `default`."""
+        """Return what to divide stored times by to get seconds; `default` without `time_unit`."""
         if self.time_unit is None:
             return default
         return TICKS_PER_SECOND.get(self.time_unit) or self.sampling_rate or default
 
     def state_ticks_per_second(self) -> float | None:
-        """Return what `states_time_unit` divides the times of states by, if it is given."""
+        """Return what to divide the times of states by to get seconds, or None if not given."""
         if self.states_time_unit is None:
             return None
-        found = _STEP.fullmatch(self.states_time_unit.strip())
-        if not found or not (number := float(found[1] or 1)):
+        match = _STATES_TIME_UNIT.fullmatch(self.states_time_unit.strip())
+        if not match or not (number := float(match[1] or 1)):
             raise ArgumentError(
                 f"--states-time-unit is {self.states_time_unit!r:.80}. Give a unit such as ms, a "
                 "rate such as 1250Hz, or a length such as 30s."
             )
-        unit = found[2].lower()
+        unit = match[2].lower()
         return number if unit == "hz" else TICKS_PER_SECOND[unit] / number

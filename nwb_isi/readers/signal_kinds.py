@@ -1,4 +1,8 @@
-"""Tells what each channel holds, and which one is the LFP."""
+"""Tell what each channel holds, and which one is the LFP.
+
+A channel's kind comes from the user's settings, or else from the file, or else from its unit and a
+few samples of its values. `assembling` puts the classified channels in the `Recording`.
+"""
 
 import math
 import re
@@ -7,7 +11,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import neo
 import numpy as np
@@ -31,107 +34,135 @@ from nwb_isi.recording.trains import read_samples
 from nwb_isi.recording.voltage_level import correction
 from nwb_isi.text import first_few, made_unique
 
-_OF_MUSCLES = re.compile(r"(?<![a-z])(emg|eog|ecg|ekg)(?![a-z])", re.IGNORECASE)
-_CONTAINED, _NAMED, _BY_RATE, _DOUBTFUL = range(4)
+_MUSCLE_NAMES = re.compile(r"(?<![a-z])(emg|eog|ecg|ekg)(?![a-z])", re.IGNORECASE)
+# The evidence that a channel is the LFP, from the strongest to the weakest.
+_IN_LFP_CONTAINER, _NAMED_LFP, _BY_RATE, _DOUBTFUL = range(4)
 
+# Where the median of a membrane potential lies, and where 98% of its samples do.
 _RESTING_MV = (-120.0, -15.0)
 _PLAUSIBLE_MV = (-200.0, 100.0)
-_N_PROBES, _PROBE_SECONDS, _MOST_SWEEPS = 5, 0.2, 8
+# A channel is judged by a few short excerpts from each of a few sweeps.
+_N_EXCERPTS, _EXCERPT_SECONDS, _MAX_SWEEPS = 5, 0.2, 8
 
 
-def lfp_stretches(channels: Sequence[Channel], wanted: str | None) -> list[Channel]:
-    """Return the stretches of the first channel with the best claim, in the order of time."""
-    usable = [one for one in _candidates(channels) if wanted is None or is_named(one, wanted)]
-    usable = [one for one in usable if not one.is_bad] or (usable if wanted else [])
-    best = min(map(_claim, usable), default=None)
-    usable = [one for one in usable if _claim(one) == best]
-    own = [one for one in usable if one.source == usable[0].source]
-    stretches: list[Channel] = []
-    for channel in sorted(own, key=lambda one: one.t_start):
+def select_lfp(channels: Sequence[Channel], wanted: str | None) -> list[Channel]:
+    """Return the fragments of the electrode that is taken for the LFP, in the order of time.
+
+    It is the first with the strongest evidence, among those named `wanted` if that is given. A
+    channel that is marked as bad is taken only if it is named.
+    """
+    usable = [
+        channel
+        for channel in _list_lfp_candidates(channels)
+        if wanted is None or is_named(channel, wanted)
+    ]
+    usable = [channel for channel in usable if not channel.is_bad] or (usable if wanted else [])
+    best = min(map(_rank_lfp_evidence, usable), default=None)
+    usable = [channel for channel in usable if _rank_lfp_evidence(channel) == best]
+    of_electrode = [channel for channel in usable if channel.source == usable[0].source]
+    fragments: list[Channel] = []
+    for channel in sorted(of_electrode, key=lambda channel: channel.t_start):
         # Two series of one electrode at one time are an LFP and a filtered copy of it.
-        if not stretches or (
-            math.isclose(channel.rate, stretches[0].rate, rel_tol=1e-3)
-            and channel.t_start >= stretches[-1].t_start + stretches[-1].duration - 1e-6
+        if not fragments or (
+            math.isclose(channel.rate, fragments[0].rate, rel_tol=1e-3)
+            and channel.t_start >= fragments[-1].t_start + fragments[-1].duration - 1e-6
         ):
-            stretches.append(channel)
-    return stretches
+            fragments.append(channel)
+    return fragments
 
 
-def notes_on_bad_channels(channels: Sequence[Channel], chosen: Sequence[Channel]) -> list[Note]:
+def describe_bad_channels(channels: Sequence[Channel], chosen: Sequence[Channel]) -> list[Note]:
     """Say which channels were passed over, or used, although the file marks them as bad."""
     if chosen and chosen[0].is_bad:
         return [Note("warning", chosen[0].name, "it is the LFP, though the file marks it as bad.")]
-    bad = list(dict.fromkeys(one.source for one in _candidates(channels) if one.is_bad))
+    bad = list(
+        dict.fromkeys(
+            channel.source for channel in _list_lfp_candidates(channels) if channel.is_bad
+        )
+    )
     message = "marked as bad in the file, so not taken for the LFP. --lfp-channel overrules this."
     subject = f"{'channels' if len(bad) > 1 else 'channel'} {', '.join(first_few(bad, 6))}"
     return [Note("note" if chosen else "left out", subject, message)] if bad else []
 
 
 def notes_on_choice(channels: Sequence[Channel], chosen: Sequence[Channel]) -> list[Note]:
-    """Say which signal was taken for the LFP, if it is doubtful or had rivals."""
+    """Return a note on which signal is taken for the LFP, if it is doubtful or one of several."""
     name, remedy = chosen[0].name, "--lfp-channel names another."
-    if _claim(chosen[0]) == _DOUBTFUL:
-        cause = "it is taken for the LFP, though it seems to be filtered or from a muscle."
-        return [Note("warning", name, f"{cause} {remedy}")]
-    taken = {id(one.signal) for one in chosen}
-    if any(id(one.signal) not in taken for one in _candidates(channels)):
+    if _rank_lfp_evidence(chosen[0]) == _DOUBTFUL:
+        reason = "it is taken for the LFP, though it seems to be filtered or from a muscle."
+        return [Note("warning", name, f"{reason} {remedy}")]
+    taken = {id(channel.signal) for channel in chosen}
+    if any(id(channel.signal) not in taken for channel in _list_lfp_candidates(channels)):
         return [Note("note", name, f"of several signals, this is taken for the LFP. {remedy}")]
     return []
 
 
-def _candidates(channels: Sequence[Channel]) -> list[Channel]:
-    return [one for one in channels if one.kind == LFP and not one.problem]
+def _list_lfp_candidates(channels: Sequence[Channel]) -> list[Channel]:
+    return [channel for channel in channels if channel.kind == LFP and not channel.problem]
 
 
-def _claim(channel: Channel) -> int:
-    stated = channel.signal.annotations
-    if stated.get("nwb_container") == "FilteredEphys" or _OF_MUSCLES.search(channel.name):
+def _rank_lfp_evidence(channel: Channel) -> int:
+    """Return how good the evidence is that a channel is the LFP. Lower is better."""
+    annotations = channel.signal.annotations
+    if annotations.get("nwb_container") == "FilteredEphys" or _MUSCLE_NAMES.search(channel.name):
         return _DOUBTFUL
-    if stated.get("nwb_container") == "LFP":
-        return _CONTAINED
-    return _NAMED if "lfp" in stated.get("nwb_path", channel.name).lower() else _BY_RATE
+    if annotations.get("nwb_container") == "LFP":
+        return _IN_LFP_CONTAINER
+    return _NAMED_LFP if "lfp" in annotations.get("nwb_path", channel.name).lower() else _BY_RATE
 
 
 def classify_channels(
     segments: Sequence[neo.Segment], offsets: Sequence[float], settings: ReadSettings, source: str
 ) -> list[Channel]:
-    """Return every channel with its kind. The sweeps of one electrode are judged together."""
-    channels = _named(segments, offsets)
+    """Return every channel with its kind. The sweeps of one electrode are judged together.
+
+    `offsets` are the seconds added to each segment's times, and `source` is for refusals.
+    """
+    channels = _list_channels(segments, offsets)
     by_name = [*settings.vm_channel, *filter(None, [settings.lfp_channel])]
     for name in by_name:
         if not any(is_named(channel, name) for channel in channels):
-            known = ", ".join(list(dict.fromkeys(one.source for one in channels))[:40]) or "none"
+            known = (
+                ", ".join(list(dict.fromkeys(channel.source for channel in channels))[:40])
+                or "none"
+            )
             raise InputError(f"{source}: it has no channel {name!r}. Choose from: {known}.")
 
     sweeps = defaultdict(list)
     for channel in channels:
-        sweeps[_electrode(channel)].append(channel)
-    probes = _Probes()
+        sweeps[_get_electrode_key(channel)].append(channel)
+    excerpt_cache = _ExcerptCache()
 
     @cache
-    def inferred(electrode: tuple[str, ...]) -> tuple[str, str]:
-        return _inferred(sweeps[electrode], channels, probes)
+    def infer_kind(electrode: tuple[str, ...]) -> tuple[str, str]:
+        return _infer_kind(sweeps[electrode], channels, excerpt_cache)
 
     classified = []
     for channel in channels:
-        stated = channel.signal.annotations
-        kind, problem = stated.get("signal_kind"), stated.get("signal_problem", "")
+        annotations = channel.signal.annotations
+        kind, reason = annotations.get("signal_kind"), annotations.get("signal_problem", "")
         if kind is None:
-            kind, why = (OTHER, "") if problem else inferred(_electrode(channel))
-            problem = problem or why
-        classified.append(_as_the_user_says(replace(channel, kind=kind, problem=problem), settings))
+            kind, inferred_reason = (
+                (OTHER, "") if reason else infer_kind(_get_electrode_key(channel))
+            )
+            reason = reason or inferred_reason
+        classified.append(
+            _apply_channel_settings(replace(channel, kind=kind, problem=reason), settings)
+        )
     return classified
 
 
 def is_named(channel: Channel, name: str) -> bool:
+    """Return whether the user's `name` means this channel, its electrode or its series."""
     signal, path = channel.signal, channel.signal.annotations.get(keys.NWB_PATH, "")
     # A series with pauses is several signals, and its own name stands for all.
     series = path.rpartition("/")[2]
-    of_series = (path, series, f"{series} {channel.source}") if path else ()
-    return name in (channel.name, channel.source, signal.name, *of_series)
+    series_names = (path, series, f"{series} {channel.source}") if path else ()
+    return name in (channel.name, channel.source, signal.name, *series_names)
 
 
-def _electrode(channel: Channel) -> tuple[str, ...]:
+def _get_electrode_key(channel: Channel) -> tuple[str, ...]:
+    """Return a key that is equal for the sweeps of one electrode."""
     signal = channel.signal
     return (
         channel.source,
@@ -141,7 +172,8 @@ def _electrode(channel: Channel) -> tuple[str, ...]:
     )
 
 
-def _named(segments: Sequence[neo.Segment], offsets: Sequence[float]) -> list[Channel]:
+def _list_channels(segments: Sequence[neo.Segment], offsets: Sequence[float]) -> list[Channel]:
+    """Return every channel of every signal, each under a name of its own."""
     channels = [
         Channel(name, name, signal, index, offset)
         for segment, offset in zip(segments, offsets, strict=True)
@@ -160,72 +192,97 @@ def _named(segments: Sequence[neo.Segment], offsets: Sequence[float]) -> list[Ch
             seen[channel.source] += 1
         # These are the names of the series in a new NWB file too.
         names.append(re.sub(r"[/\\:]", "_", name))
-    return [replace(one, name=name) for one, name in zip(channels, made_unique(names), strict=True)]
+    unique = made_unique(names)
+    return [replace(channel, name=name) for channel, name in zip(channels, unique, strict=True)]
 
 
-def _as_the_user_says(channel: Channel, settings: ReadSettings) -> Channel:
-    stated_problem = channel.signal.annotations.get(keys.SIGNAL_PROBLEM, "")
+def _apply_channel_settings(channel: Channel, settings: ReadSettings) -> Channel:
+    """Return the channel with the kind that `vm_channel` or `lfp_channel` gives it."""
+    reason_from_file = channel.signal.annotations.get(keys.SIGNAL_PROBLEM, "")
     if any(is_named(channel, name) for name in settings.vm_channel):
-        if factor_to(channel.signal, "mV") is None and not stated_problem:
-            return replace(channel, problem=f"it is in {_unit(channel)}, which is not a voltage.")
-        return channel if stated_problem else replace(channel, kind=MEMBRANE_POTENTIAL, problem="")
+        if factor_to(channel.signal, "mV") is None and not reason_from_file:
+            return replace(
+                channel, problem=f"it is in {_get_unit_symbol(channel)}, which is not a voltage."
+            )
+        return (
+            channel if reason_from_file else replace(channel, kind=MEMBRANE_POTENTIAL, problem="")
+        )
     if settings.lfp_channel and is_named(channel, settings.lfp_channel):
-        return replace(channel, kind=LFP, problem=stated_problem)
+        return replace(channel, kind=LFP, problem=reason_from_file)
     if settings.vm_channel and channel.kind == MEMBRANE_POTENTIAL:
         return replace(channel, kind=OTHER, problem="--vm-channel doesn't name it.")
     return channel
 
 
-def _unit(channel: Channel) -> str:
+def _get_unit_symbol(channel: Channel) -> str:
     return channel.signal.units.dimensionality.string
 
 
-class _Probes:
-    """A few short stretches from along a signal, read once for all its channels."""
+class _ExcerptCache:
+    """A few short excerpts from along each signal, read once for all its channels."""
 
     def __init__(self) -> None:
-        self._read: dict[int, np.ndarray] = {}
+        self._by_signal: dict[int, np.ndarray] = {}
 
-    def of(self, channel: Channel) -> np.ndarray:
-        """Return stretches × samples, in the signal's units."""
-        signal: Any = channel.signal
-        if id(signal) not in self._read:
-            length = min(channel.n_samples, max(20, round(_PROBE_SECONDS * channel.rate)))
-            starts = np.linspace(0, channel.n_samples - length, _N_PROBES + 2)[1:-1].astype(int)
-            every = list(range(signal.shape[1]))
-            self._read[id(signal)] = np.array(
-                [read_samples(signal, start, start + length, every) for start in starts]
+    def read(self, channel: Channel) -> np.ndarray:
+        """Return a channel's excerpts × samples, in the signal's units."""
+        signal = channel.signal
+        if id(signal) not in self._by_signal:
+            length = min(channel.n_samples, max(20, round(_EXCERPT_SECONDS * channel.rate)))
+            starts = np.linspace(0, channel.n_samples - length, _N_EXCERPTS + 2)[1:-1].astype(int)
+            all_channels = list(range(signal.shape[1]))
+            self._by_signal[id(signal)] = np.array(
+                [read_samples(signal, start, start + length, all_channels) for start in starts]
             )
-        return self._read[id(signal)][:, :, channel.index].astype(np.float64)
+        return self._by_signal[id(signal)][:, :, channel.index].astype(np.float64)
 
 
-def _inferred(sweeps: list[Channel], channels: list[Channel], probes: _Probes) -> tuple[str, str]:
+def _infer_kind(
+    sweeps: list[Channel], channels: list[Channel], excerpt_cache: _ExcerptCache
+) -> tuple[str, str]:
+    """Return an electrode's kind from its unit and values, and any reason not to analyse it."""
     first = sweeps[0]
     if factor_to(first.signal, "pA") is not None:
-        return CURRENT, f"it is a current in {_unit(first)}, as in voltage clamp."
+        return CURRENT, f"it is a current in {_get_unit_symbol(first)}, as in voltage clamp."
     to_millivolts = factor_to(first.signal, "mV")
     if to_millivolts is None:
-        return OTHER, f"it is in {_unit(first)}, which is not a voltage."
-    some = [one for one in sweeps[:: -(-len(sweeps) // _MOST_SWEEPS)] if one.n_samples]
-    stretches = [row * to_millivolts for one in some for row in probes.of(one)]
-    stretches = [finite for row in stretches if len(finite := row[np.isfinite(row)]) >= 2]
-    if not stretches:
+        return OTHER, f"it is in {_get_unit_symbol(first)}, which is not a voltage."
+    excerpts = _sample_sweeps(sweeps, to_millivolts, excerpt_cache)
+    if not excerpts:
         return OTHER, "it is empty or all NaN where it was sampled. --vm-channel can name it."
+    return _classify_voltage(first, channels, excerpts)
+
+
+def _sample_sweeps(
+    sweeps: list[Channel], to_millivolts: float, excerpt_cache: _ExcerptCache
+) -> list[np.ndarray]:
+    """Return finite excerpts in millivolts, from sweeps spread evenly over the recording."""
+    step = math.ceil(len(sweeps) / _MAX_SWEEPS)
+    sampled = [sweep for sweep in sweeps[::step] if sweep.n_samples]
+    excerpts = [row * to_millivolts for sweep in sampled for row in excerpt_cache.read(sweep)]
+    excerpts = [finite for row in excerpts if len(finite := row[np.isfinite(row)]) >= 2]
     # An aborted sweep is filled with zeros.
-    stretches = [row for row in stretches if row.any()] or stretches
-    level = np.median([np.median(row) for row in stretches])
+    return [row for row in excerpts if row.any()] or excerpts
+
+
+def _classify_voltage(
+    channel: Channel, channels: list[Channel], excerpts: list[np.ndarray]
+) -> tuple[str, str]:
+    """Return a voltage's kind from excerpts in mV, and why it is no membrane potential."""
+    level = np.median([np.median(row) for row in excerpts])
     if abs(level) < -_RESTING_MV[1]:
-        return (LFP if first.rate <= FASTEST_LFP else RAW), ""
-    low, high = np.percentile(np.concatenate(stretches), [1, 99])
+        return (LFP if channel.rate <= FASTEST_LFP else RAW), ""
+    low, high = np.percentile(np.concatenate(excerpts), [1, 99])
     if not _RESTING_MV[0] <= level <= _RESTING_MV[1]:
-        problem = f"it lies near {level:,.0f} mV, which is no plausible membrane potential."
-        if found := correction(level, high - low):
-            flags = f"--vm-channel {shlex.quote(first.source)} {found[1]}"
-            problem += f" If it is one, {found[0]}: pass {flags}."
-        return OTHER, problem
+        reason = f"it lies near {level:,.0f} mV, which is no plausible membrane potential."
+        if suggestion := correction(level, high - low):
+            explanation, flag = suggestion
+            flags = f"--vm-channel {shlex.quote(channel.source)} {flag}"
+            reason += f" If it is one, {explanation}: pass {flags}."
+        return OTHER, reason
     if low < _PLAUSIBLE_MV[0] or high > _PLAUSIBLE_MV[1]:
         return OTHER, f"it swings from {low:,.0f} to {high:,.0f} mV, unlike a membrane potential."
-    if _is_clamped(first, channels, stretches):
+    if _is_clamped(channel, channels, excerpts):
         return OTHER, (
             "it holds still beside a current, as in voltage clamp. "
             "If it is a membrane potential, name it with --vm-channel."
@@ -233,18 +290,18 @@ def _inferred(sweeps: list[Channel], channels: list[Channel], probes: _Probes) -
     return MEMBRANE_POTENTIAL, ""
 
 
-def _is_clamped(voltage: Channel, channels: list[Channel], stretches: list[np.ndarray]) -> bool:
-    """Whether a voltage is an amplifier's command, which lacks a cell's slow fluctuations."""
+def _is_clamped(voltage: Channel, channels: list[Channel], excerpts: list[np.ndarray]) -> bool:
+    """Return whether a voltage is an amplifier's command, which lacks a cell's slow drifts."""
     currents = [
-        position
-        for position, other in enumerate(channels)
-        if other.signal.segment is voltage.signal.segment
-        and keys.SIGNAL_KIND not in other.signal.annotations
-        and factor_to(other.signal, "pA") is not None
+        index
+        for index, channel in enumerate(channels)
+        if channel.signal.segment is voltage.signal.segment
+        and keys.SIGNAL_KIND not in channel.signal.annotations
+        and factor_to(channel.signal, "pA") is not None
     ]
     if not currents:
         return False
-    means = [[part.mean() for part in np.array_split(row, min(20, len(row)))] for row in stretches]
+    means = [[part.mean() for part in np.array_split(row, min(20, len(row)))] for row in excerpts]
     # What an amplifier measures is usually recorded first, so a current there is evidence too.
     limit_mv = 0.1 if currents[0] < channels.index(voltage) else 0.01
     return bool(np.median([np.std(row) for row in means]) < limit_mv)

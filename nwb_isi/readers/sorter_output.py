@@ -1,4 +1,8 @@
-"""What the spike sorters' formats share: a clock that counts ticks, clusters, small text files."""
+"""What the readers of spike sorters' files have in common.
+
+These formats count time in ticks of a clock, number their clusters, and keep small text files
+beside the spikes. The Klusters, Phy, MClust and CRCNS readers, among others, build on this.
+"""
 
 import codecs
 from collections.abc import Sequence
@@ -18,14 +22,19 @@ from nwb_isi.readers.spike_block import UnitData, spike_block
 from nwb_isi.text import counted
 
 
-def clock_rate(stated: float | None, settings: ReadSettings, notes: list[Note]) -> float | None:
-    """Return the ticks a second: the user's word if there is one, or else the file's."""
+def choose_clock_rate(
+    from_file: float | None, settings: ReadSettings, notes: list[Note]
+) -> float | None:
+    """Return the ticks per second: the user's if given, or else the file's, or else None.
+
+    If the two differ, a warning is added to `notes`.
+    """
     given = settings.ticks_per_second() if settings.time_unit else settings.sampling_rate
-    if given and stated and given != stated:
-        message = f"the files state {stated:.10g} Hz, and {given:.10g} Hz is used, as you asked."
+    if given and from_file and given != from_file:
+        message = f"the files state {from_file:.10g} Hz, and {given:.10g} Hz is used, as you asked."
         if (note := Note("warning", "sampling rate", message)) not in notes:
             notes.append(note)
-    return given or stated
+    return given or from_file
 
 
 def as_rate(value: object) -> float | None:
@@ -37,13 +46,14 @@ def as_rate(value: object) -> float | None:
     return rate if 1 <= rate <= 1e9 else None
 
 
-def backward_steps(ticks: np.ndarray) -> int:
+def count_backward_steps(ticks: np.ndarray) -> int:
+    """Return how many times are earlier than the one before."""
     return int(np.count_nonzero(ticks[1:] < ticks[:-1]))
 
 
 def require_mostly_rising(ticks: np.ndarray, path: Path) -> None:
     """Refuse numbers that can't be spike times. A few out of order are left to the analyses."""
-    backward = backward_steps(ticks)
+    backward = count_backward_steps(ticks)
     if backward > max(1, len(ticks) // 4):
         raise InputError(
             f"{path}: {backward:,} of its {len(ticks):,} times are earlier than the one before, so "
@@ -52,7 +62,7 @@ def require_mostly_rising(ticks: np.ndarray, path: Path) -> None:
 
 
 def rows_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
-    """Return the positions of each cluster's spikes, by rising cluster number.
+    """Return the indices of each cluster's spikes, by rising cluster number.
 
     >>> rows_by_cluster(np.array([7, 2, 7]), Path())
     {2: array([1]), 7: array([0, 2])}
@@ -66,16 +76,19 @@ def rows_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
     return {int(clusters[rows[0]]): rows for rows in np.split(order, starts)}
 
 
-def assigned_clusters(clusters: np.ndarray, source: Path, notes: list[Note]) -> dict[int, IntArray]:
+def group_assigned_spikes(
+    clusters: np.ndarray, source: Path, notes: list[Note]
+) -> dict[int, IntArray]:
     """Return `rows_by_cluster` without the negative numbers, whose spikes a note counts."""
-    found = rows_by_cluster(clusters, source)
-    if n_unassigned := sum(len(rows) for cluster, rows in found.items() if cluster < 0):
+    groups = rows_by_cluster(clusters, source)
+    if n_unassigned := sum(len(rows) for cluster, rows in groups.items() if cluster < 0):
         message = f"{counted(n_unassigned, 'spike')}, with a negative cluster number."
         notes.append(Note("left out", "unassigned spikes", message))
-    return {cluster: rows for cluster, rows in found.items() if cluster >= 0}
+    return {cluster: rows for cluster, rows in groups.items() if cluster >= 0}
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's contents, or raise an `InputError` that says why it can't be read."""
     require_readable(path)
     with read_errors_explained(path):
         return path.read_bytes()
@@ -93,9 +106,10 @@ def open_text(path: Path) -> TextIO:
         return path.open(encoding="utf-16" if is_wide else "utf-8-sig", errors="replace")
 
 
-def sorter_block(
+def build_sorter_block(
     units: Sequence[UnitData], notes: Sequence[Note], *, shared_clock: bool = True
 ) -> neo.Block:
+    """Return a block of one segment with the units, and with the reader's notes attached."""
     block = spike_block(units, shared_clock=shared_clock)
     for note in notes:
         add_note(block, *note)

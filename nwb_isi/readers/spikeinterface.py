@@ -1,11 +1,12 @@
-"""Reads SpikeInterface's sortings and analyzers, as objects or as their saved folders.
+"""Read SpikeInterface's sortings and analyzers, as objects or as their saved folders.
 
-The folders are read without SpikeInterface, which would unpickle their provenance.
+The folders are read without SpikeInterface, which would unpickle their provenance. `registry` calls
+this module for a folder, and `objects` for an object.
 """
 
 import json
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 import neo
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note, add_note
@@ -24,32 +26,39 @@ from nwb_isi.readers.spike_block import UnitData, spike_block, unit_annotations
 from nwb_isi.readers.zarr_store import Folder, Node, require_codecs
 from nwb_isi.recording import keys
 
-_MARKS = ("numpysorting_info.json", "sorting_cached.npz")
+_MARKER_FILES = ("numpysorting_info.json", "sorting_cached.npz")
 
 
 @dataclass
 class _Sorting:
-    ids: Sequence[Any]
+    """What is read of a sorting, whichever way it is stored.
+
+    `rate` is in hertz, `columns` has a value for each unit, and `bounds` has each segment's start
+    and stop in seconds, where they are known.
+    """
+
+    ids: Sequence[object]
     rate: float
     segments: list[list[FloatArray]]
-    """Each unit's seconds, in each segment."""
-    columns: dict[str, Any]
+    """For each segment, each unit's spike times in seconds."""
+    columns: dict[str, ArrayLike]
     bounds: list[tuple[float, float]] = field(default_factory=list)
     templates: np.ndarray | None = None
     """Units × samples × channels."""
     in_microvolts: bool = False
     notes: list[Note] = field(default_factory=list)
 
-    def block(self) -> neo.Block:
-        block, about = neo.Block(), unit_annotations(self.ids, self.columns)
-        for row, annotations in enumerate(about):
+    def to_block(self) -> neo.Block:
+        """Return a block with a segment for each of the sorting's."""
+        block, per_unit = neo.Block(), unit_annotations(self.ids, self.columns)
+        for row, annotations in enumerate(per_unit):
             annotations[keys.RESOLUTION] = 1 / self.rate
             if self.templates is not None and (template := self.templates[row]).any():
                 mean = template[:, template.any(axis=0)] * (1e-6 if self.in_microvolts else 1)
                 annotations[keys.WAVEFORM_MEAN], annotations[keys.WAVEFORM_RATE] = mean, self.rate
                 annotations[keys.WAVEFORM_UNIT] = "volts" if self.in_microvolts else "a.u."
         for number, times in enumerate(self.segments):
-            units = list(map(UnitData, map(str, self.ids), times, about))
+            units = list(map(UnitData, map(str, self.ids), times, per_unit))
             bounds = self.bounds[number] if self.bounds else None
             block.segments.append(spike_block(units, bounds=bounds).segments[0])
         for note in self.notes:
@@ -57,42 +66,46 @@ class _Sorting:
         return block
 
 
-def sorting_block(source: Any) -> neo.Block:
+def convert_sorting(source: Any) -> neo.Block:
     """Return the block of a sorting or a `SortingAnalyzer`."""
     analyzer = source if hasattr(source, "sorting") else None
     sorting = source if analyzer is None else analyzer.sorting
-    ids, numbers = list(sorting.unit_ids), range(sorting.get_num_segments())
+    ids, segment_indices = list(sorting.unit_ids), range(sorting.get_num_segments())
     rate = float(sorting.sampling_frequency)
-    found = _Sorting(
-        ids,
-        rate,
+    segments = [
         [
-            [sorting.get_unit_spike_train(one, segment_index=n, return_times=True) for one in ids]
-            for n in numbers
-        ],
-        {name: sorting.get_property(name) for name in sorting.get_property_keys()},
-    )
+            sorting.get_unit_spike_train(unit, segment_index=segment, return_times=True)
+            for unit in ids
+        ]
+        for segment in segment_indices
+    ]
+    columns = {name: sorting.get_property(name) for name in sorting.get_property_keys()}
+    contents = _Sorting(ids, rate, segments, columns)
     if sorting.has_recording():
-        found.bounds = [
-            (sorting.get_start_time(n), sorting.get_end_time(n) + 1 / rate) for n in numbers
+        contents.bounds = [
+            (sorting.get_start_time(segment), sorting.get_end_time(segment) + 1 / rate)
+            for segment in segment_indices
         ]
     elif analyzer is not None:
-        found.bounds = [(0.0, analyzer.get_num_samples(n) / rate) for n in numbers]
+        contents.bounds = [
+            (0.0, analyzer.get_num_samples(segment) / rate) for segment in segment_indices
+        ]
     if analyzer is not None:
         if analyzer.has_extension("templates"):
-            found.templates = analyzer.get_extension("templates").get_data()
-            found.in_microvolts = bool(getattr(analyzer, "return_in_uV", False))
+            contents.templates = analyzer.get_extension("templates").get_data()
+            contents.in_microvolts = bool(getattr(analyzer, "return_in_uV", False))
         if analyzer.has_extension("quality_metrics"):
-            found.columns |= dict(
+            contents.columns |= dict(
                 analyzer.get_extension("quality_metrics").get_data().loc[ids].items()
             )
-    return found.block()
+    return contents.to_block()
 
 
 def is_spikeinterface(path: Path) -> bool:
+    """Return whether this is the folder of a saved sorting or analyzer."""
     with suppress(OSError, ValueError, TypeError):
         for folder in (path, path / "sorting") if path.is_dir() else ():
-            if any((folder / name).is_file() for name in _MARKS):
+            if any((folder / name).is_file() for name in _MARKER_FILES):
                 return True
             if (node := Node(Folder(folder), "")) and node / "spikes" and node / "unit_ids":
                 return True
@@ -106,16 +119,17 @@ def read_spikeinterface(path: Path, settings: ReadSettings, files: ExitStack) ->
             f"{path}: this is no folder of a saved sorting or analyzer. Check the path."
         )
     folder = path / "sorting" if (path / "sorting").is_dir() else path
-    with _damage_explained(path):
+    with _explain_damage(path):
         is_zarr = bool(Node(Folder(folder), ""))
-        found = _from_zarr(folder) if is_zarr else _from_arrays(folder)
+        sorting = _read_zarr_folder(folder) if is_zarr else _read_numpy_folder(folder)
         if folder != path:
-            _add_analysis(found, path, is_zarr)
-        return found.block()
+            _add_analysis(sorting, path, is_zarr)
+        return sorting.to_block()
 
 
 @contextmanager
-def _damage_explained(path: Path) -> Iterator[None]:
+def _explain_damage(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged folder makes NumPy, JSON or Zarr raise into an `InputError`."""
     try:
         yield
     except NwbIsiError:
@@ -134,14 +148,18 @@ def _damage_explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _json(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
+    """Return a JSON file's mapping, which is empty if there is no such file."""
     return dict(json.loads(path.read_bytes())) if path.is_file() else {}
 
 
-def _sorting(
-    ids: Any, rate: Any, parts: list[tuple[np.ndarray, np.ndarray]], path: Path
+def _build_sorting(
+    ids: Collection[object], rate: object, parts: list[tuple[np.ndarray, np.ndarray]], path: Path
 ) -> _Sorting:
-    """`parts` has each segment's sample numbers, and each spike's position among the ids."""
+    """Group the spikes by unit, and convert them to seconds.
+
+    `parts` has, for each segment, the spikes' sample numbers and their indices into `ids`.
+    """
     if (hertz := as_rate(rate)) is None:
         raise ValueError("it has no sampling rate")
     segments = []
@@ -153,33 +171,38 @@ def _sorting(
     return _Sorting(list(ids), hertz, segments, {})
 
 
-def _from_arrays(folder: Path) -> _Sorting:
-    if info := _json(folder / _MARKS[0]):
+def _read_numpy_folder(folder: Path) -> _Sorting:
+    """Read a sorting that was saved as `spikes.npy`, or in the older `.npz` format."""
+    if info := _read_json(folder / _MARKER_FILES[0]):
         spikes = np.load(folder / "spikes.npy", allow_pickle=False)
-        own = [
-            spikes[spikes["segment_index"] == n] for n in range(min(info["num_segments"], 10**5))
+        segments = [
+            spikes[spikes["segment_index"] == segment]
+            for segment in range(min(info["num_segments"], 10**5))
         ]
-        parts = [(one["sample_index"], one["unit_index"]) for one in own]
-        found = _sorting(info["unit_ids"], info["sampling_frequency"], parts, folder)
+        parts = [(rows["sample_index"], rows["unit_index"]) for rows in segments]
+        sorting = _build_sorting(info["unit_ids"], info["sampling_frequency"], parts, folder)
     else:
-        with np.load(folder / _MARKS[1], allow_pickle=False) as saved:
+        with np.load(folder / _MARKER_FILES[1], allow_pickle=False) as saved:
             ids = pd.Index(saved["unit_ids"])
             parts = [
-                (saved[f"spike_indexes_seg{n}"], ids.get_indexer(saved[f"spike_labels_seg{n}"]))
-                for n in range(saved["num_segment"][0])
+                (
+                    saved[f"spike_indexes_seg{segment}"],
+                    ids.get_indexer(saved[f"spike_labels_seg{segment}"]),
+                )
+                for segment in range(saved["num_segment"][0])
             ]
-            found = _sorting(ids, saved["sampling_frequency"][0], parts, folder)
+            sorting = _build_sorting(ids, saved["sampling_frequency"][0], parts, folder)
     for path in sorted(folder.glob("properties/[!.]*.npy")):
         try:
-            found.columns[path.stem] = np.load(path, allow_pickle=False)
+            sorting.columns[path.stem] = np.load(path, allow_pickle=False)
         except ValueError:
-            found.notes.append(
+            sorting.notes.append(
                 Note("warning", path.name, "it is left out, as it is a pickle or damaged.")
             )
-    return found
+    return sorting
 
 
-def _from_zarr(folder: Path) -> _Sorting:
+def _read_zarr_folder(folder: Path) -> _Sorting:
     require_codecs(folder)
     root = Node(Folder(folder), "")
     samples, units, slices = (
@@ -188,39 +211,42 @@ def _from_zarr(folder: Path) -> _Sorting:
     if np.count_nonzero(samples == 0) > len(slices) * (root / "unit_ids").read().size:
         raise ValueError("a chunk of its spike times is missing")
     parts = [(samples[start:stop], units[start:stop]) for start, stop in slices]
-    found = _sorting(
+    sorting = _build_sorting(
         (root / "unit_ids").read(), root.attributes["sampling_frequency"], parts, folder
     )
-    found.columns = _arrays_of(root / "properties")
-    return found
+    sorting.columns = _read_columns(root / "properties")
+    return sorting
 
 
-def _arrays_of(group: Node) -> dict[str, np.ndarray]:
+def _read_columns(group: Node) -> dict[str, np.ndarray]:
+    """Return the one-dimensional arrays of a Zarr group by name; none if it is missing."""
     nodes = {name: group / name for name in (sorted(group.files.names(group.key)) if group else ())}
     return {name: node.read() for name, node in nodes.items() if len(node.shape or ()) == 1}
 
 
-def _add_analysis(found: _Sorting, path: Path, is_zarr: bool) -> None:
+def _add_analysis(sorting: _Sorting, path: Path, is_zarr: bool) -> None:
     """Add an analyzer's templates, quality metrics and length of recording."""
-    about: Mapping[str, Any]
+    recording: Mapping[str, Any]
     if is_zarr:
         root = Node(Folder(path), "")
-        about, settings = (
+        recording, settings = (
             (root / "recording_info").attributes.get("recording_attributes", {}),
             root.attributes.get("settings", {}),
         )
         if average := root / "extensions/templates/average":
-            found.templates = average.read()
-        metrics = _arrays_of(root / "extensions/quality_metrics/metrics")
-        found.columns |= {name: cells for name, cells in metrics.items() if name != "index"}
+            sorting.templates = average.read()
+        metrics = _read_columns(root / "extensions/quality_metrics/metrics")
+        sorting.columns |= {name: cells for name, cells in metrics.items() if name != "index"}
     else:
-        about, settings = (
-            _json(path / "recording_info/recording_attributes.json"),
-            _json(path / "settings.json"),
+        recording, settings = (
+            _read_json(path / "recording_info/recording_attributes.json"),
+            _read_json(path / "settings.json"),
         )
         if (file := path / "extensions/templates/average.npy").is_file():
-            found.templates = np.load(file, allow_pickle=False)
+            sorting.templates = np.load(file, allow_pickle=False)
         if (file := path / "extensions/quality_metrics/metrics.csv").is_file():
-            found.columns |= dict(pd.read_csv(file, index_col=0).items())
-    found.in_microvolts = bool(settings.get("return_in_uV", settings.get("return_scaled")))
-    found.bounds = [(0.0, n / found.rate) for n in about.get("num_samples", ())]
+            sorting.columns |= dict(pd.read_csv(file, index_col=0).items())
+    sorting.in_microvolts = bool(settings.get("return_in_uV", settings.get("return_scaled")))
+    sorting.bounds = [
+        (0.0, n_samples / sorting.rate) for n_samples in recording.get("num_samples", ())
+    ]

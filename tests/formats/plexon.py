@@ -46,22 +46,28 @@ def nex_file(path, variables, *, floats=False):
     is_new = path.suffix.lower() == ".nex5"
     offset = 356 + 244 * len(variables) if is_new else 544 + 208 * len(variables)
     headers, data = [], []
-    for one in variables:
-        start = (one.kind, 500 if is_new else 101, one.name.encode(), offset, len(one.times))
-        n_points, markers = np.shape(one.samples)[-1], (len(one.fields), 6)
+    for variable in variables:
+        start = (
+            variable.kind,
+            500 if is_new else 101,
+            variable.name.encode(),
+            offset,
+            len(variable.times),
+        )
+        n_points, markers = np.shape(variable.samples)[-1], (len(variable.fields), 6)
         if is_new:
-            rest = (1, floats, one.rate, b"mV", one.gain, 0, n_points, 0, 0, *markers, 0)
+            rest = (1, floats, variable.rate, b"mV", variable.gain, 0, n_points, 0, 0, *markers, 0)
             headers.append(struct.pack("<2i64s2Q2id32s2dQd4i60x", *start, *rest))
         else:
-            rest = (1, one.unit, one.rate, one.gain, n_points, *markers)
+            rest = (1, variable.unit, variable.rate, variable.gain, n_points, *markers)
             headers.append(struct.pack("<2i64s4i24x2d3i68x", *start, *rest))
-        data.append(one.data("<i8" if is_new else "<i4", "<f4" if floats else "<i2"))
+        data.append(variable.data("<i8" if is_new else "<i4", "<f4" if floats else "<i2"))
         offset += len(data[-1])
-    end = max(ticks(one.times).max(initial=0) for one in variables)
+    end = max(ticks(variable.times).max(initial=0) for variable in variables)
     if is_new:
         top = (b"NEX5", 502, b"", CLOCK, 0, len(variables), offset, end)
         top = struct.pack("<4si256sdqiQq56x", *top)
-        numbers = [{"name": one.name, "unitNumber": one.unit} for one in variables]
+        numbers = [{"name": variable.name, "unitNumber": variable.unit} for variable in variables]
         data.append(json.dumps({"variables": numbers}).encode())
     else:
         top = struct.pack("<4si256sd3i260x", b"NEX1", 106, b"", CLOCK, 0, end, len(variables))

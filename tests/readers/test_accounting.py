@@ -28,7 +28,7 @@ def n_accounted(path, **options):
         if note.level == "left out" or note.subject == "spikes"
     ]
     kept = sum(len(train) for segment in block.segments for train in segment.spiketrains)
-    return kept + sum(int(number.replace(",", "")) for own in counted for number in own)
+    return kept + sum(int(number.replace(",", "")) for numbers in counted for number in numbers)
 
 
 def split(times, codes):
@@ -82,7 +82,7 @@ WRITERS = {
     ),
     **{
         write.__name__: lambda folder, times, codes, write=write: write(
-            folder, [one for one in split(times, codes) if len(one)]
+            folder, [train for train in split(times, codes) if len(train)]
         )
         for write in (
             sorters.write_mclust, sorters.write_crcns, sorters.write_pvc3, plexon.write_nex,

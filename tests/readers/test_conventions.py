@@ -30,7 +30,7 @@ def probes(**columns):
             name = "probe" + "AB"[row // 4]
             device = nwb.create_device(f"device of {name}")
             group = nwb.create_electrode_group(name, "Simulated.", "unknown", device)
-        cells = {name: own[row] for name, own in columns.items()}
+        cells = {name: column[row] for name, column in columns.items()}
         nwb.add_electrode(id=100 + row, location=region, group=group, **cells)
     return nwb
 

@@ -13,11 +13,11 @@ SAMPLES = np.array([100, 250, 900, 4000])
 def test_the_real_set_gives_the_known_answers(real_data):
     trains = trains_of(real_data("crcns-pvc2"))
     intervals = [np.diff(np.unique(train.magnitude)) for train in trains]
-    enough = [one for one in intervals if len(one) >= 250]
+    enough = [run for run in intervals if len(run) >= 250]
     assert (len(trains), len(enough)) == (564, 535)
-    shapes = [stats.gamma.fit(one, floc=0)[0] for one in enough]
+    shapes = [stats.gamma.fit(run, floc=0)[0] for run in enough]
     assert np.mean(shapes) == pytest.approx(0.4655, abs=5e-5)
-    assert np.mean([stats.skew(one) for one in enough]) == pytest.approx(2.887, abs=5e-4)
+    assert np.mean([stats.skew(run) for run in enough]) == pytest.approx(2.887, abs=5e-4)
 
 
 def test_a_folder_is_searched_through_and_each_file_keeps_its_clock(tmp_path):

@@ -134,7 +134,7 @@ def test_a_signal_of_years_is_named_and_not_scanned(nwb_with, command):
 def test_fill_values_are_not_data(nwb_with):
     samples = np.r_[9.97e36, np.full(19, -0.06)]
     [segment] = nwb_isi.read(nwb_with("acquisition/sweep/data", samples)).segments
-    [sweep] = [one for one in segment.analogsignals if one.name == "sweep"]
+    [sweep] = [signal for signal in segment.analogsignals if signal.name == "sweep"]
     assert np.isnan(sweep.magnitude[:, 0]).tolist() == [True] + [False] * 19
 
 

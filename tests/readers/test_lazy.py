@@ -15,12 +15,15 @@ SIGNAL = LazyAnalogSignal(
 )
 
 
-@pytest.mark.parametrize(("own", "neos"), [(TRAIN, SpikeTrainProxy), (SIGNAL, AnalogSignalProxy)])
-def test_load_has_the_arguments_of_neo(own, neos):
+@pytest.mark.parametrize(("proxy", "neos"), [(TRAIN, SpikeTrainProxy), (SIGNAL, AnalogSignalProxy)])
+def test_load_has_the_arguments_of_neo(proxy, neos):
     def arguments(kind):
-        return [(one.name, one.default) for one in inspect.signature(kind.load).parameters.values()]
+        return [
+            (argument.name, argument.default)
+            for argument in inspect.signature(kind.load).parameters.values()
+        ]
 
-    assert arguments(type(own)) == arguments(neos)
+    assert arguments(type(proxy)) == arguments(neos)
 
 
 @pytest.mark.parametrize("proxy", [TRAIN, SIGNAL])

@@ -50,7 +50,7 @@ def analysed(path, **settings):
     """Return the table of the trains that `read` gives, and its warnings."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         trains = nwb_isi.read(path, **settings).segments[0].spiketrains
-    return nwb_isi.isi_statistics(trains), " ".join(str(one.message) for one in caught)
+    return nwb_isi.isi_statistics(trains), " ".join(str(warning.message) for warning in caught)
 
 
 def annotated(path, **settings):
@@ -62,16 +62,16 @@ def annotated(path, **settings):
 def windowed(tmp_path):
     """Spikes of the first 5.4 s of each trial. The second unit is lost after 20 trials."""
     runs = [runs_of(0, [5.4] * 60), runs_of(1, [5.4] * 20)]
-    return trials_file(tmp_path / "a.nwb", [on_the_clock(own) for own in runs]), runs
+    return trials_file(tmp_path / "a.nwb", [on_the_clock(unit_runs) for unit_runs in runs]), runs
 
 
 def test_a_window_is_inferred_and_a_unit_is_observed_while_it_was_held(windowed):
     path, runs = windowed
     table, said = analysed(path)
-    for row, own in zip(table.itertuples(), runs, strict=True):
-        truth = np.concatenate([np.diff(run) for run in own])
+    for row, unit_runs in zip(table.itertuples(), runs, strict=True):
+        truth = np.concatenate([np.diff(run) for run in unit_runs])
         assert (row.n_intervals, row.gamma_shape) == (len(truth), pytest.approx(shape_of(truth)))
-        assert row.observed_duration == pytest.approx(5.4 * len(own), rel=0.01)
+        assert row.observed_duration == pytest.approx(5.4 * len(unit_runs), rel=0.01)
     assert "were due" in said
     assert "part of the session" in said
 
@@ -139,7 +139,7 @@ def test_stated_observed_time_is_kept(tmp_path):
 
 def test_unsorted_trials_give_the_same_window_and_a_warning(windowed, tmp_path):
     path, runs = windowed
-    units = [on_the_clock(own) for own in runs]
+    units = [on_the_clock(unit_runs) for unit_runs in runs]
     table, said = analysed(trials_file(tmp_path / "b.nwb", units, STARTS[::-1]))
     assert table.equals(analysed(path)[0])
     assert "unsorted" in said
@@ -176,11 +176,11 @@ def test_no_interval_spans_a_step_or_a_start_of_overlapping_trials(tmp_path, sta
 def test_restarting_clocks_are_moved_to_their_trials(tmp_path):
     runs = [runs_of(0, [5.4] * 60), runs_of(1, [5.4] * 50)]
     path = trials_file(
-        tmp_path / "a.nwb", [np.concatenate(own) for own in runs], stops=STARTS + 5.4
+        tmp_path / "a.nwb", [np.concatenate(unit_runs) for unit_runs in runs], stops=STARTS + 5.4
     )
     table = annotated(path, states="trials:is_good")["isi_statistics"].set_index(["unit", "state"])
-    for unit, own in enumerate(runs):
-        assert table["n_intervals"][unit, "all"] == sum(len(run) - 1 for run in own)
+    for unit, unit_runs in enumerate(runs):
+        assert table["n_intervals"][unit, "all"] == sum(len(run) - 1 for run in unit_runs)
         assert table["firing_rate"][unit, "all"] == pytest.approx(10, rel=0.03)
     assert table["n_spikes"][0, "is_good=1"] == sum(map(len, runs[0][1::2]))
     assert "can't be matched" in table["status"][1, "is_good=1"]
@@ -240,7 +240,7 @@ def settled(units, starts, stops):
 def test_firing_outside_the_trials_shows_that_a_silence_in_them_is_a_response(starts, length):
     units = [without(steady(seed, 0, 1200), starts[:, None] + [1, 4]) for seed in range(8)]
     spikes, said = settled(units, starts, starts + length)
-    assert [len(own.intervals()) for own in spikes] == [len(times) - 1 for times in units]
+    assert [len(unit.intervals()) for unit in spikes] == [len(times) - 1 for times in units]
     assert "may be a response" in said
     assert "--observed trials:START,STOP" in said
 
@@ -248,7 +248,7 @@ def test_firing_outside_the_trials_shows_that_a_silence_in_them_is_a_response(st
 def test_firing_between_the_trials_shows_the_same():
     units = [without(steady(seed, 9, 550), STARTS[:, None] + [1, 2]) for seed in range(8)]
     spikes, said = settled(units, STARTS, STARTS + 5)
-    assert [len(own.intervals()) for own in spikes] == [len(times) - 1 for times in units]
+    assert [len(unit.intervals()) for unit in spikes] == [len(times) - 1 for times in units]
     assert "fire between the trials" in said
 
 
@@ -257,17 +257,21 @@ def test_a_baseline_before_trials_that_were_cut_is_kept_with_them():
     windows = np.vstack([[0, 300], starts[:, None] + [0, 5]])
     gaps = np.append(windows.ravel()[1:], np.inf)
     units = [without(steady(seed, 0, 1000), gaps) for seed in range(3)]
-    for own, times in zip(settled(units, starts, starts + 5)[0], units, strict=True):
-        assert own.intervals().values == pytest.approx(intervals_within(times, windows))
-        assert own.firing_rate == pytest.approx(10, rel=0.03)
+    for unit_runs, times in zip(settled(units, starts, starts + 5)[0], units, strict=True):
+        assert unit_runs.intervals().values == pytest.approx(intervals_within(times, windows))
+        assert unit_runs.firing_rate == pytest.approx(10, rel=0.03)
 
 
 def test_trials_that_the_table_lacks_are_kept_and_hide_no_cut():
     runs = [runs_of(seed, [5.4] * 60) for seed in range(3)]
-    spikes, _ = settled([on_the_clock(own) for own in runs], STARTS[:45], STARTS[:45] + 9)
-    for own, truth in zip(spikes, runs, strict=True):
-        assert len(own.intervals()) == pytest.approx(sum(len(run) - 1 for run in truth), abs=3)
-        assert own.intervals().values.max() < 1
+    spikes, _ = settled(
+        [on_the_clock(unit_runs) for unit_runs in runs], STARTS[:45], STARTS[:45] + 9
+    )
+    for unit_runs, truth in zip(spikes, runs, strict=True):
+        assert len(unit_runs.intervals()) == pytest.approx(
+            sum(len(run) - 1 for run in truth), abs=3
+        )
+        assert unit_runs.intervals().values.max() < 1
 
 
 def test_trial_clocks_keep_the_spikes_before_the_trials_and_beyond_their_stops():
@@ -285,22 +289,22 @@ def test_one_continuous_unit_is_named_and_does_not_hide_the_cut(rate, length):
     runs = [runs_of(seed, [5.4] * 60) for seed in range(4)]
     whole = steady(9, 0, 900, rate)
     spikes, said = settled([*map(on_the_clock, runs), whole], STARTS, STARTS + length)
-    expected = [sum(len(run) - 1 for run in own) for own in runs]
-    assert [len(own.intervals()) for own in spikes] == [*expected, len(whole) - 1]
+    expected = [sum(len(run) - 1 for run in unit_runs) for unit_runs in runs]
+    assert [len(unit.intervals()) for unit in spikes] == [*expected, len(whole) - 1]
     assert "and so kept it: 4 (" in said
 
 
 def test_one_unit_that_escapes_an_inhibition_shows_that_nothing_was_cut():
     units = [without(steady(seed, 10, 550), STARTS[:, None] + [1, 2]) for seed in range(8)]
     spikes, _ = settled([*units, steady(9, 10, 550)], STARTS, STARTS + 9)
-    assert {len(own.stretches) for own in spikes} == {1}
+    assert {len(unit.stretches) for unit in spikes} == {1}
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_simulated_sessions_with_time_outside_the_trials_keep_their_spikes(seed):
     session = with_time_outside(np.random.default_rng(seed), OUTSIDE[seed % 4], n_units=6)
     spikes, _ = settled(session.units, session.starts, session.stops)
-    assert sum(own.n_unobserved for own in spikes) <= 0.01 * sum(map(len, session.units))
+    assert sum(unit.n_unobserved for unit in spikes) <= 0.01 * sum(map(len, session.units))
 
 
 def test_units_with_spans_of_their_own_are_named_and_the_flag_gives_their_rates(tmp_path):

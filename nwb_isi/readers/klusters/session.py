@@ -1,4 +1,8 @@
-"""Finds the files that belong to one session, and reads its XML parameter file."""
+"""Find the files that belong to one Klusters session, and read its XML parameter file.
+
+A session's files have a base name in common, as in `rat.xml`, `rat.res.1` and `rat.clu.1`, where
+the number is the shank's. `block` reads what is found here.
+"""
 
 import math
 import re
@@ -12,8 +16,8 @@ from nwb_isi.readers.paths import files_in, read_errors_explained, require_reada
 from nwb_isi.readers.sorter_output import as_rate
 from nwb_isi.recording.conventions import NO_REGION, plain
 
-_LARGEST_FILE = 8 * 2**20
-_DEEPEST_NESTING = 64
+_MAX_XML_BYTES = 8 * 2**20
+_MAX_NESTING = 64
 _UNIT_FIELDS = {"structure": "location", "quality": "quality", "type": "cell_type"}
 
 _KIND, _SHANK = r"(?P<kind>clu|res|fet|spk)", r"(?P<shank>[0-9]{1,6})"
@@ -27,7 +31,7 @@ ALL_SHANKS = -1
 
 @dataclass(frozen=True)
 class Parameters:
-    """What the XML says, as far as it does. Shanks count from 1."""
+    """What the XML says, as far as it does. Rates are in hertz, and shanks count from 1."""
 
     rate: float | None = None
     bits: int = 16
@@ -43,28 +47,29 @@ class Parameters:
 
 
 def read_parameters(path: Path) -> Parameters:
-    root = _parse(path)
-    bits = _count(root, "acquisitionSystem/nBits") or 16
-    volts = _positive(root, "acquisitionSystem/voltageRange")
-    gain = _positive(root, "acquisitionSystem/amplification")
+    """Read a session's XML file. What it lacks or garbles keeps its default."""
+    root = _parse_xml(path)
+    bits = _read_count(root, "acquisitionSystem/nBits") or 16
+    volts = _read_positive(root, "acquisitionSystem/voltageRange")
+    gain = _read_positive(root, "acquisitionSystem/amplification")
     shanks = root.iterfind("spikeDetection/channelGroups/group")
     return Parameters(
         rate=as_rate(root.findtext("acquisitionSystem/samplingRate")),
         bits=bits,
-        n_channels=_count(root, "acquisitionSystem/nChannels"),
+        n_channels=_read_count(root, "acquisitionSystem/nChannels"),
         lfp_rate=as_rate(root.findtext("fieldPotentials/lfpSamplingRate")),
         skipped=frozenset(
-            _count(channel, ".")
+            _read_count(channel, ".")
             for channel in root.iterfind("anatomicalDescription/channelGroups/group/channel")
             if channel.get("skip") == "1"
         ),
         volts_per_count=math.ldexp(volts / gain, -bits) if volts and gain else None,
         waveform_shapes={
-            number: (_count(shank, "nSamples"), len(shank.findall("channels/channel")))
+            number: (_read_count(shank, "nSamples"), len(shank.findall("channels/channel")))
             for number, shank in enumerate(shanks, start=1)
         },
         units={
-            (_count(unit, "group"), _count(unit, "cluster")): {
+            (_read_count(unit, "group"), _read_count(unit, "cluster")): {
                 name: text
                 for tag, name in _UNIT_FIELDS.items()
                 if plain(text := unit.findtext(tag, "").strip()) not in NO_REGION
@@ -74,8 +79,8 @@ def read_parameters(path: Path) -> Parameters:
     )
 
 
-def _positive(element: Element, tag: str) -> float:
-    """Return the number in a child, or 0 where there is no sensible one."""
+def _read_positive(element: Element, tag: str) -> float:
+    """Return the positive number in a child element, or 0 where there is no sensible one."""
     try:
         number = float(element.findtext(tag, ""))
     except ValueError:
@@ -83,17 +88,19 @@ def _positive(element: Element, tag: str) -> float:
     return number if 1e-9 < number < 1e9 else 0.0
 
 
-def _count(element: Element, tag: str) -> int:
-    return int(_positive(element, tag))
+def _read_count(element: Element, tag: str) -> int:
+    return int(_read_positive(element, tag))
 
 
 class _ShallowTree(TreeBuilder):
+    """Builds an XML tree, and refuses nesting deep enough to exhaust the stack."""
+
     depth = 0
 
     def enter(self, tag: str, attributes: dict[str, str]) -> None:
         self.depth += 1
-        if self.depth > _DEEPEST_NESTING:
-            raise ValueError(f"it is nested more than {_DEEPEST_NESTING} deep")
+        if self.depth > _MAX_NESTING:
+            raise ValueError(f"it is nested more than {_MAX_NESTING} deep")
         self.start(tag, attributes)
 
     def leave(self, tag: str) -> None:
@@ -105,18 +112,19 @@ def _refuse_entity(*_: object) -> None:
     raise ValueError("it declares entities, which can expand without limit")
 
 
-def _parse(path: Path) -> Element:
+def _parse_xml(path: Path) -> Element:
+    """Return the root of an XML file, and refuse one that is damaged or could exhaust memory."""
     require_readable(path)
     with read_errors_explained(path), path.open("rb") as file:
-        content = file.read(_LARGEST_FILE + 1)
+        content = file.read(_MAX_XML_BYTES + 1)
     tree = _ShallowTree()
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = tree.enter, tree.leave
     parser.CharacterDataHandler = tree.data
     parser.EntityDeclHandler = _refuse_entity
     try:
-        if len(content) > _LARGEST_FILE:
-            raise ValueError(f"it is larger than {_LARGEST_FILE // 2**20} MiB")
+        if len(content) > _MAX_XML_BYTES:
+            raise ValueError(f"it is larger than {_MAX_XML_BYTES // 2**20} MiB")
         # An editor may leave blank lines above the declaration, which XML forbids.
         parser.Parse(content.lstrip(), True)
     except (expat.ExpatError, ValueError, LookupError) as error:
@@ -129,7 +137,7 @@ def _parse(path: Path) -> Element:
 
 @dataclass
 class Session:
-    """The files that share a base name: for each shank, those of each kind."""
+    """The files of one session. `shanks` has each shank's files by kind, such as "clu"."""
 
     name: str
     xml: Path | None = None
@@ -138,13 +146,13 @@ class Session:
 
 
 def is_klusters(path: Path) -> bool:
-    """Whether this is a folder with a sorted session, or the XML or another file of one."""
+    """Return whether this is a folder with a sorted session, or any file of such a session."""
     try:
-        if not path.is_dir() and (parts := _parts(path)) and parts["shank"]:
+        if not path.is_dir() and (parts := _parse_file_name(path)) and parts["shank"]:
             return True
-        if not (path.is_dir() or _parts(path) or path.suffix.lower() == ".xml"):
+        if not (path.is_dir() or _parse_file_name(path) or path.suffix.lower() == ".xml"):
             return False
-        bases = _bases(files_in(path if path.is_dir() else path.parent))
+        bases = _find_base_names(files_in(path if path.is_dir() else path.parent))
         return bool(bases) if path.is_dir() else path.stem.lower() in bases
     except (OSError, InputError):
         return False
@@ -153,9 +161,9 @@ def is_klusters(path: Path) -> bool:
 def find_session(path: Path) -> Session:
     """Return the only session of a folder, or the session that a file is part of."""
     paths = files_in(path if path.is_dir() else path.parent)
-    bases = _bases(paths)
+    bases = _find_base_names(paths)
     if not path.is_dir():
-        wanted = (parts["base"] if (parts := _parts(path)) else path.stem).lower()
+        wanted = (parts["base"] if (parts := _parse_file_name(path)) else path.stem).lower()
         bases = {key: example for key, example in bases.items() if key == wanted}
     if not bases:
         raise InputError(
@@ -167,19 +175,20 @@ def find_session(path: Path) -> Session:
             f"{path}: it holds {len(bases)} Klusters sessions, each with its own clock. Name a "
             f"file of the one to read: {', '.join(example.name for example in bases.values())}."
         )
-    return _session(next(iter(bases)), paths)
+    return _collect_session(next(iter(bases)), paths)
 
 
-def _parts(path: Path) -> re.Match[str] | None:
-    return next(filter(None, (name.fullmatch(path.name) for name in _NAMES)), None)
+def _parse_file_name(path: Path) -> re.Match[str] | None:
+    """Return the `base`, `kind` and `shank` of a name such as `rat.clu.1`, or None."""
+    return next(filter(None, (pattern.fullmatch(path.name) for pattern in _NAMES)), None)
 
 
-def _bases(paths: list[Path]) -> dict[str, Path]:
+def _find_base_names(paths: list[Path]) -> dict[str, Path]:
     """Return each session's base name in lower case, with one of its files."""
     bases: dict[str, Path] = {}
     names = {path.name.lower() for path in paths}
     for path in paths:
-        if (parts := _parts(path)) and parts["kind"].lower() in ("clu", "res"):
+        if (parts := _parse_file_name(path)) and parts["kind"].lower() in ("clu", "res"):
             # Other programs write .res files too, so without a number it takes the .clu file.
             if not parts["shank"] and f"{parts['base'].lower()}.clu" not in names:
                 continue
@@ -187,19 +196,20 @@ def _bases(paths: list[Path]) -> dict[str, Path]:
     return bases
 
 
-def _session(base: str, paths: list[Path]) -> Session:
+def _collect_session(base: str, paths: list[Path]) -> Session:
+    """Return the session of the files with this base name, which is given in lower case."""
     session = Session(base)
     for path in paths:
         if path.name.lower() == f"{base}.xml":
             session.xml = path
         elif path.name.lower() in (f"{base}.eeg", f"{base}.lfp"):
             session.lfp = path
-        elif (parts := _parts(path)) and parts["base"].lower() == base:
+        elif (parts := _parse_file_name(path)) and parts["base"].lower() == base:
             session.name = parts["base"]
             shank = session.shanks.setdefault(int(parts["shank"] or ALL_SHANKS), {})
-            if (other := shank.setdefault(parts["kind"].lower(), path)) != path:
+            if (earlier := shank.setdefault(parts["kind"].lower(), path)) != path:
                 raise InputError(
-                    f"{path}: {other.name} is the same shank's file under another name. "
+                    f"{path}: {earlier.name} is the same shank's file under another name. "
                     "Move the one that is out of date to another folder."
                 )
     return session

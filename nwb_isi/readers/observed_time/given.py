@@ -1,4 +1,7 @@
-"""The observed time that the user gives with `--observed`."""
+"""The observed time that the user gives with `--observed`.
+
+`observation` calls this instead of inferring the time from the spikes.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +17,7 @@ from nwb_isi.readers.observed_time.trials import (
     TRIALS,
     Trials,
     cut_at,
-    trial_rows,
+    read_trial_rows,
     warn_of_odd_trials,
 )
 from nwb_isi.readers.observed_time.units import (
@@ -55,30 +58,31 @@ def find_epochs(
     choices = f"Give one of {names}, or a file with the columns start and stop."
     name, _, window = spec.partition(":")
     if spec == TRIALS or (name == TRIALS and "," in window):
-        if not len(rows := trial_rows(epochs)):
+        if not len(rows := read_trial_rows(epochs)):
             raise InputError(
                 f"{source}: --observed {spec} needs one table of trials, and it has none or "
                 f"several. {choices}"
             )
-        trials = Trials.of(rows, -np.inf)
+        trials = Trials.from_rows(rows, -np.inf)
         warn_of_odd_trials(trials, notes)
         if not window:
             return trials.epochs
         return merge(trials.starts[:, None] + _parse_window(spec, window), touching=False)
-    found = stretches_named(spec, tables, source)
-    if found is None and names_file(spec):
-        found = bounds_of(states_in_file(spec, side_file_settings(block, settings), notes))
-    if found is None:
+    named_epochs = stretches_named(spec, tables, source)
+    if named_epochs is None and names_file(spec):
+        named_epochs = bounds_of(states_in_file(spec, side_file_settings(block, settings), notes))
+    if named_epochs is None:
         raise InputError(
             f"{source}: --observed {spec} is no table of intervals in it, and no file. {choices}"
         )
-    if n_untimed := int((~(found[:, 0] <= found[:, 1])).sum()):
+    if n_untimed := int((~(named_epochs[:, 0] <= named_epochs[:, 1])).sum()):
         message = f"{counted(n_untimed, 'row')} left out, with no stop or one before the start."
         warn(notes, message, f"--observed {spec}")
-    return merge(found, touching=True)
+    return merge(named_epochs, touching=True)
 
 
 def _parse_window(spec: str, text: str) -> FloatArray:
+    """Return the start and stop, in seconds, of the text after the colon in `trials:0,5.4`."""
     try:
         start, stop = map(float, text.split(","))
     except ValueError:
@@ -120,15 +124,15 @@ def limit_to_epochs(
     return [limit_to(unit, epochs, FROM_THE_USER, block) for unit in units]
 
 
-def limit_to_own_span(unit: Unit, trials: Trials | None, block: neo.Block) -> Unit:
+def limit_to_first_and_last_spike(unit: Unit, trials: Trials | None, block: neo.Block) -> Unit:
     """Return the unit as observed from its first spike to its last, if it has two."""
     times = spike_times(unit)
     if len(times) < 2 or times.min() == times.max():
         return unit
-    span = np.array([[times.min(), times.max()]])
+    bounds = np.array([[times.min(), times.max()]])
     if trials is not None and keys.TRIAL_CLOCKS in unit.annotations:
-        span = cut_at(span, trials.starts)
-    return limit_to(unit, span, FROM_THE_USER, block)
+        bounds = cut_at(bounds, trials.starts)
+    return limit_to(unit, bounds, FROM_THE_USER, block)
 
 
 def drop_inferred_time(unit: Unit) -> Unit:

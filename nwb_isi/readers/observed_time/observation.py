@@ -25,10 +25,10 @@ from nwb_isi.readers.observed_time.silences import warn_of_shared_silence, warn_
 from nwb_isi.readers.observed_time.trial_clocks import mark_trial_clocks
 from nwb_isi.readers.observed_time.trial_windows import (
     MAX_STRAYS,
+    find_active_time,
     find_windows,
-    trials_and_active_time,
 )
-from nwb_isi.readers.observed_time.trials import Trials, cut_at, trial_rows, warn_of_odd_trials
+from nwb_isi.readers.observed_time.trials import Trials, cut_at, read_trial_rows, warn_of_odd_trials
 from nwb_isi.readers.observed_time.units import (
     Scan,
     Unit,
@@ -60,7 +60,7 @@ class Observation:
     is_joined: bool = False
     """Whether the units' `obs_intervals` stand for segments, which must stay apart."""
 
-    def applied_to(self, units: list[Unit]) -> list[Unit]:
+    def apply_to(self, units: list[Unit]) -> list[Unit]:
         """Return the units, or copies of them that carry the observed time."""
         choice, block, notes = self.settings.observed, self.block, self.notes
         if choice != AUTO:
@@ -68,23 +68,23 @@ class Observation:
         if choice == EVERYTHING:
             is_by_trial = self.is_joined or keys.STORED_BY_TRIAL in block.annotations
             return units if is_by_trial else given.drop_obs_intervals(units, notes)
-        rows = trial_rows(self.epochs)
+        rows = read_trial_rows(self.epochs)
         is_settled = not len(rows) and all(map(has_obs_intervals, units))
         cannot_pool = block.annotations.get(keys.SEPARATE_CLOCKS)
         if not units or (choice == AUTO and (is_settled or cannot_pool)):
             return units
-        scan = Scan.of(units)
-        trials = Trials.of(rows, scan.last) if len(rows) else None
+        scan = Scan.from_units(units)
+        trials = Trials.from_rows(rows, scan.last) if len(rows) else None
         if trials is not None:
-            # Whichever time counts, steps between trials are no fault.
+            # Whichever time counts, backward steps between trials must not count as disorder.
             units, scan = mark_trial_clocks(units, scan, trials, notes)
         if self._given is not None:
             return given.limit_to_epochs(units, self._given, choice, scan, trials, block, notes)
         if choice == UNITS:
-            return [given.limit_to_own_span(unit, trials, block) for unit in units]
-        return _infer(units, scan, trials, block, notes)
+            return [given.limit_to_first_and_last_spike(unit, trials, block) for unit in units]
+        return _infer_observed_time(units, scan, trials, block, notes)
 
-    def unobserved(self, channels: Sequence[Channel]) -> FloatArray:
+    def find_unobserved(self, channels: Sequence[Channel]) -> FloatArray:
         """Return the time of the signals that `--observed` leaves out."""
         if self._given is None or not channels:
             return stacked([])
@@ -97,17 +97,17 @@ class Observation:
         return given.find_epochs(self.block, self.epochs, self.events, self.settings, self.notes)
 
 
-def _infer(
+def _infer_observed_time(
     units: list[Unit], scan: Scan, trials: Trials | None, block: neo.Block, notes: list[Note]
 ) -> list[Unit]:
-    """Take the four steps. The scan leaves out the units that the first one settles."""
+    """Take the four steps of the module's docstring. The scan lacks the units of step 1."""
     epochs = None
     has_clocks = any(keys.TRIAL_CLOCKS in unit.annotations for unit in units)
     if trials is not None and has_clocks:
         windows = _infer_windows(scan, trials, notes)
-        kept = trials_and_active_time(scan.pooled, trials) if windows is None else windows
+        kept = find_active_time(scan.pooled, trials) if windows is None else windows
         epochs = cut_at(kept, trials.starts)
-    elif trials is not None and _share_a_clock(scan, trials, notes):
+    elif trials is not None and _are_on_one_clock(scan, trials, notes):
         epochs = _infer_windows(scan, trials, notes)
     warn_of_shared_silence(units, scan, epochs, notes)
     if trials is None or epochs is None:
@@ -118,9 +118,10 @@ def _infer(
     return _limit_each_unit(units, epochs, origin, trials, block, notes)
 
 
-def _share_a_clock(scan: Scan, trials: Trials, notes: list[Note]) -> bool:
-    meet = (trials.stops >= scan.first) & (trials.starts <= scan.last)
-    if meet.mean() >= 0.1 or not len(scan.pooled.times):
+def _are_on_one_clock(scan: Scan, trials: Trials, notes: list[Note]) -> bool:
+    """Return whether a tenth of the trials or more overlap the spikes, and warn if not."""
+    overlaps_spikes = (trials.stops >= scan.first) & (trials.starts <= scan.last)
+    if overlaps_spikes.mean() >= 0.1 or not len(scan.pooled.times):
         return True
     warn(
         notes,

@@ -45,7 +45,7 @@ def warn_of_shared_silence(
 
 def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> None:
     """Name the units that start far too late or end far too early."""
-    found = []
+    silences = []
     for index, (unit, runs) in enumerate(zip(units, scan.runs, strict=True)):
         if not is_pooled(unit) or not len(runs):
             continue
@@ -57,16 +57,17 @@ def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> Non
         if silence > _MIN_END_FRACTION * (stop - start) and _is_too_long(
             silence, spike_times(unit)
         ):
-            found.append(
+            silences.append(
                 f"{unit_name(unit, index)} fires from {first:,.1f} to {last:,.1f} s of "
                 f"{start:,.1f} to {stop:,.1f} s"
             )
-    if found:
+    if silences:
         warn(
             notes,
-            f"the silence of {counted(len(found), 'unit')} at the start or the end is over "
+            f"the silence of {counted(len(silences), 'unit')} at the start or the end is over "
             f"{_MIN_END_RATIO} times the unit's longest interval: "
-            f"{'; '.join(first_few(found, 4))}. That time counts, and lowers the rate. If a unit "
+            f"{'; '.join(first_few(silences, 4))}. That time counts, and lowers the rate. "
+            "If a unit "
             "was not recorded then, pass --observed units.",
         )
 

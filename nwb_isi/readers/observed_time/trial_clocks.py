@@ -34,17 +34,17 @@ def mark_trial_clocks(
     units: list[Unit], scan: Scan, trials: Trials, notes: list[Note]
 ) -> tuple[list[Unit], Scan]:
     """Mark the units whose steps are trials, and move restarting clocks to their trials."""
-    restarting = [restarts(runs, trials) for runs in scan.runs]
+    restarting = [has_trial_clocks(runs, trials) for runs in scan.runs]
     if any(restarting):
         units = _align_to_trials(units, scan, trials, restarting, notes)
-        return units, Scan.of(units)
+        return units, Scan.from_units(units)
     return _mark_overlapping(units, scan, trials, notes), scan
 
 
 def _mark_overlapping(
     units: list[Unit], scan: Scan, trials: Trials, notes: list[Note]
 ) -> list[Unit]:
-    marked = overlapping(scan.runs, trials)
+    marked = find_overlapping_units(scan.runs, trials)
     if not any(marked):
         return units
     n_steps = sum(len(runs) - 1 for runs, fits in zip(scan.runs, marked, strict=True) if fits)
@@ -65,9 +65,9 @@ def _mark_overlapping(
 def _align_to_trials(
     units: list[Unit], scan: Scan, trials: Trials, restarting: list[bool], notes: list[Note]
 ) -> list[Unit]:
-    own = [runs for runs, fits in zip(scan.runs, restarting, strict=True) if fits]
-    origin = min(0.0, *(runs.firsts.min() for runs in own))
-    reach = max(runs.lasts.max() for runs in own)
+    restarted = [runs for runs, fits in zip(scan.runs, restarting, strict=True) if fits]
+    origin = min(0.0, *(runs.firsts.min() for runs in restarted))
+    reach = max(runs.lasts.max() for runs in restarted)
     aligned, n_unmatched = [], 0
     for unit, runs, fits in zip(units, scan.runs, restarting, strict=True):
         if fits or (0 < len(runs) <= len(trials) and runs.lasts.max() <= 1.5 * reach):
@@ -79,7 +79,8 @@ def _align_to_trials(
             aligned.append(unit)
     message = (
         f"the clock restarts at each of the {len(trials):,} trials: the spike times of "
-        f"{counted(len(own), 'unit')} are runs that all begin near {origin:.3g} s. Each run is "
+        f"{counted(len(restarted), 'unit')} are runs that all begin near {origin:.3g} s. "
+        "Each run is "
         "moved to its trial's start, and no interval spans two."
     )
     if n_unmatched:
@@ -116,7 +117,7 @@ def _move_runs(unit: Unit, origins: FloatArray, trials: Trials, clocks: str) -> 
     return moved
 
 
-def restarts(runs: Runs, trials: Trials) -> bool:
+def has_trial_clocks(runs: Runs, trials: Trials) -> bool:
     """Whether all runs begin near one origin, and match the trials in number or length."""
     if not 2 <= len(runs) <= len(trials):
         return False
@@ -131,17 +132,21 @@ def restarts(runs: Runs, trials: Trials) -> bool:
     return bool(len(runs) > 2 and fits)
 
 
-def overlapping(units: Sequence[Runs], trials: Trials) -> list[bool]:
+def find_overlapping_units(units: Sequence[Runs], trials: Trials) -> list[bool]:
     """Return for each unit whether its steps are those of trials that overlap on the clock.
 
     A slow unit shows few steps, so whether the trials overlap at all is asked of all units.
     """
-    plausible = [len(runs) > 1 and _advances(runs, trials) for runs in units]
+    plausible = [len(runs) > 1 and _is_advancing(runs, trials) for runs in units]
     steppers = [runs for runs, fits in zip(units, plausible, strict=True) if fits]
-    return plausible if steppers and _trials_explain(steppers, trials) else [False] * len(units)
+    return (
+        plausible
+        if steppers and _is_explained_by_trials(steppers, trials)
+        else [False] * len(units)
+    )
 
 
-def _advances(runs: Runs, trials: Trials) -> bool:
+def _is_advancing(runs: Runs, trials: Trials) -> bool:
     """Whether each run begins in a later trial, and no step goes back across many."""
     begins, ends = trials.at(runs.firsts), trials.at(runs.lasts)
     # A trial that ran long can cover the next two, whose runs then seem to begin in one.
@@ -152,7 +157,7 @@ def _advances(runs: Runs, trials: Trials) -> bool:
     )
 
 
-def _trials_explain(units: Sequence[Runs], trials: Trials) -> bool:
+def _is_explained_by_trials(units: Sequence[Runs], trials: Trials) -> bool:
     landings = np.concatenate([runs.firsts[1:] for runs in units])
     sizes = np.concatenate([runs.lasts[:-1] for runs in units]) - landings
     trial = trials.at(landings).clip(0)

@@ -1,4 +1,8 @@
-"""Finds the parts of each trial in which no spikes were kept."""
+"""Find the parts of each trial in which no spikes were kept.
+
+Many data sets keep only the spikes in a window around each trial. `observation` takes the gaps that
+are found here out of the observed time, so that they don't count as long intervals.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,16 +14,16 @@ from nwb_isi.readers.observed_time.trials import Trials
 from nwb_isi.readers.observed_time.units import PooledSpikes
 from nwb_isi.recording.stretches import intersect, merge, stacked, subtract
 
-MAX_STRAYS = 4
+MAX_STRAYS = 4  # A gap with no more spikes than this, in all trials together, counts as empty.
 
 _MIN_TRIALS = 5
 _MAX_GAPS = 3
-_MAX_RATE = 0.015  # of that in the rest of the trial
+_MAX_RATE_FRACTION = 0.015  # of that in the rest of the trial
 _BREAK_EVEN = 0.04  # the fraction of that rate below which a part adds to a gap
 _MIN_GAP = 0.15  # s
-_MIN_DUE = 50
+_MIN_EXPECTED_SPIKES = 50
 _MIN_SILENCED_UNITS = 5
-_MAX_LOST = 0.01  # of all spikes
+_MAX_LOST_FRACTION = 0.01  # of all spikes
 _MIN_ACTIVE_SPIKES = 10  # Fewer before, after or between blocks of trials are strays.
 _MAX_LATENCY = 0.1  # s by which a response may outlast its trial
 
@@ -36,10 +40,19 @@ class Gap:
     end: float
     n_spikes: int = 0
     n_due: float = 0.0
+    """The spikes that the gap would hold at the rate of the rest of the trial."""
 
     def __str__(self) -> str:
-        begin = _moment(self.begins_at, self.begin) if self.begin > -np.inf else _moment(START, 0)
-        end = _moment(self.ends_at, self.end) if self.end < np.inf else _moment(NEXT_START, 0)
+        begin = (
+            _describe_moment(self.begins_at, self.begin)
+            if self.begin > -np.inf
+            else _describe_moment(START, 0)
+        )
+        end = (
+            _describe_moment(self.ends_at, self.end)
+            if self.end < np.inf
+            else _describe_moment(NEXT_START, 0)
+        )
         return f"from {begin} to {end}"
 
 
@@ -58,7 +71,7 @@ def find_windows(spikes: PooledSpikes, trials: Trials) -> Windows:
 
     A few units that fire throughout don't hide that the others were cut.
     """
-    is_continuous = _find_continuous_units(spikes, _Cycles.of(trials))
+    is_continuous = _find_continuous_units(spikes, _Cycles.from_trials(trials))
     if is_continuous.any():
         windows = _cut_gaps(spikes.without(is_continuous), trials, others_fire=True)
         if windows.gaps:
@@ -66,12 +79,15 @@ def find_windows(spikes: PooledSpikes, trials: Trials) -> Windows:
     return _cut_gaps(spikes, trials, others_fire=False)
 
 
-def trials_and_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
+def find_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
     """Return the trials, and whatever time around them holds more than stray spikes."""
-    cycles = _Cycles.of(trials)
-    active = [_bouts(times, cycles, cycles.usual_length) for times in _outside(spikes, cycles)]
+    cycles = _Cycles.from_trials(trials)
+    active = [
+        _find_bouts(times, cycles, cycles.usual_length)
+        for times in _find_spikes_outside_trials(spikes, cycles)
+    ]
     epochs = merge(stacked([trials.epochs, *active]), touching=False)
-    if spikes.fraction_outside(epochs) < _MAX_LOST / 2:
+    if spikes.fraction_outside(epochs) < _MAX_LOST_FRACTION / 2:
         return epochs
     # Spikes were kept beyond the stops, so a trial lasts until its last spike.
     pauses = subtract(subtract(np.array([[-np.inf, np.inf]]), cycles.breaks), epochs)
@@ -82,13 +98,13 @@ def trials_and_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
 
 def _cut_gaps(spikes: PooledSpikes, trials: Trials, *, others_fire: bool) -> Windows:
     """Find the silent parts of the trials, and take out those that are no response."""
-    cycles = _Cycles.of(trials)
-    outside = _outside(spikes, cycles)
+    cycles = _Cycles.from_trials(trials)
+    outside = _find_spikes_outside_trials(spikes, cycles)
     silent = _find_gaps(spikes, cycles, stacked([times[[0, -1]] for times in outside]))
     if not silent:
         return Windows(cycles.bounds, [], [])
-    shortest = 0.8 * min(float(np.median(np.diff(cycles.cover(gap)))) for gap in silent)
-    active = stacked([_bouts(times, cycles, shortest) for times in outside])
+    shortest = 0.8 * min(float(np.median(np.diff(cycles.locate(gap)))) for gap in silent)
+    active = stacked([_find_bouts(times, cycles, shortest) for times in outside])
     # Trials that the table lacks leave short bouts. Only a longer one shows that nothing was cut.
     runs_on = bool((np.diff(active) > 2 * cycles.usual_length).any())
     fires_outside = any(np.ptp(times) > 2 * cycles.usual_length for times in outside)
@@ -100,18 +116,18 @@ def _cut_gaps(spikes: PooledSpikes, trials: Trials, *, others_fire: bool) -> Win
     for gap in silent:
         if (runs_on and not are_empty_pauses) or (fires_outside and cycles.ends_in_trial(gap)):
             doubtful.append((gap, "The units fire outside the trials, so that may be a response"))
-        elif reason := _why_a_response(gap, silent, spikes.n_units, cycles, others_fire):
+        elif reason := _explain_possible_response(gap, silent, spikes.n_units, cycles, others_fire):
             doubtful.append((gap, f"{reason}, so that may be a response"))
         else:
             gaps.append(gap)
-            kept = subtract(kept, cycles.cover(gap))
+            kept = subtract(kept, cycles.locate(gap))
     # Where spikes were kept from a little before each start, so were those before the first.
     leads = np.diff(kept[np.isin(kept[:, 1], trials.starts) & ~np.isin(kept[:, 0], trials.starts)])
     if len(leads) > len(trials) / 2:
         before = trials.starts[0] - np.array([np.median(leads), 0])
         kept = merge(np.vstack([before, kept]), touching=True)
     kept = merge(stacked([kept, active]), touching=False)
-    if (lost := spikes.fraction_outside(kept)) > _MAX_LOST:
+    if (lost := spikes.fraction_outside(kept)) > _MAX_LOST_FRACTION:
         doubtful += [(gap, f"A window would lose {lost:.1%} of the spikes") for gap in gaps]
         return Windows(cycles.bounds, [], doubtful)
     return Windows(kept, gaps, doubtful)
@@ -121,27 +137,29 @@ def _find_gaps(spikes: PooledSpikes, cycles: "_Cycles", outside: FloatArray) -> 
     """Return the parts of the trials that are nearly empty, the clearest first."""
     # A trial in which no unit was held says nothing of its parts.
     held = cycles.bounds[spikes.counts(cycles.bounds) > 0]
-    pieces = subtract(held, outside)
+    remaining = subtract(held, outside)
     gaps: list[Gap] = []
-    while len(held) >= _MIN_TRIALS and len(pieces) and len(gaps) < _MAX_GAPS:
-        gap = _with_evidence(_quietest_gap(spikes, cycles, pieces), spikes, cycles, pieces)
+    while len(held) >= _MIN_TRIALS and len(remaining) and len(gaps) < _MAX_GAPS:
+        gap = _confirm_gap(_find_quietest_gap(spikes, cycles, remaining), spikes, cycles, remaining)
         if gap is None:
             break
         gaps.append(gap)
-        pieces = subtract(pieces, cycles.cover(gap))
+        remaining = subtract(remaining, cycles.locate(gap))
     return gaps
 
 
-def _why_a_response(
+def _explain_possible_response(
     gap: Gap, gaps: list[Gap], n_units: int, cycles: "_Cycles", others_fire: bool
 ) -> str:
     """Return why a silence that ends inside the trial may be inhibition, or "" if it is a cut."""
     if not cycles.ends_in_trial(gap):
         return ""
-    is_cut_between = any(cycles.fraction_in_trials(other) < 0.9 for other in gaps if other != gap)
+    is_cut_between = any(
+        cycles.fraction_in_trials(other_gap) < 0.9 for other_gap in gaps if other_gap != gap
+    )
     if cycles.usual_pause > _MIN_GAP and not is_cut_between:
         return "The units fire between the trials"
-    is_brief = np.diff(cycles.cover(gap)).sum() < np.diff(cycles.bounds).sum() / 4
+    is_brief = np.diff(cycles.locate(gap)).sum() < np.diff(cycles.bounds).sum() / 4
     if others_fire and is_brief:
         return "Other units fire then"
     if n_units < _MIN_SILENCED_UNITS and (is_brief or cycles.usual_pause > 1e-3):
@@ -149,19 +167,22 @@ def _why_a_response(
     return ""
 
 
-def _outside(spikes: PooledSpikes, cycles: "_Cycles") -> list[FloatArray]:
+def _find_spikes_outside_trials(spikes: PooledSpikes, cycles: "_Cycles") -> list[FloatArray]:
     """Return the spikes of each time before, after or between blocks in which units fire."""
     rate = spikes.counts(cycles.bounds).sum() / np.diff(cycles.bounds).sum()
-    breaks = [spikes.times[i:j] for i, j in np.searchsorted(spikes.times, cycles.breaks)]
+    breaks = [
+        spikes.times[start:stop] for start, stop in np.searchsorted(spikes.times, cycles.breaks)
+    ]
     return [
         times
         for times in breaks
         if len(times) >= _MIN_ACTIVE_SPIKES
-        and len(times) > min(_MAX_RATE * rate * np.ptp(times), _MAX_LOST * len(spikes.times) / 4)
+        and len(times)
+        > min(_MAX_RATE_FRACTION * rate * np.ptp(times), _MAX_LOST_FRACTION * len(spikes.times) / 4)
     ]
 
 
-def _bouts(times: FloatArray, cycles: "_Cycles", min_silence: float) -> FloatArray:
+def _find_bouts(times: FloatArray, cycles: "_Cycles", min_silence: float) -> FloatArray:
     """Return the epochs in which spikes outside the trials follow one another without a gap."""
     interval = max(np.ptp(times) / len(times), 1e-6)
     silence = max(min_silence, 10 * interval)
@@ -196,14 +217,18 @@ def _find_continuous_units(spikes: PooledSpikes, cycles: "_Cycles") -> BoolArray
 
 @dataclass(frozen=True, eq=False)
 class _Cycles:
-    """Each trial with the time after it, up to the next start."""
+    """Each trial with the time after it, up to the next start.
+
+    `moments` has each cycle's start, stop and next start, and `usual_pause` is the median time in
+    seconds from a stop to the next start.
+    """
 
     bounds: FloatArray
     moments: dict[str, FloatArray]
     usual_pause: float
 
     @classmethod
-    def of(cls, trials: Trials) -> "_Cycles":
+    def from_trials(cls, trials: Trials) -> "_Cycles":
         pause = max(np.median(trials.gaps), 0.0) if len(trials) > 1 else 0.0
         following = np.append(trials.starts[1:], trials.stops[-1] + pause)
         moments = {START: trials.starts, STOP: trials.epochs[:, 1], NEXT_START: following}
@@ -229,60 +254,69 @@ class _Cycles:
 
     def fraction_in_trials(self, gap: Gap) -> float:
         """Return how much of a gap lies between a start and its stop, not counting the breaks."""
-        cover = subtract(self.cover(gap), self.breaks)
+        locate = subtract(self.locate(gap), self.breaks)
         trials = np.column_stack([self.moments[START], self.moments[STOP]])
-        return float(np.diff(intersect(cover, trials)).sum() / max(np.diff(cover).sum(), 1e-9))
+        return float(np.diff(intersect(locate, trials)).sum() / max(np.diff(locate).sum(), 1e-9))
 
     def at(self, times: FloatArray) -> IntArray:
+        """Return the index of the cycle that began last before each time; -1 before the first."""
         return np.searchsorted(self.bounds[:, 0], times, side="right") - 1
 
-    def cover(self, gap: Gap) -> FloatArray:
-        """Return the time that a gap takes from each cycle."""
+    def locate(self, gap: Gap) -> FloatArray:
+        """Return where a gap lies on the recording's clock: one epoch in each cycle that has it."""
         edges = np.column_stack(
             [self.moments[gap.begins_at] + gap.begin, self.moments[gap.ends_at] + gap.end]
         ).clip(self.bounds[:, :1], self.bounds[:, 1:])
         return edges[edges[:, 1] > edges[:, 0]]
 
 
-def _quietest_gap(spikes: PooledSpikes, cycles: _Cycles, pieces: FloatArray) -> Gap:
-    """Return the gap that lacks the most spikes. The rate is that outside the gap itself."""
-    rest = pieces
+def _find_quietest_gap(spikes: PooledSpikes, cycles: _Cycles, remaining: FloatArray) -> Gap:
+    """Return the part of the trials that lacks the most spikes, within the epochs `remaining`.
+
+    The expected rate should be that outside the gap, so the search is run a second time with it.
+    """
+    rest = remaining
     for _ in range(2):
         rate = spikes.counts(rest).sum() / max(np.diff(rest).sum(), 1e-9)
-        found = list(_candidates(spikes, cycles, pieces, rate))
-        best = max(score for score, _ in found)
+        candidates = list(_propose_gaps(spikes, cycles, remaining, rate))
+        best = max(score for score, _ in candidates)
         # Where trials are of one length, the same gap can be told from any of their moments.
-        equal = [gap for score, gap in found if score >= best - 0.5]
+        equal = [gap for score, gap in candidates if score >= best - 0.5]
         gap = next((gap for gap in equal if (gap.begins_at, gap.begin) == (STOP, 0)), equal[0])
-        rest = subtract(pieces, cycles.cover(gap))
+        rest = subtract(remaining, cycles.locate(gap))
     return gap
 
 
-def _candidates(
-    spikes: PooledSpikes, cycles: _Cycles, pieces: FloatArray, rate: float
+def _propose_gaps(
+    spikes: PooledSpikes, cycles: _Cycles, remaining: FloatArray, rate: float
 ) -> Iterator[tuple[float, Gap]]:
-    found = {
-        moment: _quietest(spikes, cycles, pieces, moment, rate)
+    """Yield the quietest gap, with its score, for each moment that a gap can be timed from."""
+    by_moment = {
+        moment: _find_quietest_window(spikes, cycles, remaining, moment, rate)
         for moment in (START, STOP, NEXT_START)
     }
-    for moment, (score, begin, end) in found.items():
+    for moment, (score, begin, end) in by_moment.items():
         yield score, Gap(moment, begin, moment, end)
     # Where spikes were kept from a little before each start, the gap has an end at each trial.
-    if (end := found[NEXT_START][2]) < 0:
-        early = subtract(pieces, cycles.cover(Gap(NEXT_START, end, NEXT_START, np.inf)))
+    if (end := by_moment[NEXT_START][2]) < 0:
+        early = subtract(remaining, cycles.locate(Gap(NEXT_START, end, NEXT_START, np.inf)))
         for moment in (START, STOP) if len(early) else ():
-            score, begin, own_end = _quietest(spikes, cycles, early, moment, rate)
-            if own_end == np.inf:
+            score, begin, early_end = _find_quietest_window(spikes, cycles, early, moment, rate)
+            if early_end == np.inf:
                 yield score, Gap(moment, begin, NEXT_START, end)
 
 
-def _quietest(
-    spikes: PooledSpikes, cycles: _Cycles, pieces: FloatArray, moment: str, rate: float
+def _find_quietest_window(
+    spikes: PooledSpikes, cycles: _Cycles, remaining: FloatArray, moment: str, rate: float
 ) -> tuple[float, float, float]:
-    """Return the score, begin and end of the quietest span of time since a moment of the trial."""
-    origins, counts = cycles.moments[moment][cycles.at(pieces[:, 0])], spikes.counts(pieces)
-    phases = np.sort(spikes.times[_inside(spikes.times, pieces)] - np.repeat(origins, counts))
-    edges = pieces - origins[:, None]
+    """Return the score, begin and end of the quietest window, in seconds from `moment`.
+
+    The score is `_BREAK_EVEN` times the spikes expected at `rate`, less those that were fired. A
+    window that reaches the edge of the cycle has an infinite bound there.
+    """
+    origins, counts = cycles.moments[moment][cycles.at(remaining[:, 0])], spikes.counts(remaining)
+    phases = np.sort(spikes.times[_is_inside(spikes.times, remaining)] - np.repeat(origins, counts))
+    edges = remaining - origins[:, None]
     # On this axis, the time observed up to each phase, a steady rate spreads its spikes evenly.
     knots = np.sort(edges, axis=None)
     n_covering = np.cumsum(np.where(np.argsort(edges, axis=None) % 2, -1, 1))[:-1]
@@ -304,24 +338,24 @@ def _quietest(
     return score, -np.inf if first < strays else begin, np.inf if len(due) - last <= strays else end
 
 
-def _with_evidence(
-    gap: Gap, spikes: PooledSpikes, cycles: _Cycles, pieces: FloatArray
+def _confirm_gap(
+    gap: Gap, spikes: PooledSpikes, cycles: _Cycles, remaining: FloatArray
 ) -> Gap | None:
-    """Return the gap with its counts, or None unless it is nearly empty where much was due."""
-    cover = cycles.cover(gap)
-    empty, rest = intersect(pieces, cover), subtract(pieces, cover)
-    trials = np.unique(cycles.at(pieces[:, 0]))
+    """Return the gap with its counts, or None unless it is nearly empty where many were due."""
+    locate = cycles.locate(gap)
+    empty, rest = intersect(remaining, locate), subtract(remaining, locate)
+    trials = np.unique(cycles.at(remaining[:, 0]))
     if not len(rest) or len(empty) < max(_MIN_TRIALS, len(trials) / 4):
         return None
-    is_rest = _inside(spikes.times, rest)
+    is_rest = _is_inside(spikes.times, rest)
     # One long break must not stand in for all trials, nor a strong response for the usual rate.
     lengths = np.diff(empty)[:, 0]
     time = np.minimum(lengths, 2 * np.quantile(lengths, 0.75)).sum()
-    n_due = time * _usual_rate(spikes.times[is_rest], rest)
+    n_due = time * _estimate_usual_rate(spikes.times[is_rest], rest)
     counts = spikes.counts(empty)
-    if counts.sum() >= _MAX_RATE * n_due or np.median(lengths) < _MIN_GAP:
+    if counts.sum() >= _MAX_RATE_FRACTION * n_due or np.median(lengths) < _MIN_GAP:
         return None
-    if n_due * spikes.leads[is_rest].mean() < _MIN_DUE:
+    if n_due * spikes.leads[is_rest].mean() < _MIN_EXPECTED_SPIKES:
         return None
     # Beside a brief response a low baseline is under 1% too, but it has spikes in most trials.
     if lengths.sum() > np.diff(rest).sum() * 2 and np.mean(counts > 0) > 0.2:
@@ -329,18 +363,18 @@ def _with_evidence(
     return Gap(gap.begins_at, gap.begin, gap.ends_at, gap.end, int(counts.sum()), float(n_due))
 
 
-def _usual_rate(times: FloatArray, pieces: FloatArray) -> float:
-    """Return the median, over ten equal parts of the pieces, of the rate in that part."""
-    piece = np.searchsorted(pieces[:, 0], times, side="right") - 1
-    phases = (times - pieces[piece, 0]) / np.diff(pieces)[piece, 0]
-    return float(np.median(np.histogram(phases, 10, (0, 1))[0]) * 10 / np.diff(pieces).sum())
+def _estimate_usual_rate(times: FloatArray, epochs: FloatArray) -> float:
+    """Return the median, over ten equal parts of the epochs, of the rate in that part."""
+    index = np.searchsorted(epochs[:, 0], times, side="right") - 1
+    phases = (times - epochs[index, 0]) / np.diff(epochs)[index, 0]
+    return float(np.median(np.histogram(phases, 10, (0, 1))[0]) * 10 / np.diff(epochs).sum())
 
 
-def _inside(times: FloatArray, epochs: FloatArray) -> BoolArray:
+def _is_inside(times: FloatArray, epochs: FloatArray) -> BoolArray:
     return np.searchsorted(epochs.ravel(), times, side="right") % 2 == 1
 
 
-def _moment(moment: str, offset: float) -> str:
+def _describe_moment(moment: str, offset: float) -> str:
     name = "the next start" if moment == NEXT_START else f"a trial's {moment}"
     if not offset:
         return name

@@ -1,4 +1,7 @@
-"""The table of trials, put in order and with a stop for each."""
+"""The table of trials, put in order and with a stop for each.
+
+The other modules of this folder compare the spikes with it, to tell which time was observed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +31,7 @@ class Trials:
     was_unsorted: bool = False
 
     @classmethod
-    def of(cls, rows: FloatArray, last_spike: float) -> "Trials":
+    def from_rows(cls, rows: FloatArray, last_spike: float) -> "Trials":
         """Put finite starts in order. The last trial, if open, lasts until the spikes end."""
         starts, stops = rows.T
         was_unsorted = bool((np.diff(starts) < 0).any())
@@ -45,6 +48,7 @@ class Trials:
 
     @property
     def lengths(self) -> FloatArray:
+        """The duration of each trial, in seconds."""
         return self.stops - self.starts
 
     @property
@@ -54,6 +58,7 @@ class Trials:
 
     @property
     def n_overlapping(self) -> int:
+        """The number of trials that stop after the next has started."""
         return int((self.gaps < -TOUCHING).sum())
 
     @property
@@ -69,7 +74,7 @@ class Trials:
         return np.searchsorted(self.starts, times, side="right") - 1
 
 
-def trial_rows(epochs: Sequence[neo.Epoch]) -> FloatArray:
+def read_trial_rows(epochs: Sequence[neo.Epoch]) -> FloatArray:
     """Return the starts and stops of the table `trials`, or of the only one named like it."""
     names = {str(epoch.name) for epoch in epochs if "trial" in str(epoch.name).lower()}
     names = {name for name in names if name.lower() == TRIALS} or names

@@ -1,4 +1,7 @@
-"""Reads the spikes and the observed time of units, and gives them a new observed time."""
+"""Read the spikes and the observed time of units, and give them a new observed time.
+
+The other modules of this folder reach the Neo trains through this one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +38,8 @@ class Runs:
     lasts: FloatArray
 
     @classmethod
-    def of(cls, times: FloatArray) -> "Runs":
+    def from_times(cls, times: FloatArray) -> "Runs":
+        """Split spike times into runs wherever they step backwards."""
         steps = np.flatnonzero(times[1:] < times[:-1])
         return cls(np.append(times[:1], times[steps + 1]), np.append(times[steps], times[-1:]))
 
@@ -55,12 +59,13 @@ class PooledSpikes:
     n_units: int
 
     @classmethod
-    def of(cls, units: Sequence[FloatArray]) -> "PooledSpikes":
+    def from_trains(cls, units: Sequence[FloatArray]) -> "PooledSpikes":
+        """Pool each unit's spike times, in seconds. Units without spikes are not counted."""
         units = [times for times in units if len(times)]
         times = np.concatenate([np.empty(0), *units])
         with np.errstate(all="ignore"):  # A garbled time can be near the largest float.
-            leads = [np.diff(own // _BURST, prepend=-np.inf) != 0 for own in units]
-        owners = np.repeat(np.arange(len(units)), [len(own) for own in units])
+            leads = [np.diff(train // _BURST, prepend=-np.inf) != 0 for train in units]
+        owners = np.repeat(np.arange(len(units)), [len(train) for train in units])
         order = np.argsort(times)
         is_lead = np.concatenate([np.empty(0, bool), *leads])
         return cls(times[order], is_lead[order], owners[order], len(units))
@@ -72,9 +77,11 @@ class PooledSpikes:
         return PooledSpikes(self.times[kept], self.leads[kept], self.units[kept], n_units)
 
     def fraction_outside(self, epochs: FloatArray) -> float:
+        """Return the fraction of the spikes that lie in none of the epochs."""
         return float(1 - self.counts(epochs).sum() / len(self.times)) if len(self.times) else 0.0
 
     def counts(self, epochs: FloatArray) -> IntArray:
+        """Return the number of spikes in each epoch."""
         return np.diff(np.searchsorted(self.times, epochs), axis=1)[:, 0]
 
 
@@ -90,18 +97,19 @@ class Scan:
     last: float
 
     @classmethod
-    def of(cls, units: Sequence[Unit]) -> "Scan":
+    def from_units(cls, units: Sequence[Unit]) -> "Scan":
+        """Load each unit in turn, and keep its runs and a sample of its spikes."""
         step = max(math.ceil(sum(unit.shape[0] for unit in units) / _MAX_POOLED), 1)
         runs, samples = [], []
         for unit in units:
             times = spike_times(unit)
-            runs.append(Runs.of(times))
+            runs.append(Runs.from_times(times))
             if is_pooled(unit):
                 samples.append(times[::step].copy())
-        firing = [own for own in runs if len(own)]
-        first = min((own.firsts.min() for own in firing), default=0.0)
-        last = max((own.lasts.max() for own in firing), default=0.0)
-        return cls(runs, PooledSpikes.of(samples), step, first, last)
+        firing = [unit_runs for unit_runs in runs if len(unit_runs)]
+        first = min((unit_runs.firsts.min() for unit_runs in firing), default=0.0)
+        last = max((unit_runs.lasts.max() for unit_runs in firing), default=0.0)
+        return cls(runs, PooledSpikes.from_trains(samples), step, first, last)
 
 
 def spike_times(unit: Unit) -> FloatArray:
@@ -117,10 +125,12 @@ def is_pooled(unit: Unit) -> bool:
 
 
 def has_obs_intervals(unit: Unit) -> bool:
+    """Return whether the unit carries the epochs in which it was observed."""
     return unit.annotations.get(keys.OBS_INTERVALS) is not None
 
 
 def obs_intervals(unit: Unit) -> FloatArray:
+    """Return the unit's observed epochs as rows of start and stop in seconds, if it has any."""
     bounds = stated_bounds(unit, keys.OBS_INTERVALS)
     return stacked([]) if bounds is None else bounds
 
@@ -129,9 +139,9 @@ def limit_to(unit: Unit, epochs: FloatArray, origin: str, block: neo.Block) -> U
     """Return a copy of the unit that is observed in the epochs, within its `obs_intervals`."""
     start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
     if has_obs_intervals(unit):
-        if not (np.diff(own := obs_intervals(unit)) >= 0).all():
+        if not (np.diff(from_file := obs_intervals(unit)) >= 0).all():
             return unit
-        epochs = intersect(epochs, merge(own, touching=False))
+        epochs = intersect(epochs, merge(from_file, touching=False))
     epochs = epochs[(epochs[:, 1] > start) & (epochs[:, 0] <= stop)]
     copy = annotated_twin(unit, {keys.OBSERVED_FROM: origin, keys.OBS_INTERVALS: epochs * pq.s})
     if block.annotations.get(keys.FORMAT) not in _FORMATS_WITH_BOUNDS:

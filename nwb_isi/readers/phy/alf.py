@@ -1,11 +1,14 @@
-"""Reads sorted spikes in the IBL's ALF layout: `spikes.times.npy` and `spikes.clusters.npy`."""
+"""Read sorted spikes in the IBL's ALF layout: `spikes.times.npy` and `spikes.clusters.npy`.
+
+`registry` calls this for the format "alf". A folder can hold several sortings, such as one for each
+probe, which a label in the files' names tells apart.
+"""
 
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import neo
 import numpy as np
@@ -17,7 +20,7 @@ from nwb_isi.readers.paths import files_in
 from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import as_rate, assigned_clusters, clock_rate
+from nwb_isi.readers.sorter_output import as_rate, choose_clock_rate, group_assigned_spikes
 from nwb_isi.readers.spike_block import UnitData, spike_block
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import PHY_ANNOTATIONS
@@ -34,14 +37,14 @@ _ANNOTATIONS = {"channels": "channel", "peakchannel": "channel", "depths": "dept
 
 @dataclass
 class Sorting:
-    """The files that share a label, by object and attribute."""
+    """The files that have one label, by object and attribute, such as "spikes.times"."""
 
     label: str
     files: dict[str, Path] = field(default_factory=dict)
     other_versions: list[Path] = field(default_factory=list)
 
 
-def alf_sortings(folder: dict[str, Path]) -> list[Sorting]:
+def find_alf_sortings(folder: dict[str, Path]) -> list[Sorting]:
     """Return a sorting for each label that has spike times."""
     matches = [(match, path) for path in folder.values() if (match := _NAME.fullmatch(path.name))]
     sortings: dict[str, Sorting] = {}
@@ -57,27 +60,31 @@ def alf_sortings(folder: dict[str, Path]) -> list[Sorting]:
 
 
 def is_alf(path: Path) -> bool:
+    """Return whether this is a file of an ALF sorting, or an ALF folder that isn't also Phy's."""
     try:
         if not path.is_dir():
-            return bool(_NAME.fullmatch(path.name) and alf_sortings(_folder(path)))
-        return bool(alf_sortings(folder := _folder(path))) and "spike_times.npy" not in folder
+            return bool(_NAME.fullmatch(path.name) and find_alf_sortings(_list_folder(path)))
+        return (
+            bool(find_alf_sortings(folder := _list_folder(path)))
+            and "spike_times.npy" not in folder
+        )
     except (OSError, InputError):
         return False
 
 
 def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     """Return a unit for each cluster. ALF's times are seconds on the session's clock."""
-    folder = _folder(path)
-    if not (sortings := alf_sortings(folder)):
+    folder = _list_folder(path)
+    if not (sortings := find_alf_sortings(folder)):
         raise InputError(f"{path}: spikes.times.npy is missing. Copy the probe's whole folder.")
     notes: list[Note] = []
     if len(sortings) > 1:
         folder = _drop_phy_tables(folder, notes)
         sortings = _choose_sortings(sortings, path, notes)
-    ticks = clock_rate(None, settings, notes) if settings.time_unit else None
+    rate = choose_clock_rate(None, settings, notes) if settings.time_unit else None
     units = []
     for sorting in sortings:
-        for unit in _read_units(sorting, folder, ticks or 1.0, notes):
+        for unit in _read_units(sorting, folder, rate or 1.0, notes):
             if len(sortings) > 1 and sorting.label:
                 # Each sorting numbers its clusters from 0.
                 unit.name = f"{sorting.label}_{unit.name}"
@@ -87,13 +94,14 @@ def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
             units.append(unit)
     if not units:
         raise NothingToAnalyseError(f"{path}: it holds no spikes. Check the sorting.")
-    block = spike_block(units, check_time_unit=not ticks)
+    block = spike_block(units, check_time_unit=not rate)
     for note in notes:
         add_note(block, *note)
     return block
 
 
-def _folder(path: Path) -> dict[str, Path]:
+def _list_folder(path: Path) -> dict[str, Path]:
+    """Return the files of a folder, or those beside a file, by their names in lower case."""
     return {file.name.lower(): file for file in files_in(path if path.is_dir() else path.parent)}
 
 
@@ -112,10 +120,10 @@ def _drop_phy_tables(folder: dict[str, Path], notes: list[Note]) -> dict[str, Pa
 def _choose_sortings(sortings: list[Sorting], path: Path, notes: list[Note]) -> list[Sorting]:
     """Return the sorting whose file was given, or else all of them."""
     chosen = [sorting for sorting in sortings if path in sorting.files.values()]
-    others = [sorting.files["spikes.times"].name for sorting in sortings if sorting not in chosen]
+    unchosen = [sorting.files["spikes.times"].name for sorting in sortings if sorting not in chosen]
     if chosen:
         message = "only the sorting whose file was given is read. Give the folder to read all."
-        notes.append(Note("left out", ", ".join(others), message))
+        notes.append(Note("left out", ", ".join(unchosen), message))
         return chosen
     message = (
         "they are read as probes that were recorded together, on one clock. "
@@ -123,18 +131,19 @@ def _choose_sortings(sortings: list[Sorting], path: Path, notes: list[Note]) -> 
     )
     # Other labels may name sortings of the same spikes, or recordings that follow each other.
     are_probes = all(re.match("(?i)probe|imec|shank", sorting.label) for sorting in sortings)
-    notes.append(Note("note" if are_probes else "warning", ", ".join(others), message))
+    notes.append(Note("note" if are_probes else "warning", ", ".join(unchosen), message))
     return sortings
 
 
 def _read_units(
-    sorting: Sorting, folder: dict[str, Path], ticks: float, notes: list[Note]
+    sorting: Sorting, folder: dict[str, Path], ticks_per_second: float, notes: list[Note]
 ) -> list[UnitData]:
+    """Return the units of one sorting, with their labels and mean waveforms."""
     files, origin = sorting.files, sorting.files["spikes.times"]
     if "spikes.clusters" not in files:
         missing = ".".join(filter(None, ("spikes.clusters", sorting.label, "npy")))
         raise InputError(f"{origin.parent}: {missing} is missing. Copy the probe's whole folder.")
-    times = read_vector(origin, whole=False).astype(np.float64, copy=False) / ticks
+    times = read_vector(origin, whole=False).astype(np.float64, copy=False) / ticks_per_second
     clusters = read_vector(files["spikes.clusters"])
     if len(times) != len(clusters):
         raise InputError(
@@ -145,18 +154,20 @@ def _read_units(
         message = "another version of each is read. To read these, move the others away."
         names = ", ".join(path.name for path in sorting.other_versions)
         notes.append(Note("warning", names, message))
-    if not (kept := assigned_clusters(clusters, origin, notes)):
+    if not (rows_by_cluster := group_assigned_spikes(clusters, origin, notes)):
         return []
     if (metrics := files.get("clusters.metrics")) and metrics.suffix.lower() == ".csv":
         folder = folder | {"cluster_metrics.csv": metrics}
     elif metrics:
         notes.append(Note("left out", metrics.name, "the table of quality metrics is not read."))
-    labels = read_labels(folder, {cluster: len(rows) for cluster, rows in kept.items()}, notes)
-    columns = _read_columns(files, max(kept), notes)
-    waveforms = _read_waveforms(files, list(kept), notes)
+    labels = read_labels(
+        folder, {cluster: len(rows) for cluster, rows in rows_by_cluster.items()}, notes
+    )
+    columns = _read_columns(files, max(rows_by_cluster), notes)
+    waveforms = _read_waveforms(files, list(rows_by_cluster), notes)
     rate = _read_waveform_rate(files, folder, times, notes) if waveforms else None
     units = []
-    for cluster, rows in kept.items():
+    for cluster, rows in rows_by_cluster.items():
         annotations = {keys.CLUSTER: cluster, **labels.get(cluster, {})}
         annotations |= {name: cells[cluster] for name, cells in columns.items()}
         if cluster in waveforms:
@@ -168,13 +179,16 @@ def _read_units(
 
 @contextmanager
 def _leave_out_if_damaged(path: Path, notes: list[Note]) -> Iterator[None]:
+    """Turn the refusal of an optional file into a warning in `notes`."""
     try:
         yield
     except InputError as error:
         notes.append(Note("warning", path.name, f"it is left out. {error}"))
 
 
-def _read_columns(files: dict[str, Path], last: int, notes: list[Note]) -> dict[str, list[Any]]:
+def _read_columns(
+    files: dict[str, Path], max_cluster: int, notes: list[Note]
+) -> dict[str, list[object]]:
     """Return what the files `clusters.*` say. A cluster's number is its row in them."""
     columns = {}
     for attribute, name in {**_ANNOTATIONS, "_phy_annotation": keys.QUALITY}.items():
@@ -182,8 +196,8 @@ def _read_columns(files: dict[str, Path], last: int, notes: list[Note]) -> dict[
             continue
         with _leave_out_if_damaged(path, notes):
             cells = read_array(path).ravel().tolist()
-            if len(cells) <= last:
-                raise InputError(f"{path}: it has no row for cluster {last}. Copy it again.")
+            if len(cells) <= max_cluster:
+                raise InputError(f"{path}: it has no row for cluster {max_cluster}. Copy it again.")
             if name == keys.QUALITY:
                 cells = [PHY_ANNOTATIONS.get(code, "") for code in cells]
             columns[name] = cells
@@ -223,7 +237,7 @@ def _read_waveform_rate(
         with _leave_out_if_damaged(path, notes):
             samples, duration = read_vector(path), float(times.max()) - float(times.min())
             if len(samples) == len(times) and duration > 0:
-                # Aligning a probe to the session's clock stretches it by some parts in a million.
+                # Aligning a probe to the session's clock rescales it by some parts in a million.
                 n_samples = float(samples.max()) - float(samples.min())
                 return as_rate(f"{n_samples / duration:.4g}")
     return None

@@ -1,4 +1,7 @@
-"""Reads the folder's arrays and `params.py` without running anything in them."""
+"""Read a Phy or ALF folder's arrays and `params.py`, without running anything in them.
+
+Phy itself executes `params.py`, and a NumPy file can hold a pickle. Neither is trusted here.
+"""
 
 import ast
 import math
@@ -15,8 +18,8 @@ from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
 from nwb_isi.readers.paths import read_errors_explained, require_readable
 from nwb_isi.readers.sorter_output import as_rate, open_text
 
-_LONGEST_PARAMS = 2**20
-_LONGEST_LINE = 200
+_MAX_PARAMS_LENGTH = 2**20
+_MAX_LINE_LENGTH = 200
 
 
 def read_array(path: Path) -> np.ndarray:
@@ -26,9 +29,9 @@ def read_array(path: Path) -> np.ndarray:
         # NumPy advises saving again what Python 2 wrote, and reads it all the same.
         warnings.simplefilter("ignore")
         try:
-            is_first = npy.read_magic(file) == (1, 0)
-            header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-            shape, _, dtype = header(file)
+            is_version_1 = npy.read_magic(file) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
             if dtype.kind not in "iuf":
                 raise ValueError("it holds something other than numbers")
             size, expected = path.stat().st_size - file.tell(), math.prod(shape) * dtype.itemsize
@@ -38,14 +41,17 @@ def read_array(path: Path) -> np.ndarray:
             file.seek(0)
             return np.load(file, allow_pickle=False)
         except (ValueError, TypeError, SyntaxError, TokenError, OverflowError) as error:
-            cause = " ".join(str(error).split())[:120]
+            reason = " ".join(str(error).split())[:120]
             raise InputError(
-                f"{path}: it can't be read as a NumPy array ({cause}). Copy or export it again."
+                f"{path}: it can't be read as a NumPy array ({reason}). Copy or export it again."
             ) from None
 
 
 def read_vector(path: Path, *, whole: bool = True) -> np.ndarray:
-    """Return a list of numbers, which MATLAB saves as a matrix of one column."""
+    """Return a flat array of finite numbers, which MATLAB saves as a matrix of one column.
+
+    With `whole`, fractions are refused.
+    """
     array = read_array(path)
     if sum(length != 1 for length in array.shape) > 1:
         raise InputError(f"{path}: its shape is {array.shape}, not one column. Export it again.")
@@ -64,10 +70,10 @@ def read_vector(path: Path, *, whole: bool = True) -> np.ndarray:
 def read_sample_rate(path: Path) -> float | None:
     """Return the number that `params.py` last gives to `sample_rate`."""
     with open_text(path) as file:
-        text = file.read(_LONGEST_PARAMS)
+        text = file.read(_MAX_PARAMS_LENGTH)
     # Only this line is parsed: Kilosort's unescaped Windows paths make the whole invalid Python.
     lines = re.findall(r"^[ \t]*(sample_rate\b[^#\n]*)", text, re.MULTILINE)
-    if not lines or len(lines[-1]) > _LONGEST_LINE:
+    if not lines or len(lines[-1]) > _MAX_LINE_LENGTH:
         return None
     try:
         statements = ast.parse(lines[-1]).body

@@ -1,4 +1,7 @@
-"""Reads a Plexon or NeuroExplorer file as one segment."""
+"""Read a Plexon or NeuroExplorer file as a block of one segment.
+
+`registry` calls this for the format "plexon". It picks the parser, and drops unsorted spikes.
+"""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,7 +10,7 @@ import neo
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.plexon.binary import BinaryFile
-from nwb_isi.readers.plexon.nex import nex_block
+from nwb_isi.readers.plexon.nex import read_nex
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorting import sorted_only
 
@@ -15,6 +18,7 @@ _SUFFIXES = (".plx", ".nex", ".nex5", ".pl2")
 
 
 def is_plexon(path: Path) -> bool:
+    """Return whether the extension is Plexon's. `.pl2` counts, to be refused with advice."""
     try:
         return path.suffix.lower() in _SUFFIXES and not path.is_dir()
     except OSError:
@@ -27,12 +31,12 @@ def read_plexon(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Blo
         raise InputError(f"{path}: this is a folder. Name one .plx, .nex or .nex5 file in it.")
     file = BinaryFile(path)
     if file.signature in (b"NEX1", b"NEX5"):
-        block = nex_block(file)
+        block = read_nex(file)
     elif file.signature == b"PLEX":
         # Its compiled loop needs numba, which no other format should wait for.
-        from nwb_isi.readers.plexon.plx import plx_block
+        from nwb_isi.readers.plexon.plx import read_plx
 
-        block = plx_block(file)
+        block = read_plx(file)
     elif path.suffix.lower() == ".pl2":
         raise InputError(
             f"{path}: PL2 files can be read only with Plexon's own Windows library. Export the "

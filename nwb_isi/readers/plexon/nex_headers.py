@@ -1,4 +1,7 @@
-"""The headers of `.nex` and `.nex5` files, which differ in layout and describe the same data."""
+"""The headers of `.nex` and `.nex5` files, which differ in layout and describe the same data.
+
+`read_header` gives both the same form, from which `nex` reads the data.
+"""
 
 import enum
 import json
@@ -7,7 +10,7 @@ from typing import Any
 
 from neo.rawio.neuroexplorerrawio import GlobalHeader
 
-from nwb_isi.readers.plexon.binary import BinaryFile, text
+from nwb_isi.readers.plexon.binary import BinaryFile, decode_text
 
 _NEX_HEADER_SIZE = 544
 _NEX_VARIABLE = [
@@ -62,6 +65,8 @@ _SWITCHES = ("wide_ticks", "float_samples", "numeric_fields", "wide_indices")
 
 
 class Kind(enum.IntEnum):
+    """The types of variable, with the numbers that the file gives them."""
+
     NEURON = 0
     EVENT = 1
     INTERVAL = 2
@@ -73,7 +78,11 @@ class Kind(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Variable:
-    """One variable's header. A sample is `stored * gain + shift`, in `units`."""
+    """One variable's header. A sample is `stored * gain + shift`, in `units`.
+
+    Its data begins at byte `offset` with `count` timestamps. `n_points` is the number of samples in
+    a waveform or in a whole signal, and `n_fields` that of a marker's fields.
+    """
 
     kind: Kind
     name: str
@@ -96,6 +105,8 @@ class Variable:
 
 @dataclass(frozen=True)
 class Header:
+    """A file's header. `clock` is in ticks per second."""
+
     clock: float
     first_tick: int
     last_tick: int
@@ -106,48 +117,54 @@ class Header:
 
 
 def read_header(file: BinaryFile) -> Header:
+    """Read the file's header and those of its variables, in either format."""
     lost_metadata = False
     if file.signature == b"NEX5":
-        (top,) = file.records(_NEX5_HEADER, 1, 0, "the header")
-        rows = file.records(_NEX5_VARIABLE, top["nvar"], _NEX5_HEADER_SIZE, "the variables' list")
-        numbers = _sorting_numbers(file, top["metadata_offset"])
+        (file_header,) = file.read_records(_NEX5_HEADER, 1, 0, "the header")
+        rows = file.read_records(
+            _NEX5_VARIABLE, file_header["nvar"], _NEX5_HEADER_SIZE, "the variables' list"
+        )
+        numbers = _read_sorting_numbers(file, file_header["metadata_offset"])
         lost_metadata = numbers is None
         for row in rows:
-            row["wire"], row["unit"] = (numbers or {}).get(text(row["name"]), (None, None))
+            row["wire"], row["unit"] = (numbers or {}).get(decode_text(row["name"]), (None, None))
     else:
-        (top,) = file.records(GlobalHeader, 1, 0, "the header")
-        rows = file.records(_NEX_VARIABLE, top["nvar"], _NEX_HEADER_SIZE, "the variables' list")
+        (file_header,) = file.read_records(GlobalHeader, 1, 0, "the header")
+        rows = file.read_records(
+            _NEX_VARIABLE, file_header["nvar"], _NEX_HEADER_SIZE, "the variables' list"
+        )
         # Fields were added over the years, in bytes that older writers left unset.
         for row in rows:
             if row["version"] < 101:
                 row["wire"] = row["unit"] = None
-            if top["version"] < 105:
+            if file_header["version"] < 105:
                 row["shift"] = 0.0
     return Header(
-        clock=file.rate(top["freq"], "the clock's rate"),
-        first_tick=top["tbeg"],
-        last_tick=top["tend"],
-        comment=text(top["comment"]),
-        variables=[_variable(file, row, number) for number, row in enumerate(rows, 1)],
+        clock=file.check_rate(file_header["freq"], "the clock's rate"),
+        first_tick=file_header["tbeg"],
+        last_tick=file_header["tend"],
+        comment=decode_text(file_header["comment"]),
+        variables=[_parse_variable(file, row, number) for number, row in enumerate(rows, 1)],
         lost_metadata=lost_metadata,
     )
 
 
-def _variable(file: BinaryFile, row: dict[str, Any], number: int) -> Variable:
+def _parse_variable(file: BinaryFile, row: dict[str, Any], number: int) -> Variable:
+    """Check and convert a variable's header. `number` counts from 1, and is for messages."""
     wide_ticks, floats, numeric_fields, wide_indices = (row.get(key, 0) for key in _SWITCHES)
     if row["kind"] not in list(Kind) or {wide_ticks, floats, numeric_fields, wide_indices} - {0, 1}:
-        raise file.damaged(f"variable {number} is of no known type")
+        raise file.make_damage_error(f"variable {number} is of no known type")
     if row["count"] and row["offset"] < _NEX5_HEADER_SIZE:
-        raise file.damaged(f"the data of variable {number} is placed inside the header")
+        raise file.make_damage_error(f"the data of variable {number} is placed inside the header")
     return Variable(
         kind=Kind(row["kind"]),
-        name=text(row["name"]) or f"variable {number}",
+        name=decode_text(row["name"]) or f"variable {number}",
         offset=row["offset"],
         count=row["count"],
         rate=row["rate"],
         gain=1.0 if floats else row["gain"],
         shift=0.0 if floats else row["shift"],
-        units=text(row.get("units", b"")) or "mV",
+        units=decode_text(row.get("units", b"")) or "mV",
         n_points=row["n_points"],
         n_fields=row["n_fields"],
         tick_type="<i8" if wide_ticks else "<i4",
@@ -159,7 +176,9 @@ def _variable(file: BinaryFile, row: dict[str, Any], number: int) -> Variable:
     )
 
 
-def _sorting_numbers(file: BinaryFile, offset: int) -> dict[str, tuple[Any, Any]] | None:
+def _read_sorting_numbers(
+    file: BinaryFile, offset: int
+) -> dict[str, tuple[int | None, int | None]] | None:
     """Return each neuron's wire and unit, which `.nex5` keeps as JSON after the data.
 
     None means that it is damaged or cut off.
@@ -168,18 +187,18 @@ def _sorting_numbers(file: BinaryFile, offset: int) -> dict[str, tuple[Any, Any]
         return {}
     if offset >= file.size:
         return None
-    content = file.array("u1", file.size - offset, offset, "the metadata").tobytes()
+    content = file.read_array("u1", file.size - offset, offset, "the metadata").tobytes()
     try:
         return {
             entry.get("name"): (
-                _whole(entry.get("probe", {}).get("wireNumber")),
-                _whole(entry.get("unitNumber")),
+                _keep_integer(entry.get("probe", {}).get("wireNumber")),
+                _keep_integer(entry.get("unitNumber")),
             )
-            for entry in json.loads(text(content) or "{}").get("variables", [])
+            for entry in json.loads(decode_text(content) or "{}").get("variables", [])
         }
     except (ValueError, AttributeError, TypeError, RecursionError):
         return None
 
 
-def _whole(value: Any) -> int | None:
+def _keep_integer(value: object) -> int | None:
     return value if isinstance(value, int) else None

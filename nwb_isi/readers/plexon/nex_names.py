@@ -1,7 +1,9 @@
-"""Tells a NeuroExplorer neuron's channel and unit, from its name or else from its header."""
+"""Tell a NeuroExplorer neuron's channel and unit, from its name or else from its header.
+
+The readers of MAT files and tables use this too, as NeuroExplorer's exports keep these names.
+"""
 
 import re
-from typing import Any
 
 from nwb_isi.readers.plexon.nex_headers import Variable
 from nwb_isi.readers.sorting import UNSORTED
@@ -17,31 +19,34 @@ _LETTERED = re.compile(r"(?P<stem>(?P<prefix>.*?)(?P<channel>\d+)_?)(?P<letter>[
 _PLEXON_PREFIX = re.compile(r"(sig|dsp|spkc?|ch|chan|channel)_?", re.IGNORECASE)
 
 
-def sorting_annotations(neurons: list[Variable]) -> list[dict[str, Any]]:
+def identify_neurons(neurons: list[Variable]) -> list[dict[str, object]]:
     """Return `channel`, `cluster` and `quality` for each neuron, as far as they are known."""
     # Scripts that write these files mostly leave every unit number at 0.
-    numbered = any(neuron.unit for neuron in neurons)
-    stated = [(neuron.wire, neuron.unit) for neuron in neurons] if numbered else None
-    return annotations_by_name([neuron.name for neuron in neurons], stated)
+    is_numbered = any(neuron.unit for neuron in neurons)
+    from_header = [(neuron.wire, neuron.unit) for neuron in neurons] if is_numbered else None
+    return annotations_by_name([neuron.name for neuron in neurons], from_header)
 
 
 def annotations_by_name(
-    names: list[str], stated: list[tuple[int | None, int | None]] | None = None
-) -> list[dict[str, Any]]:
-    """Return the same from the names, and from the channels and units that a header states."""
-    every, annotations = set(names), []
-    for position, name in enumerate(names):
-        channel, unit = stated[position] if stated else (None, None)
+    names: list[str], from_header: list[tuple[int | None, int | None]] | None = None
+) -> list[dict[str, object]]:
+    """Return `channel`, `cluster` and `quality` for each name, as far as they are known.
+
+    `from_header` has each neuron's channel and unit number, where the file gives them.
+    """
+    all_names, annotations = set(names), []
+    for index, name in enumerate(names):
+        channel, unit = from_header[index] if from_header else (None, None)
         if match := _LETTERED.fullmatch(name):
-            channel, unit = int(match["channel"]), unit or _unit_of(match, every)
-        found: dict[str, Any] = {"channel": channel, "cluster": unit}
+            channel, unit = int(match["channel"]), unit or _parse_unit_letter(match, all_names)
+        known: dict[str, object] = {"channel": channel, "cluster": unit}
         if unit == 0 or "unsorted" in name.lower():
-            found["quality"] = UNSORTED
-        annotations.append({key: value for key, value in found.items() if value is not None})
+            known["quality"] = UNSORTED
+        annotations.append({key: value for key, value in known.items() if value is not None})
     return annotations
 
 
-def _unit_of(match: re.Match[str], names: set[str]) -> int:
+def _parse_unit_letter(match: re.Match[str], names: set[str]) -> int:
     """Return 1 for `sig001a`, 2 for `sig001b`, and 0 for `sig001U`."""
     letter = match["letter"]
     if letter == "U":

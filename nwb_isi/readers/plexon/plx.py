@@ -1,4 +1,6 @@
-"""Reads a `.plx` file, with Neo's description of its headers.
+"""Read a `.plx` file, with Neo's description of its headers.
+
+After the headers come data blocks, each a spike, an event or a chunk of a signal.
 
 Neo's reader itself closes the gaps of a signal, misplaces samples where blocks differ in length,
 and drops the spikes that are later than the file's last block. The tests hold this one to Neo's
@@ -20,14 +22,16 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import add_note
 from nwb_isi.kernels import kernel
 from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
-from nwb_isi.readers.pauses import observed_around, pauses_between
-from nwb_isi.readers.plexon.binary import BinaryFile, text
+from nwb_isi.readers.pauses import find_pauses, subtract_pauses
+from nwb_isi.readers.plexon.binary import BinaryFile, decode_text
 from nwb_isi.readers.plexon.contents import Channel, Contents, Unit
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import NOISE
 
 SPIKE, EVENT, CONTINUOUS = 1, 4, 5
+# A data block starts with eight 16-bit words: its kind, three words of time, the channel, the
+# unit, the number of waveforms, and the samples in each.
 _HEADER_WORDS = 8
 
 _QUALITY = {0: UNSORTED, 0xFF: NOISE, 0xFFFF: NOISE}
@@ -40,16 +44,22 @@ _CHANNEL_HEADERS = (
 
 
 class Records:
-    """Every data block's fields, as columns. `first` indexes its samples in `words`."""
+    """The fields of every data block, as columns with a row for each block.
+
+    `words` is all the data as 16-bit numbers, and `first` the index of each block's first sample in
+    it.
+    """
 
     def __init__(self, file: BinaryFile, offset: int) -> None:
-        words = file.array("<u2", (file.size - offset) // 2, offset, "the data")
-        count, end = _walk(words, np.empty(0, np.int64))
+        words = file.read_array("<u2", (file.size - offset) // 2, offset, "the data")
+        count, end = _find_block_starts(words, np.empty(0, np.int64))
         if offset + 2 * end != file.size:
-            raise file.damaged(f"the data block at byte {offset + 2 * end:,} is cut or garbled")
+            raise file.make_damage_error(
+                f"the data block at byte {offset + 2 * end:,} is cut or garbled"
+            )
         require_at_most(MOST_SPIKES, count, "blocks of data", str(file.path))
         starts = np.empty(count, np.int64)
-        _walk(words, starts)
+        _find_block_starts(words, starts)
         self.words = words.view("<i2")
         self.kind, self.channel, self.unit = words[starts], words[starts + 4], words[starts + 5]
         self.n_waveforms, self.n_points = words[starts + 6], words[starts + 7]
@@ -58,25 +68,29 @@ class Records:
             self.ticks |= words[starts + word].astype(np.int64) << shift
         self.first = starts + _HEADER_WORDS
 
-    def sizes(self, rows: np.ndarray) -> np.ndarray:
+    def count_samples(self, rows: np.ndarray) -> np.ndarray:
         """Return the number of samples in each of the blocks."""
         return self.n_waveforms[rows].astype(np.int64) * self.n_points[rows]
 
-    def groups(self, kind: int) -> Iterator[tuple[int, int, np.ndarray]]:
+    def group_rows(self, kind: int) -> Iterator[tuple[int, int, np.ndarray]]:
         """Yield a channel, a unit and their rows in the file's order. Only spikes have units."""
         rows = np.flatnonzero(self.kind == kind)
-        own_keys = self.channel[rows].astype(np.int64) << 16
+        row_keys = self.channel[rows].astype(np.int64) << 16
         if kind == SPIKE:
-            own_keys |= self.unit[rows]
-        order = np.argsort(own_keys, kind="stable")
-        found, firsts = np.unique(own_keys[order], return_index=True)
-        for key, group in zip(found.tolist(), np.split(rows[order], firsts)[1:], strict=True):
+            row_keys |= self.unit[rows]
+        order = np.argsort(row_keys, kind="stable")
+        distinct, firsts = np.unique(row_keys[order], return_index=True)
+        for key, group in zip(distinct.tolist(), np.split(rows[order], firsts)[1:], strict=True):
             yield key >> 16, key & 0xFFFF, group
 
 
 @kernel()
-def _walk(words: np.ndarray, starts: np.ndarray) -> tuple[int, int]:
-    """Return the number of sound blocks and where they end, and fill `starts` if it has room."""
+def _find_block_starts(words: np.ndarray, starts: np.ndarray) -> tuple[int, int]:
+    """Return the number of intact blocks, and the index of the word after the last.
+
+    `starts` is filled with their first indices, as far as it is long enough: call once with an
+    empty array to count them, and again to find them.
+    """
     count = position = 0
     while position + _HEADER_WORDS <= words.size:
         kind = words[position]
@@ -90,34 +104,39 @@ def _walk(words: np.ndarray, starts: np.ndarray) -> tuple[int, int]:
     return count, position
 
 
-def plx_block(file: BinaryFile) -> neo.Block:
+def read_plx(file: BinaryFile) -> neo.Block:
+    """Return the file's units, signals and events as a block of one segment."""
     plx = _Plx(file)
-    block = neo.Block(description=text(plx.top["Comment"]) or None)
+    block = neo.Block(description=decode_text(plx.file_header["Comment"]) or None)
     with contextlib.suppress(ValueError):
         parts = ("Year", "Month", "Day", "Hour", "Minute", "Second")
-        block.rec_datetime = datetime.datetime(*(plx.top[part] for part in parts))
+        block.rec_datetime = datetime.datetime(*(plx.file_header[part] for part in parts))
     plx.check_counts(block)
-    contents = Contents(file.path, plx.clock, 0, plx.last_tick, plx.units(), plx.channels())
+    contents = Contents(
+        file.path, plx.clock, 0, plx.last_tick, plx.build_units(), plx.build_channels()
+    )
     _mark_pauses(contents, plx.records)
-    segment = contents.segment()
-    segment.events.extend(plx.events())
+    segment = contents.to_segment()
+    segment.events.extend(plx.build_events())
     block.segments.append(segment)
     return block
 
 
 class _Plx:
+    """An open `.plx` file: its header, its channels' headers and its data blocks."""
+
     def __init__(self, file: BinaryFile) -> None:
         self.file = file
-        (self.top,) = file.records(layout.GlobalHeader, 1, 0, "the header")
-        self.version = self.top["Version"]
-        self.clock = file.rate(self.top["ADFrequency"], "the clock's rate")
-        self.last_tick = self.top["LastTimestamp"]
+        (self.file_header,) = file.read_records(layout.GlobalHeader, 1, 0, "the header")
+        self.version = self.file_header["Version"]
+        self.clock = file.check_rate(self.file_header["ADFrequency"], "the clock's rate")
+        self.last_tick = self.file_header["LastTimestamp"]
         if not 0 <= self.last_tick < 2**48:
-            raise file.damaged(f"its last timestamp is given as {self.last_tick:g}")
+            raise file.make_damage_error(f"its last timestamp is given as {self.last_tick:g}")
         offset = np.dtype(layout.GlobalHeader).itemsize
         self._headers = {}
         for kind, dtype, count in _CHANNEL_HEADERS:
-            rows = file.records(dtype, self.top[count], offset, "the list of channels")
+            rows = file.read_records(dtype, self.file_header[count], offset, "the list of channels")
             self._headers[kind] = {row["Channel"]: row for row in rows}
             offset += len(rows) * np.dtype(dtype).itemsize
         self.records = Records(file, offset)
@@ -125,85 +144,103 @@ class _Plx:
     def check_counts(self, block: neo.Block) -> None:
         """Catch a file that was cut between two blocks, by the totals in its header."""
         records = self.records
-        stated = sum(int(self.top[key].sum(dtype=np.int64)) for key in ("TSCounts", "EVCounts"))
+        n_expected = sum(
+            int(self.file_header[key].sum(dtype=np.int64)) for key in ("TSCounts", "EVCounts")
+        )
         continuous = records.kind == CONTINUOUS
-        found = int((~continuous).sum() + records.sizes(continuous).sum())
-        if found >= stated:
+        n_found = int((~continuous).sum() + records.count_samples(continuous).sum())
+        if n_found >= n_expected:
             return
-        cause = f"the header counts {stated:,} spikes, events and samples, and there are {found:,}"
+        reason = (
+            f"the header counts {n_expected:,} spikes, events and samples, "
+            f"and there are {n_found:,}"
+        )
         if records.ticks.max(initial=-1) < self.last_tick:
-            raise self.file.damaged(cause)
-        add_note(block, "warning", "", f"{cause}. Check that the file is whole.")
+            raise self.file.make_damage_error(reason)
+        add_note(block, "warning", "", f"{reason}. Check that the file is whole.")
 
-    def units(self) -> list[Unit]:
+    def build_units(self) -> list[Unit]:
         """Return the units. A tetrode's spike, stored once for each wire, is one spike."""
-        wires = max(self.top["Trodalness"], self.top["DataTrodalness"], 1)
-        wires = wires if self.version >= 103 else 1
+        n_wires = max(self.file_header["Trodalness"], self.file_header["DataTrodalness"], 1)
+        n_wires = n_wires if self.version >= 103 else 1
         ticks = self.records.ticks
         trodes: dict[tuple[int, int, bytes], dict[int, np.ndarray]] = {}
-        for channel, unit, rows in self.records.groups(SPIKE):
+        for channel, unit, rows in self.records.group_rows(SPIKE):
             rows = rows[np.argsort(ticks[rows], kind="stable")]
-            key = ((channel - 1) // wires, unit, ticks[rows].tobytes() if wires > 1 else b"")
+            key = ((channel - 1) // n_wires, unit, ticks[rows].tobytes() if n_wires > 1 else b"")
             trodes.setdefault(key, {})[channel] = rows
-        return [self._unit(unit, wires) for (_, unit, _), wires in trodes.items()]
+        return [
+            self._build_unit(unit, rows_by_wire) for (_, unit, _), rows_by_wire in trodes.items()
+        ]
 
-    def _unit(self, number: int, rows_of_wire: dict[int, np.ndarray]) -> Unit:
+    def _build_unit(self, number: int, rows_by_wire: dict[int, np.ndarray]) -> Unit:
+        """Return unit `number`, given the rows of its spikes on each wire's channel."""
         records = self.records
-        channel, rows = next(iter(rows_of_wire.items()))
-        annotations: dict[str, Any] = {keys.CHANNEL: channel, keys.CLUSTER: number}
-        annotations["channel_name"] = text(self._header(SPIKE, channel)["Name"])
+        channel, rows = next(iter(rows_by_wire.items()))
+        annotations: dict[str, object] = {keys.CHANNEL: channel, keys.CLUSTER: number}
+        annotations["channel_name"] = decode_text(self._get_channel_header(SPIKE, channel)["Name"])
         if number in _QUALITY:
             annotations[keys.QUALITY] = _QUALITY[number]
         unit = Unit(f"ch{channel}#{number}", records.ticks[rows], annotations)
-        sizes = records.sizes(np.concatenate(list(rows_of_wire.values())))
+        sizes = records.count_samples(np.concatenate(list(rows_by_wire.values())))
         if sizes.min() == sizes.max() > 0:
-            unit.read_waveforms = partial(self._waveforms, rows_of_wire)
-            annotations[keys.WAVEFORM_RATE] = float(max(self.top["WaveformFreq"], 0) or self.clock)
+            unit.read_waveforms = partial(self._read_waveforms, rows_by_wire)
+            annotations[keys.WAVEFORM_RATE] = float(
+                max(self.file_header["WaveformFreq"], 0) or self.clock
+            )
         return unit
 
-    def _waveforms(self, rows_of_wire: dict[int, np.ndarray]) -> pq.Quantity:
+    def _read_waveforms(self, rows_by_wire: dict[int, np.ndarray]) -> pq.Quantity:
+        """Return spikes × wires × samples, in millivolts if every wire's gain is known."""
         records, wires = self.records, []
-        gains = [self._spike_gain(channel) for channel in rows_of_wire]
-        for rows, gain in zip(rows_of_wire.values(), gains, strict=True):
+        gains = [self._compute_spike_scale(channel) for channel in rows_by_wire]
+        for rows, gain in zip(rows_by_wire.values(), gains, strict=True):
             shape = int(records.n_waveforms[rows[0]]), int(records.n_points[rows[0]])
             windows = np.lib.stride_tricks.sliding_window_view(records.words, shape[0] * shape[1])
             stored = windows[records.first[rows]].reshape(-1, *shape)
             wires.append(stored * np.float32(gain if all(gains) else 1))
         return pq.Quantity(np.concatenate(wires, axis=1), pq.mV if all(gains) else pq.dimensionless)
 
-    def channels(self) -> list[Channel]:
+    def build_channels(self) -> list[Channel]:
+        """Return the continuous channels that hold samples."""
         channels = []
-        for number, _, rows in self.records.groups(CONTINUOUS):
-            rows = rows[self.records.sizes(rows) > 0]
+        for number, _, rows in self.records.group_rows(CONTINUOUS):
+            rows = rows[self.records.count_samples(rows) > 0]
             if rows.size == 0:
                 continue
-            header = self._header(CONTINUOUS, number)
-            name = text(header["Name"]) or f"AD{number + 1:02}"
-            edges = np.r_[0, np.cumsum(self.records.sizes(rows))]
-            gain = self._continuous_gain(header)
+            header = self._get_channel_header(CONTINUOUS, number)
+            name = decode_text(header["Name"]) or f"AD{number + 1:02}"
+            edges = np.r_[0, np.cumsum(self.records.count_samples(rows))]
+            gain = self._compute_signal_scale(header)
             channel = Channel(
                 name=name,
-                rate=self.file.rate(header["ADFreq"], f"{name}'s rate"),
+                rate=self.file.check_rate(header["ADFreq"], f"{name}'s rate"),
                 units=pq.mV if gain else pq.dimensionless,
-                piece_ticks=self.records.ticks[rows],
-                piece_starts=edges[:-1],
+                chunk_ticks=self.records.ticks[rows],
+                chunk_starts=edges[:-1],
                 n_samples=int(edges[-1]),
-                read=partial(self._samples, self.records.first[rows], edges, gain or 1.0),
+                read=partial(self._read_samples, self.records.first[rows], edges, gain or 1.0),
             )
             channels.append(channel)
         return channels
 
-    def _samples(
+    def _read_samples(
         self, firsts: np.ndarray, edges: np.ndarray, gain: float, start: int, stop: int
     ) -> FloatArray:
-        taken = np.diff(edges.clip(start, stop))
-        places = np.repeat(firsts - edges[:-1], taken) + np.arange(start, stop)
-        return self.records.words[places] * gain
+        """Return a channel's scaled samples from `start` to `stop`.
 
-    def events(self) -> list[neo.Event]:
+        For each of its blocks, `firsts` has the first sample's index in the file's words, and
+        `edges` its index in the channel.
+        """
+        taken = np.diff(edges.clip(start, stop))
+        indices = np.repeat(firsts - edges[:-1], taken) + np.arange(start, stop)
+        return self.records.words[indices] * gain
+
+    def build_events(self) -> list[neo.Event]:
+        """Return an event for each event channel. The strobed one has its codes as labels."""
         events = []
-        for channel, _, rows in self.records.groups(EVENT):
-            name = text(self._headers[EVENT].get(channel, {}).get("Name", b""))
+        for channel, _, rows in self.records.group_rows(EVENT):
+            name = decode_text(self._headers[EVENT].get(channel, {}).get("Name", b""))
             event = neo.Event(
                 self.records.ticks[rows] / self.clock * pq.s,
                 labels=self.records.unit[rows].astype(str) if channel == _STROBED else None,
@@ -212,28 +249,36 @@ class _Plx:
             events.append(event)
         return events
 
-    def _header(self, kind: int, channel: int) -> dict[str, Any]:
+    def _get_channel_header(self, kind: int, channel: int) -> dict[str, Any]:
         if channel not in self._headers[kind]:
-            raise self.file.damaged(f"it has data of channel {channel}, which its header lacks")
+            raise self.file.make_damage_error(
+                f"it has data of channel {channel}, which its header lacks"
+            )
         return self._headers[kind][channel]
 
-    def _spike_gain(self, channel: int) -> float:
-        top, gain = self.top, self._header(SPIKE, channel)["Gain"]
-        gain *= top["SpikePreAmpGain"] if self.version >= 105 else 1000
+    def _compute_spike_scale(self, channel: int) -> float:
+        """Return the millivolts per step of a waveform. Old versions have a fixed range."""
+        file_header, gain = self.file_header, self._get_channel_header(SPIKE, channel)["Gain"]
+        gain *= file_header["SpikePreAmpGain"] if self.version >= 105 else 1000
         if self.version < 103:
-            return _millivolts_a_step(3000, 12, gain)
-        return _millivolts_a_step(top["SpikeMaxMagnitudeMV"], top["BitsPerSpikeSample"], gain)
+            return _compute_millivolts_per_step(3000, 12, gain)
+        return _compute_millivolts_per_step(
+            file_header["SpikeMaxMagnitudeMV"], file_header["BitsPerSpikeSample"], gain
+        )
 
-    def _continuous_gain(self, header: dict[str, Any]) -> float:
-        top = self.top
+    def _compute_signal_scale(self, header: dict[str, Any]) -> float:
+        """Return the millivolts per step of a signal. Old versions have a fixed range."""
+        file_header = self.file_header
         gain = header["Gain"] * (header["PreampGain"] if self.version >= 102 else 1000)
         if self.version < 103:
-            return _millivolts_a_step(5000, 12, gain)
-        return _millivolts_a_step(top["SlowMaxMagnitudeMV"], top["BitsPerSlowSample"], gain)
+            return _compute_millivolts_per_step(5000, 12, gain)
+        return _compute_millivolts_per_step(
+            file_header["SlowMaxMagnitudeMV"], file_header["BitsPerSlowSample"], gain
+        )
 
 
-def _millivolts_a_step(full_scale: int, bits: int, gain: int) -> float:
-    """Return 0 where the header leaves the scale unset."""
+def _compute_millivolts_per_step(full_scale: int, bits: int, gain: int) -> float:
+    """Return the size of a converter's step, or 0 where the header leaves the scale unset."""
     return full_scale / (2.0 ** (bits - 1) * gain) if gain > 0 and 0 < bits <= 16 else 0.0
 
 
@@ -250,8 +295,8 @@ def _mark_pauses(contents: Contents, records: Records) -> None:
     first = min(starts[0] if starts[0] < stops[0] else 0, spikes.min())
     end = stops[-1] if stops[-1] > starts[-1] else max(contents.last_tick, records.ticks.max())
     last, clock = max(end, spikes.max()), contents.clock
-    pauses = pauses_between(starts / clock, stops / clock)
-    observed = observed_around(pauses, spikes / clock, first / clock, last / clock)
+    pauses = find_pauses(starts / clock, stops / clock)
+    observed = subtract_pauses(pauses, spikes / clock, first / clock, last / clock)
     if observed is not None:
         contents.last_tick = max(contents.last_tick, last + 1)
         for unit in contents.units:

@@ -196,10 +196,10 @@ def test_a_real_nex_file_agrees_with_neo(real_data):
     fragments = [signal.load().magnitude for signal in ours.analogsignals[1:]]
     assert len(fragments) == 4
     assert_allclose(np.concatenate(fragments), theirs.analogsignals[1].magnitude, rtol=1e-6)
-    for one, other in zip(ours.events, theirs.events, strict=True):
-        assert_array_equal(one, other)
-    for one, other in zip(ours.epochs, theirs.epochs, strict=True):
-        assert_array_equal([one.times, one.durations], [other.times, other.durations])
+    for our, their in zip(ours.events, theirs.events, strict=True):
+        assert_array_equal(our, their)
+    for our, their in zip(ours.epochs, theirs.epochs, strict=True):
+        assert_array_equal([our.times, our.durations], [their.times, their.durations])
 
 
 def test_a_real_plx_file_is_unsorted_and_agrees_with_neo(real_data):
