@@ -57,15 +57,12 @@ def open_source(source: Source, settings: ReadSettings, files: ExitStack) -> Rec
         signal, source = source[:], neo.Segment()
         source.analogsignals.append(signal)
     # A generator can be read only once, and Neo's own lists are no Python lists.
-    is_several = isinstance(
-        source, Iterator | SpikeTrainList | ObjectList | list | tuple | ValuesView
-    )
-    trains: list[Train] = list(source) if is_several else [source]
+    if isinstance(source, Iterator | SpikeTrainList | ObjectList | list | tuple | ValuesView):
+        source = list(source)
+    trains: list[Train] = source if isinstance(source, list) else [source]
     is_neo = isinstance(source, neo.Block | neo.Segment) or all(map(is_spiketrain_or_proxy, trains))
     if not is_neo:
-        return recording_of(
-            convert_to_block(trains if is_several else source, settings, files), settings
-        )
+        return recording_of(convert_to_block(source, settings, files), settings)
     if settings.time_unit is not None:
         raise ArgumentError("Neo objects carry their own unit of time. Drop time_unit.")
     if isinstance(source, neo.Block):

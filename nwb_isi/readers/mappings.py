@@ -84,7 +84,9 @@ def _convert_node(node: yaml.Node | None) -> object:
         return _build_mapping([(str(key.value), _convert_node(value)) for key, value in node.value])
     if isinstance(node, yaml.SequenceNode):
         return [_convert_node(item) for item in node.value]
-    return None if node is None or (not node.style and node.value in _BLANKS) else node.value
+    if not isinstance(node, yaml.ScalarNode):  # The file is empty.
+        return None
+    return None if not node.style and node.value in _BLANKS else node.value
 
 
 def _build_mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:

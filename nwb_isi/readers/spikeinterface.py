@@ -214,7 +214,7 @@ def _read_zarr_folder(folder: Path) -> _Sorting:
     sorting = _build_sorting(
         (root / "unit_ids").read(), root.attributes["sampling_frequency"], parts, folder
     )
-    sorting.columns = _read_columns(root / "properties")
+    sorting.columns |= _read_columns(root / "properties")
     return sorting
 
 

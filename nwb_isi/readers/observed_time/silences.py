@@ -1,4 +1,8 @@
-"""Warns of silences that count as observed, although the rates don't explain them."""
+"""Warn of silences that the firing rates can't explain.
+
+Such time may not have been recorded. `observation` lets it count, as a cell can also just be
+silent, and these warnings tell the user how to leave it out.
+"""
 
 import numpy as np
 
@@ -19,7 +23,7 @@ from nwb_isi.recording.stretches import merge, stacked, subtract
 from nwb_isi.recording.trains import unit_name
 from nwb_isi.text import counted, first_few
 
-_MIN_DUE = 50  # spikes
+_MIN_EXPECTED_SPIKES = 50  # spikes
 _MIN_SILENCE, _MIN_SILENT_TIME = 1.0, 10.0  # s, each and in all
 _MIN_END_FRACTION = 0.1  # of the recording
 _MIN_END_RATIO = 10  # times the unit's longest interval
@@ -30,7 +34,7 @@ def warn_of_shared_silence(
 ) -> None:
     """Warn where all units are silent together, within the epochs if there are any."""
     observed = np.array([[scan.first, scan.last]]) if epochs is None else epochs
-    distinct = {rows.tobytes(): rows for rows in map(_invalid_times, units)}
+    distinct = {rows.tobytes(): rows for rows in map(_get_invalid_times, units)}
     observed = subtract(observed, merge(stacked(list(distinct.values())), touching=True))
     if len(silences := _find_silences(scan.pooled, observed)):
         start, length = silences[silences[:, 1].argmax()]
@@ -51,7 +55,7 @@ def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> Non
             continue
         start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
         first, last = runs.firsts.min(), runs.lasts.max()
-        invalid = merge(_invalid_times(unit), touching=True)
+        invalid = merge(_get_invalid_times(unit), touching=True)
         ends = [subtract(np.array([end]), invalid) for end in ([start, first], [last, stop])]
         silence = max(np.diff(end).sum() for end in ends)
         if silence > _MIN_END_FRACTION * (stop - start) and _is_too_long(
@@ -67,8 +71,7 @@ def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> Non
             f"the silence of {counted(len(silences), 'unit')} at the start or the end is over "
             f"{_MIN_END_RATIO} times the unit's longest interval: "
             f"{'; '.join(first_few(silences, 4))}. That time counts, and lowers the rate. "
-            "If a unit "
-            "was not recorded then, pass --observed units.",
+            "If a unit was not recorded then, pass --observed units.",
         )
 
 
@@ -79,15 +82,15 @@ def _is_too_long(silence: float, times: FloatArray) -> bool:
     A single burst, such as a retinal wave or a culture's, shows nothing of how long the cell can
     pause. So the unit must fire for a minute, or 200 times in 10 s or more with a CV up to 1.2.
     """
-    if len(times) < _MIN_DUE:
+    if len(times) < _MIN_EXPECTED_SPIKES:
         return False
     intervals = np.diff(np.sort(times))
-    if silence / _MIN_END_RATIO <= intervals.max() or (span := intervals.sum()) < 10:
+    if silence / _MIN_END_RATIO <= intervals.max() or (duration := intervals.sum()) < 10:
         return False
-    return bool(span >= 60 or (len(times) >= 200 and intervals.std() <= 1.2 * intervals.mean()))
+    return bool(duration >= 60 or (len(times) >= 200 and intervals.std() <= 1.2 * intervals.mean()))
 
 
-def _invalid_times(unit: Unit) -> FloatArray:
+def _get_invalid_times(unit: Unit) -> FloatArray:
     bounds = stated_bounds(unit, keys.INVALID_TIMES)
     return stacked([]) if bounds is None else bounds
 
@@ -95,7 +98,7 @@ def _invalid_times(unit: Unit) -> FloatArray:
 def _find_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:
     """Return the start and length of each silence that is far too long for the pooled rate."""
     begin, end = np.searchsorted(spikes.times, observed).T
-    if (end - begin).sum() < 4 * _MIN_DUE:
+    if (end - begin).sum() < 4 * _MIN_EXPECTED_SPIKES:
         return np.empty((0, 2))
     epoch = (np.searchsorted(observed[:, 0], spikes.times, side="right") - 1).clip(0)
     inside = (spikes.times >= observed[epoch, 0]) & (spikes.times < observed[epoch, 1])
@@ -104,7 +107,7 @@ def _find_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:
     pauses = np.diff(times - closed[epoch[inside]])
     # The scale of an exponential tail, from a quantile that bursts don't shorten.
     scale = max(np.quantile(pauses, 0.9) / np.log(10), np.median(pauses))
-    is_long = pauses > max(_MIN_SILENCE, _MIN_DUE * scale)
+    is_long = pauses > max(_MIN_SILENCE, _MIN_EXPECTED_SPIKES * scale)
     # One cell may well pause. That all do is the more telling, the more there are.
     if pauses[is_long].sum() < max(
         _MIN_SILENT_TIME, pauses.sum() * max(0.02, 0.25 / spikes.n_units)

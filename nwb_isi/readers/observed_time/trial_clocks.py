@@ -1,4 +1,8 @@
-"""Tells whether spike times step backwards because each trial has a clock of its own."""
+"""Tell whether spike times step backwards because each trial has a clock of its own.
+
+`observation` calls this first. Times that restart at each trial are moved to their trial's start,
+and trials that only overlap are marked. A run is a series of spikes whose times rise.
+"""
 
 from collections.abc import Sequence
 
@@ -33,7 +37,10 @@ _OVERRUN = 1.5  # times a trial's length, for spikes that were kept beyond its s
 def mark_trial_clocks(
     units: list[Unit], scan: Scan, trials: Trials, notes: list[Note]
 ) -> tuple[list[Unit], Scan]:
-    """Mark the units whose steps are trials, and move restarting clocks to their trials."""
+    """Mark the units that step backwards between trials, and align those whose clock restarts.
+
+    Returns the units, and a scan of them that is up to date.
+    """
     restarting = [has_trial_clocks(runs, trials) for runs in scan.runs]
     if any(restarting):
         units = _align_to_trials(units, scan, trials, restarting, notes)
@@ -80,8 +87,7 @@ def _align_to_trials(
     message = (
         f"the clock restarts at each of the {len(trials):,} trials: the spike times of "
         f"{counted(len(restarted), 'unit')} are runs that all begin near {origin:.3g} s. "
-        "Each run is "
-        "moved to its trial's start, and no interval spans two."
+        "Each run is moved to its trial's start, and no interval spans two."
     )
     if n_unmatched:
         message += (
@@ -139,11 +145,9 @@ def find_overlapping_units(units: Sequence[Runs], trials: Trials) -> list[bool]:
     """
     plausible = [len(runs) > 1 and _is_advancing(runs, trials) for runs in units]
     steppers = [runs for runs, fits in zip(units, plausible, strict=True) if fits]
-    return (
-        plausible
-        if steppers and _is_explained_by_trials(steppers, trials)
-        else [False] * len(units)
-    )
+    if steppers and _is_explained_by_trials(steppers, trials):
+        return plausible
+    return [False] * len(units)
 
 
 def _is_advancing(runs: Runs, trials: Trials) -> bool:
@@ -158,6 +162,7 @@ def _is_advancing(runs: Runs, trials: Trials) -> bool:
 
 
 def _is_explained_by_trials(units: Sequence[Runs], trials: Trials) -> bool:
+    """Return whether the backward steps of these units fit the table of trials."""
     landings = np.concatenate([runs.firsts[1:] for runs in units])
     sizes = np.concatenate([runs.lasts[:-1] for runs in units]) - landings
     trial = trials.at(landings).clip(0)
