@@ -1,8 +1,11 @@
-"""Checks the arguments of public functions, and strips quantities to seconds, hertz and mV."""
+"""Checks the arguments of public functions, and turns quantities into plain numbers.
+
+A public function calls these once, at its start. From there on, times are in seconds, frequencies
+in hertz and voltages in millivolts.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,20 +17,24 @@ from nwb_isi.errors import ArgumentError
 _factors: dict[tuple[str, str], float] = {}
 
 
-def in_units(value: Any, unit: str, name: str) -> FloatArray:
-    """Return `value` as float64 in `unit`, perhaps without a copy. `name` is for the error."""
+def in_units(value: object, unit: str, name: str) -> FloatArray:
+    """Return a quantity as a plain float64 array in `unit`, perhaps without a copy.
+
+    A value without a unit, or with one that doesn't convert, is refused under the argument's
+    `name`.
+    """
     if not isinstance(value, pq.Quantity):
         shown = f"{value!s} * pq.{unit}" if np.isscalar(value) else f"values * pq.{unit}"
         raise ArgumentError(
             f"{name} has no unit, and none is guessed. Pass a quantity, such as {shown} "
             "(import quantities as pq)."
         )
-    found = value.dimensionality.string
+    given_unit = value.dimensionality.string
     try:
-        factor = _factor(value, found, unit)
+        factor = _get_conversion_factor(value, given_unit, unit)
     except ValueError:
         raise ArgumentError(
-            f"{name} is in {found}, which doesn't convert to {unit}. Check its units."
+            f"{name} is in {given_unit}, which doesn't convert to {unit}. Check its units."
         ) from None
     # Widened first: rescaling float32 times in place would round them.
     magnitude = np.asarray(value.magnitude, dtype=np.float64)
@@ -35,25 +42,26 @@ def in_units(value: Any, unit: str, name: str) -> FloatArray:
 
 
 def is_time(value: pq.Quantity) -> bool:
+    """Say whether a quantity is a time, in whatever unit."""
     return bool(value.dimensionality.simplified == pq.s.dimensionality)
 
 
-def seconds(value: Any, name: str) -> float:
+def seconds(value: object, name: str) -> float:
     """Return one time in seconds."""
     return scalar(value, "s", name)
 
 
-def hertz(value: Any, name: str) -> float:
+def hertz(value: object, name: str) -> float:
     """Return one frequency in hertz."""
     return scalar(value, "Hz", name)
 
 
-def millivolts(value: Any, name: str) -> float:
+def millivolts(value: object, name: str) -> float:
     """Return one voltage in millivolts."""
     return scalar(value, "mV", name)
 
 
-def scalar(value: Any, unit: str, name: str) -> float:
+def scalar(value: object, unit: str, name: str) -> float:
     """Return one value in `unit`."""
     magnitude = in_units(value, unit, name)
     if magnitude.size != 1:
@@ -61,16 +69,17 @@ def scalar(value: Any, unit: str, name: str) -> float:
     return float(magnitude.reshape(()))
 
 
-def _factor(value: pq.Quantity, source: str, target: str) -> float:
+def _get_conversion_factor(value: pq.Quantity, source: str, target: str) -> float:
+    """Return the factor to the unit `target`. It is remembered, as rescaling is slow."""
     if (source, target) not in _factors:
         # From the unit itself: parsing the name of a compound unit would lose its number.
-        one = pq.Quantity(1.0, value.dimensionality)
-        _factors[source, target] = float(one.rescale(target).magnitude)
+        unit = pq.Quantity(1.0, value.dimensionality)
+        _factors[source, target] = float(unit.rescale(target).magnitude)
     return _factors[source, target]
 
 
 def wrong_kind(value: object, name: str, remedy: str) -> ArgumentError:
-    """Return the error for the argument `name`, without printing a large value."""
+    """Return the error for an argument of the wrong kind, without printing a large value."""
     if isinstance(value, os.PathLike):
         given = f"the path {os.fspath(value)!r}"
     elif value is None or isinstance(value, str | int | float | type):
@@ -81,7 +90,7 @@ def wrong_kind(value: object, name: str, remedy: str) -> ArgumentError:
 
 
 def is_from(value: object, package: str, *classes: str) -> bool:
-    """Whether a value is of one of a package's classes. The package need not be installed."""
+    """Say whether a value is of one of a package's classes, which need not be installed."""
     return any(
         kind.__name__ in classes and kind.__module__.partition(".")[0] == package
         for kind in type(value).__mro__
@@ -90,7 +99,7 @@ def is_from(value: object, package: str, *classes: str) -> bool:
 
 def as_table(table: object, name: str, stored_as: str, columns: Iterable[str] = ()) -> pd.DataFrame:
     """Return a DataFrame with the columns, or refuse. `stored_as` names a result that would do."""
-    if isinstance(table, Mapping) and _share_an_index(list(table.values())):
+    if isinstance(table, Mapping) and _have_same_index(list(table.values())):
         table = pd.DataFrame(dict(table))
     if not isinstance(table, pd.DataFrame):
         results = "load_results(path)" if isinstance(table, str | os.PathLike) else "results"
@@ -102,9 +111,11 @@ def as_table(table: object, name: str, stored_as: str, columns: Iterable[str] = 
     return table
 
 
-def _share_an_index(columns: list[object]) -> bool:
+def _have_same_index(columns: list[object]) -> bool:
     series = [column for column in columns if isinstance(column, pd.Series)]
-    return 0 < len(series) == len(columns) and all(s.index.equals(series[0].index) for s in series)
+    return 0 < len(series) == len(columns) and all(
+        column.index.equals(series[0].index) for column in series
+    )
 
 
 def require_one(value: object, name: str, remedy: str) -> None:

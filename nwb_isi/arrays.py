@@ -1,4 +1,7 @@
-"""Names for the array and seed types used throughout, and the largest value in an array."""
+"""Names for the array and seed types used throughout, and the removal of fill values.
+
+The types of sources, trains and signals, which need Neo, are in `aliases`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

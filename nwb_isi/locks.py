@@ -1,9 +1,14 @@
-"""File systems without locks, as many clusters have."""
+"""Copes with file systems that have no locks, as on many clusters.
+
+HDF5 fails to open any file there unless it is told not to lock, and `store.destination` must know
+whether its own locks will work.
+"""
 
 import errno
+import io
 import sys
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import h5py
 
@@ -11,7 +16,7 @@ import h5py
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524}
 
 
-def open_hdf5(file: Any) -> h5py.File:
+def open_hdf5(file: str | Path | IO[bytes] | io.RawIOBase) -> h5py.File:
     """Open a file for reading, under HDF5's lock where the file system has locks."""
     try:
         return h5py.File(file, "r")
@@ -23,7 +28,7 @@ def open_hdf5(file: Any) -> h5py.File:
 
 
 def has_locks(own_file: Path) -> bool:
-    """Whether locks work on the file system of a file that nobody else knows of."""
+    """Say whether locks work where `own_file` lies. No other process may know of that file."""
     if sys.platform != "win32":
         import fcntl
 

@@ -1,4 +1,4 @@
-"""How long work reports its progress without printing."""
+"""Lets long work report its progress through a callback, as only the command prints."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar

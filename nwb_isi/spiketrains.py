@@ -10,7 +10,7 @@ import neo
 from neo.core.spiketrainlist import SpikeTrainList
 from neo.io.proxyobjects import SpikeTrainProxy
 
-from nwb_isi.aliases import Epochs, SpikeTrains
+from nwb_isi.aliases import Epochs, SpikeTrains, Train
 from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
 from nwb_isi.progress import Progress, tracked
@@ -19,19 +19,21 @@ from nwb_isi.recording.trains import is_proxy, load_train
 from nwb_isi.recording.units import Unit, groups_of, loaded_group, units_on
 
 
-def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Any]:
+def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Train]:
     """Return the units of any source as a list of trains, with proxies left unloaded."""
-    several = isinstance(spiketrains, Iterator | SpikeTrainList | ValuesView | list | tuple)
-    trains = list(spiketrains) if several else [spiketrains]
-    if all(isinstance(one, neo.SpikeTrain) or _stands_for_a_train(one) for one in trains):
+    if isinstance(spiketrains, Iterator | SpikeTrainList | ValuesView | list | tuple):
+        trains = spiketrains = list(spiketrains)  # An iterator can be read only once.
+    else:
+        trains = [spiketrains]
+    if all(isinstance(train, neo.SpikeTrain) or _stands_for_a_train(train) for train in trains):
         return trains
     from nwb_isi.readers.assembling import trains_in
 
-    return trains_in(trains if several else spiketrains, time_unit)
+    return trains_in(spiketrains, time_unit)
 
 
-def _stands_for_a_train(item: Any) -> bool:
-    """Whether it is Neo's proxy or the user's own. SpikeInterface's objects have a `load` too."""
+def _stands_for_a_train(item: object) -> bool:
+    """Say whether it is Neo's proxy or the user's. SpikeInterface's objects have a `load` too."""
     package = type(item).__module__.partition(".")[0]
     return isinstance(item, SpikeTrainProxy) or (
         is_proxy(item) and package not in ("neo", "spikeinterface", "pynapple", "pynwb")
@@ -60,7 +62,7 @@ def unit_rows(
     """Return what `measure` gives for each unit in each state, for a function of spike trains."""
     states, trains = state_stretches(epochs), as_trains(spiketrains)
 
-    def rows_of(group: Mapping[int, Any]) -> list[tuple[tuple[int, int], Row]]:
+    def rows_of(group: Mapping[int, Train]) -> list[tuple[tuple[int, int], Row]]:
         units = units_on(loaded_group(group, waveforms=waveforms), states, settings)
         return [(unit.order, unit.key | measure(unit)) for unit in units]
 
@@ -69,4 +71,5 @@ def unit_rows(
 
 
 def in_order(rows: Iterable[tuple[tuple[int, int], Row]]) -> list[Row]:
+    """Return the rows in the order of the tables: by state, and then by unit."""
     return [row for _, row in sorted(rows, key=lambda pair: pair[0])]

@@ -1,24 +1,28 @@
-"""Names and labels as text, however a file or a caller holds them."""
+"""Turns names, labels and counts into text that is safe to store and pleasant to read.
+
+Files hold names as bytes, in odd encodings or with control characters. Readers, the store and the
+messages all pass them through here.
+"""
 
 import difflib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence, Sized
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """Return anything as text. None is empty, and bytes that are not UTF-8 are read as Latin-1.
 
     >>> as_text(None), as_text("é".encode()), as_text("é".encode("latin-1")), as_text(7)
     ('', 'é', 'é', '7')
     """
     if isinstance(value, str):
+        text = value
         try:
             # h5py hands over undecodable bytes of an attribute as lone surrogates.
-            value = value.encode("utf-8", "surrogateescape")
+            value = text.encode("utf-8", "surrogateescape")
         except UnicodeEncodeError:
-            return escaped(value)
+            return escaped(text)
     if not isinstance(value, bytes):
         return "" if value is None else str(value)
     try:
@@ -39,15 +43,15 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def counted(n: int, noun: str, plural: str = "") -> str:
-    """Return "1 unit" or "2,000 units"."""
+    """Return a count with its noun, such as "1 unit" or "2,000 units"."""
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
-def first_few(items: Sequence[str], most: int) -> list[str]:
-    """Return the items, with a count in place of those beyond `most`."""
-    if len(items) <= most:
+def first_few(items: Sequence[str], limit: int) -> list[str]:
+    """Return the items, with a count in place of those beyond `limit`."""
+    if len(items) <= limit:
         return list(items)
-    return [*items[: most - 1], f"and {len(items) - most + 1:,} more"]
+    return [*items[: limit - 1], f"and {len(items) - limit + 1:,} more"]
 
 
 def made_unique(names: Sequence[str]) -> list[str]:
@@ -86,18 +90,22 @@ def printable(text: str) -> str:
 
 
 class Readable:
-    """Shows a dataclass in one short line: four digits of a number, and a long array's size."""
+    """A base class that shows a dataclass in one short line, with long arrays as their size."""
 
     def __repr__(self) -> str:
-        parts = (f"{name}={_short(value)}" for name, value in vars(self).items() if name[0] != "_")
+        parts = (
+            f"{name}={_format_briefly(value)}"
+            for name, value in vars(self).items()
+            if name[0] != "_"
+        )
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
-def _short(value: Any) -> str:
+def _format_briefly(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
-    if isinstance(value, str | int) or not hasattr(value, "__len__"):
+    if isinstance(value, str | int) or not isinstance(value, Sized):
         return repr(value)
-    if getattr(value, "ndim", 0) == 1 and len(value) <= 6:
-        return f"[{', '.join(map(_short, value.tolist()))}]"
+    if hasattr(value, "tolist") and getattr(value, "ndim", 0) == 1 and len(value) <= 6:
+        return f"[{', '.join(map(_format_briefly, value.tolist()))}]"
     return f"<{counted(len(value), 'value')}>"

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import typer
 
-from nwb_isi.cli.help import EXAMPLES, meaning, spelling, usage
+from nwb_isi.cli.help import EXAMPLES, describe_parameter, format_parameter, format_usage_line
 from nwb_isi.cli.main import app
 
 
@@ -18,7 +18,11 @@ def command_reference():
     commands = typer.main.get_command(app).commands
     for name, command in ({"annotate": commands["annotate"]} | commands).items():
         examples = "\n".join(f"nwb-isi {example}" for example in EXAMPLES[name])
-        lines += [f"## {name}", f"```text\n{usage(name, command)}\n```", _escaped(command.help)]
+        lines += [
+            f"## {name}",
+            f"```text\n{format_usage_line(name, command)}\n```",
+            _escaped(command.help),
+        ]
         lines.append(f"```sh\n{examples}\n```")
         shared = defaultdict(list)
         for section, rows in _sections(command).items():
@@ -37,8 +41,8 @@ def command_reference():
 def _sections(command):
     sections = defaultdict(list)
     for one in command.params:
-        text = " ".join(_escaped(meaning(one)).split()).replace("|", r"\|")
-        sections[one.rich_help_panel].append(f"| `{spelling(one)}` | {text} |")
+        text = " ".join(_escaped(describe_parameter(one)).split()).replace("|", r"\|")
+        sections[one.rich_help_panel].append(f"| `{format_parameter(one)}` | {text} |")
     return sections
 
 

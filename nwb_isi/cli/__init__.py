@@ -1,1 +1,1 @@
-"""The `nwb-isi` command: argument parsing and printing."""
+"""The `nwb-isi` command. It parses arguments and prints; all work is done by `pipeline`."""

@@ -2,16 +2,27 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nwb_isi.cli.display import progress_display, show_document, show_findings, show_warnings, tell
-from nwb_isi.cli.flags import flags_of, with_settings
+from nwb_isi.cli.display import (
+    print_message,
+    show_document,
+    show_findings,
+    show_progress,
+    show_warnings,
+)
+from nwb_isi.cli.flags import add_flags, with_settings
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import InputError, OutputError
-from nwb_isi.pipeline.settings import CompareSettings, Settings, compare_sections, registry
+from nwb_isi.pipeline.settings import CompareSettings, Settings, get_registry, list_compare_sections
 from nwb_isi.text import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nwb_isi.store.results import Results
 
 Input = Annotated[
     str, typer.Argument(metavar="INPUT", help="The recording: a path, or the URL of an NWB file.")
@@ -26,27 +37,32 @@ Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="Print each finding in full, not only its headline.")
 ]
 
-_FAILURES_SHOWN = 10
+_MAX_FAILURES_SHOWN = 10
 _SOURCES = "Recordings, folder trees, URLs, dandisets, or text files that list them."
 
 
-def output_option(metavar: str, help: str) -> typer.models.OptionInfo:
+def make_output_option(metavar: str, help: str) -> typer.models.OptionInfo:
+    """Return the flag `-o`, with a command's own placeholder and help."""
     # Paths are checked where they are written, so that a refusal is ours and its status is 1.
     return typer.Option("--output", "-o", metavar=metavar, help=help, readable=False)
 
 
 def demo(
-    output: Annotated[Path, output_option("DIR", "The folder to write to.")] = Path("nwb-isi-demo"),
+    output: Annotated[Path, make_output_option("DIR", "The folder to write to.")] = Path(
+        "nwb-isi-demo"
+    ),
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The simulation's seed.")] = 0,
     verbose: Verbose = False,
 ) -> None:
     """Simulate a recording with known answers, annotate it, and make its report."""
-    tell("Simulating a recording ...")
+    print_message("Simulating a recording ...")
     from nwb_isi.pipeline.demo import run_demo
 
-    with progress_display() as progress:
+    with show_progress() as progress:
         results, path = run_demo(output, seed, progress)
-    conclude(results, str(path), path.with_name("report.html"), overwrite=True, verbose=verbose)
+    print_results(
+        results, str(path), path.with_name("report.html"), overwrite=True, verbose=verbose
+    )
 
 
 @with_settings
@@ -65,17 +81,17 @@ def inspect(
     from nwb_isi.pipeline import inspection
 
     if template:
-        show_document(inspection.template(source, settings))
+        show_document(inspection.make_metadata_template(source, settings))
         return
-    with progress_display() as progress:
-        findings = inspection.findings_on(source, settings, progress=progress)
+    with show_progress() as progress:
+        findings = inspection.inspect_with(source, settings, progress=progress)
     show_findings(findings)
 
 
 @with_settings
 def annotate(
     source: Input,
-    output: Annotated[str | None, output_option("OUT.nwb", "The NWB file to write.")] = None,
+    output: Annotated[str | None, make_output_option("OUT.nwb", "The NWB file to write.")] = None,
     in_place: Annotated[
         bool, typer.Option("--in-place", help="Add the results to the input, an NWB file.")
     ] = False,
@@ -95,9 +111,9 @@ def annotate(
         from nwb_isi.pipeline.reporting import require_free_page
 
         require_free_page(page, settings.overwrite)
-    with progress_display() as progress:
+    with show_progress() as progress:
         results = annotate_with(source, output, settings, in_place=in_place, progress=progress)
-    conclude(results, output or source, page, overwrite=settings.overwrite, verbose=verbose)
+    print_results(results, output or source, page, overwrite=settings.overwrite, verbose=verbose)
 
 
 def table(
@@ -109,7 +125,8 @@ def table(
         ),
     ] = "isi_statistics",
     output: Annotated[
-        Path | None, output_option("X.csv", "A .csv or .xlsx file, in place of standard output.")
+        Path | None,
+        make_output_option("X.csv", "A .csv or .xlsx file, in place of standard output."),
     ] = None,
     overwrite: Overwrite = False,
     state: Annotated[str, typer.Option(metavar="NAME", help="The state of `units`.")] = "all",
@@ -124,7 +141,7 @@ def table(
         frame = results.units(state)
     else:
         stored = name.rpartition("/")[2]
-        results = load_tables(Path(file), registry().tables, [stored])
+        results = load_tables(Path(file), get_registry().tables, [stored])
         if stored not in results:
             choices = ", ".join(load_results(file))
             raise InputError(f"{file}: it has no table {name!r}. Choose from: units, {choices}.")
@@ -138,7 +155,7 @@ def table(
 def report(
     file: ResultFile,
     output: Annotated[
-        Path | None, output_option("X.html", "The page; FILE.html unless given.")
+        Path | None, make_output_option("X.html", "The page; FILE.html unless given.")
     ] = None,
     figures: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save each figure there too.")
@@ -156,7 +173,7 @@ def report(
 
     results = load_results(file)
     page = output or Path(f"{file.removesuffix('.nwb')}.html")
-    with progress_display() as progress:
+    with show_progress() as progress:
         reporting.report(
             results,
             page,
@@ -168,24 +185,24 @@ def report(
     show_findings([*(summarise(results) if verbose else ()), Finding("Report", [str(page)])])
 
 
-def conclude(
-    results: Any, output: str, page: Path | None, *, overwrite: bool, verbose: bool
+def print_results(
+    results: "Results", output: str, page: Path | None, *, overwrite: bool, verbose: bool
 ) -> None:
     """Print the warnings and the findings of a run, and write its report if one is asked for."""
-    from nwb_isi.pipeline.summary import details, in_brief, summarise
+    from nwb_isi.pipeline.summary import choose_folded, in_brief, summarise
 
     findings = summarise(results)
     shown = findings if verbose else in_brief(findings)
     last = [Finding("Output", [output])]
     if shown != findings:
-        n_more = len(details(findings))
+        n_more = len(choose_folded(findings))
         more = f", and {counted(n_more, 'further finding')}" if n_more else ""
         last.insert(0, Finding("More", [f"The report and --verbose give the evidence{more}."]))
     try:
         if page is not None:
             from nwb_isi.pipeline import reporting
 
-            with progress_display() as progress:
+            with show_progress() as progress:
                 reporting.report(results, page, overwrite=overwrite, progress=progress)
             last.append(Finding("Report", [str(page)]))
     finally:
@@ -197,7 +214,7 @@ def conclude(
 def batch(
     context: typer.Context,
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=_SOURCES)],
-    output: Annotated[Path, output_option("DIR", "The folder to write to.")],
+    output: Annotated[Path, make_output_option("DIR", "The folder to write to.")],
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. Default: one a core.")
     ] = None,
@@ -214,7 +231,7 @@ def batch(
     from nwb_isi.pipeline.batch.running import SUMMARY, batch_with
     from nwb_isi.pipeline.batch.task import FAILED, STATUSES
 
-    with progress_display() as progress:
+    with show_progress() as progress:
         summary = batch_with(
             sources,
             output,
@@ -225,14 +242,14 @@ def batch(
             config=context.params["config"],
         )
     failed = summary[summary["status"] == FAILED]
-    for source, reason in failed[["input", "reason"]].to_numpy()[:_FAILURES_SHOWN]:
-        tell(reason if reason.startswith(source) else f"{source}: {reason}")
-    if len(failed) > _FAILURES_SHOWN:
-        tell(f"{len(failed) - _FAILURES_SHOWN:,} more failed: see {SUMMARY}.")
+    for source, reason in failed[["input", "reason"]].to_numpy()[:_MAX_FAILURES_SHOWN]:
+        print_message(reason if reason.startswith(source) else f"{source}: {reason}")
+    if len(failed) > _MAX_FAILURES_SHOWN:
+        print_message(f"{len(failed) - _MAX_FAILURES_SHOWN:,} more failed: see {SUMMARY}.")
     show_warnings(summary.attrs["warnings"])
     if n_warned := (summary["warnings"] != "").sum():
-        tell(f"Warning: {n_warned:,} of the recordings gave warnings: see {SUMMARY}.")
-    counts = ", ".join(f"{(summary['status'] == one).sum():,} {one}" for one in STATUSES)
+        print_message(f"Warning: {n_warned:,} of the recordings gave warnings: see {SUMMARY}.")
+    counts = ", ".join(f"{(summary['status'] == status).sum():,} {status}" for status in STATUSES)
     pages = write_pages(output, summary, with_reports=report)
     show_findings(
         [Finding("Recordings", [counts]), Finding("Summary", [str(output / SUMMARY)]), *pages]
@@ -241,12 +258,12 @@ def batch(
         raise typer.Exit(1)
 
 
-def write_pages(folder: Path, summary: Any, *, with_reports: bool) -> list[Finding]:
+def write_pages(folder: Path, summary: "pd.DataFrame", *, with_reports: bool) -> list[Finding]:
     """Write a batch's pages. One that can't be written is a warning, as the results are safe."""
     from nwb_isi.pipeline.batch_index import write_index, write_reports
 
     if with_reports:
-        with progress_display() as progress:
+        with show_progress() as progress:
             problems = write_reports(folder, summary, partial(progress, "Reports"))
         show_warnings(problems)
     try:
@@ -256,13 +273,13 @@ def write_pages(folder: Path, summary: Any, *, with_reports: bool) -> list[Findi
         return []
 
 
-@flags_of(CompareSettings, compare_sections())
+@add_flags(CompareSettings, list_compare_sections())
 def compare(
     sources: Annotated[
         list[str],
         typer.Argument(metavar="FILES_OR_DIR", help="Annotated files, or folders of them."),
     ],
-    output: Annotated[Path, output_option("DIR", "The folder for the tables.")],
+    output: Annotated[Path, make_output_option("DIR", "The folder for the tables.")],
     report: Report = False,
     report_file: ReportFile = None,
     verbose: Verbose = False,
@@ -273,9 +290,9 @@ def compare(
     from nwb_isi.pipeline.comparing import compare_with
 
     page = report_file or (output / "report.html" if report else None)
-    with progress_display() as progress:
+    with show_progress() as progress:
         results = compare_with(sources, output, settings, progress)
-    conclude(results, str(output), page, overwrite=settings.overwrite, verbose=verbose)
+    print_results(results, str(output), page, overwrite=settings.overwrite, verbose=verbose)
 
 
 COMMANDS = (demo, inspect, annotate, table, report, batch, compare)

@@ -1,22 +1,27 @@
-"""Findings on standard output; progress, warnings and refusals on standard error."""
+"""Prints for the command: findings to standard output, and all else to standard error.
+
+Control characters are escaped, as a unit's name could otherwise rewrite the terminal.
+"""
 
 import shutil
 import sys
 import textwrap
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import NwbIsiWarning
+from nwb_isi.progress import TaskProgress
 from nwb_isi.text import printable
 
 _SECONDS_BETWEEN_LOG_LINES = 15
 
 
 def show_findings(findings: list[Finding]) -> None:
+    """Print each finding's title with its lines beside it, wrapped to the terminal."""
     margin = max(len(finding.title) for finding in findings) + 2
     width = shutil.get_terminal_size().columns - margin if sys.stdout.isatty() else sys.maxsize
     for title, lines in findings:
@@ -38,12 +43,13 @@ def show_document(text: str) -> None:
 
 
 def show_warnings(messages: Iterable[str]) -> None:
+    """Print each warning on standard error."""
     for message in messages:
-        tell(f"Warning: {message}")
+        print_message(f"Warning: {message}")
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
+def show_warnings_plainly() -> Iterator[None]:
     """Show each of our Python warnings once, like the others: without a line of source code."""
     original, shown = warnings.showwarning, set()
 
@@ -54,22 +60,23 @@ def plain_warnings() -> Iterator[None]:
             shown.add(str(message))
             show_warnings([str(message)])
 
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
     try:
         yield
     finally:
         warnings.showwarning = original
 
 
-def tell(message: str) -> None:
+def print_message(message: str) -> None:
+    """Print a message on standard error."""
     sys.stderr.write("".join(printable(line) + "\n" for line in message.split("\n")))
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[[str, int, int], None]]:
+def show_progress() -> Iterator[TaskProgress]:
     """Yield a callback that draws bars on a terminal, and writes a few lines to a log."""
     if not sys.stderr.isatty():
-        yield _log_lines()
+        yield _make_progress_logger()
         return
     from rich import progress as bars
     from rich.console import Console
@@ -90,7 +97,7 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
 
         def update(task: str, done: int, total: int) -> None:
             if task not in tasks:
-                for finished in [one for one in display.tasks if one.finished][:-5]:
+                for finished in [bar for bar in display.tasks if bar.finished][:-5]:
                     display.update(finished.id, visible=False)
                 tasks[task] = display.add_task(printable(task), total=total)
             display.update(tasks[task], completed=done, total=total)
@@ -98,7 +105,8 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
-def _log_lines() -> Callable[[str, int, int], None]:
+def _make_progress_logger() -> TaskProgress:
+    """Return a callback that names each task, and now and then says how long it has to go."""
     started: dict[str, float] = {}
     last_line = 0.0
 
@@ -107,10 +115,10 @@ def _log_lines() -> Callable[[str, int, int], None]:
         now = time.monotonic()
         if task not in started:
             started[task] = now
-            tell(f"{task} ...")
+            print_message(f"{task} ...")
         elif 0 < done < total and now - last_line >= _SECONDS_BETWEEN_LOG_LINES:
             left = (now - started[task]) * (total - done) / done
-            tell(f"{task}: {done:,} of {total:,}, about {left:,.0f} s left")
+            print_message(f"{task}: {done:,} of {total:,}, about {left:,.0f} s left")
         else:
             return
         last_line = now

@@ -1,4 +1,8 @@
-"""Makes a flag of each declared setting."""
+"""Makes a flag of each declared setting, so that no command lists its settings by hand.
+
+Typer reads a command's flags from its signature. The decorator here extends that signature, and
+hands the command the parsed values as one settings object.
+"""
 
 import dataclasses
 import inspect
@@ -12,7 +16,7 @@ import typer
 
 from nwb_isi.cli.help import show_all_flags
 from nwb_isi.declare.options import Option, Options, flag
-from nwb_isi.pipeline.settings import Configurable, Settings, sections
+from nwb_isi.pipeline.settings import Configurable, Settings, list_sections
 
 _METAVARS = {"s": "SECONDS", "Hz": "HZ", int: "N", float: "NUMBER", str: "TEXT"}
 _PLACEHOLDERS = {
@@ -37,50 +41,61 @@ _HELP_ALL = inspect.Parameter(
 Command = Callable[..., None]
 
 
-def flags_of(
-    kind: type[Configurable], titled: dict[str, type[Options]]
+def add_flags(
+    kind: type[Configurable], by_section: dict[str, type[Options]]
 ) -> Callable[[Command], Command]:
     """Return a decorator that gives a command the flags, and passes them as its `settings`."""
-    return partial(_with_flags, kind, titled)
+    return partial(_wrap_command, kind, by_section)
 
 
-def _with_flags(
-    kind: type[Configurable], titled: dict[str, type[Options]], command: Command
+def _wrap_command(
+    kind: type[Configurable], by_section: dict[str, type[Options]], command: Command
 ) -> Command:
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "settings"]
-    flags = list(_parameters(titled))
+    own_parameters = [
+        parameter
+        for parameter in inspect.signature(command).parameters.values()
+        if parameter.name != "settings"
+    ]
+    flags = list(_make_parameters(by_section))
 
     @wraps(command)
     def wrapped(**arguments: Any) -> None:
         del arguments[_HELP_ALL.name]
         # A flag that is not given is None, so that --config can fill it in.
-        given = {one.name: value for one in flags if (value := arguments.pop(one.name)) is not None}
+        given = {
+            parameter.name: value
+            for parameter in flags
+            if (value := arguments.pop(parameter.name)) is not None
+        }
         command(**arguments, settings=kind.from_arguments(**given))
 
-    wrapped.__signature__ = inspect.Signature([*own, _HELP_ALL, *flags])  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {one.name: one.annotation for one in (*own, _HELP_ALL, *flags)}
+    wrapped.__signature__ = inspect.Signature([*own_parameters, _HELP_ALL, *flags])  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {
+        parameter.name: parameter.annotation for parameter in (*own_parameters, _HELP_ALL, *flags)
+    }
     return wrapped
 
 
-def _parameters(titled: dict[str, type[Options]]) -> Iterator[inspect.Parameter]:
+def _make_parameters(by_section: dict[str, type[Options]]) -> Iterator[inspect.Parameter]:
+    """Yield `--config`, and a flag for each setting, in its section of the help."""
     about_config = "A YAML or JSON file of settings. Flags take precedence."
     config = typer.Option(metavar="FILE", help=about_config, rich_help_panel="Run")
-    yield _parameter("config", Path, config)
-    for section, settings in titled.items():
+    yield _make_parameter("config", Path, config)
+    for section, settings in by_section.items():
         for field in dataclasses.fields(settings):
             kind = bool if field.type is bool else list[str] if _is_list(field.type) else str
             negation = f"/--no-{flag(field.name)[2:]}" if field.default is True else ""
             details = typer.Option(
                 flag(field.name) + negation,
-                help=describe(field),
-                metavar=None if kind is bool else metavar(field),
+                help=describe_setting(field),
+                metavar=None if kind is bool else choose_placeholder(field),
                 show_default=False,
                 rich_help_panel=section,
             )
-            yield _parameter(field.name, kind, details)
+            yield _make_parameter(field.name, kind, details)
 
 
-def describe(field: dataclasses.Field[Any]) -> str:
+def describe_setting(field: dataclasses.Field[Any]) -> str:
     """Return a setting's help, with its choices and its default."""
     declared: Option = field.metadata["option"]
     text = declared.help
@@ -92,7 +107,8 @@ def describe(field: dataclasses.Field[Any]) -> str:
     return f"{text} Default: {','.join(map(str, values))}{f' {declared.unit}'.rstrip()}."
 
 
-def metavar(field: dataclasses.Field[Any]) -> str:
+def choose_placeholder(field: dataclasses.Field[Any]) -> str:
+    """Return the word that stands for a setting's value in the help, such as SECONDS."""
     if field.name in _PLACEHOLDERS:
         return _PLACEHOLDERS[field.name]
     if _is_list(field.type):
@@ -101,15 +117,15 @@ def metavar(field: dataclasses.Field[Any]) -> str:
     return _METAVARS.get(field.metadata["option"].unit) or _METAVARS[kind]
 
 
-def _is_list(hint: Any) -> bool:
-    return any(typing.get_origin(one) is tuple for one in (hint, *typing.get_args(hint)))
+def _is_list(hint: object) -> bool:
+    return any(typing.get_origin(part) is tuple for part in (hint, *typing.get_args(hint)))
 
 
-def _parameter(name: str, kind: Any, details: Any) -> inspect.Parameter:
+def _make_parameter(name: str, kind: Any, details: typer.models.OptionInfo) -> inspect.Parameter:
     annotation = Annotated[kind | None, details]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
 
 
-with_settings = flags_of(Settings, sections())
+with_settings = add_flags(Settings, list_sections())

@@ -1,13 +1,20 @@
-"""The help of each command: examples, then the flags that most people need, or all of them."""
+"""Writes each command's help: examples, then the flags that most people need, or all of them.
+
+`annotate` has about 150 flags, so its plain `--help` picks some, and `--help-all` lists all.
+"""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, TypeAlias
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from nwb_isi.cli.display import show_warnings
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
+
+# Typer takes these from Click, or from its own copy of Click, depending on its release.
+Parameter: TypeAlias = Any
+Formatter: TypeAlias = Any
 
 EXAMPLES = {
     "demo": ["demo -o demo"],
@@ -55,13 +62,14 @@ _FLAG_WIDTH = 26
 
 
 def show_all_flags(context: typer.Context, asked: bool) -> None:
+    """Print the help with every flag and exit, if `--help-all` was given."""
     if asked:
         context.meta[_ALL_FLAGS] = True
         typer.echo(context.get_help())
         raise typer.Exit
 
 
-def spelling(parameter: Any) -> str:
+def format_parameter(parameter: Parameter) -> str:
     """Return a flag as it is typed, such as `-o, --output DIR`, or an argument's placeholder."""
     if parameter.param_type_name == "argument":
         return str(parameter.metavar)
@@ -69,41 +77,59 @@ def spelling(parameter: Any) -> str:
     return names if parameter.is_flag else f"{names} {parameter.metavar}"
 
 
-def meaning(parameter: Any) -> str:
+def describe_parameter(parameter: Parameter) -> str:
     """Return a parameter's help, with its default."""
     default = parameter.default
     has_default = parameter.show_default and default is not None and not isinstance(default, bool)
     return f"{parameter.help} Default: {default}." if has_default else str(parameter.help)
 
 
-def usage(name: str, command: Any) -> str:
+def format_usage_line(name: str, command: TyperCommand) -> str:
+    """Return how a command is called, with its arguments and its required flags."""
     words = [name]
-    for one in command.params:
-        if one.param_type_name == "argument":
-            words.append(spelling(one) if one.required else f"[{spelling(one)}]")
-        elif one.required:
-            words.append(f"{min(one.opts, key=len)} {one.metavar}")
+    parameters: list[Parameter] = command.params
+    for parameter in parameters:
+        if parameter.param_type_name == "argument":
+            words.append(
+                format_parameter(parameter)
+                if parameter.required
+                else f"[{format_parameter(parameter)}]"
+            )
+        elif parameter.required:
+            words.append(f"{min(parameter.opts, key=len)} {parameter.metavar}")
     return " ".join(["nwb-isi", *words, "[OPTIONS]"])
 
 
 class Command(TyperCommand):
     """A subcommand, whose help is plain text."""
 
-    def format_usage(self, ctx: Any, formatter: Any) -> None:
-        formatter.write(f"Usage: {usage(str(self.name), self)}\n")
+    def format_usage(self, ctx: Any, formatter: Formatter) -> None:
+        """Write the line that shows how the command is called."""
+        formatter.write(f"Usage: {format_usage_line(str(self.name), self)}\n")
 
-    def format_help(self, ctx: Any, formatter: Any) -> None:
+    def format_help(self, ctx: Any, formatter: Formatter) -> None:
+        """Write the command's purpose, its examples and its flags."""
         name = str(self.name)
-        show_warnings(map(str, registry().problems))
+        show_warnings(map(str, get_registry().problems))
         self.format_usage(ctx, formatter)
         formatter.write_paragraph()
         formatter.write_text(self.help)
         _write_examples(formatter, "Examples", EXAMPLES[name])
         parameters = self.get_params(ctx)
-        sections = _every(parameters) if ctx.meta.get(_ALL_FLAGS) else _common(name, parameters)
+        sections = (
+            _group_by_section(parameters)
+            if ctx.meta.get(_ALL_FLAGS)
+            else _choose_common(name, parameters)
+        )
         for title, listed in sections.items():
             with formatter.section(title):
-                formatter.write_dl([(spelling(one), meaning(one)) for one in listed], _FLAG_WIDTH)
+                formatter.write_dl(
+                    [
+                        (format_parameter(parameter), describe_parameter(parameter))
+                        for parameter in listed
+                    ],
+                    _FLAG_WIDTH,
+                )
         if n_more := len(parameters) - sum(map(len, sections.values())):
             formatter.write(f"\n`nwb-isi {name} --help-all` lists {n_more} more flags.\n")
         if name == "table":
@@ -113,42 +139,51 @@ class Command(TyperCommand):
 class Overview(TyperGroup):
     """The command itself, whose help lists the subcommands."""
 
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        show_warnings(map(str, registry().problems))
+    def format_help(self, ctx: Any, formatter: Formatter) -> None:
+        """Write the list of commands, and how to start."""
+        show_warnings(map(str, get_registry().problems))
         formatter.write("Usage: nwb-isi COMMAND [OPTIONS]\n\n")
         formatter.write_text(self.help)
         with formatter.section("Commands"):
-            formatter.write_dl([(name, one.help) for name, one in self.commands.items()])
+            formatter.write_dl([(name, command.help) for name, command in self.commands.items()])
         with formatter.section("Options"):
-            formatter.write_dl([(spelling(one), meaning(one)) for one in self.get_params(ctx)])
+            formatter.write_dl(
+                [
+                    (format_parameter(parameter), describe_parameter(parameter))
+                    for parameter in self.get_params(ctx)
+                ]
+            )
         _write_examples(formatter, "To start", ["demo", EXAMPLES["annotate"][0], "annotate -h"])
 
 
-def _write_examples(formatter: Any, title: str, examples: list[str]) -> None:
+def _write_examples(formatter: Formatter, title: str, examples: list[str]) -> None:
     with formatter.section(title):
         formatter.write("".join(f"  nwb-isi {example}\n" for example in examples))
 
 
-def _every(parameters: list[Any]) -> dict[str, list[Any]]:
+def _group_by_section(parameters: list[Parameter]) -> dict[str, list[Parameter]]:
     sections = defaultdict(list)
-    for one in parameters:
-        own = "Arguments" if one.param_type_name == "argument" else "Options"
-        sections[getattr(one, "rich_help_panel", None) or own].append(one)
+    for parameter in parameters:
+        default_section = "Arguments" if parameter.param_type_name == "argument" else "Options"
+        sections[getattr(parameter, "rich_help_panel", None) or default_section].append(parameter)
     return sections
 
 
-def _common(command: str, parameters: list[Any]) -> dict[str, list[Any]]:
-    by_name = {one.name: one for one in parameters}
-    sections = _every([one for one in parameters if not getattr(one, "rich_help_panel", None)])
+def _choose_common(command: str, parameters: list[Parameter]) -> dict[str, list[Parameter]]:
+    """Return a command's own parameters, and the settings that most people need."""
+    by_name = {parameter.name: parameter for parameter in parameters}
+    sections = _group_by_section(
+        [parameter for parameter in parameters if not getattr(parameter, "rich_help_panel", None)]
+    )
     for title, names in _COMMON.get(command, {}).items():
         sections[title] += [by_name[name] for name in names if name in by_name]
-    sections["Options"].sort(key=lambda one: one.name.startswith("help"))
+    sections["Options"].sort(key=lambda parameter: parameter.name.startswith("help"))
     return sections
 
 
-def _write_tables(formatter: Any) -> None:
+def _write_tables(formatter: Formatter) -> None:
     rows = [("units", "A row a unit, with all its results joined.")]
-    for name, table in registry().tables.items():
+    for name, table in get_registry().tables.items():
         rows.append((name, table.meaning.partition(". ")[0].removesuffix(".") + "."))
     with formatter.section("Tables (a file has those of the analyses that were run)"):
         formatter.write_dl(rows, _FLAG_WIDTH)

@@ -1,4 +1,4 @@
-"""The entry point: builds the command, and turns refusals into an exit status."""
+"""The entry point: builds the command, and turns a refusal into a message and an exit status."""
 
 import atexit
 import gc
@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from nwb_isi.cli.commands import COMMANDS
-from nwb_isi.cli.display import plain_warnings, tell
+from nwb_isi.cli.display import print_message, show_warnings_plainly
 from nwb_isi.cli.help import Command, Overview
 from nwb_isi.errors import ArgumentError, NwbIsiError
 from nwb_isi.version import __version__
@@ -43,7 +43,7 @@ def _about(
     """Spike-interval statistics, cell subtypes and membrane-potential repeats, stored as NWB."""
 
 
-def _with_report_file(arguments: Sequence[str]) -> list[str]:
+def _expand_report_flag(arguments: Sequence[str]) -> list[str]:
     """Take `--report X.html` as `--report-file X.html`, as Typer has no optional values."""
     following = [*arguments[1:], ""]
     return [
@@ -63,11 +63,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with plain_warnings():
+        with show_warnings_plainly():
             app(
-                args=_with_report_file(sys.argv[1:] if arguments is None else arguments),
+                args=_expand_report_flag(sys.argv[1:] if arguments is None else arguments),
                 prog_name="nwb-isi",
             )
     except NwbIsiError as error:
-        tell(str(error))
+        print_message(str(error))
         sys.exit(2 if isinstance(error, ArgumentError) else 1)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from nwb_isi.declare.columns import Table
 from nwb_isi.declare.options import Options
@@ -29,6 +29,13 @@ MODULE_OF_FUNCTION = {
 
 DECLARED: dict[str, "Analysis"] = {}
 """Each analysis enters itself here by name, so that a figure can say what gives a missing table."""
+
+
+class Step(Protocol):
+    """Any function of an analysis. What it takes and yields depends on its name."""
+
+    def __call__(self, *arguments: object) -> Any:
+        """Do the step."""
 
 
 class NothingFound(NamedTuple):
@@ -138,6 +145,21 @@ class Analysis:
         under their names. They are then imported only when they are needed.
     defines : tuple of str
         The names of the functions in `folder`. Without it, its modules are imported to find out.
+
+    See Also
+    --------
+    Table, Column : What it gives.
+    option : Its settings.
+    Finding, Panel : What it says in the summary and draws in the report.
+
+    Examples
+    --------
+    >>> from nwb_isi import Analysis, Column, Table
+    >>> COUNTS = Table.of_units("counts", "Spike counts.", Column("n", "int", "The spikes."))
+    >>> def per_unit(unit, inputs):
+    ...     yield COUNTS, {"n": len(unit.spikes.times)}
+    >>> Analysis(name="counts", gives=(COUNTS,), per_unit=per_unit).has("per_unit")
+    True
     """
 
     name: str
@@ -207,14 +229,35 @@ class Analysis:
         return self._by_title(self.pool_settings)
 
     def has(self, name: str) -> bool:
-        """Say whether it has a function, such as "run", if possible without importing that."""
+        """Say whether it has a function, if possible without importing that.
+
+        Parameters
+        ----------
+        name : str
+            Such as "run".
+
+        Returns
+        -------
+        bool
+        """
         if self.defines is not None:
             return name in self.defines or getattr(self, name) is not None
         return self.function(name) is not None
 
-    def function(self, name: str) -> Callable[..., Any] | None:
-        """Return one of its functions, such as "run", or None if it has none."""
-        function: Callable[..., Any] | None = getattr(self, name)
+    def function(self, name: str) -> "Step | None":
+        """Return one of its functions, and import it from `folder` if need be.
+
+        Parameters
+        ----------
+        name : str
+            Such as "run".
+
+        Returns
+        -------
+        callable or None
+            None if it has no such function.
+        """
+        function: Step | None = getattr(self, name)
         if function or not self.folder or (self.defines is not None and name not in self.defines):
             return function
         module = f"{self.folder}.{MODULE_OF_FUNCTION[name]}"

@@ -1,4 +1,8 @@
-"""How a result table is declared. Schema, writer, reader and reference page follow from it."""
+"""How a result table is declared. The schema, writer, reader and reference page follow from it.
+
+Each analysis declares its tables in its `tables.py`. This module imports pandas only when a frame
+is made, because `--help` reads the declarations.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,14 +15,14 @@ Kind = Literal["int", "float", "bool", "text", "unit"]
 Row = dict[Any, Any]
 """The cells of one row, by column."""
 
-_DTYPES: dict[Kind, Any] = {
+_DTYPES: dict[Kind, str | type[str]] = {
     "int": "int64",
     "float": "float64",
     "bool": "bool",
     "text": str,
     "unit": "int64",
 }
-_BLANKS: dict[Kind, Any] = {"int": 0, "float": float("nan"), "bool": False, "text": ""}
+_BLANKS: dict[Kind, object] = {"int": 0, "float": float("nan"), "bool": False, "text": ""}
 
 OK = "ok"
 ALL = "all"
@@ -41,7 +45,33 @@ _KINDS: dict[str, Kind] = {"i": "int", "u": "int", "f": "float", "b": "bool"}
 
 @dataclass(frozen=True)
 class Column:
-    """One column. A `ragged` cell is a 1-D array; the kind `unit` is a row of the Units table."""
+    """One column of a result table.
+
+    Parameters
+    ----------
+    name : str
+        In small letters, digits and underscores.
+    kind : {"int", "float", "bool", "text", "unit"}
+        The type of its cells. The kind "unit" is a row of the Units table.
+    meaning : str
+        A sentence that is stored as its description.
+    unit : str, default ""
+        Its unit of measurement, such as "s".
+    ragged : bool, default False
+        Whether each cell is a 1-D array.
+    optional : bool, default False
+        Whether a table may lack it, as in files of earlier releases.
+
+    See Also
+    --------
+    Table : The table that it is part of.
+
+    Examples
+    --------
+    >>> from nwb_isi import Column
+    >>> Column("latency", "float", "The time to the first spike.", "s").description
+    'The time to the first spike. Unit: s.'
+    """
 
     name: str
     kind: Kind
@@ -57,15 +87,27 @@ class Column:
         return cls(name, _KINDS.get(cells.dtype.kind, "text"), "", ragged=is_ragged)
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> str | type[str]:
+        """The type of its cells in NumPy and pandas."""
         return _DTYPES[self.kind]
 
     @property
     def description(self) -> str:
+        """Its meaning with its unit, as the NWB file stores it."""
         return f"{self.meaning} Unit: {self.unit}." if self.unit else self.meaning
 
-    def series(self, cells: Iterable[Any]) -> "pd.Series":
-        """Return the cells in this column's type. None is NaN, 0, False, "" or an empty array."""
+    def series(self, cells: Iterable[object]) -> "pd.Series":
+        """Return some cells in this column's type.
+
+        Parameters
+        ----------
+        cells : iterable
+            None stands for a blank: NaN, 0, False, "" or an empty array.
+
+        Returns
+        -------
+        pandas.Series
+        """
         import numpy as np
         import pandas as pd
 
@@ -79,9 +121,49 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """One table: its `name` under processing/`module`, and its neurodata type in ndx-isi.
+    """One result table: where it is stored in an NWB file, and its columns.
 
-    A table without a `type_name` is stored as a plain DynamicTable.
+    Parameters
+    ----------
+    name : str
+        Its name in the results, and under ``processing/<module>``.
+    module : {"ecephys", "icephys"}
+        The processing module: for units, or for membrane potentials.
+    type_name : str
+        Its neurodata type in ndx-isi. With "", as for a plugin, it is a plain DynamicTable.
+    meaning : str
+        A sentence that is stored as its description.
+    columns : tuple of Column
+        In their order.
+
+    Other Parameters
+    ----------------
+    kept_if_unselected : tuple of str
+        The columns that a unit keeps when ``--select`` leaves it out, beside those that name it.
+    is_selected : bool, default True
+        Whether ``--select`` takes values from it at all.
+    is_joined : bool, default True
+        Whether its columns join the table with a row a unit, or only feed a figure.
+    is_pooled : bool, default True
+        Whether they are also in the report's table, and among the units that `compare` pools.
+    max_pooled_rows : int, optional
+        Of more rows than this in one file, `compare` reads a random sample.
+    given_when : str
+        What a run needs to have rows in it, such as "with --events", for a figure's refusal.
+    known_for : tuple of str
+        The columns for which a figure's refusal says how to get this table.
+
+    See Also
+    --------
+    Column : One of its columns.
+    Analysis : What gives it.
+
+    Examples
+    --------
+    >>> from nwb_isi import Column, Table
+    >>> table = Table.of_units("counts", "Spike counts.", Column("n", "int", "The spikes."))
+    >>> table.names
+    ['unit', 'unit_name', 'state', 'n']
     """
 
     name: str
@@ -90,19 +172,12 @@ class Table:
     meaning: str
     columns: tuple[Column, ...]
     kept_if_unselected: tuple[str, ...] = ()
-    """The columns that a unit keeps when `--select` leaves it out, beside those that name it."""
     is_selected: bool = True
-    """Whether `--select` takes values from it at all."""
     is_joined: bool = True
-    """Whether its columns join the table with a row a unit, or only feed a figure."""
     is_pooled: bool = True
-    """Whether they are also in the report's table, and among the units that `compare` pools."""
     max_pooled_rows: int | None = None
-    """Of more rows than this in one file, `compare` reads a random sample."""
     given_when: str = ""
-    """What a run needs to have rows in it, such as "with --events", for a figure's refusal."""
     known_for: tuple[str, ...] = ()
-    """The columns for which a figure's refusal says how to get this table."""
 
     @classmethod
     def infer(cls, name: str, frame: "pd.DataFrame") -> "Table":
@@ -117,6 +192,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """The names of its columns, in their order."""
         return [column.name for column in self.columns]
 
     @property
@@ -126,21 +202,39 @@ class Table:
 
     @property
     def is_timed(self) -> bool:
-        """Whether a row is a stretch of time, so that the table extends TimeIntervals."""
+        """Whether a row is an epoch of time, so that the table extends TimeIntervals."""
         return {"start_time", "stop_time"} <= {column.name for column in self.columns}
 
     def blank(self) -> "pd.DataFrame":
-        """Return every column, also the optional ones, without rows."""
+        """Return the table without rows, but with every column, also the optional ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self.frame([dict.fromkeys(self.names, 0)]).iloc[:0]
 
-    def frame(self, rows: "Iterable[Mapping[str, Any]] | pd.DataFrame" = ()) -> "pd.DataFrame":
-        """Return the rows with the declared columns, in their order and types.
+    def frame(self, rows: "Iterable[Mapping[str, object]] | pd.DataFrame" = ()) -> "pd.DataFrame":
+        """Return some rows with the declared columns, in their order and types.
 
-        A cell that a row leaves out is blank. An optional column that no row has is left out.
+        Parameters
+        ----------
+        rows : iterable of dict, or pandas.DataFrame
+            A cell that a row leaves out is blank.
+
+        Returns
+        -------
+        pandas.DataFrame
+            An optional column that no row has is left out.
+
+        Raises
+        ------
+        KeyError
+            If a row has a column that is not declared.
         """
         import pandas as pd
 
-        cells: Mapping[str, Any]
+        cells: Mapping[str, Iterable[object]]
         if isinstance(rows, pd.DataFrame):
             cells, n_rows = dict(rows.items()), len(rows)
         else:

@@ -20,7 +20,7 @@ from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.text import did_you_mean
 
 Value = TypeVar("Value")
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 MAX_DRAWS = 10**12
 """The maximum of a setting that sizes an array. Far more would overflow where this lacks memory."""
@@ -45,9 +45,63 @@ class Option:
     """Whether the value must be one of the states that are analysed."""
 
 
-def option(default: Value, help: str, **details: Any) -> Value:
-    """Declare a setting. `details` are the fields of `Option`."""
-    return dataclasses.field(default=default, metadata={"option": Option(help, **details)})
+def option(
+    default: Value,
+    help: str,
+    *,
+    unit: str = "",
+    minimum: float | None = None,
+    above: float | None = None,
+    maximum: float | None = None,
+    choices: tuple[str, ...] = (),
+    affects_results: bool = True,
+    names_files: bool = False,
+    names_state: bool = False,
+) -> Value:
+    """Declare a setting, as the default of a field in a subclass of `Options`.
+
+    Parameters
+    ----------
+    default : bool, int, float, str, tuple or None
+        Its value where the user gives none.
+    help : str
+        A sentence for ``--help``.
+    unit : str, default ""
+        The unit of a plain number, such as "s". A quantity is converted to it.
+    minimum, above, maximum : float, optional
+        Its limits. The value may equal `minimum`, but must exceed `above`.
+    choices : tuple of str, default ()
+        The only texts that are allowed.
+    affects_results : bool, default True
+        Whether it is stored with the results. Changing it then makes a batch run again.
+    names_files : bool, default False
+        Whether a value may be a path, perhaps followed by a colon and a label.
+    names_state : bool, default False
+        Whether the value must be one of the states that are analysed.
+
+    Returns
+    -------
+    dataclasses.Field
+        Typed as the default, so that the field's annotation holds.
+
+    See Also
+    --------
+    Options : The base of a class of settings.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import quantities as pq
+    >>> from nwb_isi import Options, option
+    >>> @dataclass(frozen=True, kw_only=True)
+    ... class PauseSettings(Options):
+    ...     pause_length: float = option(0.5, "A longer interval is a pause.", unit="s", above=0)
+    >>> PauseSettings(pause_length=250 * pq.ms).pause_length
+    0.25
+    """
+    limits = minimum, above, maximum
+    declared = Option(help, unit, *limits, choices, affects_results, names_files, names_state)
+    return dataclasses.field(default=default, metadata={"option": declared})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,17 +110,31 @@ class Options:
 
     A setting is a bool, int, float or str, one of those or None, or a tuple of them. A float with
     a `unit` also takes a quantity. A tuple also takes text with commas.
+
+    See Also
+    --------
+    option : Declares each field.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> from nwb_isi import Options, option
+    >>> @dataclass(frozen=True, kw_only=True)
+    ... class Bands(Options):
+    ...     edges: tuple[float, ...] = option((4.0, 12.0), "The edges of the bands.", unit="Hz")
+    >>> Bands(edges="1,4,12").edges
+    (1.0, 4.0, 12.0)
     """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not field.default:
-                checked = _checked(field.name, value, field.type, field.metadata["option"])
+                checked = _convert_value(field.name, value, field.type, field.metadata["option"])
                 object.__setattr__(self, field.name, checked)
 
     @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+    def from_mapping(cls, values: Mapping[str, object]) -> Self:
         """Return the settings, and refuse a name that is none of them."""
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
@@ -81,46 +149,49 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _checked(name: str, value: Any, hint: Any, declared: Option) -> Any:
+def _convert_value(name: str, value: object, hint: Any, declared: Option) -> object:
+    """Return a value in the setting's declared type `hint`, or refuse it."""
     arguments = typing.get_args(hint)
     if isinstance(hint, types.UnionType):
-        return None if value is None else _checked(name, value, arguments[0], declared)
+        return None if value is None else _convert_value(name, value, arguments[0], declared)
     if typing.get_origin(hint) is tuple:
-        items = _items(value)
+        items = _split_items(value)
         if arguments[-1] is not Ellipsis and len(items) != len(arguments):
-            raise _refusal(name, value, f"{len(arguments)} values")
-        return tuple(_checked(name, item, arguments[0], declared) for item in items)
+            raise _make_refusal(name, value, f"{len(arguments)} values")
+        return tuple(_convert_value(name, item, arguments[0], declared) for item in items)
     if hint is bool:
         if str(value).lower() not in _TRUTHS:
-            raise _refusal(name, value, "true or false")
+            raise _make_refusal(name, value, "true or false")
         return _TRUTHS[str(value).lower()]
     if hint is str:
-        return _text(name, value, declared)
-    return _number(name, value, hint, declared)
+        return _convert_text(name, value, declared)
+    return _convert_number(name, value, hint, declared)
 
 
-def _items(value: Any) -> list[Any]:
+def _split_items(value: object) -> list[object]:
+    """Return the items of a list, with text split at its commas."""
     if isinstance(value, str):
         # A file's name may hold a comma, and so may the brackets of a MATLAB variable.
         is_file = os.path.exists(value)  # noqa: PTH110
         parts = [value] if is_file else re.split(r",(?![\w:,]*[)}])", value)
         return [part.strip() for part in parts if part.strip()]
     if isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0:
-        return [part for item in value for part in _items(item)]
+        return [part for item in value for part in _split_items(item)]
     return [value]
 
 
-def _text(name: str, value: Any, declared: Option) -> str:
+def _convert_text(name: str, value: object, declared: Option) -> str:
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if not isinstance(value, str):
-        raise _refusal(name, value, "text")
+        raise _make_refusal(name, value, "text")
     if declared.choices and value not in declared.choices:
-        raise _refusal(name, value, "one of " + ", ".join(declared.choices))
+        raise _make_refusal(name, value, "one of " + ", ".join(declared.choices))
     return value
 
 
-def _number(name: str, value: Any, kind: type, declared: Option) -> float:
+def _convert_number(name: str, value: Any, kind: type, declared: Option) -> float:
+    """Return an int or a float in the setting's unit, if it is within the setting's limits."""
     wanted = "a whole number" if kind is int else "a number"
     if declared.unit:
         wanted += f" in {declared.unit}"
@@ -132,17 +203,17 @@ def _number(name: str, value: Any, kind: type, declared: Option) -> float:
         if not math.isfinite(number) or not (isinstance(plain, str) or number == plain):
             raise ValueError
     except (TypeError, ValueError, OverflowError):
-        raise _refusal(name, value, wanted) from None
+        raise _make_refusal(name, value, wanted) from None
     if declared.minimum is not None and number < declared.minimum:
-        raise _refusal(name, value, f"{wanted}, at least {declared.minimum:,}")
+        raise _make_refusal(name, value, f"{wanted}, at least {declared.minimum:,}")
     if declared.above is not None and number <= declared.above:
-        raise _refusal(name, value, f"{wanted}, above {declared.above:,}")
+        raise _make_refusal(name, value, f"{wanted}, above {declared.above:,}")
     if declared.maximum is not None and number > declared.maximum:
-        raise _refusal(name, value, f"{wanted}, at most {declared.maximum:,}")
+        raise _make_refusal(name, value, f"{wanted}, at most {declared.maximum:,}")
     return number
 
 
-def _refusal(name: str, value: Any, wanted: str) -> ArgumentError:
+def _make_refusal(name: str, value: object, wanted: str) -> ArgumentError:
     return ArgumentError(f"{name} ({flag(name)}) is {value!r:.80}. Give {wanted}.")
 
 
@@ -154,7 +225,7 @@ def passed_as(**arguments: str) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
-        def reworded(*given: Any, **keywords: Any) -> Any:
+        def reworded(*given: object, **keywords: object) -> object:
             try:
                 return function(*given, **keywords)
             except (ArgumentError, AnalysisError) as error:

@@ -1,4 +1,8 @@
-"""What an analysis says of its results: findings, figures and the papers that it cites."""
+"""What an analysis says of its results: findings, figures and the papers that it cites.
+
+Each analysis's `findings.py` and `figures.py` yield these, and `pipeline.summary` collects them.
+The few functions here keep the wording of numbers alike everywhere.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -51,8 +55,24 @@ if TYPE_CHECKING:
 class Card(NamedTuple):
     """A finding's claim to stand at the top of the report, with a figure.
 
-    The four cards of lowest `order` are shown. Each takes the first free panel that has one of its
-    `tags`, which are tried in turn. Without such a panel there is no card.
+    Parameters
+    ----------
+    order : int
+        The four cards of lowest order are shown.
+    tags : tuple of str
+        The card takes the first free panel that has one of these tags, which are tried in turn.
+        Without such a panel there is no card.
+
+    See Also
+    --------
+    Rank : Holds a finding's card.
+    Panel : The figure, with its tag.
+
+    Examples
+    --------
+    >>> from nwb_isi import Card, Rank
+    >>> Rank(card=Card(5, ("pauses",))).card.tags
+    ('pauses',)
     """
 
     order: int
@@ -73,6 +93,16 @@ class Rank(NamedTuple):
         Its card in a report on units, and in one on membrane potentials alone.
     leads_traces : bool
         Whether, if shown in full, it also comes first in a report on membrane potentials alone.
+
+    See Also
+    --------
+    Finding, Card
+
+    Examples
+    --------
+    >>> from nwb_isi import Finding, Rank
+    >>> Finding("Pauses", ["Few units pause."], Rank(fold_order=1)).rank.shown
+    'headline'
     """
 
     shown: Literal["headline", "first lines", "in full"] = "headline"
@@ -91,47 +121,95 @@ class _Text(NamedTuple):
 
 
 class Finding(_Text):
-    """A few sentences under a title. It is the pair of those two, and carries a `Rank` beside."""
+    """A few sentences of the summary, under a title.
+
+    It is the pair of its title and its lines, and carries its rank beside those.
+
+    Parameters
+    ----------
+    title : str
+        A word or two.
+    lines : list of str
+        Whole sentences. The first is the headline, which the brief summary gives alone.
+    rank : Rank, optional
+        Where it stands. By default it is a plain headline.
+
+    See Also
+    --------
+    Rank, Panel
+
+    Examples
+    --------
+    >>> from nwb_isi import Finding
+    >>> dict([Finding("Pauses", ["Few units pause."])])
+    {'Pauses': ['Few units pause.']}
+    """
 
     rank = HEADLINE
 
     def __new__(cls, title: str, lines: list[str], rank: Rank = HEADLINE) -> Self:
+        """Make the pair, and set its rank beside it."""
         finding = super().__new__(cls, title, lines)
         finding.rank = rank
         return finding
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._asdict(), "rank": self.rank, **changes})
 
 
-def by_reason(things: Iterable[tuple[str, str]]) -> list[str]:
+def by_reason(names_and_reasons: Iterable[tuple[str, str]]) -> list[str]:
     """Return a line for each reason, with the first few names that it applies to."""
     names: dict[str, list[str]] = {}
-    for name, reason in things:
+    for name, reason in names_and_reasons:
         names.setdefault(reason, []).append(name)
     return [f"{', '.join(first_few(alike, 4))}: {reason}" for reason, alike in names.items()]
 
 
 def p_value(value: float) -> str:
+    """Return a p-value as the summary quotes it, such as "p = 0.03"."""
     return f"p = {value:.2g}" if value >= 1e-4 else "p < 0.0001"
 
 
 class Panel(NamedTuple):
-    """One figure: `draw(ax=axes)` draws it, and `name` is the stem of its file.
+    """One figure of the report.
 
-    A `Card` asks for it by its `tag`. A wide one takes the whole width of the page.
+    Parameters
+    ----------
+    section : str
+        The heading that it stands under.
+    name : str
+        The stem of its file, where figures are saved.
+    caption : str
+        What it shows.
+    draw : callable
+        ``draw(ax=axes)`` draws it into Matplotlib axes.
+    tag : str, default ""
+        The name by which a `Card` asks for it.
+    is_wide : bool, default False
+        Whether it takes the whole width of the page.
+
+    See Also
+    --------
+    Finding, Card
+
+    Examples
+    --------
+    >>> from nwb_isi import Panel
+    >>> Panel("Pauses", "pauses", "How often units pause.", lambda ax: ax.hist([0.1, 0.3])).name
+    'pauses'
     """
 
     section: str
     name: str
     caption: str
-    draw: Callable[..., Any]
+    draw: Callable[..., object]
     tag: str = ""
     is_wide: bool = False
 
 
 def in_ms(*seconds: float) -> str:
-    return " and ".join(f"{one * 1e3:,g}" for one in seconds) + " ms"
+    """Return one or several times in seconds as text in milliseconds."""
+    return " and ".join(f"{duration * 1e3:,g}" for duration in seconds) + " ms"
 
 
 def format_duration(seconds: float) -> str:
@@ -146,6 +224,7 @@ def format_duration(seconds: float) -> str:
 
 
 def span(values: list[float], unit: str) -> str:
+    """Return a pair of limits as text, such as "4 to 12 Hz"."""
     return f"{values[0]:g} to {values[1]:g} {unit}"
 
 

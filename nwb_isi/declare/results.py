@@ -1,4 +1,7 @@
-"""The tables of one run, and those that record the run itself."""
+"""The tables that record a run itself, and the mapping that holds all tables of a run.
+
+`store.results.Results`, which users get, adds to `RunTables` what needs the store.
+"""
 
 import json
 from collections.abc import Mapping
@@ -83,17 +86,32 @@ OBSERVED_WINDOWS = Table(
 TABLES = (ANALYSED_STATES, OBSERVED_WINDOWS, ANALYSED_UNITS, RUN_NOTES, RUN_RECORD)
 
 
+class Record(dict[str, Any]):
+    """A section of a run's record. Its values are whatever JSON can hold."""
+
+
 class RunTables(dict[str, "pd.DataFrame"]):
     """The tables of a run by name, as findings and figures get them."""
 
     declared: Mapping[str, Table] = MappingProxyType({})
     """The declarations of the tables, as far as they are known."""
 
-    def recorded(self, section: str) -> dict[str, Any]:
-        """Return a section of the run's record: "source", "setting" or "version"."""
+    def recorded(self, section: str) -> "Record":
+        """Return a section of the run's record.
+
+        Parameters
+        ----------
+        section : {"source", "setting", "version"}
+            What was read, how it was analysed, or with which packages.
+
+        Returns
+        -------
+        dict
+            The recorded values by name.
+        """
         record = self.get(RUN_RECORD.name, RUN_RECORD.frame())
         rows = record[record["section"] == section]
-        return {key: json.loads(text) for key, text in zip(rows["key"], rows["value"], strict=True)}
+        return Record(zip(rows["key"], map(json.loads, rows["value"]), strict=True))
 
     @property
     def is_pooled(self) -> bool:
@@ -101,11 +119,28 @@ class RunTables(dict[str, "pd.DataFrame"]):
         return "files" in self.recorded("source")
 
     def defining_state(self) -> str:
-        """Return the state in which the run's subtypes are defined."""
+        """Return the state in which the run's subtypes are defined.
+
+        Returns
+        -------
+        str
+            That of ``subtype_state``, or else "all".
+        """
         return self.recorded("setting").get("subtype_state") or ALL
 
     def notes(self, level: str) -> list[str]:
-        """Return the run's notes of one level: "warning", "left out" or "note"."""
+        """Return the run's notes of one level.
+
+        Parameters
+        ----------
+        level : {"warning", "left out", "note"}
+            Doubts about the results, what was not analysed, or mere remarks.
+
+        Returns
+        -------
+        list of str
+            Each with its subject first.
+        """
         rows = self.get(RUN_NOTES.name, RUN_NOTES.frame())
         return [str(Note(*row)) for row in rows[list(Note._fields)].to_numpy() if row[0] == level]
 
@@ -115,6 +150,16 @@ class RunTables(dict[str, "pd.DataFrame"]):
         return SimpleNamespace(**self.recorded("setting"))
 
     def has_values(self, name: str) -> bool:
-        """Whether the table is there, with a row whose status is ``ok``."""
+        """Say whether a table is there, with at least one row whose status is ``ok``.
+
+        Parameters
+        ----------
+        name : str
+            The table's name. One without a column ``status`` only needs to be there.
+
+        Returns
+        -------
+        bool
+        """
         table = self.get(name)
         return table is not None and ("status" not in table or bool((table["status"] == OK).any()))

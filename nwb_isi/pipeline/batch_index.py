@@ -1,18 +1,20 @@
-"""The page that lists what a batch made of each recording, and the recordings' own reports."""
+"""Writes a batch's `index.html`, with a row for each recording, and the recordings' reports.
+
+It reads only the batch's summary and the outputs, so it can run after any batch.
+"""
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
-from nwb_isi.declare.columns import ALL, OK
+from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.results import RUN_NOTES
 from nwb_isi.errors import NwbIsiError, OutputError
 from nwb_isi.pipeline.batch.task import FAILED
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.pipeline.summary import gather
 from nwb_isi.plots.report.page import index_page, is_our_page
 from nwb_isi.progress import Progress, tracked
@@ -34,7 +36,7 @@ def write_reports(folder: Path, summary: pd.DataFrame, progress: Progress | None
         from nwb_isi.pipeline.reporting import report
 
         try:
-            page = _require_ours(folder / _report_of(name))
+            page = _require_ours(folder / _name_report(name))
             report(folder / name, page, overwrite=True)
         except NwbIsiError as error:
             problems.append(str(error))
@@ -44,7 +46,7 @@ def write_reports(folder: Path, summary: pd.DataFrame, progress: Progress | None
 def write_index(folder: Path, summary: pd.DataFrame) -> Path:
     """Write the page, with a row for each row of the batch's summary."""
     page = _require_ours(folder / INDEX)
-    recordings = [_recording(folder, row) for row in summary.to_dict("records")]
+    recordings = [_describe_recording(folder, row) for row in summary.to_dict("records")]
     facts = [f"{n:,} {status}" for status, n in Counter(summary["status"]).items()]
     content = index_page(counted(len(summary), "recording"), facts, recordings)
     write_whole(page, content, overwrite=True)
@@ -52,6 +54,7 @@ def write_index(folder: Path, summary: pd.DataFrame) -> Path:
 
 
 def _require_ours(page: Path) -> Path:
+    """Return the path of a page, unless someone else's file lies there."""
     if page.exists() and not is_our_page(page):
         raise OutputError(
             f"{page}: it exists, and no batch wrote it. Move it away to get this page."
@@ -59,45 +62,51 @@ def _require_ours(page: Path) -> Path:
     return page
 
 
-def _report_of(output: str) -> str:
+def _name_report(output: str) -> str:
     page = f"{output.removesuffix('.nwb')}.html"
     return f"{output}.html" if page.lower() == INDEX else page
 
 
 def _has_report(folder: Path, output: str) -> bool:
-    page = folder / _report_of(output)
+    """Say whether an output has a report of ours that is no older than it."""
+    page = folder / _name_report(output)
     try:
         return page.stat().st_mtime >= (folder / output).stat().st_mtime and is_our_page(page)
     except OSError:
         return False
 
 
-def _recording(folder: Path, row: dict[Any, Any]) -> dict[str, Any]:
+def _describe_recording(folder: Path, row: Row) -> dict[str, object]:
+    """Return the cells of one row of the index, from a row of the summary."""
     output = row["output"]
-    cells = _BLANK | {"name": output or row["input"], "status": row["status"]}
+    cells: dict[str, object] = {**_BLANK} | {
+        "name": output or row["input"],
+        "status": row["status"],
+    }
     cells["failed"] = row["status"] == FAILED
     if not output:
         return cells | {"remark": row["reason"]}
-    names = [name for analysis in registry().analyses for name in analysis.index_reads]
-    names += [registry().main_table.name, RUN_NOTES.name]
+    names = [name for analysis in get_registry().analyses for name in analysis.index_reads]
+    names += [get_registry().main_table.name, RUN_NOTES.name]
     try:
-        results = load_tables(folder / output, registry().tables, names)
+        results = load_tables(folder / output, get_registry().tables, names)
     except NwbIsiError as error:
         return cells | {"failed": True, "remark": str(error)}
     if _has_report(folder, output):
-        cells["report"] = "./" + quote(_report_of(output))
+        cells["report"] = "./" + quote(_name_report(output))
     if results.recorded("source").get("simulated"):
         cells["remark"] = "Simulated data."
     cells["warnings"] = results.notes("warning")
-    return cells | _of_units(results) | dict(gather("index_cells", results))
+    return cells | _summarise_units(results) | dict(gather("index_cells", results))
 
 
-def _of_units(results: Results) -> dict[str, Any]:
-    if (table := results.get(registry().main_table.name)) is None:
+def _summarise_units(results: Results) -> dict[str, object]:
+    """Return the cells on a recording's units: their number, median rate and gamma shape."""
+    if (table := results.get(get_registry().main_table.name)) is None:
         return {}
     whole = table[table["state"] == ALL]
     analysed = whole[whole["status"] == OK]
-    cells = {"units": f"{len(analysed):,} of {len(whole):,}"}
+    cells: dict[str, object] = {"units": f"{len(analysed):,} of {len(whole):,}"}
     if analysed.empty:
         return cells
     quartiles = analysed["gamma_shape"].quantile([0.25, 0.5, 0.75]).to_numpy()
@@ -106,6 +115,6 @@ def _of_units(results: Results) -> dict[str, Any]:
         "rate": f"{analysed['firing_rate'].median():,.2f}",
         "shape": f"{quartiles[1]:,.2f}",
         "spread": f"{quartiles[0]:,.2f} to {quartiles[2]:,.2f}",
-        # Their places on a logarithmic axis from 0.1 to 10.
+        # Their positions on a logarithmic axis from 0.1 to 10.
         "quartiles": np.clip((np.log10(quartiles) + 1) / 2, 0, 1).round(3).tolist(),
     }

@@ -1,8 +1,12 @@
-"""From the values of `--events`, `--light-pulses` and `--drug-time` to times in seconds."""
+"""Turns the values of `--events`, `--light-pulses` and `--drug-time` into times in seconds.
+
+A value names a table of the recording or a file, perhaps with a label or column after a colon. The
+runner hands the times to the analyses as `inputs.events`.
+"""
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import neo
 import numpy as np
@@ -22,6 +26,9 @@ from nwb_isi.recording.keys import CLOCK_SHIFT
 from nwb_isi.recording.recording import Recording
 from nwb_isi.text import counted, first_few
 
+_Times: TypeAlias = neo.Epoch | neo.Event
+
+# Seconds, or hours:minutes:seconds.
 _MOMENT = re.compile(r"(?:(\d+):([0-5]\d):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)", re.ASCII)
 
 
@@ -30,20 +37,26 @@ def has_events(settings: Settings) -> bool:
     return bool(settings.events or settings.light_pulses or settings.drug_time)
 
 
-def events_of(recording: Recording, settings: Settings, given: Sequence[neo.Event]) -> ChosenEvents:
+def choose_all_events(
+    recording: Recording, settings: Settings, given: Sequence[neo.Event]
+) -> ChosenEvents:
+    """Return the stimuli, light pulses and drug times. `given` are stimuli as Neo objects."""
     return ChosenEvents(
-        chosen_events(recording, "--events", settings.events, given),
-        chosen_events(recording, "--light-pulses", settings.light_pulses),
-        drug_times(recording, settings.drug_time),
+        choose_events(recording, "--events", settings.events, given),
+        choose_events(recording, "--light-pulses", settings.light_pulses),
+        choose_drug_times(recording, settings.drug_time),
     )
 
 
-def chosen_events(
+def choose_events(
     recording: Recording, flag: str, names: Sequence[str], given: Sequence[neo.Event] = ()
 ) -> dict[str, FloatArray]:
     """Return the distinct times under each name. Equal names from two sources stay apart."""
-    sources = [(_short(name), _times_named(recording, flag, name)) for name in dict.fromkeys(names)]
-    sources += [(str(event.name or "events"), _times([event])) for event in given]
+    sources = [
+        (_drop_folders(name), _find_named_times(recording, flag, name))
+        for name in dict.fromkeys(names)
+    ]
+    sources += [(str(event.name or "events"), _join_times([event])) for event in given]
     events: dict[str, FloatArray] = {}
     for source, times in sources:
         name, number = source, 1
@@ -59,7 +72,7 @@ def chosen_events(
     return events
 
 
-def drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
+def choose_drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
     """Return the one time that each value of `--drug-time` stands for."""
     moments = {}
     for name in names:
@@ -67,7 +80,7 @@ def drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
             hours, minutes, seconds = map(float, match.groups("0"))
             moments[f"drug at {name}"] = 3600 * hours + 60 * minutes + seconds
     named = [name for name in names if not _MOMENT.fullmatch(name)]
-    for name, times in chosen_events(recording, "--drug-time", named).items():
+    for name, times in choose_events(recording, "--drug-time", named).items():
         if len(times) != 1:
             raise InputError(
                 f"{recording.source}: --drug-time {name} holds {counted(len(times), 'time')}. "
@@ -77,19 +90,20 @@ def drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
     return moments
 
 
-def _short(name: str) -> str:
+def _drop_folders(name: str) -> str:
     """Return the name without a file's folders."""
     path, rest = file_named(name)
     return name if path is None else path.name + rest
 
 
-def _times_named(recording: Recording, flag: str, name: str) -> FloatArray:
+def _find_named_times(recording: Recording, flag: str, name: str) -> FloatArray:
+    """Return the times that one value of a flag stands for, or refuse with what there is."""
     tables = tables_by_name(recording.epochs, "epochs") | tables_by_name(recording.events, "events")
-    if parts := _table_or_file(recording, tables, name):
-        return _times(parts)
+    if parts := _find_table_or_file(recording, tables, name):
+        return _join_times(parts)
     for colon in re.finditer(":", name):
-        if parts := _table_or_file(recording, tables, name[: colon.start()]):
-            return _picked(parts, name[colon.end() :], f"{recording.source}: {flag} {name}")
+        if parts := _find_table_or_file(recording, tables, name[: colon.start()]):
+            return _pick_times(parts, name[colon.end() :], f"{recording.source}: {flag} {name}")
     raise InputError(
         f"{recording.source}: {flag} {name} is no table of events or intervals in it, and no file. "
         + (f"It has: {', '.join(first_few(list(tables), 30))}. " if tables else "It has none. ")
@@ -97,7 +111,10 @@ def _times_named(recording: Recording, flag: str, name: str) -> FloatArray:
     )
 
 
-def _table_or_file(recording: Recording, tables: dict[str, list[Any]], name: str) -> list[Any]:
+def _find_table_or_file(
+    recording: Recording, tables: dict[str, list[_Times]], name: str
+) -> list[_Times]:
+    """Return the recording's table of that name, in its parts, or else a file's events."""
     if name not in tables and names_file(name):
         return [
             events_in_file(
@@ -107,25 +124,27 @@ def _table_or_file(recording: Recording, tables: dict[str, list[Any]], name: str
     return tables.get(name, [])
 
 
-def _times(parts: Sequence[Any]) -> FloatArray:
+def _join_times(parts: Sequence[_Times]) -> FloatArray:
     return np.concatenate([in_units(part.times, "s", "The times of events") for part in parts])
 
 
-def _picked(parts: list[Any], choice: str, subject: str) -> FloatArray:
+def _pick_times(parts: list[_Times], choice: str, subject: str) -> FloatArray:
     """Return the times that bear a label, or those in a column."""
     labels = [label for part in parts for label in labels_of(part)]
     is_epoch = isinstance(parts[0], neo.Epoch)
     if choice in labels:
-        return _times(parts)[np.array(labels) == choice]
+        return _join_times(parts)[np.array(labels) == choice]
     if is_epoch and choice == "start_time":
-        return _times(parts)
+        return _join_times(parts)
     if is_epoch and choice == "stop_time":
-        return _times(parts) + np.concatenate([in_units(p.durations, "s", choice) for p in parts])
+        return _join_times(parts) + np.concatenate(
+            [in_units(part.durations, "s", choice) for part in parts]
+        )
     columns = [name for name in parts[0].array_annotations if _holds_times(parts[0], name)]
     if choice in columns:
-        return np.concatenate([_column_of_times(part, choice, subject) for part in parts])
+        return np.concatenate([_read_time_column(part, choice, subject) for part in parts])
     known = [
-        *["start_time", "stop_time"] * is_epoch,
+        *(("start_time", "stop_time") if is_epoch else ()),
         *columns,
         *dict.fromkeys(filter(None, labels)),
     ]
@@ -135,7 +154,8 @@ def _picked(parts: list[Any], choice: str, subject: str) -> FloatArray:
     )
 
 
-def _holds_times(part: Any, name: str) -> bool:
+def _holds_times(part: _Times, name: str) -> bool:
+    """Say whether a further column of a table of events holds times."""
     cells = part.array_annotations[name]
     if isinstance(cells, pq.Quantity):
         return is_time(cells)
@@ -143,12 +163,12 @@ def _holds_times(part: Any, name: str) -> bool:
         return False
     if cells.dtype.kind in "iu" and isinstance(part, neo.Epoch):
         # Whole numbers are most often codes. They are times if each lies within its own interval.
-        since_start = _column_of_times(part, name, "") - _times([part])
+        since_start = _read_time_column(part, name, "") - _join_times([part])
         return bool(((since_start >= 0) & (since_start <= in_units(part.durations, "s", ""))).all())
     return bool(cells.dtype.kind == "f")
 
 
-def _column_of_times(part: Any, name: str, subject: str) -> FloatArray:
+def _read_time_column(part: _Times, name: str, subject: str) -> FloatArray:
     """Return the column in seconds, moved with its segment."""
     times = column_of(part, name, subject).astype(np.float64)
     if isinstance(cells := part.array_annotations[name], pq.Quantity):

@@ -1,4 +1,8 @@
-"""From the values of `--states` to epochs whose labels name the states."""
+"""Turns the values of `--states` into epochs whose labels name the states.
+
+A value names a table of the recording, one of its columns or labels, a file, or the states that an
+analysis found. The runner hands the epochs to the analyses as `inputs.states`.
+"""
 
 import re
 import shlex
@@ -34,7 +38,7 @@ from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.stretches import intersect, merge
 from nwb_isi.text import counted, first_few
 
-MOST_STATES = 200
+MAX_STATES = 200
 
 FoundStates = Mapping[str, Sequence[neo.Epoch]]
 """The epochs that analyses found, by the name under which `--states` takes them."""
@@ -44,13 +48,16 @@ _OF_STATES = re.compile(
 )
 
 
-def span_of(recording: Recording) -> tuple[float, float] | None:
+def measure_span(recording: Recording) -> tuple[float, float] | None:
     """Return when the first unit or signal starts, and when the last one ends."""
     spans = [
-        (seconds(one.t_start, "t_start"), seconds(one.t_stop, "t_stop")) for one in recording.units
+        (seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop"))
+        for unit in recording.units
     ]
     spans += [
-        (one.t_start, one.t_start + one.duration) for one in recording.channels if one.n_samples
+        (channel.t_start, channel.t_start + channel.duration)
+        for channel in recording.channels
+        if channel.n_samples
     ]
     return (np.min(spans), np.max(spans)) if spans else None
 
@@ -64,8 +71,8 @@ def warn_if_outside(
     *,
     tolerated: float = 0.0,
 ) -> None:
-    """Warn if more than the `tolerated` share of the stretches lies outside the recording."""
-    if (span := span_of(recording)) is None:
+    """Warn if more than the `tolerated` fraction of the epochs lies outside the recording."""
+    if (span := measure_span(recording)) is None:
         return
     first, last = span
     if outside := int(((starts > last) | (stops < first)).sum()):
@@ -95,13 +102,14 @@ def warn_of_several_clocks(recording: Recording, series: Sequence[Series]) -> No
         recording.notes.append(Note("warning", electrode, message))
 
 
-def chosen_states(
+def choose_states(
     recording: Recording, names: Sequence[str], given: Sequence[neo.Epoch], found: FoundStates
 ) -> list[neo.Epoch]:
     """Return an epoch for each state. States of equal name from two sources stay apart."""
-    sources = [(name, _rows_named(recording, name, found)) for name in dict.fromkeys(names)]
+    sources = [(name, _find_named_rows(recording, name, found)) for name in dict.fromkeys(names)]
     sources += [
-        (str(one.name or "epochs"), _by_labels(recording, [one], "epochs")) for one in given
+        (str(epoch.name or "epochs"), _make_rows_by_labels(recording, [epoch], "epochs"))
+        for epoch in given
     ]
     states: dict[str, neo.Epoch] = {}
     for source, rows in sources:
@@ -110,21 +118,21 @@ def chosen_states(
             message = f"{counted(unnamed, 'epoch')} without a state's name."
             recording.notes.append(Note("left out", source, message))
         rows = rows[rows["state"] != ""]
-        if len(states) + rows["state"].nunique() > MOST_STATES:
+        if len(states) + rows["state"].nunique() > MAX_STATES:
             raise InputError(
-                f"{recording.source}: --states {source} makes more than {MOST_STATES} states. "
+                f"{recording.source}: --states {source} makes more than {MAX_STATES} states. "
                 "Choose a column with fewer values."
             )
         starts = rows["start"].to_numpy()
         warn_if_outside(recording, source, starts, starts + rows["duration"].to_numpy(), "epoch")
         _warn_of_coverage(recording, source, rows)
-        for label, own in rows.groupby("state", sort=False):
+        for label, state_rows in rows.groupby("state", sort=False):
             state = str(label)
             while state == ALL or state in states:
                 state = f"{state} ({source})"
-            _note_overlaps(recording, state, own.sort_values("start"))
-            times = (own[column].to_numpy() * pq.s for column in ("start", "duration"))
-            states[state] = neo.Epoch(*times, labels=np.full(len(own), state), name=state)
+            _note_overlaps(recording, state, state_rows.sort_values("start"))
+            times = (state_rows[column].to_numpy() * pq.s for column in ("start", "duration"))
+            states[state] = neo.Epoch(*times, labels=np.full(len(state_rows), state), name=state)
     return list(states.values())
 
 
@@ -140,19 +148,22 @@ def check_named_states(recording: Recording, settings: Options, states: list[neo
             )
 
 
-def notes_on_scored_states(recording: Recording) -> list[Note]:
+def point_out_scored_states(recording: Recording) -> list[Note]:
     """Point out the tables that hold scored states, with the flag that uses each."""
     notes = []
-    for name, parts in _scored(timed_tables(recording.epochs, recording.events)).items():
+    for name, parts in _find_scored_tables(
+        timed_tables(recording.epochs, recording.events)
+    ).items():
         column = label_column(parts)
         value = shlex.quote(f"{name}:{column}" if column else name)
-        states = f" ({_listed(parts)})" if column else ""
+        states = f" ({_list_states(parts)})" if column else ""
         message = f"it holds scored states{states}. To analyse each, pass --states {value}."
         notes.append(Note("note", name, message))
     return notes
 
 
-def _scored(tables: dict[str, list[neo.Epoch]]) -> dict[str, list[neo.Epoch]]:
+def _find_scored_tables(tables: dict[str, list[neo.Epoch]]) -> dict[str, list[neo.Epoch]]:
+    """Return the tables whose name or labels speak of sleep, waking or states."""
     return {
         name: parts
         for name, parts in tables.items()
@@ -161,43 +172,51 @@ def _scored(tables: dict[str, list[neo.Epoch]]) -> dict[str, list[neo.Epoch]]:
     }
 
 
-def _listed(parts: list[neo.Epoch]) -> str:
+def _list_states(parts: list[neo.Epoch]) -> str:
     labels = dict.fromkeys(label for part in parts for label in state_names(part) if label)
     return ", ".join(first_few(list(labels), 8))
 
 
-def _rows_named(recording: Recording, name: str, found: FoundStates) -> pd.DataFrame:
+def _find_named_rows(recording: Recording, name: str, found: FoundStates) -> pd.DataFrame:
+    """Return the epochs that one value of `--states` stands for, with each one's state."""
     tables = timed_tables(recording.epochs, recording.events)
     table, _, column = name.rpartition(":")
     if name in found:
-        return _rows(recording, found[name], labels_of)
+        return _make_rows(recording, found[name], labels_of)
     if name in tables and (name == "epochs" or tables[name][0].annotations.get(keys.SCORED)):
-        return _by_labels(recording, tables[name], name)
+        return _make_rows_by_labels(recording, tables[name], name)
     if name in tables:
         if labelled := label_column(tables[name]):
             message = (
-                f"its rows are of several states ({_listed(tables[name])}), but it is taken as "
-                f"one. To keep them apart, pass --states {shlex.quote(f'{name}:{labelled}')}."
+                f"its rows are of several states ({_list_states(tables[name])}), but it is taken "
+                f"as one. To keep them apart, pass --states {shlex.quote(f'{name}:{labelled}')}."
             )
             recording.notes.append(Note("warning", name, message))
-        return _rows(recording, tables[name], lambda part: [name] * len(part))
+        return _make_rows(recording, tables[name], lambda part: [name] * len(part))
     if table in tables:
-        return _rows(
+        return _make_rows(
             recording, tables[table], lambda part: labels_from(part, column, recording.source)
         )
     if names_file(name):
         epoch = states_in_file(
             name, side_file_settings(recording.block, recording.settings), recording.notes
         )
-        return _rows(recording, [epoch], labels_of)
-    parts = [part for own in tables.values() for part in own]
+        return _make_rows(recording, [epoch], labels_of)
+    return _find_labelled_rows(recording, name, tables, found)
+
+
+def _find_labelled_rows(
+    recording: Recording, name: str, tables: dict[str, list[neo.Epoch]], found: FoundStates
+) -> pd.DataFrame:
+    """Return the epochs of any table that bear the label `name`, or refuse with what there is."""
+    parts = [part for table in tables.values() for part in table]
     for labels in (labels_of, state_names):
         if tagged := [part for part in parts if name in labels(part)]:
-            rows = _rows(recording, tagged, labels)
+            rows = _make_rows(recording, tagged, labels)
             return rows[rows["state"] == name]
     offered = [
         *tables.get("epochs", ()),
-        *(part for own in _scored(tables).values() for part in own),
+        *(part for table in _find_scored_tables(tables).values() for part in table),
     ]
     tags = dict.fromkeys(label for part in offered for label in state_names(part))
     known = [*tables, *filter(None, tags), *(name for name in found if found[name])]
@@ -208,13 +227,16 @@ def _rows_named(recording: Recording, name: str, found: FoundStates) -> pd.DataF
     )
 
 
-def _by_labels(recording: Recording, parts: list[neo.Epoch], default: str) -> pd.DataFrame:
+def _make_rows_by_labels(
+    recording: Recording, parts: list[neo.Epoch], default: str
+) -> pd.DataFrame:
+    """Return the epochs with their labels as states, or with their table's name if unlabelled."""
     if any(label for part in parts for label in labels_of(part)):
-        return _rows(recording, parts, labels_of)
-    return _rows(recording, parts, lambda part: [str(part.name or default)] * len(part))
+        return _make_rows(recording, parts, labels_of)
+    return _make_rows(recording, parts, lambda part: [str(part.name or default)] * len(part))
 
 
-def _rows(
+def _make_rows(
     recording: Recording, parts: Sequence[neo.Epoch], labels: Callable[[neo.Epoch], list[str]]
 ) -> pd.DataFrame:
     """Return `start`, `duration` and `state`, and refuse an epoch that ends before it starts."""
@@ -225,11 +247,11 @@ def _rows(
             in_units(part.durations, "s", "durations"),
         )
         if (backwards := durations < 0).any():
-            at = int(backwards.argmax())
-            row = part.array_annotations.get("row", range(len(part)))[at]
+            index = int(backwards.argmax())
+            row = part.array_annotations.get("row", range(len(part)))[index]
             raise InputError(
                 f"{recording.source}: row {row} of {part.name or 'the epochs'} (from 0) ends "
-                f"at {starts[at] + durations[at]:g} s, before it starts at {starts[at]:g} s. "
+                f"at {starts[index] + durations[index]:g} s, before it starts at {starts[index]:g} s. "
                 "Correct it, or give the states in a file."
             )
         timed = np.isfinite(starts + durations)
@@ -243,8 +265,9 @@ def _rows(
 
 
 def _note_overlaps(recording: Recording, state: str, rows: pd.DataFrame) -> None:
-    reach = (rows["start"] + rows["duration"]).cummax().to_numpy()
-    if count := int((rows["start"].to_numpy()[1:] < reach[:-1] - 1e-6).sum()):
+    """Say how many of one state's epochs overlap an earlier one. They are in order of time."""
+    latest_stop = (rows["start"] + rows["duration"]).cummax().to_numpy()
+    if count := int((rows["start"].to_numpy()[1:] < latest_stop[:-1] - 1e-6).sum()):
         message = f"{counted(count, 'epoch')} merged into an earlier one, as they overlap."
         recording.notes.append(Note("note", state, message))
 
@@ -252,25 +275,28 @@ def _note_overlaps(recording: Recording, state: str, rows: pd.DataFrame) -> None
 def _warn_of_coverage(recording: Recording, source: str, rows: pd.DataFrame) -> None:
     """Warn where one source's states share time, or are too short for the recording."""
     bounds = np.column_stack([rows["start"], rows["start"] + rows["duration"]])
-    own = {
+    by_state = {
         str(state): merge(bounds[(rows["state"] == state).to_numpy()], touching=True)
         for state in rows["state"].unique()
     }
     covered = merge(bounds, touching=True)
-    in_all, in_each = np.diff(covered).sum(), sum(np.diff(one).sum() for one in own.values())
+    in_all, in_each = (
+        np.diff(covered).sum(),
+        sum(np.diff(epochs).sum() for epochs in by_state.values()),
+    )
     # An epoch with several tags is meant to be in each.
     in_each -= rows["duration"][rows.duplicated(["start", "duration"]).to_numpy()].sum()
     if in_each > 1.01 * in_all:
         first, second = max(
-            combinations(own, 2),
-            key=lambda pair: np.diff(intersect(*map(own.__getitem__, pair))).sum(),
+            combinations(by_state, 2),
+            key=lambda pair: np.diff(intersect(*map(by_state.__getitem__, pair))).sum(),
         )
         message = (
             f"its states overlap for {in_each - in_all:,.1f} s, most of all {first} and {second}. "
             "Spikes in that time count in each."
         )
         recording.notes.append(Note("warning", source, message))
-    if (span := span_of(recording)) is not None and len(covered):
+    if (span := measure_span(recording)) is not None and len(covered):
         inside = np.diff(intersect(covered, np.array([span]))).sum()
         if 0 < inside < 0.01 * (span[1] - span[0]):
             message = (

@@ -1,4 +1,7 @@
-"""Pools annotated files, compares their units, and writes the tables."""
+"""`compare`: pools annotated files, calls each analysis's `pool`, and writes the tables.
+
+`pool` reads the files. What is compared is declared by the analyses.
+"""
 
 import os
 import warnings
@@ -11,15 +14,16 @@ from typing import Unpack
 
 import pandas as pd
 
+from nwb_isi.aliases import FilePath
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.keywords import CompareKeywords
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.results import ADDED_COLUMNS, POOLED_UNITS, RUN_NOTES, RUN_RECORD
 from nwb_isi.errors import ArgumentError, InputError, NwbIsiWarning, OutputError
-from nwb_isi.pipeline.pool import Pool, pooled
-from nwb_isi.pipeline.record import record_table, recorded_settings
-from nwb_isi.pipeline.settings import CompareSettings, registry
+from nwb_isi.pipeline.pool import Pool, read_pool
+from nwb_isi.pipeline.record import list_recorded_settings, make_record_table
+from nwb_isi.pipeline.settings import CompareSettings, get_registry
 from nwb_isi.pipeline.steps import Steps
 from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.limits import lack_of_memory_explained
@@ -31,8 +35,6 @@ from nwb_isi.store.results import Results
 from nwb_isi.text import counted
 from nwb_isi.version import __version__
 
-Location = str | os.PathLike[str]
-
 _TO_SAVE_MEMORY = "Pool fewer files, ask for fewer draws"
 
 
@@ -40,8 +42,8 @@ def _run_pool_steps(
     pool: Pool, settings: CompareSettings, progress: TaskProgress | None
 ) -> dict[str, pd.DataFrame]:
     """Call each analysis's `pool`, and return the pooled units and the tables that have rows."""
-    analyses = [analysis for analysis in registry().analyses if analysis.has("pool")]
-    steps = Steps(registry(), pool.notes, Study.source, _TO_SAVE_MEMORY)
+    analyses = [analysis for analysis in get_registry().analyses if analysis.has("pool")]
+    steps = Steps(get_registry(), pool.notes, Study.source, _TO_SAVE_MEMORY)
     units = _select_units(pool, settings, analyses) if len(pool.units) else pool.units
     for analysis in analyses:
         tables = {
@@ -63,8 +65,8 @@ def _run_pool_steps(
         with steps.guard(analysis):
             for (columns,) in steps.run(analysis, "pool", study):
                 units = units.assign(**{name: columns[name].array for name in columns})
-    found = {POOLED_UNITS: units, **steps.frames}
-    return {name: table for name, table in found.items() if len(table)}
+    tables_by_name = {POOLED_UNITS: units, **steps.frames}
+    return {name: table for name, table in tables_by_name.items() if len(table)}
 
 
 def _select_units(pool: Pool, settings: CompareSettings, analyses: list[Analysis]) -> pd.DataFrame:
@@ -85,8 +87,8 @@ def _select_units(pool: Pool, settings: CompareSettings, analyses: list[Analysis
 
 
 def compare(
-    sources: Location | Iterable[Location],
-    output: Location | None = None,
+    sources: FilePath | Iterable[FilePath],
+    output: FilePath | None = None,
     *,
     progress: TaskProgress | None = None,
     **settings: Unpack[CompareKeywords],
@@ -95,24 +97,34 @@ def compare(
 
     Parameters
     ----------
-    sources
+    sources : str, Path, or a list of them
         Annotated files, or folders of them.
-    output
+    output : str or Path, optional
         A folder for the tables, as CSV. Without it, nothing is written.
-    progress
+    progress : callable, optional
         Called with the name of a task, the number of its steps done and the number in all.
     **settings
         The flags of the command, such as ``by="location"`` or ``resample_by="subject_id"``.
 
     Returns
     -------
-    dict of pandas.DataFrame
+    Results
         ``units``, with a row for each unit in each state, and the statistics by name.
+
+    Raises
+    ------
+    InputError
+        If the sources hold no results, or a setting names a column that the units lack.
+
+    See Also
+    --------
+    batch : Annotate the recordings of a study.
+    report : Make a page of what this returns.
 
     Examples
     --------
     >>> import tempfile
-    >>> from nwb_isi import annotate, simulate
+    >>> from nwb_isi import annotate, compare, simulate
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     for seed in (1, 2):
     ...         session = simulate.population(rng=seed)
@@ -128,8 +140,8 @@ def compare(
 
 
 def compare_with(
-    sources: Location | Iterable[Location],
-    output: Location | None,
+    sources: FilePath | Iterable[FilePath],
+    output: FilePath | None,
     settings: CompareSettings,
     progress: TaskProgress | None,
 ) -> Results:
@@ -138,9 +150,9 @@ def compare_with(
         _require_free(Path(output), settings.overwrite)
     several = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     with lack_of_memory_explained("them", Study.source, _TO_SAVE_MEMORY):
-        pool = pooled(several, settings.seed, progress and partial(progress, "Reading results"))
+        pool = read_pool(several, settings.seed, progress and partial(progress, "Reading results"))
         tables = _run_pool_steps(pool, settings, progress)
-    results = Results(tables, registry().pool_tables)
+    results = Results(tables, get_registry().pool_tables)
     results[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in pool.notes)
     source = {
         "name": counted(len(pool.files), "file"),
@@ -148,26 +160,27 @@ def compare_with(
         "simulated": pool.simulated,
         "citations": pool.citations,
     }
-    results[RUN_RECORD.name] = record_table(
+    results[RUN_RECORD.name] = make_record_table(
         {
             "source": source,
-            "setting": recorded_settings(settings),
+            "setting": list_recorded_settings(settings),
             "version": {"nwb-isi": __version__},
             "output": {ADDED_COLUMNS: pool.added_columns} if pool.added_columns else {},
         }
     )
     if output is not None:
-        _write(results, Path(output))
+        _write_tables(results, Path(output))
     return results
 
 
-def _possible_files() -> list[str]:
+def _list_possible_files() -> list[str]:
     """Return the name of every file that a comparison may write."""
-    names = (POOLED_UNITS, *registry().pool_tables, RUN_NOTES.name, RUN_RECORD.name)
+    names = (POOLED_UNITS, *get_registry().pool_tables, RUN_NOTES.name, RUN_RECORD.name)
     return [*(f"{name}.csv" for name in names), f"{POOLED_UNITS}.parquet"]
 
 
 def _require_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds tables of another comparison, or files that aren't ours."""
     if folder.exists() and not folder.is_dir():
         raise OutputError(f"{folder}: this is a file. Give a folder for the tables.")
     units = folder / f"{POOLED_UNITS}.csv"
@@ -176,12 +189,12 @@ def _require_free(folder: Path, overwrite: bool) -> None:
             f"{units}: no comparison wrote it, and it may be a recording. Choose another folder."
         )
     if not overwrite and (
-        taken := [name for name in _possible_files() if (folder / name).exists()]
+        taken := [name for name in _list_possible_files() if (folder / name).exists()]
     ):
         raise OutputError(f"{folder}: it has a {taken[0]}. Pass --overwrite, or choose another.")
 
 
-def _write(results: Results, folder: Path) -> None:
+def _write_tables(results: Results, folder: Path) -> None:
     with write_errors_explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         written = {f"{name}.csv" for name in results}
@@ -193,5 +206,5 @@ def _write(results: Results, folder: Path) -> None:
                 destination.commit()
             written.add(f"{POOLED_UNITS}.parquet")
         # A table of an earlier comparison would pass for one of this.
-        for name in set(_possible_files()) - written:
+        for name in set(_list_possible_files()) - written:
             (folder / name).unlink(missing_ok=True)

@@ -1,4 +1,7 @@
-"""Simulates a recording with known answers, and annotates it."""
+"""`nwb-isi demo`: simulates a recording with known answers, and annotates it.
+
+What was planted is stored with the results, so that the summary can show it beside them.
+"""
 
 from pathlib import Path
 

@@ -1,10 +1,10 @@
-"""`nwb_isi.load_results`: an annotated file's tables, read by the declarations of the analyses."""
+"""`load_results`: reads an annotated file's tables, in the types that the analyses declare."""
 
 import os
 from pathlib import Path
 
 from nwb_isi.arguments import wrong_kind
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.store.results import Results, load_identities, load_tables
 
 
@@ -14,10 +14,30 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     The column ``unit`` is a row of the Units table, counted from 0. A ragged cell is an array.
     ``frame.attrs["descriptions"]`` says what each column means.
 
+    Parameters
+    ----------
+    path : str or Path
+        An NWB file that `annotate` or `batch` wrote, with this or any earlier release.
+
+    Returns
+    -------
+    Results
+        A DataFrame for each table.
+
+    Raises
+    ------
+    InputError
+        If the file holds no results, or they are damaged.
+
+    See Also
+    --------
+    Results.units : All results joined, with a row a unit.
+    read : The recording itself, as Neo objects.
+
     Examples
     --------
     >>> import tempfile
-    >>> from nwb_isi import annotate, simulate
+    >>> from nwb_isi import annotate, load_results, simulate
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     written = annotate(simulate.population(rng=0), f"{folder}/a.nwb", only="intervals")
     ...     results = load_results(f"{folder}/a.nwb")
@@ -26,6 +46,6 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     """
     if not isinstance(path, str | os.PathLike):
         raise wrong_kind(path, "path", "Give the path of an annotated file.")
-    results = load_tables(Path(path), registry().tables, None)
+    results = load_tables(Path(path), get_registry().tables, None)
     results.identities = load_identities(Path(path), results)
     return results

@@ -1,4 +1,7 @@
-"""Reads annotated files into one table of units, and says how they differ."""
+"""Reads the files of `compare` into one table of units, and warns where they differ.
+
+Only results are read, not spikes. `comparing` hands the pool to the analyses.
+"""
 
 import dataclasses
 import os
@@ -7,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +19,7 @@ from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import flag
 from nwb_isi.errors import InputError, NwbIsiError
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.readers.paths import matching, require_readable
 from nwb_isi.readers.remote.addresses import citations
@@ -27,15 +30,15 @@ from nwb_isi.store.results import Results, load_tables, load_unit_columns
 from nwb_isi.text import counted, first_few
 
 # A source's columns of these names say what ours do.
-_SHARED = {"unit", "unit_name", "location"}
+_SAME_AS_OURS = {"unit", "unit_name", "location"}
 # Each file needs its own of these, and they don't make results incomparable.
-_PER_FILE = {one.name for one in dataclasses.fields(ReadSettings)} - {"include_unsorted"}
+_PER_FILE = {setting.name for setting in dataclasses.fields(ReadSettings)} - {"include_unsorted"}
 _PER_FILE |= {"results_only", "for_dandi", "drug_time"}
 
 
 @dataclass
 class Pool:
-    """`units` has a row for each unit in each state; `pooled_unit` numbers the units."""
+    """The results of several files. `units` has a row for each unit in each state."""
 
     files: list[str] = field(default_factory=list)
     units: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -62,84 +65,111 @@ class Pool:
             raise
 
 
-def pooled(sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progress | None) -> Pool:
+def read_pool(
+    sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progress | None
+) -> Pool:
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
-    pool, analyses = Pool(), registry()
-    pool.notes += analyses.problems
-    main, declared = analyses.main_table.name, analyses.tables
-    read = {name for analysis in analyses.analyses for name in analysis.pool_reads}
-    joined = {
-        name
-        for name, table in declared.items()
-        if "unit" in table.names and table.is_joined and table.is_pooled
-    }
-    files, records = {}, {}
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for name, (path, was_named) in tracked(_named(_paths(sources)).items(), progress):
+    pool = Pool(notes=list(get_registry().problems))
+    files: dict[str, _File] = {}
+    for name, (path, was_named) in tracked(_name_files(_find_files(sources)).items(), progress):
         try:
-            results = load_tables(path, declared, joined | read, with_added=True)
-            if main in results:
-                files[name] = _join_results(results, pool), load_unit_columns(path)
+            files[name] = _read_file(name, path, seed, pool)
         except InputError as error:
             if was_named:
                 raise
             reason = str(error).removeprefix(f"{path}: ")
             pool.notes.append(Note("warning", name, f"left out: {reason}"))
-            continue
-        for table in read & results.keys():
-            rows = _sample_rows(results[table], declared.get(table), seed)
-            parts.setdefault(table, []).append(rows.assign(file=name))
-        if results.keys().isdisjoint({main, *read}):
-            message = "it has no interval statistics and no repeats."
-            pool.notes.append(Note("warning", name, message))
-        pool.files.append(name)
-        pool.citations |= citations(results.recorded("source"))
-        pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
-        records[name] = _record(results)
-    if not files and not parts:
-        causes = "".join(f"\n  {line}" for line in first_few([str(n) for n in pool.notes], 8))
+    with_units = {name: file.units for name, file in files.items() if file.units}
+    pool.tables = _stack_tables([file.tables for file in files.values()])
+    if not with_units and not pool.tables:
+        reasons = "".join(f"\n  {line}" for line in first_few(list(map(str, pool.notes)), 8))
         raise InputError(
-            f"{', '.join(first_few([str(one) for one in sources], 3))}: there are no results to "
-            f"compare. Run `nwb-isi annotate` or `nwb-isi batch` first.{causes}"
+            f"{', '.join(first_few(list(map(str, sources)), 3))}: there are no results to "
+            f"compare. Run `nwb-isi annotate` or `nwb-isi batch` first.{reasons}"
         )
-    renamed = _names_for_sources_columns(list(files.values()), pool.notes)
+    renamed = _rename_source_columns(list(with_units.values()), pool.notes)
     units = [
-        _with_source_columns(name, ours, own.rename(columns=renamed))
-        for name, (ours, own) in files.items()
+        _add_source_columns(name, ours, of_source.rename(columns=renamed))
+        for name, (ours, of_source) in with_units.items()
     ]
-    pool.units = _joined(units)
-    pool.tables = {name: pd.concat(rows, ignore_index=True) for name, rows in parts.items()}
+    pool.units = _stack_units(units)
+    records = {name: file.record for name, file in files.items()}
     pool.simulated = any(record["simulated data"] for record in records.values())
-    pool.notes += [*_differences(records), *_twins(units)]
+    pool.notes += [*_warn_of_differences(records), *_warn_of_copies(units)]
     return pool
 
 
+class _File(NamedTuple):
+    """What is kept of one annotated file until all are read."""
+
+    units: tuple[UnitRows, pd.DataFrame] | None
+    """Its units' results, and their columns from the source."""
+    tables: dict[str, pd.DataFrame]
+    record: dict[str, object]
+    """What should be the same in all files, for their results to be comparable."""
+
+
+def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
+    """Read the tables that are pooled from one file, and enter the file in the pool."""
+    declared = get_registry().tables
+    read = {table for analysis in get_registry().analyses for table in analysis.pool_reads}
+    of_units = {
+        table.name
+        for table in declared.values()
+        if "unit" in table.names and table.is_joined and table.is_pooled
+    }
+    results = load_tables(path, declared, of_units | read, with_added=True)
+    has_units = get_registry().main_table.name in results
+    units = (_join_results(results, pool), load_unit_columns(path)) if has_units else None
+    tables = {
+        table: _sample_rows(results[table], declared.get(table), seed).assign(file=name)
+        for table in read & results.keys()
+    }
+    if not has_units and not tables:
+        pool.notes.append(Note("warning", name, "it has no interval statistics and no repeats."))
+    pool.files.append(name)
+    pool.citations |= citations(results.recorded("source"))
+    pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
+    return _File(units, tables, _get_shared_settings(results))
+
+
+def _stack_tables(files: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Return each table with the rows of all the files that have it."""
+    return {
+        name: pd.concat([tables[name] for tables in files if name in tables], ignore_index=True)
+        for name in {name for tables in files for name in tables}
+    }
+
+
 def _sample_rows(rows: pd.DataFrame, table: Table | None, seed: int) -> pd.DataFrame:
+    """Return a table's rows, or a random sample where it limits how many are pooled."""
     rows.attrs = {}
     if table is None or table.max_pooled_rows is None or len(rows) <= table.max_pooled_rows:
         return rows
     return rows.sample(table.max_pooled_rows, random_state=seed).sort_index()
 
 
-def _paths(sources: Iterable[str | os.PathLike[str]]) -> dict[Path, bool]:
+def _find_files(sources: Iterable[str | os.PathLike[str]]) -> dict[Path, bool]:
     """Return each file once, and whether it was named itself."""
     paths: dict[Path, tuple[Path, bool]] = {}
     for source in (Path(path) for pattern in sources for path in matching(pattern)):
         require_readable(source)
-        inside = (one for one in source.rglob("*.[nN][wW][bB]") if not one.name.startswith("."))
+        inside = (file for file in source.rglob("*.[nN][wW][bB]") if not file.name.startswith("."))
         for path in sorted(inside) if source.is_dir() else [source]:
             paths.setdefault(path.resolve(), (path, path is source))
     return dict(paths.values())
 
 
-def _named(paths: dict[Path, bool]) -> dict[str, tuple[Path, bool]]:
+def _name_files(paths: dict[Path, bool]) -> dict[str, tuple[Path, bool]]:
     """Name the files by their paths below the folder that they share."""
-    places = {path: Path(os.path.abspath(path)) for path in paths}  # noqa: PTH100
+    absolute = {path: Path(os.path.abspath(path)) for path in paths}  # noqa: PTH100
     try:
-        top = Path(os.path.commonpath([place.parent for place in places.values()]))
-        names = {place.relative_to(top).as_posix(): path for path, place in places.items()}
+        top = Path(os.path.commonpath([full_path.parent for full_path in absolute.values()]))
+        names = {
+            full_path.relative_to(top).as_posix(): path for path, full_path in absolute.items()
+        }
     except ValueError:  # They are on different drives, or there are none.
-        names = {place.as_posix(): path for path, place in places.items()}
+        names = {full_path.as_posix(): path for path, full_path in absolute.items()}
     return {name: (names[name], paths[names[name]]) for name in sorted(names)}
 
 
@@ -148,7 +178,7 @@ def _join_results(results: Results, pool: Pool) -> UnitRows:
     rows, origins = join_pooled_tables(results, results.declared)
     renamed = {
         name: f"file_{analysis.pool_columns[origin.column.name]}"
-        for analysis in registry().analyses
+        for analysis in get_registry().analyses
         for name, origin in origins.items()
         if origin.table in analysis.gives and origin.column.name in analysis.pool_columns
     }
@@ -159,15 +189,17 @@ def _join_results(results: Results, pool: Pool) -> UnitRows:
     return UnitRows(rows.astype(with_gaps).rename(columns=renamed), origins)
 
 
-def _names_for_sources_columns(
+def _rename_source_columns(
     files: list[tuple[UnitRows, pd.DataFrame]], notes: list[Note]
 ) -> dict[str, str]:
     """Return a new name for each column of a source that is named like one of ours."""
     taken = {"pooled_unit", *(name for ours, _ in files for name in ours.rows)}
-    taken |= {name for analysis in registry().analyses for name in analysis.pool_columns.values()}
-    counts = Counter(name for _, own in files for name in own)
+    taken |= {
+        name for analysis in get_registry().analyses for name in analysis.pool_columns.values()
+    }
+    counts = Counter(name for _, of_source in files for name in of_source)
     renamed = {"file": "file_column"}
-    for name in sorted(counts.keys() & taken - _SHARED):
+    for name in sorted(counts.keys() & taken - _SAME_AS_OURS):
         if counts[name] == len(files) and f"source_{name}" not in counts:
             # Under this prefix, --by and --select find the source's column before ours.
             renamed[name] = f"source_{name}"
@@ -181,19 +213,20 @@ def _names_for_sources_columns(
     return renamed
 
 
-def _with_source_columns(file: str, ours: UnitRows, own: pd.DataFrame) -> pd.DataFrame:
+def _add_source_columns(file: str, ours: UnitRows, of_source: pd.DataFrame) -> pd.DataFrame:
     """Put the file's name first, and the source's columns behind those of the main table."""
-    main = registry().main_table
+    main = get_registry().main_table
     first = [name for name in main.names if name in ours.rows]
     custom = [name for name, origin in ours.origins.items() if origin.table == main]
     table = ours.rows[list(dict.fromkeys([*first, *custom]))]
-    new = own.columns.difference(ours.rows.columns, sort=False)
-    table = table.merge(own[["unit", *new]], on="unit", how="left")
+    new = of_source.columns.difference(ours.rows.columns, sort=False)
+    table = table.merge(of_source[["unit", *new]], on="unit", how="left")
     table.insert(0, "file", file)
     return table.join(ours.rows.drop(columns=table.columns, errors="ignore"))
 
 
-def _joined(units: list[pd.DataFrame]) -> pd.DataFrame:
+def _stack_units(units: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the units of all files as one table, with `pooled_unit` numbering them."""
     if not units:
         return pd.DataFrame()
     table = pd.concat(units, ignore_index=True)
@@ -206,7 +239,8 @@ def _joined(units: list[pd.DataFrame]) -> pd.DataFrame:
     return table.copy().assign(pooled_unit=table.groupby(["file", "unit"], sort=False).ngroup())
 
 
-def _record(results: Results) -> dict[str, Any]:
+def _get_shared_settings(results: Results) -> dict[str, object]:
+    """Return what should be the same in all files, by the name that a warning calls it."""
     settings = {
         flag(key): value
         for key, value in results.recorded("setting").items()
@@ -218,7 +252,7 @@ def _record(results: Results) -> dict[str, Any]:
     }
 
 
-def _differences(records: dict[str, dict[str, Any]]) -> Iterator[Note]:
+def _warn_of_differences(records: dict[str, dict[str, object]]) -> Iterator[Note]:
     for key in dict.fromkeys(key for record in records.values() for key in record):
         values = {name: str(record[key]) for name, record in records.items() if key in record}
         if len(counts := Counter(values.values())) > 1:
@@ -232,7 +266,8 @@ def _differences(records: dict[str, dict[str, Any]]) -> Iterator[Note]:
             )
 
 
-def _twins(units: list[pd.DataFrame]) -> Iterator[Note]:
+def _warn_of_copies(units: list[pd.DataFrame]) -> Iterator[Note]:
+    """Warn of a file whose units have the same spike counts and cv as an earlier one's."""
     seen: dict[bytes, str] = {}
     for table in units:
         whole, name = table[table["state"] == ALL], table["file"].iloc[0]

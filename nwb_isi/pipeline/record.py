@@ -1,4 +1,7 @@
-"""The record of a run: its source, settings and versions."""
+"""Makes the table `isi_run_record`: a run's source, settings and versions of packages.
+
+The summary and the report read the settings from it, and a batch its stamp.
+"""
 
 import dataclasses
 import hashlib
@@ -8,7 +11,6 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -29,12 +31,15 @@ _PACKAGES = (
 _version = cache(metadata.version)
 
 
-def run_record(
-    recording: Recording, settings: Options, provenance: Mapping[str, Any], output: dict[str, Any]
+def make_run_record(
+    recording: Recording,
+    settings: Options,
+    provenance: Mapping[str, object],
+    output: Mapping[str, object],
 ) -> pd.DataFrame:
-    """Return the table. It names the source without its folder, which may name a person."""
+    """Return the record of one run. It leaves out the source's folder, which may name a person."""
     annotations = recording.block.annotations
-    sections = {
+    sections: dict[str, Mapping[str, object]] = {
         "source": {
             "name": recording.name,
             "format": annotations.get(keys.FORMAT, "Neo objects"),
@@ -44,7 +49,7 @@ def run_record(
             **provenance,
             **annotations.get(keys.REMOTE, {}),
         },
-        "setting": recorded_settings(settings),
+        "setting": list_recorded_settings(settings),
         "version": {
             "nwb-isi": __version__,
             NAMESPACE: NAMESPACE_VERSION,
@@ -53,10 +58,11 @@ def run_record(
         },
         "output": output,
     }
-    return record_table(sections)
+    return make_record_table(sections)
 
 
-def record_table(sections: dict[str, dict[str, Any]]) -> pd.DataFrame:
+def make_record_table(sections: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
+    """Return a record as a table, with a row for each key of each section and values as JSON."""
     return RUN_RECORD.frame(
         {"section": section, "key": key, "value": json.dumps(value)}
         for section, values in sections.items()
@@ -64,16 +70,16 @@ def record_table(sections: dict[str, dict[str, Any]]) -> pd.DataFrame:
     )
 
 
-def recorded_settings(settings: Options) -> dict[str, Any]:
+def list_recorded_settings(settings: Options) -> dict[str, object]:
     """Return the settings that decide what the output holds. A file's folder is left out."""
     values = {
         field.name: getattr(settings, field.name)
         for field in dataclasses.fields(settings)
         if field.metadata["option"].affects_results
     }
-    return values | with_files_as(_name_and_digest, settings)
+    return values | with_files_as(_describe_file, settings)
 
 
-def _name_and_digest(path: Path) -> str:
+def _describe_file(path: Path) -> str:
     with read_errors_explained(path), path.open("rb") as file:
         return f"{path.name} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"

@@ -21,7 +21,9 @@ def require_something(
     for analysis in analyses:
         inputs = inputs_of(analysis)
         with steps.guard(analysis):
-            nothing = (analysis.function("explain_nothing") or _by_default(analysis))(inputs)
+            nothing = (analysis.function("explain_nothing") or _make_default_explanation(analysis))(
+                inputs
+            )
             if nothing is None:
                 return
             reasons += nothing.reasons
@@ -39,25 +41,34 @@ def require_something(
 def require_tables(source: str, wanted: Iterable[Analysis], n_tables: int) -> None:
     """Refuse a run whose recording holds something, but only for analyses that were left out."""
     if not n_tables:
-        needs = [f"`{own.name}` needs {own.input_needed}" for own in wanted if own.input_needed]
+        needs = [
+            f"`{analysis.name}` needs {analysis.input_needed}"
+            for analysis in wanted
+            if analysis.input_needed
+        ]
         raise NothingToAnalyseError(
             f"{source}: it holds nothing for the analyses that --only and --skip leave"
             f"{': ' if needs else ''}{', and '.join(needs)}. Drop those flags."
         )
 
 
-def notes_on_unused_channels(recording: Recording) -> list[Note]:
+def note_unused_channels(recording: Recording) -> list[Note]:
     """Return a note for each problem of the channels that no earlier note gives."""
     names: dict[str, list[str]] = {}
     said = {note.message for note in recording.notes}
     for name, problem in {channel.name: channel.problem for channel in recording.channels}.items():
         if problem and problem not in said:
             names.setdefault(problem, []).append(name)
-    return [Note("left out", ", ".join(first_few(own, 4)), text) for text, own in names.items()]
+    return [
+        Note("left out", ", ".join(first_few(alike, 4)), problem)
+        for problem, alike in names.items()
+    ]
 
 
-def _by_default(analysis: Analysis) -> Callable[[Inputs[Settings]], NothingFound | None]:
-    """An analysis of traces that doesn't speak for itself has work if any series is usable."""
+def _make_default_explanation(
+    analysis: Analysis,
+) -> Callable[[Inputs[Settings]], NothingFound | None]:
+    """Return an `explain_nothing` by which an analysis of traces has work if a series is usable."""
 
     def explain_nothing(inputs: Inputs[Settings]) -> NothingFound | None:
         stands_alone = analysis.name in inputs.wanted and not analysis.part_of

@@ -1,4 +1,8 @@
-"""The one list of analyses: our own, and those that other packages add."""
+"""The one list of analyses: our own, and those that other packages add.
+
+No other module of the pipeline imports an analysis. An added one that doesn't fit beside the others
+is left out, with a warning.
+"""
 
 import dataclasses
 import re
@@ -41,7 +45,8 @@ _DECLARED = (
 )
 # An error in our own code must not leave a file that passes for complete.
 OWN = tuple(dataclasses.replace(analysis, fails_alone=False) for analysis in _DECLARED)
-CATALOGUE = {one.name: one for one in (*(t for own in OWN for t in own.gives), *results.TABLES)}
+CATALOGUE = {table.name: table for analysis in OWN for table in analysis.gives}
+CATALOGUE |= {table.name: table for table in results.TABLES}
 """Every table of ndx-isi, by name."""
 
 _NAME = re.compile(r"[a-z][a-z0-9_]*")
@@ -61,7 +66,8 @@ class Registry(NamedTuple):
 
     @property
     def tables(self) -> dict[str, Table]:
-        added = {one.name: one for analysis in self.analyses for one in analysis.gives}
+        """Every table that a run can store, by name."""
+        added = {table.name: table for analysis in self.analyses for table in analysis.gives}
         return CATALOGUE | added
 
     @property
@@ -82,62 +88,66 @@ class Registry(NamedTuple):
 
     @property
     def sections(self) -> dict[str, type[Options]]:
-        return {title: kind for one in self.analyses for title, kind in one.sections.items()}
+        """The classes of settings that become flags of `annotate`, by their titles."""
+        return {
+            title: kind for analysis in self.analyses for title, kind in analysis.sections.items()
+        }
 
     @property
     def choices(self) -> tuple[str, ...]:
         """What `--only` and `--skip` take."""
-        return tuple(one.name for one in self.analyses if not one.part_of)
+        return tuple(analysis.name for analysis in self.analyses if not analysis.part_of)
 
     def in_order(self, wanted: Iterable[Analysis]) -> list[Analysis]:
         """Return these analyses and those that they need, each after all that it reads."""
-        giver = {table.name: one for one in self.analyses for table in one.gives}
+        giver = {table.name: other for other in self.analyses for table in other.gives}
         active = list(wanted)
         for analysis in active:
             active += [giver[name] for name in analysis.needs if giver[name] not in active]
         ordered: list[Analysis] = []
 
-        def place(analysis: Analysis) -> None:
+        def add_after_its_inputs(analysis: Analysis) -> None:
             if analysis in active and analysis not in ordered:
                 for name in (*analysis.needs, *analysis.uses):
                     if name in giver:
-                        place(giver[name])
+                        add_after_its_inputs(giver[name])
                 ordered.append(analysis)
 
         for analysis in self.analyses:
-            place(analysis)
+            add_after_its_inputs(analysis)
         return ordered
 
 
-def installed(taken: frozenset[str] = frozenset()) -> Registry:
+def load_registry(taken: frozenset[str] = frozenset()) -> Registry:
     """Return our analyses and the added ones. No added setting may have a name in `taken`."""
-    return _with_added(tuple(entry_points("nwb_isi.analyses")), taken)
+    return _load_added(tuple(entry_points("nwb_isi.analyses")), taken)
 
 
 @cache
-def _with_added(entries: tuple[EntryPoint, ...], taken: frozenset[str]) -> Registry:
+def _load_added(entries: tuple[EntryPoint, ...], taken: frozenset[str]) -> Registry:
+    """Load each entry point, and return the registry with those that fit."""
     added: dict[EntryPoint, Analysis] = {}
-    causes: dict[EntryPoint, str] = {}
-    for entry in sorted(entries, key=lambda one: one.name):
+    reasons: dict[EntryPoint, str] = {}
+    for entry in sorted(entries, key=lambda entry: entry.name):
         try:
-            added[entry] = _checked(entry.load(), Registry((*OWN, *added.values())), taken)
+            added[entry] = _check_added(entry.load(), Registry((*OWN, *added.values())), taken)
         except (Exception, SystemExit) as error:
             kind = (
                 ""
                 if isinstance(error, _UnfitError)
                 else f"loading it raised {type(error).__name__}: "
             )
-            causes[entry] = f"{kind}{error}"
-    while unmet := _unmet_needs(added):
-        causes |= unmet
-        added = {entry: one for entry, one in added.items() if entry not in unmet}
+            reasons[entry] = f"{kind}{error}"
+    while unmet := _find_unmet_needs(added):
+        reasons |= unmet
+        added = {entry: analysis for entry, analysis in added.items() if entry not in unmet}
     problems = (
         Note(
             "warning",
             f"the added analysis {entry.name} ({entry.value})",
-            f"it is not run, as {cause.rstrip('.')}. Update or uninstall its package.",
+            f"it is not run, as {reason.rstrip('.')}. Update or uninstall its package.",
         )
-        for entry, cause in causes.items()
+        for entry, reason in reasons.items()
     )
     return Registry((*OWN, *added.values()), tuple(problems))
 
@@ -146,7 +156,8 @@ class _UnfitError(Exception):
     """An added analysis doesn't fit beside the others."""
 
 
-def _checked(analysis: object, others: Registry, taken: frozenset[str]) -> Analysis:
+def _check_added(analysis: object, others: Registry, taken: frozenset[str]) -> Analysis:
+    """Return an added analysis as it will be run, or raise `_UnfitError` with the reason."""
     if not isinstance(analysis, Analysis):
         raise _UnfitError(f"it is a {type(analysis).__name__}, not an nwb_isi.Analysis")
     if analysis.part_of not in ("", *others.choices):
@@ -154,14 +165,22 @@ def _checked(analysis: object, others: Registry, taken: frozenset[str]) -> Analy
     kinds = (*analysis.sections.values(), *analysis.pool_sections.values())
     if not all(issubclass(kind, Options) for kind in kinds):
         raise _UnfitError("its settings don't derive from Options")
-    _require_new("name", [analysis.name], {one.name for one in others.analyses})
+    _require_new("name", [analysis.name], {other.name for other in others.analyses})
     for tables in (analysis.gives, analysis.pool_gives):
         names = [table.name for table in tables]
         _require_new("table", names, {results.POOLED_UNITS, *others.tables, *others.pool_tables})
-    taken_in_pool = {*_fields(others.pool_sections), *taken, *_ARGUMENTS, "by", "resample_by"}
-    _require_new("setting", _fields(analysis.pool_sections), taken_in_pool)
+    taken_in_pool = {
+        *_list_setting_names(others.pool_sections),
+        *taken,
+        *_ARGUMENTS,
+        "by",
+        "resample_by",
+    }
+    _require_new("setting", _list_setting_names(analysis.pool_sections), taken_in_pool)
     _require_new(
-        "setting", _fields(analysis.sections), {*_fields(others.sections), *taken, *_ARGUMENTS}
+        "setting",
+        _list_setting_names(analysis.sections),
+        {*_list_setting_names(others.sections), *taken, *_ARGUMENTS},
     )
     for table in analysis.gives:
         _require_new("column", table.names, RESERVED_NAMES)
@@ -184,7 +203,7 @@ def _retitle(sections: Sections, name: str, others: Sections) -> Sections:
     }
 
 
-def _fields(sections: Sections) -> list[str]:
+def _list_setting_names(sections: Sections) -> list[str]:
     fields = [field for kind in sections.values() for field in dataclasses.fields(kind)]
     if plain := [field.name for field in fields if "option" not in field.metadata]:
         raise _UnfitError(f"its setting {plain[0]} is not declared with option()")
@@ -192,6 +211,7 @@ def _fields(sections: Sections) -> list[str]:
 
 
 def _require_new(what: str, names: list[str], taken: Iterable[str]) -> None:
+    """Refuse names that are taken, or that can't be a flag, a table or a column."""
     for name in names:
         if not _NAME.fullmatch(name):
             raise _UnfitError(
@@ -201,18 +221,19 @@ def _require_new(what: str, names: list[str], taken: Iterable[str]) -> None:
             raise _UnfitError(f"its {what} {name} is taken")
 
 
-def _unmet_needs(added: dict[EntryPoint, Analysis]) -> dict[EntryPoint, str]:
-    giver = {table.name: entry for entry, one in added.items() for table in one.gives}
-    known = {*giver, *(table.name for one in OWN for table in one.gives)}
+def _find_unmet_needs(added: dict[EntryPoint, Analysis]) -> dict[EntryPoint, str]:
+    """Return added analyses that can't get the tables they need, each with the reason."""
+    giver = {table.name: entry for entry, other in added.items() for table in other.gives}
+    known = {*giver, *(table.name for other in OWN for table in other.gives)}
     for entry, analysis in added.items():
         if missing := [name for name in analysis.needs if name not in known]:
             return {entry: f"it needs the table {missing[0]}, which no analysis gives"}
     reads = {
-        entry: [giver[name] for name in (*one.needs, *one.uses) if name in giver]
-        for entry, one in added.items()
+        entry: [giver[name] for name in (*other.needs, *other.uses) if name in giver]
+        for entry, other in added.items()
     }
     try:
         TopologicalSorter(reads).prepare()
     except CycleError as error:
-        return dict.fromkeys(error.args[1], "it needs a table that waits for its own")
+        return dict.fromkeys(error.args[1], "it has a circular dependency")
     return {}

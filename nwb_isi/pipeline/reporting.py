@@ -1,4 +1,7 @@
-"""From the tables of a run to its report and its figures."""
+"""`report`: writes the HTML page of a run's results, and its figures as files.
+
+`summary` collects what the analyses say, `layout` arranges it, and `plots.report` renders it.
+"""
 
 import os
 from functools import partial
@@ -8,7 +11,7 @@ from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.errors import ArgumentError, OutputError
 from nwb_isi.pipeline.layout import lay_out
 from nwb_isi.pipeline.loading import load_results
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.pipeline.summary import all_panels
 from nwb_isi.plots.report.page import report_page
 from nwb_isi.plots.style import drawn
@@ -32,30 +35,51 @@ def report(
 
     Parameters
     ----------
-    results
+    results : Results, str or Path
         An annotated file, or what `annotate`, `load_results` or `compare` returned.
-    output
+    output : str or Path
         The page to write.
-    figures
+    figures : str or Path, optional
         A folder in which to save each figure too.
-    figure_format
+    figure_format : str, default "svg"
         "svg", "pdf" or "png".
-    overwrite
+    overwrite : bool, default False
         Replace a page and figures that exist.
-    progress
+    progress : callable, optional
         Called with the name of a task, the number of its steps done and the number in all.
+
+    Raises
+    ------
+    OutputError
+        If the page or a figure exists and `overwrite` is not set.
+
+    See Also
+    --------
+    load_results : The tables that the page is drawn from.
+    nwb_isi.plots : Each figure by itself.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from nwb_isi import analyse, report, simulate
+    >>> results = analyse(simulate.population(rng=0).segments[0].spiketrains[:2], only="cells")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "report.html")
+    ...     report(results, page)
+    ...     "<html" in page.read_text("utf-8")
+    True
     """
     if figure_format not in _FORMATS:
         raise ArgumentError(
             f"--figure-format is {figure_format!r}. Give one of {', '.join(_FORMATS)}."
         )
-    tables = _tables(results)
+    tables = _load_whole_results(results)
     require_free_page(Path(output), overwrite)
     panels = all_panels(tables)
     files = (
         {}
         if figures is None
-        else {Path(figures, f"{one.name}.{figure_format}"): one for one in panels}
+        else {Path(figures, f"{panel.name}.{figure_format}"): panel for panel in panels}
     )
     if not overwrite and (taken := [path for path in files if path.exists()]):
         raise OutputError(f"{taken[0]}: it exists. Pass --overwrite, or choose another folder.")
@@ -63,7 +87,7 @@ def report(
     page = lay_out(tables, panels, progress and partial(progress, "Figures"))
     write_whole(Path(output), report_page(page), overwrite=overwrite)
     shown = {**page.sections_before_units, **page.sections}
-    svgs = {one.panel.name: one.svg for pictures in shown.values() for one in pictures}
+    svgs = {picture.panel.name: picture.svg for section in shown.values() for picture in section}
     for path, panel in files.items():
         with write_errors_explained(path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -71,7 +95,8 @@ def report(
         write_whole(path, content, overwrite=overwrite)
 
 
-def _tables(results: object) -> Results:
+def _load_whole_results(results: object) -> Results:
+    """Return the results of a path or a mapping, and refuse a part of them."""
     if isinstance(results, str | os.PathLike):
         return load_results(results)
     if not isinstance(results, dict) or RUN_RECORD.name not in results:
@@ -79,7 +104,7 @@ def _tables(results: object) -> Results:
             "A report needs all the results of a run. Pass an annotated file, or the whole of "
             "what annotate, load_results or compare returned."
         )
-    return Results(results, getattr(results, "declared", None) or registry().tables)
+    return Results(results, getattr(results, "declared", None) or get_registry().tables)
 
 
 def require_free_page(path: Path, overwrite: bool) -> None:

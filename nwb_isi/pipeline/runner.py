@@ -9,7 +9,6 @@ from collections import UserDict, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
 
 import neo
 import pandas as pd
@@ -17,15 +16,15 @@ import pandas as pd
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.report import Finding
-from nwb_isi.pipeline.chosen_events import events_of, has_events
+from nwb_isi.pipeline.chosen_events import choose_all_events, has_events
 from nwb_isi.pipeline.chosen_states import (
     check_named_states,
-    chosen_states,
-    notes_on_scored_states,
+    choose_states,
+    point_out_scored_states,
     warn_of_several_clocks,
 )
-from nwb_isi.pipeline.refusal import notes_on_unused_channels, require_something, require_tables
-from nwb_isi.pipeline.settings import Settings, registry
+from nwb_isi.pipeline.refusal import note_unused_channels, require_something, require_tables
+from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.pipeline.steps import Steps
 from nwb_isi.pipeline.unit_loop import UnitChoice, measure_each_unit
 from nwb_isi.progress import TaskProgress
@@ -52,7 +51,7 @@ class Run:
         progress: TaskProgress | None = None,
     ) -> None:
         self.recording, self.settings, self.notes = recording, settings, recording.notes
-        self.registry = registry()
+        self.registry = get_registry()
         self.notes += self.registry.problems
         self.steps = Steps(self.registry, self.notes, recording.source, _TO_SAVE_MEMORY)
         self.wanted = [
@@ -61,7 +60,7 @@ class Run:
             if analysis.always_runs or settings.wants(analysis.choice)
         ]
         self.identities = pd.DataFrame()
-        self._memos: dict[Analysis, UserDict[str, Any]] = defaultdict(UserDict)
+        self._memos: dict[Analysis, UserDict[str, object]] = defaultdict(UserDict)
         self.inputs: Inputs[Settings] = Inputs(
             recording=recording,
             settings=settings,
@@ -97,7 +96,7 @@ class Run:
         # Some series turn out to be unfit only once they are prepared.
         require_something(self.registry.analyses, self.inputs_of, self.steps)
         require_tables(self.recording.source, self.wanted, len(self.tables))
-        self.notes += notes_on_unused_channels(self.recording)
+        self.notes += note_unused_channels(self.recording)
         self._point_out_states()
 
     def preview(
@@ -168,23 +167,33 @@ class Run:
     def _find_times(
         self, active: list[Analysis], given: Sequence[neo.Epoch | neo.Event], *, is_preview: bool
     ) -> None:
-        """Settle the events and the states, from the settings, the objects and the analyses."""
-        recording, settings = self.recording, self.settings
         events = [times for times in given if isinstance(times, neo.Event)]
+        self._find_events(active, events, is_preview=is_preview)
+        if given or self.settings.states or has_events(self.settings):
+            warn_of_several_clocks(self.recording, self.inputs.series)
+        self._find_states(active, [times for times in given if isinstance(times, neo.Epoch)])
+
+    def _find_events(
+        self, active: list[Analysis], given: list[neo.Event], *, is_preview: bool
+    ) -> None:
+        """Read the events if an analysis needs them, and otherwise warn that they are unused."""
         if any(analysis.needs_events for analysis in active):
-            self.inputs = replace(self.inputs, events=events_of(recording, settings, events))
-        elif (events or has_events(settings)) and not is_preview:
+            events = choose_all_events(self.recording, self.settings, given)
+            self.inputs = replace(self.inputs, events=events)
+        elif (given or has_events(self.settings)) and not is_preview:
             for analysis in self.registry.analyses:
                 if analysis.needs_events and analysis not in self.wanted:
                     message = f"they are part of `{analysis.choice}`, which is not run."
                     self.notes.append(Note("warning", analysis.name, message))
-        if given or settings.states or has_events(settings):
-            warn_of_several_clocks(recording, self.inputs.series)
+
+    def _find_states(self, active: list[Analysis], given: list[neo.Epoch]) -> None:
+        """Settle the states, from the settings, the given objects and the analyses."""
+        recording, settings = self.recording, self.settings
         finders = [
             analysis
             for analysis in self.registry.analyses
-            if analysis.states_name in settings.states
-            or (analysis.states_name and analysis in active)
+            if analysis.states_name
+            and (analysis in active or analysis.states_name in settings.states)
         ]
         if finders and recording.lfp and settings.lfp_channel is None:
             self.notes += notes_on_choice(recording.channels, recording.lfp)
@@ -192,8 +201,7 @@ class Run:
             analysis.states_name: self.steps.run(analysis, "find_states", self.inputs_of(analysis))
             for analysis in finders
         }
-        epochs = [times for times in given if isinstance(times, neo.Epoch)]
-        states = chosen_states(recording, settings.states, epochs, found)
+        states = choose_states(recording, settings.states, given, found)
         check_named_states(recording, settings, states)
         self.inputs = replace(self.inputs, states=states, found_states=found)
 
@@ -203,7 +211,7 @@ class Run:
             series = replace(found)  # A copy, so that its prepared trace is let go afterwards.
             for analysis in analyses:
                 outputs = self.steps.call(analysis, "per_series", series, inputs[analysis])
-                self.steps.add_rows(analysis, outputs, {"series": series.name}, position)
+                self.steps.add_rows(analysis, outputs, {"series": series.name}, (position,))
         self.steps.finish_tables()
 
     def _applies(self, analysis: Analysis) -> bool:
@@ -233,4 +241,4 @@ class Run:
 
     def _point_out_states(self) -> None:
         if len(self.identities) and not self.inputs.states:
-            self.notes += notes_on_scored_states(self.recording)
+            self.notes += point_out_scored_states(self.recording)

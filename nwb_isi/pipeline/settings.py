@@ -1,5 +1,10 @@
-"""All settings of a run, in one frozen object."""
+"""Puts the settings of all analyses together: `Settings` for a run, `CompareSettings` for a study.
 
+Each class inherits from every analysis's own class of settings. So one frozen object holds them
+all, and is at the same time each analysis's own.
+"""
+
+import os
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, fields, make_dataclass
@@ -9,18 +14,18 @@ from typing import Any, Self
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.options import Options, option
 from nwb_isi.errors import ArgumentError
-from nwb_isi.pipeline.registry import OWN, Registry, installed
+from nwb_isi.pipeline.registry import OWN, Registry, load_registry
 from nwb_isi.readers.settings import ReadSettings
 
 _OWN = Registry(OWN)
-_GOES_WITH = {one.name: one.goes_with for one in OWN if one.goes_with}
+_GOES_WITH = {analysis.name: analysis.goes_with for analysis in OWN if analysis.goes_with}
 
 
 class Configurable(Options):
     """Settings that can come from a file too."""
 
     @classmethod
-    def from_arguments(cls, config: Any = None, **values: Any) -> Self:
+    def from_arguments(cls, config: str | os.PathLike[str] | None = None, **values: object) -> Self:
         """Return the settings in the file `config`, if any, with `values` taking precedence."""
         if config is None:
             return cls.from_mapping(values)
@@ -76,6 +81,7 @@ class RunSettings(SharedSettings):
             raise ArgumentError("--only and --skip leave no analysis to run. Drop one of them.")
 
     def wants(self, analysis: str) -> bool:
+        """Say whether `--only` and `--skip` leave an analysis to be run."""
         if analysis not in (*self.only, *self.skip) and analysis in _GOES_WITH:
             return self.wants(_GOES_WITH[analysis])
         return (not self.only or analysis in self.only) and analysis not in self.skip
@@ -98,11 +104,12 @@ class CompareSettings(*reversed(_OWN.pool_sections.values()), PoolSettings, Conf
     """The settings of every section of `compare`. Added ones come with `from_arguments`."""
 
     @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> "CompareSettings":
-        added = Registry(registry().analyses[len(OWN) :]).pool_sections.values()
+    def from_mapping(cls, values: Mapping[str, object]) -> "CompareSettings":
+        """Return the settings, with those of added analyses, and refuse an unknown name."""
+        added = Registry(get_registry().analyses[len(OWN) :]).pool_sections.values()
         bases: tuple[type, ...] = (CompareSettings, *added)
-        whole: Any = make_dataclass(cls.__name__, (), bases=bases, frozen=True, kw_only=True)
-        return super(CompareSettings, whole).from_mapping(values)
+        with_added: Any = make_dataclass(cls.__name__, (), bases=bases, frozen=True, kw_only=True)
+        return super(CompareSettings, with_added).from_mapping(values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,49 +117,62 @@ class Settings(*reversed(_OWN.sections.values()), ReadSettings, RunSettings, Con
     """The settings of every section. Those of added analyses come with `from_arguments`."""
 
     @classmethod
-    def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
-        found = registry()
+    def from_mapping(cls, values: Mapping[str, object]) -> "Settings":
+        """Return the settings, with those of added analyses, and refuse an unknown name."""
+        analyses = get_registry()
         try:
-            return super(Settings, _with_added(found.analyses[len(OWN) :])).from_mapping(values)
+            return super(Settings, _extend_settings(analyses.analyses[len(OWN) :])).from_mapping(
+                values
+            )
         except ArgumentError as error:
-            raise ArgumentError("\n".join([str(error), *map(str, found.problems)])) from None
+            raise ArgumentError("\n".join([str(error), *map(str, analyses.problems)])) from None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # A worker makes the class with the added analyses' settings anew.
         return Settings.from_mapping, (vars(self),)
 
 
-def registry() -> Registry:
+def get_registry() -> Registry:
     """Return the analyses of this installation."""
-    return installed(frozenset(field.name for field in fields(Settings)))
+    return load_registry(frozenset(field.name for field in fields(Settings)))
 
 
-def sections() -> dict[str, type[Options]]:
+def list_sections() -> dict[str, type[Options]]:
     """Return every class of settings, by its title in `--help`."""
-    found = registry()
-    return {"Run": _run_settings(found.choices), "Reading": ReadSettings, **found.sections}
+    analyses = get_registry()
+    return {
+        "Run": _widen_run_settings(analyses.choices),
+        "Reading": ReadSettings,
+        **analyses.sections,
+    }
 
 
-def compare_sections() -> dict[str, type[Options]]:
+def list_compare_sections() -> dict[str, type[Options]]:
     """Return every class of settings of `compare`, by its title in `--help`."""
-    return {"Run": PoolSettings, **registry().pool_sections}
+    return {"Run": PoolSettings, **get_registry().pool_sections}
 
 
 @cache
-def _run_settings(choices: tuple[str, ...]) -> type[Options]:
-    own = {field.name: field for field in fields(RunSettings)}
+def _widen_run_settings(choices: tuple[str, ...]) -> type[Options]:
+    """Return `RunSettings`, with these names as the choices of `--only` and `--skip`."""
+    by_name = {field.name: field for field in fields(RunSettings)}
     widened = [
-        (name, own[name].type, option((), own[name].metadata["option"].help, choices=choices))
+        (
+            name,
+            by_name[name].type,
+            option((), by_name[name].metadata["option"].help, choices=choices),
+        )
         for name in ("only", "skip")
     ]
     return make_dataclass("RunSettings", widened, bases=(RunSettings,), frozen=True, kw_only=True)
 
 
-def _with_added(added: tuple[Analysis, ...]) -> type[Settings]:
+def _extend_settings(added: tuple[Analysis, ...]) -> type[Settings]:
+    """Return a subclass of `Settings` that has the settings of added analyses too."""
     if not added:
         return Settings
-    found = Registry((*OWN, *added))
-    run = {field.name: field for field in fields(_run_settings(found.choices))}
+    analyses = Registry((*OWN, *added))
+    run = {field.name: field for field in fields(_widen_run_settings(analyses.choices))}
     widened = [(name, run[name].type, copy(run[name])) for name in ("only", "skip")]
-    bases: tuple[Any, ...] = (Settings, *Registry(added).sections.values())
+    bases: tuple[type, ...] = (Settings, *Registry(added).sections.values())
     return make_dataclass("Settings", widened, bases=bases, frozen=True, kw_only=True)

@@ -13,49 +13,54 @@ from neo.core.objectlist import ObjectList
 
 from nwb_isi.aliases import Source
 from nwb_isi.declare.notes import Note
-from nwb_isi.pipeline.settings import Settings, registry
+from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.readers.assembling import open_source
 from nwb_isi.readers.remote.urls import is_remote, public_url
 from nwb_isi.recording.epochs import as_epochs, either
 from nwb_isi.recording.recording import Recording
 
 
-def path_of(source: Source) -> Path | None:
+def get_path(source: Source) -> Path | None:
+    """Return the source's path on this machine, or None for a URL or an object."""
     if is_remote(source):
         return None
     return Path(source) if isinstance(source, str | os.PathLike) else None
 
 
-def name_of(source: Source) -> str:
+def name_source(source: Source) -> str:
     """Return what a refusal calls a source that is not open yet. It holds no secret."""
     if is_remote(source):
         return public_url(str(source))
-    return str(path_of(source) or "the recording")
+    return str(get_path(source) or "the recording")
 
 
 def open_recording(source: Source, settings: Settings, files: ExitStack) -> Recording:
     """Return the recording, without the traces of a URL that no analysis is going to need."""
     recording = open_source(source, settings, files)
-    return _without_unasked_potentials(recording, settings) if is_remote(source) else recording
+    return _skip_unasked_potentials(recording, settings) if is_remote(source) else recording
 
 
-def _without_unasked_potentials(recording: Recording, settings: Settings) -> Recording:
+def _skip_unasked_potentials(recording: Recording, settings: Settings) -> Recording:
     """Leave membrane potentials on the server, unless they are asked for or are all there is."""
-    of_traces = [analysis.choice for analysis in registry().analyses if analysis.has("per_series")]
+    of_traces = [
+        analysis.choice for analysis in get_registry().analyses if analysis.has("per_series")
+    ]
     is_searched = any(map(settings.wants, of_traces))
     unasked = {channel.name for channel in recording.membrane_potentials}
     if is_searched or settings.vm_channel or not recording.units or not unasked:
         return recording
-    cause = f"not fetched, as `{of_traces[0]}` is off. To find spikes there, pass --vm-channel."
+    reason = f"not fetched, as `{of_traces[0]}` is off. To find spikes there, pass --vm-channel."
     channels = [
-        replace(channel, problem=cause) if channel.name in unasked else channel
+        replace(channel, problem=reason) if channel.name in unasked else channel
         for channel in recording.channels
     ]
-    note = Note("left out", "membrane potentials", cause)
+    note = Note("left out", "membrane potentials", reason)
     return replace(recording, channels=channels, notes=[*recording.notes, note])
 
 
-def settings_and_times(keywords: Mapping[str, Any]) -> tuple[Settings, list[Any]]:
+def split_settings_and_times(
+    keywords: Mapping[str, Any],
+) -> tuple[Settings, list[neo.Epoch | neo.Event]]:
     """Return the settings, and the states and events that were passed as objects, not by name."""
     named, given = dict(keywords), []
     states = either(named.pop("epochs", None), named.pop("states", None))
@@ -64,11 +69,11 @@ def settings_and_times(keywords: Mapping[str, Any]) -> tuple[Settings, list[Any]
             continue
         items = list(value) if isinstance(value, list | tuple | ObjectList) else [value]
         is_name = [
-            isinstance(one, str | os.PathLike)
-            or (name == "events" and not isinstance(one, neo.Event))
-            for one in items
+            isinstance(item, str | os.PathLike)
+            or (name == "events" and not isinstance(item, neo.Event))
+            for item in items
         ]
         named[name] = list(compress(items, is_name))
-        objects = [one for one, is_text in zip(items, is_name, strict=True) if not is_text]
+        objects = [item for item, is_text in zip(items, is_name, strict=True) if not is_text]
         given += as_epochs(objects) if name == "states" else objects
     return Settings.from_arguments(**named), given

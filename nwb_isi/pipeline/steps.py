@@ -31,7 +31,7 @@ class Steps:
         self.tables: dict[str, Table] = {}
         self.failed: set[Analysis] = set()
         self._givers: dict[str, Analysis] = {}
-        self._rows: dict[str, list[tuple[Any, Rows]]] = defaultdict(list)
+        self._rows: dict[str, list[tuple[tuple[int, ...], Rows]]] = defaultdict(list)
         self._unit_names: pd.Series | None = None
         self._function = cache(lambda analysis, name: analysis.function(name))
         self._taken_names = registry.tables.keys() | registry.pool_tables.keys()
@@ -62,7 +62,13 @@ class Steps:
         return [] if analysis in self.failed else others
 
     def add_rows(
-        self, analysis: Analysis, outputs: Iterable[Any], key: Row, order: Any, *, needs: str = ""
+        self,
+        analysis: Analysis,
+        outputs: Iterable[Any],
+        key: Row,
+        order: tuple[int, ...],
+        *,
+        needs: str = "",
     ) -> None:
         """Keep the rows of one unit or series, until `finish_tables` puts them in `order`.
 
@@ -94,8 +100,8 @@ class Steps:
 
     def tables_for(self, analysis: Analysis) -> Mapping[str, pd.DataFrame]:
         """Return copies of the tables that an analysis may read: those it names, and its own."""
-        own = (name for name, giver in self._givers.items() if giver is analysis)
-        names = {*analysis.needs, *analysis.uses, *own}
+        given = (name for name, giver in self._givers.items() if giver is analysis)
+        names = {*analysis.needs, *analysis.uses, *given}
         return {name: frame.copy() for name, frame in self.frames.items() if name in names}
 
     @contextmanager
@@ -116,6 +122,7 @@ class Steps:
         self.frames[name] = frame
 
     def _drop(self, analysis: Analysis, error: Exception) -> None:
+        """Forget all that a failed analysis gave, and warn of it once."""
         if analysis in self.failed:
             return
         self.failed.add(analysis)
@@ -128,10 +135,11 @@ class Steps:
         self._notes.append(Note("warning", f"the added analysis {analysis.name}", message))
 
     def _claim(self, analysis: Analysis, table: Table) -> None:
+        """Enter a table as this analysis's, or refuse one that belongs to another."""
         if self._givers.get(table.name) is analysis:
             return
         is_taken = table.name in self._taken_names or table.name in self._givers
-        if is_taken and all(table.name != own.name for own in analysis.tables):
+        if is_taken and all(table.name != declared.name for declared in analysis.tables):
             raise ValueError(f"the table {table.name} is not its own")
         self._givers[table.name], self.tables[table.name] = analysis, table
 

@@ -1,24 +1,31 @@
-"""The findings, methods and figures of a run or a comparison, from its tables alone."""
+"""Collects the findings, methods and figures that the analyses give of a set of results.
+
+It works from the tables alone, so a run and a file that is loaded later read the same. The command
+prints the findings, and `layout` puts all three into the report.
+"""
 
 import re
 import warnings
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.report import IN_FULL, Finding, Panel, Rank
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.pipeline.settings import registry
+from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.readers.remote.addresses import cited
 from nwb_isi.store.results import Results
 from nwb_isi.text import counted, first_few
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_FIRST_LINES = 3
 _MAX_HEADLINES = 8
 
 
-def details(findings: list[Finding]) -> list[Finding]:
-    """Return the findings for which one screen has no room."""
+def choose_folded(findings: list[Finding]) -> list[Finding]:
+    """Return the findings that are folded away, as one screen can't hold all headlines."""
     headlines = [finding for finding in findings if finding.rank.shown == "headline"]
     minor = [finding for finding in headlines if finding.rank.fold_order is not None]
     minor.sort(key=lambda finding: finding.rank.fold_order or 0)
@@ -28,7 +35,7 @@ def details(findings: list[Finding]) -> list[Finding]:
 
 def in_brief(findings: list[Finding]) -> list[Finding]:
     """Return the headlines of the main findings, and all that was left out."""
-    folded = details(findings)
+    folded = choose_folded(findings)
     return [_shorten(finding) for finding in findings if finding not in folded]
 
 
@@ -42,39 +49,42 @@ def summarise(results: Results) -> list[Finding]:
     """Return the findings of one run, or of a comparison."""
     source = results.recorded("source")
     simulated = " (simulated data)" if source.get("simulated") else ""
-    found = [Finding("Source", [f"{source.get('name')}{simulated}"], IN_FULL)]
+    findings = [Finding("Source", [f"{source.get('name')}{simulated}"], IN_FULL)]
     if planted := source.get("planted"):
-        found.append(Finding("Planted", list(planted), IN_FULL))
-    analyses = _leading_first(results)
+        findings.append(Finding("Planted", list(planted), IN_FULL))
+    analyses = _order_analyses(results)
     if results.is_pooled:
         analyses.sort(key=lambda analysis: not analysis.leads_comparison)
     for analysis in analyses:
-        found += _said_by(analysis, "findings", results) or _sizes(analysis, results)
+        findings += _ask_analysis(analysis, "findings", results) or _count_rows(analysis, results)
     if left_out := results.notes("left out"):
-        found.append(Finding("Left out", first_few(left_out, 8), IN_FULL))
+        findings.append(Finding("Left out", first_few(left_out, 8), IN_FULL))
     if notes := results.notes("note"):
-        found.append(Finding("Notes", first_few(notes, 8), Rank("first lines")))
-    return found
+        findings.append(Finding("Notes", first_few(notes, 8), Rank("first lines")))
+    return findings
 
 
 def is_about_a_trace(results: Results) -> bool:
-    """Whether a membrane potential was analysed, and there is no unit but the patched cells."""
+    """Say whether a membrane potential was analysed, and all units are patched cells."""
     names = [
         table.name
-        for analysis in registry().analyses
+        for analysis in get_registry().analyses
         for table in analysis.gives
         if table.module == "icephys" and table.name in results
     ]
     if not any("status" in results[name] and results.has_values(name) for name in names):
         return False
     patched = {unit for name in names for unit in results[name].get("unit", ())}
-    return set(results.get(registry().main_table.name, {"unit": ()})["unit"]) <= patched
+    return set(results.get(get_registry().main_table.name, {"unit": ()})["unit"]) <= patched
 
 
-def _leading_first(results: Results) -> list[Analysis]:
-    analyses = list(registry().analyses)
+def _order_analyses(results: Results) -> list[Analysis]:
+    """Return the analyses in the order of the summary: for a trace, those of traces first."""
+    analyses = list(get_registry().analyses)
     if is_about_a_trace(results):
-        analyses.sort(key=lambda one: not any(table.module == "icephys" for table in one.gives))
+        analyses.sort(
+            key=lambda analysis: all(table.module != "icephys" for table in analysis.gives)
+        )
     return analyses
 
 
@@ -91,9 +101,9 @@ def methods(results: Results) -> tuple[str, list[str]]:
     if results.has_values("units"):
         pooled, by = results.recorded("source")["name"], " and ".join(settings.by)
         sentences.append(f"Units of {pooled} were pooled and grouped by {by}.")
-    for analysis in registry().analyses:
-        if own := _said_by(analysis, "methods", results):
-            sentences += own
+    for analysis in get_registry().analyses:
+        if said := _ask_analysis(analysis, "methods", results):
+            sentences += said
             references += analysis.cites
     return " ".join(sentences), sorted(set(references))
 
@@ -101,10 +111,11 @@ def methods(results: Results) -> tuple[str, list[str]]:
 def all_panels(results: Results) -> list[Panel]:
     """Return every figure that the tables allow, each with a name that is safe for a file."""
     panels: dict[str, Panel] = {}
-    for analysis in _leading_first(results):
-        for panel in _said_by(analysis, "figures", results):
+    for analysis in _order_analyses(results):
+        for panel in _ask_analysis(analysis, "figures", results):
             name = re.sub(r"[^a-z0-9]+", "-", panel.name.lower()).strip("-")[:80] or "figure"
-            name += f"-{len(panels)}" * (name in panels)
+            if name in panels:
+                name += f"-{len(panels)}"
             draw = partial(_draw_alone, analysis, panel) if analysis.fails_alone else panel.draw
             panels[name] = panel._replace(name=name, draw=draw)
     return list(panels.values())
@@ -112,18 +123,20 @@ def all_panels(results: Results) -> list[Panel]:
 
 def gather(part: str, results: Results, *arguments: object) -> list[Any]:
     """Return all that the analyses yield from their function of one name, such as "facts"."""
-    analyses = registry().analyses
-    return [said for analysis in analyses for said in _said_by(analysis, part, results, *arguments)]
+    analyses = get_registry().analyses
+    return [
+        said for analysis in analyses for said in _ask_analysis(analysis, part, results, *arguments)
+    ]
 
 
-def _said_by(analysis: Analysis, part: str, results: Results, *arguments: object) -> list[Any]:
+def _ask_analysis(analysis: Analysis, part: str, results: Results, *arguments: object) -> list[Any]:
     """Return what one function of an analysis yields. An added one that fails costs only that."""
     names = (*(table.name for table in analysis.tables), *analysis.reports_on)
     if not any(name in results for name in names):
         return []
     try:
-        speak = analysis.function(part)
-        return list(speak(results, *arguments)) if speak else []
+        function = analysis.function(part)
+        return list(function(results, *arguments)) if function else []
     except Exception as error:
         if not analysis.fails_alone:
             raise
@@ -132,7 +145,7 @@ def _said_by(analysis: Analysis, part: str, results: Results, *arguments: object
         return []
 
 
-def _sizes(analysis: Analysis, results: Results) -> list[Finding]:
+def _count_rows(analysis: Analysis, results: Results) -> list[Finding]:
     """Count the rows of plain tables, for an analysis that has no findings to give of them."""
     names = [
         table.name for table in analysis.tables if table.name in results and not table.type_name
@@ -141,7 +154,8 @@ def _sizes(analysis: Analysis, results: Results) -> list[Finding]:
     return [Finding(analysis.name.capitalize(), lines)] if lines else []
 
 
-def _draw_alone(analysis: Analysis, panel: Panel, ax: Any) -> None:
+def _draw_alone(analysis: Analysis, panel: Panel, ax: "Axes") -> None:
+    """Draw a panel of an added analysis. If that fails, the page has an empty one in its place."""
     try:
         panel.draw(ax=ax)
     except (Exception, SystemExit) as error:

@@ -84,6 +84,7 @@ class UnitChoice:
 
 
 def _can_supply(analysis: Analysis, names: list[str]) -> bool:
+    """Say whether an analysis can be run ahead of `--select` to give one of the columns."""
     if analysis.describes_units:
         return True
     stands_alone = analysis.has("per_unit") and not (analysis.needs or analysis.uses)
@@ -103,9 +104,11 @@ def measure_each_unit(
         measured = []
         for unit in units_on(electrode, states, inputs.settings):
             spared = replace(unit, spikes=replace(unit.spikes, fault=NOT_SELECTED))
-            for analysis, own in inputs_of.items():
+            for analysis, analysis_inputs in inputs_of.items():
                 is_measured = is_selected[unit.position] or choice.comes_first(analysis)
-                outputs = steps.call(analysis, "per_unit", unit if is_measured else spared, own)
+                outputs = steps.call(
+                    analysis, "per_unit", unit if is_measured else spared, analysis_inputs
+                )
                 measured.append((analysis, unit.key, unit.order, outputs))
         return measured
 

@@ -17,16 +17,25 @@ HEAD = '''"""The keywords behind `**settings`, for editors.
 A number with a unit may also be a quantity, and a list may also be text with commas.
 """
 
-from typing import Any, TypedDict
+from collections.abc import Iterable
+from os import PathLike
+from typing import SupportsFloat, TypedDict
 '''
 PARTS = {"ReadKeywords": ReadSettings, "CellKeywords": CellSettings, "LfpKeywords": LfpSettings}
 
 
 def _hint(field):
-    declared = field.metadata["option"]
-    is_list = "tuple" in str(field.type)
-    if declared.unit or declared.names_files or is_list:
-        return "Any"
+    declared, kind = field.metadata["option"], str(field.type)
+    or_none = " | None" if field.default is None else ""
+    if field.name in ("states", "events", "immobility"):  # They also take Neo objects.
+        return "object"
+    if "tuple" in kind:
+        item = "str | PathLike[str]" if "str" in kind else "SupportsFloat"
+        return f"{item} | Iterable[{item}]{'' if 'str' in kind else ' | str'}{or_none}"
+    if declared.unit:
+        return f"SupportsFloat{or_none}"
+    if declared.names_files:
+        return f"str | PathLike[str]{or_none}"
     return str(field.type) if typing.get_args(field.type) else field.type.__name__
 
 
@@ -35,10 +44,13 @@ def _class(name, settings, bases=(), config=False):
     # `detect_states` has an argument of this name, which takes an epoch.
     own = {"immobility"}
     left_out = own if name == "LfpKeywords" else inherited - own
-    fields = [one for one in dataclasses.fields(settings) if one.name not in left_out]
+    fields = [field for field in dataclasses.fields(settings) if field.name not in left_out]
     lines = [f"    {field.name}: {_hint(field)}\n" for field in fields]
     head = f"\n\nclass {name}({', '.join(bases) or 'TypedDict'}, total=False):\n"
-    return head + "    config: Any\n" * config + "    epochs: Any\n" * bool(bases) + "".join(lines)
+    head += f'    """The settings of `{settings.__name__}`, as keywords."""\n\n'
+    extra = ["    config: str | PathLike[str] | None\n"] if config else []
+    extra += ["    epochs: object\n"] if bases else []
+    return "".join([head, *extra, *lines])
 
 
 def source():

@@ -146,7 +146,7 @@ FAULTY = {
     "name models is taken": Analysis(name="models"),
     "table isi_models is taken": Analysis(name="a", gives=(Table.of_units("isi_models", "A"),)),
     "needs the table none": Analysis(name="a", needs=("none",)),
-    "waits for its own": Analysis(name="a", gives=(OWN,), needs=("own",)),
+    "circular dependency": Analysis(name="a", gives=(OWN,), needs=("own",)),
     "ZeroDivisionError": Analysis(name="a", gives=(OWN,), per_unit=lambda unit, inputs: 1 / 0),
     "declares no column": Analysis(name="a", gives=(OWN,), run=lambda _: [(OWN, [{"x": 1}])]),
 }

@@ -8,7 +8,7 @@ import quantities as pq
 from nwb_isi.cells.responses.findings import findings
 from nwb_isi.errors import InputError
 from nwb_isi.pipeline.annotation import annotate
-from nwb_isi.pipeline.chosen_events import chosen_events, drug_times
+from nwb_isi.pipeline.chosen_events import choose_drug_times, choose_events
 from nwb_isi.readers.settings import ReadSettings
 from tests.neo_objects import train_of
 
@@ -41,7 +41,7 @@ def recording():
     ],
 )
 def test_a_name_picks_times(recording, name, times):
-    assert chosen_events(recording, "--events", [name])[name].tolist() == times
+    assert choose_events(recording, "--events", [name])[name].tolist() == times
 
 
 @pytest.mark.parametrize(
@@ -58,20 +58,20 @@ def test_a_name_picks_times(recording, name, times):
 )
 def test_a_file_gives_times(recording, tmp_path, text, label):
     (tmp_path / "e.txt").write_text(text, encoding="utf-8")
-    events = chosen_events(recording, "--events", [f"{tmp_path / 'e.txt'}{label}"])
+    events = choose_events(recording, "--events", [f"{tmp_path / 'e.txt'}{label}"])
     assert events["e.txt" + label].tolist() == [1.5, 70]
 
 
 @pytest.mark.parametrize(("name", "known"), [("ton", "trials, tone"), ("tone:c", "a, b")])
 def test_an_unknown_name_is_refused_with_those_that_exist(recording, name, known):
     with pytest.raises(InputError, match=known):
-        chosen_events(recording, "--events", [name])
+        choose_events(recording, "--events", [name])
 
 
 def test_a_drug_has_one_time(recording):
-    assert list(drug_times(recording, ["90", "1:01:30", "tone:b"]).values()) == [90, 3690, 2]
+    assert list(choose_drug_times(recording, ["90", "1:01:30", "tone:b"]).values()) == [90, 3690, 2]
     with pytest.raises(InputError, match="3 times"):
-        drug_times(recording, ["tone"])
+        choose_drug_times(recording, ["tone"])
 
 
 def test_responses_are_stored_and_line_up_with_subtypes(tmp_path):
@@ -97,4 +97,4 @@ def test_responses_are_stored_and_line_up_with_subtypes(tmp_path):
 
 def test_a_column_of_codes_is_not_taken_for_times(recording):
     with pytest.raises(InputError, match="no column of times"):
-        chosen_events(recording, "--events", ["trials:correct"])
+        choose_events(recording, "--events", ["trials:correct"])

@@ -50,7 +50,7 @@ def describe_layout(results):
 @pytest.mark.parametrize("kind", ["spikes", "trace", "comparison"])
 def test_renaming_every_finding_and_panel_changes_no_layout(kind, runs, monkeypatch):
     monkeypatch.setattr(summary, "_MAX_HEADLINES", 1)
-    before, said_by = describe_layout(runs[kind]), summary._said_by
+    before, said_by = describe_layout(runs[kind]), summary._ask_analysis
 
     def rename(analysis, part, *arguments):
         said = said_by(analysis, part, *arguments)
@@ -60,7 +60,7 @@ def test_renaming_every_finding_and_panel_changes_no_layout(kind, runs, monkeypa
             return [panel._replace(name=panel.name[::-1]) for panel in said]
         return said
 
-    monkeypatch.setattr(summary, "_said_by", rename)
+    monkeypatch.setattr(summary, "_ask_analysis", rename)
     assert before["cards"]
     assert {"stinU", "staepeR"} & set(dict(summary.summarise(runs[kind])))
     assert describe_layout(runs[kind]) == before
@@ -85,7 +85,7 @@ def test_an_added_finding_gets_a_card_with_its_figure(monkeypatch):
         ],
     )
     monkeypatch.setattr(
-        registry, "_with_added", lambda *_: registry.Registry((*registry.OWN, added))
+        registry, "_load_added", lambda *_: registry.Registry((*registry.OWN, added))
     )
     results = nwb_isi.analyse(gamma_trains(), only="intervals,ranked")
     assert describe_layout(results)["cards"][0] == (["One."], "Tagged.")

@@ -1,11 +1,13 @@
-"""Finds the inputs of a batch in the folders, lists and dandisets that a user names."""
+"""Finds the recordings of a batch in the folders, lists and dandisets that a user names.
+
+In a folder tree, each file or folder is offered to the readers, and what none knows is passed over.
+"""
 
 import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from nwb_isi.errors import InputError
@@ -47,9 +49,9 @@ class Input:
     """The relative path that the output mirrors. An archive may put anything here."""
     origin: str
     """What stays the same when the recording is changed. It is free of secrets."""
-    identity: Any = None
+    identity: object = None
     """What changes with the recording, where a listing has said so already."""
-    provenance: Mapping[str, Any] | None = None
+    provenance: Mapping[str, object] | None = None
     other_names: tuple[str, ...] = ()
     """The names that other spellings of its source give it."""
     is_asset_path: bool = False
@@ -62,20 +64,27 @@ def find_inputs(
     sources: Sequence[str], ignored: Collection[Path], settings: Settings
 ) -> list[Input]:
     """Return each recording once: the local ones, and then the remote ones."""
-    named = list(dict.fromkeys(one for source in _matched(sources) for one in _expanded(source)))
-    paths = [_absolute(Path(one)) for one in named if not is_remote(one)]
+    named = list(
+        dict.fromkeys(
+            location for source in _expand_patterns(sources) for location in _expand_list(source)
+        )
+    )
+    paths = [_make_absolute(Path(location)) for location in named if not is_remote(location)]
     paths = [path for path in paths if not (path.is_dir() and path in ignored)]
-    urls = [one for one in named if is_remote(one)]
-    return [*_local(paths, ignored, settings), *_remote(urls, settings)]
+    urls = [location for location in named if is_remote(location)]
+    return [*_find_local_inputs(paths, ignored, settings), *_find_remote_inputs(urls, settings)]
 
 
-def _matched(sources: Sequence[str]) -> list[str]:
+def _expand_patterns(sources: Sequence[str]) -> list[str]:
+    """Return the sources, with each pattern such as `*.nwb` replaced by its matches."""
     return [
-        one for source in sources for one in ([source] if is_remote(source) else matching(source))
+        match
+        for source in sources
+        for match in ([source] if is_remote(source) else matching(source))
     ]
 
 
-def _expanded(source: str) -> list[str]:
+def _expand_list(source: str) -> list[str]:
     """Return the lines of a list of sources, or else the source itself."""
     path = Path(source)
     if is_remote(source) or path.suffix.lower() not in _LIST_SUFFIXES:
@@ -96,85 +105,89 @@ def _expanded(source: str) -> list[str]:
     return [line if is_remote(line) else str(path.parent / line) for line in lines]
 
 
-def _absolute(path: Path) -> Path:
+def _make_absolute(path: Path) -> Path:
     # A linked file keeps its own name: that of its target may be a git-annex key.
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
-def _local(paths: list[Path], ignored: Collection[Path], settings: Settings) -> Iterator[Input]:
-    found: dict[Path, None] = {}
+def _find_local_inputs(
+    paths: list[Path], ignored: Collection[Path], settings: Settings
+) -> Iterator[Input]:
+    """Yield the recordings at these paths, each named by its path below their common folder."""
+    recordings: dict[Path, None] = {}
     for path in paths:
         if path.is_dir():
             named = settings.format or ("matlab" if settings.variable else None)
-            found |= dict.fromkeys(_recordings_in(path, ignored, named))
+            recordings |= dict.fromkeys(_walk_recordings(path, ignored, named))
         elif Path(os.path.realpath(path)) not in ignored:
-            found[path] = None
-    folders = {path.parent if path in found or not path.is_dir() else path for path in paths}
+            recordings[path] = None
+    folders = {path.parent if path in recordings or not path.is_dir() else path for path in paths}
     # A mistyped path must not move the outputs of the others.
     parts = [folder.parts for folder in folders if folder.is_dir()]
-    shared = len(os.path.commonprefix(parts))  # noqa: RUF071  (it compares whole parts)
-    is_dandiset_folder = bool(parts) and Path(*parts[0][:shared], "dandiset.yaml").is_file()
-    for path in found:
-        name = "/".join(path.parts[shared:]) or path.name
+    n_common_parts = len(os.path.commonprefix(parts))  # noqa: RUF071  (it compares whole parts)
+    is_dandiset_folder = bool(parts) and Path(*parts[0][:n_common_parts], "dandiset.yaml").is_file()
+    for path in recordings:
+        name = "/".join(path.parts[n_common_parts:]) or path.name
         yield Input(str(path), name, str(path), is_asset_path=is_dandiset_folder)
 
 
-def _remote(urls: list[str], settings: Settings) -> Iterator[Input]:
+def _find_remote_inputs(urls: list[str], settings: Settings) -> Iterator[Input]:
+    """Yield an input for each URL, or for each NWB asset of a dandiset."""
     assets: dict[str, Input] = {}
     seen: Counter[str] = Counter()
     for url in urls:
-        found, problem = None, ""
+        listed, problem = None, ""
         try:
-            found = _assets_at(url, settings) if is_dandi(url) else None
+            listed = _list_assets(url, settings) if is_dandi(url) else None
         except RemoteError as error:
             if is_dandiset(url):
                 raise
             # A server that is no archive may have paths like one, so a worker looks again.
             problem = "" if isinstance(error, NotFoundError | AccessError) else str(error)
-        if found is not None:
-            for asset in found:
+        if listed is not None:
+            for asset in listed:
                 assets.setdefault(asset.location, asset)
             continue
         public = redacted(url)
         # URLs that differ only in their query are still different recordings.
         origin = f"{public} ({seen[public] + 1})" if seen[public] else public
         seen[public] += 1
-        yield Input(url, _url_path(url), origin, problem=problem)
+        yield Input(url, _get_url_path(url), origin, problem=problem)
     # Two versions of one asset are two recordings.
     n_versions = Counter(asset.origin for asset in assets.values())
     for asset in assets.values():
         yield replace(asset, origin=asset.location) if n_versions[asset.origin] > 1 else asset
 
 
-def _assets_at(url: str, settings: Settings) -> list[Input]:
+def _list_assets(url: str, settings: Settings) -> list[Input]:
     if is_dandiset(url):
-        return [_input_of(asset, url) for asset in list_assets(url, settings)]
+        return [_make_input(asset, url) for asset in list_assets(url, settings)]
     asset = find_asset(url, settings)
-    recording = _input_of(asset, url)
+    recording = _make_input(asset, url)
     if url.lower().startswith("dandi://") and not settings.for_dandi:
-        return [replace(recording, name=_url_path(url), is_asset_path=False)]
+        return [replace(recording, name=_get_url_path(url), is_asset_path=False)]
     return [recording]
 
 
-def _input_of(asset: Asset, url: str) -> Input:
+def _make_input(asset: Asset, url: str) -> Input:
     """Return an input that is the same whichever `url` led to the asset."""
     origin, names = asset.url, [asset.path, f"api/assets/{asset.provenance['asset_id']}/download"]
     if dandiset := asset.provenance.get("dandiset"):
         address = Address.of(asset.url)
         origin = f"dandi://{address.instance}/{dandiset}/{asset.path}"
-        names += [f"{dandiset}/{asset.path}", _url_path(asset.url)]
+        names += [f"{dandiset}/{asset.path}", _get_url_path(asset.url)]
     if not is_dandiset(url):
-        names.append(_url_path(url))
+        names.append(_get_url_path(url))
     return Input(
         asset.url, asset.path, origin, asset.identity, asset.provenance, tuple(names), True
     )
 
 
-def _url_path(url: str) -> str:
+def _get_url_path(url: str) -> str:
     return unquote(urlsplit(public_url(url)).path)
 
 
-def _recordings_in(root: Path, ignored: Collection[Path], format: str | None) -> Iterator[Path]:
+def _walk_recordings(root: Path, ignored: Collection[Path], format: str | None) -> Iterator[Path]:
     """Yield the recordings at and below `root`, and the folders that can't be listed.
 
     `ignored` holds resolved paths. A folder that is linked twice is entered once.
@@ -182,33 +195,34 @@ def _recordings_in(root: Path, ignored: Collection[Path], format: str | None) ->
     waiting: list[tuple[Path, frozenset[str]]] = [(root, frozenset())]
     seen = set(ignored)
     while waiting:
-        folder, around = waiting.pop()
+        folder, outer_formats = waiting.pop()
         if (target := folder.resolve()) in seen:
             continue
         seen.add(target)
         try:
-            files, folders = _listed(folder)
-            formats = _folder_formats(folder, files) - (around & {"crcns", "neo"})
+            files, folders = _list_folder(folder)
+            formats = _detect_folder_formats(folder, files) - (outer_formats & {"crcns", "neo"})
         except (OSError, InputError):
             yield folder
             continue
         if formats:
             yield folder
         if formats.isdisjoint({"nwb", "spikeinterface"}):
-            around |= formats
+            outer_formats |= formats
             files = [file for file in files if Path(os.path.realpath(file)) not in ignored]
-            yield from _recordings_among(files, bool(around), format)
-            waiting += [(below, around) for below in reversed(folders)]
+            yield from _pick_recordings(files, bool(outer_formats), format)
+            waiting += [(subfolder, outer_formats) for subfolder in reversed(folders)]
 
 
-def _listed(folder: Path) -> tuple[list[Path], list[Path]]:
+def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the visible files, with dangling links and without pipes, and the folders."""
     paths = [Path(entry) for entry in visible_entries(folder)]
     files = [path for path in paths if path.is_file() or not path.exists()]
     return files, [path for path in paths if path.is_dir()]
 
 
-def _folder_formats(folder: Path, files: list[Path]) -> set[str]:
+def _detect_folder_formats(folder: Path, files: list[Path]) -> set[str]:
+    """Return the formats in which the folder as a whole is one recording."""
     # The CRCNS reader claims every folder above its files, and `is_neo` more than it can read.
     formats = set(formats_of(folder)) - {"crcns", "neo"}
     if any(map(is_crcns, files)):
@@ -216,15 +230,15 @@ def _folder_formats(folder: Path, files: list[Path]) -> set[str]:
     return formats or ({"neo"} if is_detected(folder) else set())
 
 
-def _recordings_among(files: list[Path], in_recording: bool, format: str | None) -> Iterator[Path]:
-    """Inside a recording's folder, tables and raw signals are its parts and no recordings."""
+def _pick_recordings(files: list[Path], in_recording: bool, format: str | None) -> Iterator[Path]:
+    """Yield the files that are recordings. In a recording's folder, tables and signals aren't."""
     sessions = set()
     for file in files:
         try:
-            found = _file_format(file, format)
-            if found is None or (in_recording and found in ("table", "neo", "matlab")):
+            file_format = _detect_file_format(file, format)
+            if file_format is None or (in_recording and file_format in ("table", "neo", "matlab")):
                 continue
-            if found == "neo" and is_detected(file):
+            if file_format == "neo" and is_detected(file):
                 # Neo opens a.nev and a.ns5, or a.vhdr and a.eeg, as one.
                 io, opened = detect(file)
                 if (io, opened.stem) in sessions:
@@ -235,7 +249,8 @@ def _recordings_among(files: list[Path], in_recording: bool, format: str | None)
         yield file
 
 
-def _file_format(file: Path, format: str | None) -> str | None:
+def _detect_file_format(file: Path, format: str | None) -> str | None:
+    """Return the format in which a file is a recording by itself, or None."""
     suffix = file.suffix.lower()
     if suffix in (".csv", ".tsv", ".xlsx") and not file.exists():
         return "table"

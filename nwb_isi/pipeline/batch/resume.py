@@ -1,4 +1,8 @@
-"""The stamp by which a batch knows its own outputs, and whether they are up to date."""
+"""Tells whether an output of a batch is up to date, so that a rerun can skip it.
+
+Each output holds a stamp: digests of its input's place, content and settings. Its time of change is
+set to one that the stamp records, the seal, so that a later edit by the user shows.
+"""
 
 import hashlib
 import json
@@ -10,11 +14,10 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType
-from typing import Any
 
 from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.pipeline.batch.inputs import SINGLE_FILES, Input
-from nwb_isi.pipeline.record import recorded_settings
+from nwb_isi.pipeline.record import list_recorded_settings
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
@@ -30,105 +33,113 @@ SEAL = "modified"
 """The stamp's key for the time of change that the batch gave its output."""
 
 _MODULES = ("ecephys", "icephys")
-_FILES_SAMPLED = 16
+_MAX_FILES_SAMPLED = 16
 _BYTES_SAMPLED = 1 << 20
 
 
-def stamp_for(recording: Input, settings: Settings, folder: Path) -> dict[str, str]:
+def make_stamp(recording: Input, settings: Settings, folder: Path) -> dict[str, str]:
     """Return the stamp that an output made now would have. Digests keep folders' names private."""
     # What is the same wherever the recording lies, and however it is named.
-    content: Any = recording.identity
+    content: object = recording.identity
     if is_remote(recording.location):
         # What a server can't identify is never taken to be unchanged.
-        identity = (
+        identity: object = (
             recording.identity
-            or _remote_identity(recording.location, settings)
+            or _identify_remote(recording.location, settings)
             or os.urandom(16).hex()
         )
     else:
-        identity, content = _local_identity(Path(recording.location), folder)
+        identity, content = _identify_local(Path(recording.location), folder)
     return {
-        "origin": digest(recording.origin),
-        "identity": digest(identity),
-        "content": digest(content) if content else "",
-        "dandiset_version": (recording.provenance or {}).get("dandiset_version", ""),
-        "settings": digest(recorded_settings(settings)),
+        "origin": make_digest(recording.origin),
+        "identity": make_digest(identity),
+        "content": make_digest(content) if content else "",
+        "dandiset_version": str((recording.provenance or {}).get("dandiset_version", "")),
+        "settings": make_digest(list_recorded_settings(settings)),
         "version": __version__,
     }
 
 
-def is_of_same_input(found: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
-    """Whether two stamps are of one recording: at one place, or unchanged at another."""
+def is_of_same_input(stored: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
+    """Say whether two stamps are of one recording: at one place, or unchanged at another."""
     # Release 0.1.0 stamped no content. That of an asset is its identity.
-    is_moved = wanted["content"] and wanted["content"] == found.get(
-        "content", found.get("identity")
+    is_moved = wanted["content"] and wanted["content"] == stored.get(
+        "content", stored.get("identity")
     )
-    return bool(is_moved) or found.get("origin") == wanted["origin"]
+    return bool(is_moved) or stored.get("origin") == wanted["origin"]
 
 
-def is_up_to_date(found: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
-    """An output must cite the version of a dandiset that is asked for, if the source names one."""
-    free = {"origin", SEAL} | (set() if wanted["dandiset_version"] else {"dandiset_version"})
-    return is_of_same_input(found, wanted) and all(
-        found.get(key) == wanted.get(key) for key in {*found, *wanted} - free
+def is_up_to_date(stored: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
+    """Say whether an output with the `stored` stamp is what a run would write now.
+
+    It must cite the version of a dandiset that is asked for, if the source names one.
+    """
+    ignored = {"origin", SEAL} | (set() if wanted["dandiset_version"] else {"dandiset_version"})
+    return is_of_same_input(stored, wanted) and all(
+        stored.get(key) == wanted.get(key) for key in {*stored, *wanted} - ignored
     )
 
 
-def stamp_of(output: Path) -> dict[str, str]:
+def read_stamp(output: Path) -> dict[str, str]:
     """Return the stamp in a file, or an empty one if no batch wrote it. No results are read."""
     # Whatever keeps the stamp from being read, the file is not known to be ours.
     with suppress(Exception), ExitStack() as files:
         if output.is_file():
             tree = open_nwb(output, files)
-            places = (f"/processing/{module}/{RUN_RECORD.name}" for module in _MODULES)
-            record = StoredTable(tree, next(place for place in places if place in tree))
+            paths = (f"/processing/{module}/{RUN_RECORD.name}" for module in _MODULES)
+            record = StoredTable(tree, next(path for path in paths if path in tree))
             keys = zip(record.cells("section"), record.cells("key"), strict=True)
             return dict(json.loads(record.cells("value")[list(keys).index(("source", STAMP))]))
     return {}
 
 
-def new_seal() -> str:
+def make_seal() -> str:
     """Return a time that every file system can hold: FAT has only even seconds."""
     return str(int(time.time()) // 2 * 2 - 2)
 
 
-def seal(output: Path, moment: str) -> None:
+def apply_seal(output: Path, moment: str) -> None:
     """Give the output the time of change that its stamp states, so that a later edit shows."""
     with suppress(OSError):
         os.utime(output, (time.time(), int(moment)))
 
 
 def was_edited(output: Path, moment: str | None) -> bool:
+    """Say whether an output's time of change is no longer that of its seal."""
     return moment is not None and output.stat().st_mtime != int(moment)
 
 
-def digest(value: Any) -> str:
+def make_digest(value: object) -> str:
+    """Return a short hash of anything that JSON can hold."""
     text = json.dumps(value, sort_keys=True, default=str)
     return hashlib.sha256(text.encode("ascii")).hexdigest()[:32]
 
 
-def _remote_identity(url: str, settings: Settings) -> str:
+def _identify_remote(url: str, settings: Settings) -> str:
     require_extra(url, "requests")
     from nwb_isi.readers.remote.locating import remote_identity  # It needs the extra `dandi`.
 
     return remote_identity(url, settings)
 
 
-def _local_identity(path: Path, outputs: Path) -> tuple[list[Any], list[Any]]:
+def _identify_local(path: Path, outputs: Path) -> tuple[object, object]:
     """Return the name, size and time of change of each file that the recording may consist of.
 
     Also return what a move or a copy keeps: the names and sizes, and the ends of the largest files.
     """
     require_readable(path)
     with read_errors_explained(path):
-        statuses = {file: file.stat() for file in _files_of(path, outputs) if file.exists()}
+        statuses = {file: file.stat() for file in _list_files(path, outputs) if file.exists()}
         files = sorted(statuses, key=lambda file: (-statuses[file].st_size, file.name, file))
-        ends = [_ends(file) for file in files[:_FILES_SAMPLED] if file.is_file()]
-    listed = sorted((file.name, one.st_size, one.st_mtime_ns) for file, one in statuses.items())
+        ends = [_hash_ends(file) for file in files[:_MAX_FILES_SAMPLED] if file.is_file()]
+    listed = sorted(
+        (file.name, status.st_size, status.st_mtime_ns) for file, status in statuses.items()
+    )
     return listed, [[entry[:2] for entry in listed], ends]
 
 
-def _ends(path: Path) -> str:
+def _hash_ends(path: Path) -> str:
+    """Return a hash of a file's first and last megabyte."""
     # The reader says so if a file that it needs can't be read.
     with suppress(PermissionError), path.open("rb") as file:
         start = file.read(_BYTES_SAMPLED)
@@ -137,12 +148,15 @@ def _ends(path: Path) -> str:
     return ""
 
 
-def _files_of(path: Path, outputs: Path) -> Iterator[Path]:
+def _list_files(path: Path, outputs: Path) -> Iterator[Path]:
+    """Yield the files that a recording may consist of, but none in the folder of outputs."""
     if path.is_dir() or is_phy(path):
         for parent, folders, names in os.walk(path if path.is_dir() else path.parent):
-            folders[:] = [one for one in folders if one[0] != "." and Path(parent, one) != outputs]
+            folders[:] = [
+                name for name in folders if name[0] != "." and Path(parent, name) != outputs
+            ]
             # Of the hidden files, only Zarr's are data.
-            yield from (Path(parent, one) for one in names if one[0] != "." or one[:2] == ".z")
+            yield from (Path(parent, name) for name in names if name[0] != "." or name[:2] == ".z")
     elif is_nwb(path):
         yield path
         # The reader will say what is wrong with a file that doesn't open.
@@ -158,7 +172,7 @@ def _files_of(path: Path, outputs: Path) -> Iterator[Path]:
                 yield other
 
 
-def code_of(value: Any, depth: int = 6) -> Any:
+def fingerprint_code(value: object, depth: int = 6) -> object:
     """Return what changes when a function is edited, or is given other constants."""
     if depth == 0:
         return None
@@ -167,10 +181,10 @@ def code_of(value: Any, depth: int = 6) -> Any:
     elif isinstance(value, FunctionType):
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         named = [value.__globals__.get(name) for name in value.__code__.co_names]
-        numbers = [one for one in named if isinstance(one, int | float | str)]
+        numbers = [constant for constant in named if isinstance(constant, int | float | str)]
         value = (value.__code__, value.__defaults__, value.__kwdefaults__, cells, numbers)
     elif isinstance(value, CodeType):
         value = (value.co_code, value.co_consts, value.co_names)
     if isinstance(value, list | tuple):
-        return [code_of(one, depth - 1) for one in value]
+        return [fingerprint_code(part, depth - 1) for part in value]
     return re.sub(r" at 0x\w+", "", repr(value))

@@ -1,5 +1,6 @@
-"""What a worker does with one recording."""
+"""What a worker of a batch does with one recording: skip it, annotate it, or say why it failed."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +10,14 @@ from nwb_isi.pipeline.batch.inputs import Input
 from nwb_isi.pipeline.batch.resume import (
     SEAL,
     STAMP,
-    code_of,
-    digest,
+    apply_seal,
+    fingerprint_code,
     is_of_same_input,
     is_up_to_date,
-    new_seal,
-    seal,
-    stamp_for,
-    stamp_of,
+    make_digest,
+    make_seal,
+    make_stamp,
+    read_stamp,
     was_edited,
 )
 from nwb_isi.pipeline.settings import Settings
@@ -26,7 +27,7 @@ from nwb_isi.threads import single_threaded_blas
 
 DONE, SKIPPED, NOTHING, FAILED = STATUSES = ("done", "skipped", "nothing to analyse", "failed")
 
-_LONGEST_REASON = 2000
+_MAX_REASON_LENGTH = 2000
 
 
 class Task(NamedTuple):
@@ -36,7 +37,7 @@ class Task(NamedTuple):
     folder: Path
     name: str
     settings: Settings
-    statistics: Any = None
+    statistics: Mapping[str, Callable[..., object]] | None = None
 
 
 class Outcome(NamedTuple):
@@ -52,31 +53,36 @@ def run_task(task: Task, threads: int) -> Outcome:
     try:
         return _annotate(task, threads)
     except NothingToAnalyseError as error:
-        return Outcome(NOTHING, _public(str(error)))
+        return Outcome(NOTHING, _make_public_line(str(error)))
     except (Exception, SystemExit) as error:
-        return failure(error)
+        return describe_failure(error)
 
 
-def failure(error: BaseException) -> Outcome:
+def describe_failure(error: BaseException) -> Outcome:
+    """Return the outcome for an error, with advice if it is not one of our refusals."""
     if isinstance(error, NwbIsiError):
-        return Outcome(FAILED, _public(str(error)))
+        return Outcome(FAILED, _make_public_line(str(error)))
     remedy = "Run `nwb-isi annotate` on this input for the traceback."
-    return Outcome(FAILED, f"Unexpected {type(error).__name__}: {_public(str(error))}. {remedy}")
+    return Outcome(
+        FAILED, f"Unexpected {type(error).__name__}: {_make_public_line(str(error))}. {remedy}"
+    )
 
 
 def _annotate(task: Task, threads: int) -> Outcome:
     recording, folder, name, settings, statistics = task
     output = folder / name
-    wanted, found = stamp_for(recording, settings, folder), stamp_of(output)
+    wanted, stored = make_stamp(recording, settings, folder), read_stamp(output)
     if statistics:
-        wanted["statistics"] = digest({key: code_of(one) for key, one in statistics.items()})
-    if is_up_to_date(found, wanted):
+        wanted["statistics"] = make_digest(
+            {key: fingerprint_code(function) for key, function in statistics.items()}
+        )
+    if is_up_to_date(stored, wanted):
         return Outcome(SKIPPED, "The output is up to date.")
     # This takes seconds, which neither the coordinator nor a finished batch should wait for.
     from nwb_isi.pipeline.annotation import annotate_with
 
-    is_stale = is_of_same_input(found, wanted)
-    if is_stale and not settings.overwrite and was_edited(output, found.get(SEAL)):
+    is_stale = is_of_same_input(stored, wanted)
+    if is_stale and not settings.overwrite and was_edited(output, stored.get(SEAL)):
         raise OutputError(
             f"{output}: it is out of date, and was changed or copied after the batch wrote it. "
             "Move it away to keep what was added, or pass --overwrite."
@@ -88,17 +94,17 @@ def _annotate(task: Task, threads: int) -> Outcome:
     settings = replace(settings, **changed)
     with write_errors_explained(output):
         output.parent.mkdir(parents=True, exist_ok=True)
-    stamp = wanted | {SEAL: new_seal()}
+    stamp = wanted | {SEAL: make_seal()}
     provenance = {**(recording.provenance or {}), STAMP: stamp}
     with single_threaded_blas():
         results = annotate_with(
             recording.location, output, settings, statistics=statistics, provenance=provenance
         )
-    seal(output, stamp[SEAL])
-    return Outcome(DONE, warnings=_public(" ".join(results.notes("warning"))))
+    apply_seal(output, stamp[SEAL])
+    return Outcome(DONE, warnings=_make_public_line(" ".join(results.notes("warning"))))
 
 
-def _public(message: str) -> str:
+def _make_public_line(message: str) -> str:
     """Return a message as one short line, without the secrets that URLs may hold."""
     line = " ".join(redacted(message).split())
-    return line if len(line) <= _LONGEST_REASON else line[:_LONGEST_REASON] + " ..."
+    return line if len(line) <= _MAX_REASON_LENGTH else line[:_MAX_REASON_LENGTH] + " ..."

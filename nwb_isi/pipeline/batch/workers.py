@@ -12,12 +12,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from multiprocessing import Pipe, current_process
-from typing import Any, Protocol
+from multiprocessing.connection import Connection
+from typing import Protocol
 
 from joblib.externals import loky
 
 from nwb_isi.errors import NwbIsiError, NwbIsiWarning, how_to_install
-from nwb_isi.pipeline.batch.task import FAILED, Outcome, Task, failure, run_task
+from nwb_isi.pipeline.batch.task import FAILED, Outcome, Task, describe_failure, run_task
 from nwb_isi.readers.remote.urls import redacted
 from nwb_isi.readers.side_files import with_files_as
 from nwb_isi.threads import start_thread, thread_count
@@ -43,10 +44,17 @@ class Pool(Protocol):
     crashes: tuple[type[BaseException], ...]
     """What a future raises when a worker has died."""
 
-    def size(self) -> int: ...
-    def submit(self, task: Task) -> Future[Outcome]: ...
-    def recover(self) -> None: ...
-    def close(self) -> None: ...
+    def size(self) -> int:
+        """Return the number of tasks that can run at once."""
+
+    def submit(self, task: Task) -> Future[Outcome]:
+        """Hand a task to a worker."""
+
+    def recover(self) -> None:
+        """Be ready for more tasks after a worker has died."""
+
+    def close(self) -> None:
+        """End the workers, or let go of them."""
 
 
 class LocalPool:
@@ -57,13 +65,15 @@ class LocalPool:
     def __init__(self, workers: int) -> None:
         self._workers = workers
         # Nothing is ever sent: the workers see the pipe close when this process ends.
-        self._lifeline, self._held = Pipe(duplex=False)
-        self._executor: Any = None
+        self._lifeline, self._sending_end = Pipe(duplex=False)
+        self._executor: loky.ProcessPoolExecutor = None
 
     def size(self) -> int:
+        """Return the number of processes."""
         return self._workers
 
     def submit(self, task: Task) -> Future[Outcome]:
+        """Hand a task to a process. The processes are started with the first task."""
         if current_process().daemon:
             raise _NoWorkersError(
                 "this is a daemonic process, such as one of a multiprocessing.Pool",
@@ -84,10 +94,12 @@ class LocalPool:
             ) from error
 
     def recover(self) -> None:
+        """End the broken pool, so that the next task starts a new one."""
         self._stop()
 
     def close(self) -> None:
-        with self._lifeline, self._held:
+        """End the processes."""
+        with self._lifeline, self._sending_end:
             self._stop()
 
     def _stop(self) -> None:
@@ -119,7 +131,7 @@ class _NoWorkersError(Exception):
     """No local worker can be started. The arguments are the reason and the remedy."""
 
 
-def _follow_coordinator(lifeline: Any) -> None:
+def _follow_coordinator(lifeline: Connection) -> None:
     """Leave Ctrl-C to the coordinator, and end with it, which frees the output's lock."""
 
     def watch() -> None:
@@ -156,6 +168,7 @@ class DaskPool:
         self.crashes = (distributed.KilledWorker, _BegunBeforeError)
 
     def size(self) -> int:
+        """Return the number of the cluster's threads, or refuse if the scheduler is lost."""
         with suppress(OSError, RuntimeError):
             if self._client.status == "running":
                 return max(sum(self._client.nthreads().values()), 1)
@@ -165,6 +178,7 @@ class DaskPool:
         )
 
     def submit(self, task: Task) -> Future[Outcome]:
+        """Hand a task to the cluster."""
         import cloudpickle
 
         # A cluster's workers have working directories of their own.
@@ -176,6 +190,7 @@ class DaskPool:
         """Do nothing: Dask replaces its own workers."""
 
     def close(self) -> None:
+        """Leave the cluster, which keeps running."""
         self._executor.shutdown(wait=False)
         self._client.close()
 
@@ -200,11 +215,11 @@ def _run_on_cluster(task: bytes, submission: str) -> Outcome:
             begun.clear()
 
 
-def outcomes_of(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
+def run_tasks(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
     """Yield each task with its outcome, as they finish. Without workers, this process runs them."""
     unfinished = {task.name: task for task in tasks}
     try:
-        for task, outcome in _from_workers(list(unfinished.values()), pool):
+        for task, outcome in _run_on_workers(list(unfinished.values()), pool):
             del unfinished[task.name]
             yield task, outcome
         return
@@ -219,11 +234,12 @@ def outcomes_of(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outco
         yield task, run_task(task, threads=1)
 
 
-def _from_workers(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
+def _run_on_workers(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Outcome]]:
+    """Run the tasks. After a crash, each task that was lost is run alone, to find the culprit."""
     waiting = deque(tasks)
     while waiting:
         suspects = []
-        for task, outcome in _until_a_crash(waiting, pool):
+        for task, outcome in _run_until_crash(waiting, pool):
             if outcome is None:
                 suspects.append(task)
             else:
@@ -231,19 +247,19 @@ def _from_workers(tasks: Iterable[Task], pool: Pool) -> Iterator[tuple[Task, Out
         if suspects:
             pool.recover()
         for suspect in suspects:
-            [(task, outcome)] = _until_a_crash(deque([suspect]), pool)
+            [(task, outcome)] = _run_until_crash(deque([suspect]), pool)
             if outcome is None:
                 pool.recover()
             yield task, outcome or _DIED
 
 
-def _until_a_crash(waiting: deque[Task], pool: Pool) -> Iterator[tuple[Task, Outcome | None]]:
+def _run_until_crash(waiting: deque[Task], pool: Pool) -> Iterator[tuple[Task, Outcome | None]]:
     """Take tasks until a worker dies. Those that were lost with it have no outcome."""
     running: dict[Future[Outcome], Task] = {}
     crashed = False
     while running or (waiting and not crashed):
-        room = _TASKS_PER_WORKER * pool.size()
-        while waiting and not crashed and len(running) < room:
+        max_running = _TASKS_PER_WORKER * pool.size()
+        while waiting and not crashed and len(running) < max_running:
             task = waiting.popleft()
             try:
                 running[pool.submit(task)] = task
@@ -256,5 +272,5 @@ def _until_a_crash(waiting: deque[Task], pool: Pool) -> Iterator[tuple[Task, Out
             except pool.crashes:
                 crashed, outcome = True, None
             except Exception as error:
-                outcome = failure(error)
+                outcome = describe_failure(error)
             yield running.pop(future), outcome

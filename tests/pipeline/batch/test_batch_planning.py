@@ -2,8 +2,9 @@ import pytest
 
 from nwb_isi.errors import ArgumentError, InputError, OutputError
 from nwb_isi.pipeline.batch.inputs import Input, find_inputs
-from nwb_isi.pipeline.batch.resume import stamp_for
-from nwb_isi.pipeline.batch.running import batch, mirrored, output_names
+from nwb_isi.pipeline.batch.naming import mirror_path, name_outputs
+from nwb_isi.pipeline.batch.resume import make_stamp
+from nwb_isi.pipeline.batch.running import batch
 from nwb_isi.pipeline.settings import Settings
 
 
@@ -39,25 +40,25 @@ def test_a_list_is_read_from_its_own_folder_and_names_each_recording_once(tmp_pa
 def test_colliding_names_are_kept_apart_in_any_order(tmp_path):
     names = ["a.plx", "a.nex", "A.plx", "a.plx.nwb", "b.nwb", "b.nwb", "c", "c.nwb/d.nwb"]
     inputs = [Input("", name, str(number)) for number, name in enumerate(names)]
-    outputs = output_names(inputs, tmp_path)
+    outputs = name_outputs(inputs, tmp_path)
     assert len({name.lower() for name in outputs} - {"c.nwb"}) == len(names)
-    assert output_names(inputs[::-1], tmp_path) == outputs[::-1]
+    assert name_outputs(inputs[::-1], tmp_path) == outputs[::-1]
 
 
 @pytest.mark.parametrize("name", ["../../a", "/a", "C:\\a", "C:a", "x/.. /../a", "\\\\b\\a", ".."])
 def test_no_name_leaves_the_folder(name, tmp_path):
-    assert (tmp_path / mirrored(name)).resolve().is_relative_to(tmp_path)
-    assert not {":", "\\"} & set(mirrored(name))
+    assert (tmp_path / mirror_path(name)).resolve().is_relative_to(tmp_path)
+    assert not {":", "\\"} & set(mirror_path(name))
 
 
 def test_a_change_to_any_file_of_a_folder_changes_its_identity(tmp_path):
     make(tmp_path, "m/TT1_1.t")
     arguments = Input(str(tmp_path / "m"), "m", "m"), Settings(), tmp_path / "m" / "out"
-    before = stamp_for(*arguments)
+    before = make_stamp(*arguments)
     make(tmp_path, "m/out/m.nwb", "m/.DS_Store")
-    assert stamp_for(*arguments) == before
+    assert make_stamp(*arguments) == before
     (tmp_path / "m/TT1_1.t").write_bytes(b"other")
-    assert stamp_for(*arguments)["identity"] != before["identity"]
+    assert make_stamp(*arguments)["identity"] != before["identity"]
 
 
 def test_no_output_replaces_an_input_even_with_overwrite(tmp_path):

@@ -17,9 +17,10 @@ from nwb_isi import annotate, load_results
 from nwb_isi.errors import NwbIsiError
 from nwb_isi.pipeline.batch import workers as pools
 from nwb_isi.pipeline.batch.inputs import Input, find_inputs
-from nwb_isi.pipeline.batch.running import batch, output_names
+from nwb_isi.pipeline.batch.naming import name_outputs
+from nwb_isi.pipeline.batch.running import batch
 from nwb_isi.pipeline.batch.task import Outcome, Task, run_task
-from nwb_isi.pipeline.batch.workers import outcomes_of
+from nwb_isi.pipeline.batch.workers import run_tasks
 from nwb_isi.pipeline.settings import Settings
 from tests.neo_objects import signal_of
 from tests.nwb_files import gamma_times, units_file
@@ -130,7 +131,7 @@ def test_a_dead_worker_or_an_unexpected_error_costs_only_its_file(tmp_path):
     given = {"before": missing, "fatal": Fatal(), "odd": None, "after": missing}
     tasks = [Task(one, tmp_path, name, Settings()) for name, one in given.items()]
     with closing(pools.LocalPool(1)) as pool:
-        reasons = {task.name: outcome.reason for task, outcome in outcomes_of(tasks, pool)}
+        reasons = {task.name: outcome.reason for task, outcome in run_tasks(tasks, pool)}
     assert "worker died" in reasons["fatal"]
     assert "Unexpected AttributeError" in reasons["odd"]
     assert all("no such file" in reasons[name] for name in ("before", "after"))
@@ -288,7 +289,7 @@ def test_a_batch_resumes_however_its_dandiset_is_spelled(study, tmp_path, comman
 
     def status_of(spelling):
         (recording,) = find_inputs([spelling], (), settings)
-        assert output_names([recording], output, settings) == [name]
+        assert name_outputs([recording], output, settings) == [name]
         return run_task(Task(recording, output, name, settings), 1).status
 
     with serving(source) as server:
@@ -305,7 +306,7 @@ def test_a_batch_resumes_however_its_dandiset_is_spelled(study, tmp_path, comman
             assert status_of(spelling) == "skipped", spelling
         assert status_of(f"{server.url}@draft") == "done"
         both = find_inputs([server.url, f"{server.url}@draft", f"{server.url}/sub-1"], (), settings)
-        assert len(both) == len(set(output_names(both, output, settings))) == 2
+        assert len(both) == len(set(name_outputs(both, output, settings))) == 2
 
 
 def test_a_file_that_kills_a_dask_worker_costs_two(tmp_path):
@@ -326,7 +327,7 @@ def test_a_file_that_kills_a_dask_worker_costs_two(tmp_path):
         ) as one,
         closing(pools.DaskPool(one.scheduler_address)) as pool,
     ):
-        reasons = {task.name: outcome.reason for task, outcome in outcomes_of(tasks, pool)}
+        reasons = {task.name: outcome.reason for task, outcome in run_tasks(tasks, pool)}
     assert "worker died" in reasons["fatal"]
     assert "no such file" in reasons["after"]
     assert deaths.read_bytes() == b"xx"
