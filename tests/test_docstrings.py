@@ -1,8 +1,10 @@
 """Every public name has a full NumPy docstring. pytest runs the examples as doctests."""
 
+import ast
 import dataclasses
 import inspect
 import re
+import textwrap
 
 import pytest
 
@@ -29,7 +31,9 @@ def check_function(function, sections):
     signature = inspect.signature(function)
     listed = typed_entries(sections.get("Parameters", ""), sections.get("Other Parameters", ""))
     assert set(signature.parameters) - {"self"} <= listed
-    assert "Any" not in str(signature)
+    # From the source, as the types that NumPy's own aliases stand for have an Any inside.
+    [definition] = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+    assert not re.search(r"\bAny\b", ast.unparse(definition.args) + ast.unparse(definition.returns))
     if signature.return_annotation is not None:
         assert "Returns" in sections
 

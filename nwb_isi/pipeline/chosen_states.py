@@ -251,8 +251,8 @@ def _make_rows(
             row = part.array_annotations.get("row", range(len(part)))[index]
             raise InputError(
                 f"{recording.source}: row {row} of {part.name or 'the epochs'} (from 0) ends "
-                f"at {starts[index] + durations[index]:g} s, before it starts at {starts[index]:g} s. "
-                "Correct it, or give the states in a file."
+                f"at {starts[index] + durations[index]:g} s, before it starts at "
+                f"{starts[index]:g} s. Correct it, or give the states in a file."
             )
         timed = np.isfinite(starts + durations)
         if not timed.all():
