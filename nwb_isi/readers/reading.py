@@ -33,7 +33,8 @@ from nwb_isi.recording import keys
 from nwb_isi.recording.trains import annotated_twin, is_proxy, loaded
 
 
-def read(path: Source, *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> neo.Block:
+# `Source` is quoted so that `help` shows its name, and not the long union that it stands for.
+def read(path: "Source", *, lazy: bool = False, **settings: Unpack[ReadKeywords]) -> neo.Block:
     """Read a recording in any of the supported formats.
 
     Parameters
