@@ -33,7 +33,7 @@ def recordings(folder, count, n_spikes):
     rng = np.random.default_rng(0)
     for number in range(count):
         times = rng.gamma(2, 0.05, n_spikes).cumsum()
-        text = "unit,time\n" + "".join(f"a,{one:.5f}\n" for one in times)
+        text = "unit,time\n" + "".join(f"a,{time:.5f}\n" for time in times)
         (folder / f"{number}.csv").write_text(text, encoding="utf-8")
     return folder
 
@@ -41,7 +41,7 @@ def recordings(folder, count, n_spikes):
 def timed(*commands):
     """Return the elapsed seconds of commands that run side by side."""
     start = time.perf_counter()
-    processes = [subprocess.Popen([sys.executable, "-c", *map(str, one)]) for one in commands]
+    processes = [subprocess.Popen([sys.executable, "-c", *map(str, words)]) for words in commands]
     if any([process.wait() for process in processes]):  # noqa: C419
         raise SystemExit("A run failed.")
     return time.perf_counter() - start

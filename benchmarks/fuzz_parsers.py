@@ -73,7 +73,7 @@ def outcome(target: Target, path: Path) -> str:
         if isinstance(error, NwbIsiError):
             return "refused"
         frames = traceback.extract_tb(error.__traceback__)
-        ours = [one for one in frames if "nwb_isi" in Path(one.filename).parts] or frames
+        ours = [frame for frame in frames if "nwb_isi" in Path(frame.filename).parts] or frames
         place = "/".join(Path(ours[-1].filename).parts[-2:])
         return f"{type(error).__name__} at {place}:{ours[-1].lineno}\n{str(error)[:120]!r}"
     return "read"
@@ -112,7 +112,7 @@ def fuzz(
             due = [name for name in names if tallies[name].outcomes.total() != most]
             if not due:
                 break
-            name = min(due, key=lambda one: tallies[one].seconds)
+            name = min(due, key=lambda target: tallies[target].seconds)
             tally = tallies[name]
             case = f"{name}-{seed}-{tally.outcomes.total()}"
             shutil.copytree(Path(scratch, name), trial)

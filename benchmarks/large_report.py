@@ -68,7 +68,7 @@ def time_in_chromium(file):
 def busy_seconds(session):
     """Return the processor time of the page's thread: script, layout and painting."""
     metrics = session.send("Performance.getMetrics")["metrics"]
-    return next(one["value"] for one in metrics if one["name"] == "TaskDuration")
+    return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ def main():
         for number in range(arguments.traces):
             rng = np.random.default_rng([arguments.seed, list(FAMILIES).index(family), number])
             totals.update(
-                {key: int(one) for key, one in parts[arguments.part](family, rng).items()}
+                {key: int(count) for key, count in parts[arguments.part](family, rng).items()}
             )
         counts = ", ".join(f"{name} {count}" for name, count in totals.items())
         print(f"{arguments.part}, {family}, of {arguments.traces}: {counts}", flush=True)

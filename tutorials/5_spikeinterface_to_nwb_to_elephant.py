@@ -58,5 +58,5 @@ def fano(spikes):
     return fanofactor([spikes.time_slice(start, start + 5 * pq.s) for start in starts])
 
 
-real, null = fano(train), [fano(one) for one in process.generate_n_spiketrains(19)]
+real, null = fano(train), [fano(drawn) for drawn in process.generate_n_spiketrains(19)]
 print(f"Fano factor {real:.2f}; the null gives {min(null):.2f} to {max(null):.2f}")

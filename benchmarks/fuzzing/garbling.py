@@ -60,7 +60,7 @@ def _extreme(rng: random.Random) -> bytes:
 def garble_file(path: Path, rng: random.Random) -> None:
     """Garble a file, or one file of a folder, at the level that our own code parses."""
     if path.suffix == ".zarr":
-        files = sorted(one for one in path.rglob("*") if one.is_file())
+        files = sorted(file for file in path.rglob("*") if file.is_file())
         for file in rng.sample(files, rng.randint(1, 4)):
             _garble_part_of_store(file, rng)
         return
@@ -137,7 +137,7 @@ def _garble_object(file: h5py.File, name: str, other: str, rng: random.Random) -
 def _stand_in(value: Any, rng: random.Random) -> Any:
     array = np.asarray(value)
     if array.dtype.kind in "OU":
-        cells = [one if isinstance(one, bytes) else str(one).encode() for one in array.flat]
+        cells = [cell if isinstance(cell, bytes) else str(cell).encode() for cell in array.flat]
         array = np.array(cells, "S").reshape(array.shape)
     if rng.random() < 0.2:
         return rng.choice([h5py.Empty("f8"), "", "text", np.bytes_(b"\xff"), rng.choice(FLOATS)])

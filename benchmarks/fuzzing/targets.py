@@ -203,7 +203,9 @@ TARGETS = {
     "mat73": Target(lambda folder: matlab.mat73(folder / "a.mat", cell_metrics=_METRICS)),
     "mat73-nested": Target(lambda folder: matlab.mat73(folder / "a.mat", spikes=_NESTED)),
     "gzip": Target(_gzip),
-    "time-rows": Target(_text("a.txt", "".join(" ".join(map(str, one)) + "\n" for one in UNITS))),
+    "time-rows": Target(
+        _text("a.txt", "".join(" ".join(map(str, times)) + "\n" for times in UNITS))
+    ),
     "trace": Target(
         _text("a.csv", "t (s),Vm (mV)\n" + "".join(f"{n / 1e3},{n % 3 - 60}\n" for n in range(40)))
     ),

@@ -40,9 +40,9 @@ def command_reference():
 
 def _sections(command):
     sections = defaultdict(list)
-    for one in command.params:
-        text = " ".join(_escaped(describe_parameter(one)).split()).replace("|", r"\|")
-        sections[one.rich_help_panel].append(f"| `{format_parameter(one)}` | {text} |")
+    for parameter in command.params:
+        text = " ".join(_escaped(describe_parameter(parameter)).split()).replace("|", r"\|")
+        sections[parameter.rich_help_panel].append(f"| `{format_parameter(parameter)}` | {text} |")
     return sections
 
 

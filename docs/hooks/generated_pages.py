@@ -59,7 +59,9 @@ def conventions_table():
             reading = "; or ".join(reading)
         lines.append(f"| {role} | `{'`, `'.join(names)}` | {used_by} | {reading or ''} |")
     lines += ["", "| label | words |", "|---|---|"]
-    lines += [f"| `{one}` | {', '.join(words)} |" for one, words in conventions.LABEL_WORDS.items()]
+    lines += [
+        f"| `{label}` | {', '.join(words)} |" for label, words in conventions.LABEL_WORDS.items()
+    ]
     return "\n".join(lines)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nwb_isi
 
-LISTS = {"Parameters", "Returns", "Attributes", "Raises", "Warns", "Yields"}
+LISTS = {"Parameters", "Returns", "Attributes", "Raises", "Warns", "Yields", "Other Parameters"}
 
 
 def python_reference():
@@ -35,8 +35,8 @@ def python_reference():
 
 def _public_names(stub):
     statements = ast.parse(stub.read_text(encoding="utf-8")).body
-    imports = [one for one in statements if isinstance(one, ast.ImportFrom)]
-    return sorted((alias.name for one in imports for alias in one.names), key=str.lower)
+    imports = [node for node in statements if isinstance(node, ast.ImportFrom)]
+    return sorted((alias.name for node in imports for alias in node.names), key=str.lower)
 
 
 def _entry(name, member):
@@ -48,6 +48,8 @@ def _entry(name, member):
         yield f"**{title}**"
         if title == "Examples":
             yield f"```pycon\n{body.strip()}\n```"
+        elif title == "See Also":
+            yield _see_also(body)
         else:
             yield _bullets(body) if title in LISTS else re.sub(r"^\.\. ", "\n", body, flags=re.M)
     if inspect.isclass(member):
@@ -60,8 +62,10 @@ def _entry(name, member):
 def _call(name, member):
     """Return the signature without its annotations."""
     signature = inspect.signature(member)
-    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
-    call = name + str(inspect.Signature([one for one in bare if one.name != "self"]))
+    bare = [
+        argument.replace(annotation=argument.empty) for argument in signature.parameters.values()
+    ]
+    call = name + str(inspect.Signature([argument for argument in bare if argument.name != "self"]))
     return textwrap.fill(call, 88, subsequent_indent="    ", break_on_hyphens=False)
 
 
@@ -70,3 +74,10 @@ def _bullets(body):
     return "\n".join(
         f"- `{head.replace('`', '')}` {' '.join(rest.split())}" for head, _, rest in items
     )
+
+
+def _see_also(body):
+    items = (
+        " ".join(item.split()).partition(" : ") for item in re.split(r"\n+(?=\S)", body.strip())
+    )
+    return "\n".join(f"- `{names}` {why}".rstrip() for names, _, why in items)

@@ -51,7 +51,7 @@ def column_specs(column):
 
 
 def table_spec(table):
-    own = [one for one in table.columns if not (table.is_timed and one.name in INHERITED)]
+    own = [column for column in table.columns if not (table.is_timed and column.name in INHERITED)]
     return NWBGroupSpec(
         neurodata_type_def=table.type_name,
         neurodata_type_inc="TimeIntervals" if table.is_timed else "DynamicTable",
@@ -80,7 +80,7 @@ def table_reference(table):
     yield "| column | type | unit | meaning |\n|---|---|---|---|"
     for column in table.columns:
         kind = "row of Units" if column.kind == "unit" else column.kind
-        kind += ", ragged" * column.ragged + ", optional" * column.optional
+        kind += (", ragged" if column.ragged else "") + (", optional" if column.optional else "")
         meaning = column.meaning.replace("|", "\\|")
         yield f"| `{column.name}` | {kind} | {column.unit} | {meaning} |"
 

@@ -31,7 +31,7 @@ def test_h_is_help(command, name):
 
 
 def test_help_shows_the_common_flags_and_help_all_every_one(command):
-    common, every = (flags_in(command("annotate", one).out) for one in ("--help", "--help-all"))
+    common, every = (flags_in(command("annotate", flag).out) for flag in ("--help", "--help-all"))
     assert {"--output", "--states", "--report", "--help-all"} <= common < every
     assert len(common) <= 30
     assert {flag(field.name) for field in dataclasses.fields(Settings)} <= every
@@ -42,7 +42,9 @@ def test_the_help_of_table_names_every_table(command):
     assert {"units", *CATALOGUE} <= set(command("table", "-h").out.split())
 
 
-@pytest.mark.parametrize("example", [one for several in EXAMPLES.values() for one in several])
+@pytest.mark.parametrize(
+    "example", [example for several in EXAMPLES.values() for example in several]
+)
 def test_each_example_is_valid_usage(example):
     name, *words = shlex.split(example.partition(" > ")[0])
     context = typer.main.get_command(app).commands[name].make_context(name, words)

@@ -72,7 +72,7 @@ def _members(name, cls):
     if dataclasses.is_dataclass(cls):
         yield from (f"name {name}.{field.name}" for field in dataclasses.fields(cls))
     yield from (f"name {name}.{field}" for field in getattr(cls, "_fields", ()))
-    for base in (one for one in cls.__mro__ if one.__module__.startswith("nwb_isi.")):
+    for base in (base for base in cls.__mro__ if base.__module__.startswith("nwb_isi.")):
         if issubclass(cls, Exception):
             yield f"name {name} is {base.__name__}"
         tree = ast.parse(inspect.getsource(base))
@@ -126,7 +126,7 @@ def _tables():
     for table in CATALOGUE.values():
         yield f"table {table.module}/{table.name} {table.type_name}"
         for column in table.columns:
-            kind = column.kind + "[]" * column.ragged
+            kind = column.kind + ("[]" if column.ragged else "")
             yield f"column {table.name} {column.name} {kind} {column.unit}".rstrip()
 
 

@@ -51,7 +51,9 @@ def test_every_table_and_column_opens(stem, path):
 def test_pynwb_opens_it(stem, path):
     with pynwb.NWBHDF5IO(path) as io:
         modules = io.read().processing.values()
-        found = {name: one for module in modules for name, one in module.data_interfaces.items()}
+        found = {
+            name: table for module in modules for name, table in module.data_interfaces.items()
+        }
         for name, table in recorded(stem).items():
             assert len(found[name]) == table["rows"], name
 

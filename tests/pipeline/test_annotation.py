@@ -126,14 +126,14 @@ def test_a_segments_own_epochs_and_events_move_with_it(tmp_path):
         segment.events.append(neo.Event([10] * pq.s, name=label))
         block.segments.append(segment)
     block.segments[0].spiketrains.append(neo.SpikeTrain(gamma_times(n=99), 20, "s", name="b"))
-    given = {"states": [one.epochs[0] for one in block.segments], "min_intervals": 50}
+    given = {"states": [segment.epochs[0] for segment in block.segments], "min_intervals": 50}
     given["events"] = [block.segments[1].events[0], neo.Event([10] * pq.s, name="loose")]
     with pytest.warns(nwb_isi.NwbIsiWarning):
         results = nwb_isi.annotate(block, tmp_path / "a.nwb", only="intervals,cells", **given)
     rates = results["isi_statistics"].query("unit == 0").set_index("state")["firing_rate"]
     assert rates[["saline", "drug"]].tolist() == pytest.approx([2, 10])
     assert results["event_responses"].query("unit == 0")["baseline_rate"].tolist() == [10, 2]
-    assert [one for one in results.notes("warning") if "none of the segments" in one] != []
+    assert [note for note in results.notes("warning") if "none of the segments" in note] != []
 
 
 def test_a_time_unit_that_leaves_tables_unconverted_or_is_forgotten_gets_a_warning(tmp_path):

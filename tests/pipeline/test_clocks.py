@@ -29,7 +29,7 @@ def test_a_column_of_times_moves_with_its_segment_also_through_a_new_file(tmp_pa
     with pytest.warns(NwbIsiWarning, match="end to end"):
         first = nwb_isi.annotate(block, tmp_path / "a.nwb", **settings)
     second = nwb_isi.annotate(tmp_path / "a.nwb", tmp_path / "b.nwb", **settings)
-    rates = [rate for one in (first, second) for rate in one["event_responses"]["early_rate"]]
+    rates = [rate for run in (first, second) for rate in run["event_responses"]["early_rate"]]
     assert rates == pytest.approx([rates[1]] * 4)
 
 
@@ -39,7 +39,7 @@ def test_a_file_of_events_in_the_unit_of_the_spikes_gets_warnings(tmp_path):
     settings = {"events": str(tmp_path / "cues.csv"), "time_unit": "ms", "only": "cells"}
     with pytest.warns(NwbIsiWarning) as caught:
         nwb_isi.annotate(tmp_path / "spikes.csv", tmp_path / "a.nwb", **settings)
-    said = " ".join(str(one.message) for one in caught)
+    said = " ".join(str(warning.message) for warning in caught)
     assert "These are taken as seconds" in said
     assert "2 of its 3 events lie outside" in said
 

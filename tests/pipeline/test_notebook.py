@@ -135,7 +135,7 @@ def test_states_of_every_kind(kind, keyword):
         nwb_isi.analyse(TIMES, **given, **QUICK)["isi_statistics"],
     ):
         assert table.query("state == 'a'")["n_spikes"].tolist() == [
-            (one < 9).sum() for one in TIMES
+            (times < 9).sum() for times in TIMES
         ]
 
 
@@ -243,7 +243,7 @@ def test_figures_take_what_the_functions_take_or_return():
     assert (
         plots.plot_isi_histogram(trains[0]).patches[0].get_data().values.sum() == len(trains[0]) - 1
     )
-    sizes = [len(one.get_offsets()) for one in plots.plot_subtypes(model).collections]
+    sizes = [len(points.get_offsets()) for points in plots.plot_subtypes(model).collections]
     assert sizes == np.bincount(model.labels_).tolist()
     event = neo.Event(np.arange(5, 100, 5) * pq.s, name="cue")
     for plot, value in (

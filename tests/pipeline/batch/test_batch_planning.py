@@ -15,7 +15,7 @@ def make(root, *names):
 
 
 def found(*sources, ignored=()):
-    return sorted(one.name for one in find_inputs(list(map(str, sources)), ignored, Settings()))
+    return sorted(found.name for found in find_inputs(list(map(str, sources)), ignored, Settings()))
 
 
 def test_a_sorters_folder_is_one_recording_and_strays_are_passed_over(tmp_path):

@@ -129,7 +129,7 @@ class Fatal:
 def test_a_dead_worker_or_an_unexpected_error_costs_only_its_file(tmp_path):
     missing = Input(str(tmp_path / "missing.nwb"), "", "")
     given = {"before": missing, "fatal": Fatal(), "odd": None, "after": missing}
-    tasks = [Task(one, tmp_path, name, Settings()) for name, one in given.items()]
+    tasks = [Task(source, tmp_path, name, Settings()) for name, source in given.items()]
     with closing(pools.LocalPool(1)) as pool:
         reasons = {task.name: outcome.reason for task, outcome in run_tasks(tasks, pool)}
     assert "worker died" in reasons["fatal"]
@@ -192,7 +192,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_tables(study, tmp_path):
         killed = []
 
         def kill_a_busy_worker(done, total):
-            busy = [one.name for one in list(cluster.scheduler.workers.values()) if one.processing]
+            busy = [
+                worker.name
+                for worker in list(cluster.scheduler.workers.values())
+                if worker.processing
+            ]
             if done and busy and not killed:
                 killed.append(done)
                 workers[int(busy[0][1])].kill()
@@ -319,7 +323,7 @@ def test_a_file_that_kills_a_dask_worker_costs_two(tmp_path):
 
     missing = Input(str(tmp_path / "missing.nwb"), "", "")
     given = {"fatal": Counted(), "after": missing}
-    tasks = [Task(one, tmp_path, name, Settings()) for name, one in given.items()]
+    tasks = [Task(source, tmp_path, name, Settings()) for name, source in given.items()]
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         distributed.LocalCluster(

@@ -41,6 +41,14 @@ def test_groups_are_compared_and_subtypes_found_across_animals(animals, command,
     assert command("compare", animals, "-o", tmp_path / "out").status == 1
 
 
+@pytest.mark.parametrize(("resample_by", "is_tested"), [("file", True), ("location", False)])
+def test_the_bootstrap_resamples_what_is_named(animals, resample_by, is_tested):
+    """Each region has units of four files, but is a single location."""
+    quick = {"min_group_units": 1000, "compared_columns": "cv"}
+    tests = nwb_isi.compare(animals, by="location", resample_by=resample_by, **quick)["group_tests"]
+    assert (tests["bootstrap_status"] == "ok").tolist() == [is_tested]
+
+
 def test_parquet_holds_the_same_units(animals, tmp_path):
     pytest.importorskip("pyarrow")
     results = nwb_isi.compare(animals, tmp_path, select="gamma_shape > 0.7")
