@@ -41,7 +41,7 @@ def trial_block(
     """
     times = np.concatenate([unit.data.times for unit in units])
     trials = np.concatenate([unit.trials for unit in units])
-    is_stated = windows is not None
+    is_from_user = windows is not None
     if windows is None:
         windows = _windows(times, trials, n_trials)
     used = np.isfinite(windows).all(axis=1)
@@ -61,7 +61,7 @@ def trial_block(
     if offsets.any():
         epoch.array_annotations["trial_zero"] = offsets[used]
     block.segments[0].epochs.append(epoch)
-    add_note(block, "note", "trials", _account(windows[used], bool(offsets.any()), is_stated))
+    add_note(block, "note", "trials", _account(windows[used], bool(offsets.any()), is_from_user))
     if check_time_unit:
         by_trial = (unit.data.times[np.argsort(unit.trials, kind="stable")] for unit in units)
         SpikeSpan.of(by_trial).warn_unless_seconds(block)
@@ -120,11 +120,11 @@ def _moved(unit: TrialUnit, offsets: FloatArray, observed: FloatArray) -> UnitDa
     )
 
 
-def _account(windows: FloatArray, is_moved: bool, is_stated: bool) -> str:
+def _account(windows: FloatArray, is_moved: bool, is_from_user: bool) -> str:
     text = f"no interval runs from one of the {len(windows):,} into another."
     if is_moved:
         text += " Their clocks overlap, so they lie end to end in the results (see `trials`)."
-    if not is_stated:
+    if not is_from_user:
         typical = np.median(windows[:, 1] - windows[:, 0])
         text += f" The file doesn't give their length; rates use the {typical:.4g} s with spikes."
     return text

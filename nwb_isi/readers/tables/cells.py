@@ -1,4 +1,7 @@
-"""What the text of one cell means."""
+"""Interpret the text of one cell as a number, a missing value or something else.
+
+The modules that find a table's separator, header and decimal mark all judge cells by these rules.
+"""
 
 import math
 import re
@@ -14,10 +17,13 @@ _CLOCK = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?", re.ASCII)
 
 @dataclass(frozen=True)
 class NumberStyle:
-    """How a table writes numbers. `is_stated` says that the user gave the decimal mark."""
+    """How a table writes numbers: its decimal mark, and whether the user gave that mark.
+
+    `1,234` is read as a grouped thousand only if the user did, as it might be a fraction.
+    """
 
     decimal: str = "."
-    is_stated: bool = False
+    is_from_user: bool = False
 
     def parse(self, cell: str) -> float | None:
         """Return the number, NaN for a missing one, and None for anything else.
@@ -30,7 +36,7 @@ class NumberStyle:
         whole, mark, fraction = cell.replace("\N{MINUS SIGN}", "-").partition(self.decimal)
         if grouped := _GROUPED.fullmatch(whole):
             might_be_decimal = grouped[1] in ",." and not grouped[2] and not mark
-            if might_be_decimal and not self.is_stated:
+            if might_be_decimal and not self.is_from_user:
                 return None
             whole = whole.replace(grouped[1], "")
         plain = f"{whole}.{fraction}" if mark else whole
@@ -40,7 +46,7 @@ class NumberStyle:
         return number if math.isfinite(number) else None
 
 
-_POINT, _COMMA = NumberStyle(".", is_stated=True), NumberStyle(",", is_stated=True)
+_POINT, _COMMA = NumberStyle(".", is_from_user=True), NumberStyle(",", is_from_user=True)
 
 
 def is_value(cell: str) -> bool:
@@ -52,8 +58,11 @@ def is_value(cell: str) -> bool:
     )
 
 
-def decimal_mark_of(cells: list[str]) -> str | None:
-    """Return the mark that most cells prove, or None if all that have a comma are like 1,234."""
+def find_decimal_mark(cells: list[str]) -> str | None:
+    """Return the decimal mark that most cells prove, or None if they prove neither.
+
+    None means that every cell with a comma is ambiguous, as 1,234 is.
+    """
     if not any("," in cell for cell in cells):
         return "."
     points = commas = doubtful = 0

@@ -1,37 +1,41 @@
-"""Opens a text table or a workbook, however it was saved. Knows nothing of spikes."""
+"""Open a text table or a workbook as a `SavedTable`, however it was saved.
+
+This module finds the titles, the header, the separator and the decimal mark. It knows nothing of
+spikes, so the readers of spikes, signals, states and events all start here.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.settings import TableSettings
-from nwb_isi.readers.tables.body import checked_body
-from nwb_isi.readers.tables.cells import MISSING, NumberStyle, decimal_mark_of, is_value
-from nwb_isi.readers.tables.decoding import plain_text
-from nwb_isi.readers.tables.headings import Heading, time_unit_named
+from nwb_isi.readers.tables.body import build_body
+from nwb_isi.readers.tables.cells import MISSING, NumberStyle, find_decimal_mark, is_value
+from nwb_isi.readers.tables.decoding import read_as_utf8
+from nwb_isi.readers.tables.headings import Heading, parse_time_unit
 from nwb_isi.readers.tables.saved_table import SavedTable
-from nwb_isi.readers.tables.separators import find_separator, spaced_names, split
+from nwb_isi.readers.tables.separators import find_separator, split_line, split_spaced_header
 from nwb_isi.readers.tables.workbook import sheet_text
 
 Rows = list[list[str]]
 
-_MOST_TITLES = 100
+_MAX_TITLES = 100
 _STARTS_AS_FRACTION = re.compile(r"[-+]?\d*[.,]\d\S*$")
 _DATE = re.compile(r"\d+\.\d+\.\d{4}")
 
 _SAMPLED_LINES = 400
+_SAMPLED_TAIL_BYTES = 20_000
 
 
-def numeric_columns(rows: Rows) -> set[int]:
+def find_numeric_columns(rows: Rows) -> set[int]:
     """Return the columns in which at least half of the filled cells are values."""
     balance: Counter[int] = Counter()
     values = set()
-    for row in _thinned(rows):
+    for row in _thin_rows(rows):
         for column, cell in enumerate(row):
             if is_value(cell):
                 values.add(column)
@@ -41,35 +45,51 @@ def numeric_columns(rows: Rows) -> set[int]:
     return {column for column in values if balance[column] >= 0}
 
 
-def _thinned(rows: Rows) -> Rows:
+def _thin_rows(rows: Rows) -> Rows:
     """Return fewer rows of a wide table, so that examining it costs no more than a narrow one."""
     n_cells = sum(map(len, rows))
     return rows[:: min(1 + n_cells // 4000, 1 + len(rows) // 20)]
 
 
 def find_header(rows: Rows) -> tuple[int | None, int]:
-    """Return the position of the header, if there is one, and that of the first row of data.
+    """Return the index of the header, if there is one, and that of the first row of data.
 
     A row that looks like damaged data counts as data, so that it is refused and not passed over.
     """
-    filled = [position for position, row in enumerate(rows) if row]
-    for position in filled[:_MOST_TITLES]:
-        row = rows[position]
-        if len(row) > 1 and all(map(is_value, row)):
-            break
-        names_times = any(Heading.of(cell).role == "time" for cell in row)
-        later = (rows[at] for at in filled if at > position and not is_row_of_units(rows[at]))
-        below = list(islice(later, 2))
-        if names_times and (
-            _fits_above(row, below) or _rows_lost_their_times(row, chain(below, later))
-        ):
-            return position, position + 1
-    numeric = numeric_columns(rows) or numeric_columns([rows[last] for last in filled[-1:]])
-    start = next((at for at in filled if _is_data(rows[at], numeric)), len(rows))
+    filled = [index for index, row in enumerate(rows) if row]
+    if (header := _find_time_header(rows, filled)) is not None:
+        return header, header + 1
+    numeric = find_numeric_columns(rows) or find_numeric_columns(
+        [rows[last] for last in filled[-1:]]
+    )
+    start = next((index for index in filled if _is_data(rows[index], numeric)), len(rows))
     below = [rows[later] for later in filled if later > start][:1]
     if below and _has_padded_names(rows[start], below[0]):
         return start, start + 1
-    above = [position for position in filled if position < start]
+    return _find_header_above(rows, filled, start)
+
+
+def _find_time_header(rows: Rows, filled: list[int]) -> int | None:
+    """Return the index of a header that names a column of times. `filled` omits blank rows."""
+    for index in filled[:_MAX_TITLES]:
+        row = rows[index]
+        if len(row) > 1 and all(map(is_value, row)):
+            break
+        names_times = any(Heading.from_text(cell).role == "time" for cell in row)
+        remaining = (
+            rows[later] for later in filled if later > index and not is_row_of_units(rows[later])
+        )
+        below = list(islice(remaining, 2))
+        if names_times and (
+            _is_header_of(row, below) or _is_header_of_damaged_rows(row, chain(below, remaining))
+        ):
+            return index
+    return None
+
+
+def _find_header_above(rows: Rows, filled: list[int], start: int) -> tuple[int | None, int]:
+    """Return the results of `find_header`, given the first row that looks like data."""
+    above = [index for index in filled if index < start]
     if above and _repeats_labels(rows[above[-1]], rows[start:]):
         start = above.pop()
     if len(above) > 1 and is_row_of_units(rows[above[-1]]):
@@ -80,36 +100,43 @@ def find_header(rows: Rows) -> tuple[int | None, int]:
 
 
 def is_row_of_units(row: list[str]) -> bool:
-    """Return whether a row gives units for the header above it, or dashes in their place."""
+    """Return whether a row gives units of measurement for the header above it, or only dashes."""
     is_dashes = bool(row) and not "".join(row).strip("-=[]() ")
-    return is_dashes or (any(map(time_unit_named, row)) and not any(map(is_value, row)))
+    return is_dashes or (any(map(parse_time_unit, row)) and not any(map(is_value, row)))
 
 
-def _fits_above(names: list[str], below: Rows) -> bool:
-    """Tell a header from a title such as `Time,14:30` or `Spike times`, by the next two rows."""
+def _is_header_of(names: list[str], below: Rows) -> bool:
+    """Return whether a row is a header, and no title such as `Time,14:30` or `Spike times`.
+
+    `below` holds the next two rows.
+    """
     if not below or any(map(is_value, names[:3])):
         return False
-    if any(Heading.of(cell).role == "time" for row in below for cell in row):
+    if any(Heading.from_text(cell).role == "time" for row in below for cell in row):
         return False
     if len(names) == 1:
         return all(len(row) == 1 for row in below) and is_value(below[-1][0])
     return any(map(is_value, below[0]))
 
 
-def _rows_lost_their_times(names: list[str], below: Iterable[list[str]]) -> bool:
-    """Tell labelled rows whose times are missing or garbled from a header below a title."""
+def _is_header_of_damaged_rows(names: list[str], below: Iterable[list[str]]) -> bool:
+    """Return whether a row heads labelled rows, the first of which have no readable time.
+
+    Otherwise such rows would pass for a header below a title.
+    """
     if any(map(is_value, names)):
         return False
-    for row in islice(below, _MOST_TITLES):
+    for row in islice(below, _MAX_TITLES):
         if any(map(is_value, row)):
             is_labelled = not all(is_value(cell) or cell in MISSING for cell in row)
             return is_labelled and len(row) == len(names)
-        if len(row) > len(names) or any(Heading.of(cell).role for cell in row):
+        if len(row) > len(names) or any(Heading.from_text(cell).role for cell in row):
             break
     return False
 
 
 def _is_data(row: list[str], numeric: set[int]) -> bool:
+    """Return whether a row has numbers, even damaged ones, in the columns that are numeric."""
     if row[0].startswith("# "):
         return False
     cells = [cell for column, cell in enumerate(row) if column in numeric and cell not in MISSING]
@@ -120,7 +147,7 @@ def _is_data(row: list[str], numeric: set[int]) -> bool:
 
 def _repeats_labels(row: list[str], data: Rows) -> bool:
     """Return whether a row starts with a number that also starts rows of data as wide as it."""
-    return is_value(row[0]) and any(len(one) == len(row) and one[0] == row[0] for one in data)
+    return is_value(row[0]) and any(len(later) == len(row) and later[0] == row[0] for later in data)
 
 
 def _has_padded_names(row: list[str], following: list[str]) -> bool:
@@ -131,72 +158,63 @@ def _has_padded_names(row: list[str], following: list[str]) -> bool:
     )
 
 
-def text_of(path: Path, settings: TableSettings, notes: list[Note]) -> tuple[bytes, bool]:
+def read_text(path: Path, settings: TableSettings, notes: list[Note]) -> tuple[bytes, bool]:
     """Return the file as lines of UTF-8, and whether it is a workbook."""
     with path.open("rb") as file:
         is_workbook = file.read(4) == b"PK\x03\x04" or path.suffix.lower() == ".xlsx"
     if is_workbook:
         text = sheet_text(path, settings.sheet, notes)
     else:
-        text = plain_text(path, settings.encoding, notes)
-    return _without_axion_settings(text), is_workbook
+        text = read_as_utf8(path, settings.encoding, notes)
+    return _strip_axion_settings(text), is_workbook
 
 
-def _without_axion_settings(text: bytes) -> bytes:
-    """Axion's spike list has settings in two columns beside its first rows, and wells below."""
-    if not (found := re.match(rb'"?Investigator"?([,;\t])[^\n]*Electrode', text)):
+def _strip_axion_settings(text: bytes) -> bytes:
+    """Return Axion's spike list without its settings and wells, and any other text as it is.
+
+    The settings fill two columns beside the first rows, and the wells are listed below the last.
+    """
+    if not (match := re.match(rb'"?Investigator"?([,;\t])[^\n]*Electrode', text)):
         return text
-    cell = rb'(?:"[^"\n]*"|[^%b\n]*)%b?' % (found[1], found[1])
+    cell = rb'(?:"[^"\n]*"|[^%b\n]*)%b?' % (match[1], match[1])
     rows = re.split(rb'\n"?Well Information', text, maxsplit=1)[0]
     return re.sub(rb"(?m)^" + cell + cell, b"", rows)
 
 
 def open_table(path: Path, settings: TableSettings) -> SavedTable:
+    """Read a file, and return the table in it."""
     notes: list[Note] = []
-    text, is_workbook = text_of(path, settings, notes)
-    return table_in(path, text, settings, notes, is_workbook=is_workbook)
+    text, is_workbook = read_text(path, settings, notes)
+    return parse_table(path, text, settings, notes, is_workbook=is_workbook)
 
 
-def table_in(
+def parse_table(
     path: Path, text: bytes, settings: TableSettings, notes: list[Note], *, is_workbook: bool
 ) -> SavedTable:
-    """Return the table in a file's text. Its dialect is found from its first and last lines."""
-    header_line = _atf_header_line(text) if settings.header_line is None else settings.header_line
-    head = _first_lines(text, _SAMPLED_LINES + (header_line or 0))
-    lines = _unwrapped([line.decode() for line in head])
-    separator = "\t" if is_workbook else find_separator(path, lines, settings.decimal_mark)
-    rows = [split(line, separator) for line in lines]
-    if separator == " ":
-        rows = [_spaced_row(line, row) for line, row in zip(lines, rows, strict=True)]
-    named, start = _header_and_start(path, rows, header_line)
-    if named is not None and header_line is None and _is_remark(lines[named], rows[start]):
-        named = None
-    width = next(len(row) for row in rows[start:] if any(map(is_value, row)))
-    header = [] if named is None else _names(lines[named], separator, width)
-    if named is not None and is_row_of_units(rows[start]) and any(rows[start + 1 :]):
-        units = rows[start]
-        if separator == " " and len(units) != len(header):
-            # Spaces hide which column a lone unit stands under; it can only be the times.
-            units = [units[0] if Heading.of(name).role == "time" else "" for name in header]
-        header = _with_units(header, units)
-        start = next(at for at in range(start + 1, len(rows)) if rows[at])
-    titles = [line.strip(" \t,;") for line in lines[: start if named is None else named]]
-    titles = [title for title in titles if title]
+    """Return the table in a file's text, as `read_text` gives it.
 
-    data = _without_comments(text[sum(map(len, head[:start])) + start :])
-    tail = [line.decode() for line in data[-20_000:].split(b"\n")[1:]]
-    sample = [row for row in rows[start:] if row]
-    numeric = numeric_columns(sample)
-    style = _style(
-        path,
-        sample + [split(line, separator) for line in tail],
-        numeric,
-        separator,
-        settings,
-        notes,
+    The separator, the header and the decimal mark are found from the first and the last lines.
+    The table keeps `notes`, and adds to them.
+    """
+    header_line = (
+        _find_atf_header_line(text) if settings.header_line is None else settings.header_line
     )
+    head = _take_first_lines(text, _SAMPLED_LINES + (header_line or 0))
+    lines = _join_wrapped_heading([line.decode() for line in head])
+    separator = "\t" if is_workbook else find_separator(path, lines, settings.decimal_mark)
+    rows = [split_line(line, separator) for line in lines]
+    if separator == " ":
+        rows = [_regroup_words(line, row) for line, row in zip(lines, rows, strict=True)]
+    titles, header, start = _read_header(path, lines, rows, separator, header_line)
+
+    data = _strip_comments(text[sum(map(len, head[:start])) + start :])
+    tail = [line.decode() for line in data[-_SAMPLED_TAIL_BYTES:].split(b"\n")[1:]]
+    sample = [row for row in rows[start:] if row]
+    numeric = find_numeric_columns(sample)
+    tail_rows = [split_line(line, separator) for line in tail]
+    style = _find_number_style(path, sample + tail_rows, numeric, separator, settings, notes)
     _warn_if_cut(tail, separator, notes)
-    body = checked_body(path, data, separator, style, start + 1, len(header))
+    body = build_body(path, data, separator, style, start + 1, len(header))
     if _has_row_names(header, sample):
         header = ["", *header]
     return SavedTable(
@@ -208,26 +226,53 @@ def table_in(
         rows[start],
         body,
         start + 1,
-        _likely_types(sample, numeric, body.width),
+        _guess_types(sample, numeric, body.width),
     )
 
 
-def _atf_header_line(text: bytes) -> int | None:
+def _read_header(
+    path: Path, lines: list[str], rows: Rows, separator: str, header_line: int | None
+) -> tuple[list[str], list[str], int]:
+    """Return the titles above the table, its headings, and the index of its first row of data."""
+    index, start = _locate_header(path, rows, header_line)
+    if index is None or (header_line is None and _is_remark(lines[index], rows[start])):
+        return _clean_titles(lines[:start]), [], start
+    width = next(len(row) for row in rows[start:] if any(map(is_value, row)))
+    header = _split_header(lines[index], separator, width)
+    if is_row_of_units(rows[start]) and any(rows[start + 1 :]):
+        units = rows[start]
+        if separator == " " and len(units) != len(header):
+            # Spaces hide which column a lone unit stands under; it can only be the times.
+            units = [units[0] if Heading.from_text(name).role == "time" else "" for name in header]
+        header = _append_units(header, units)
+        start = next(later for later in range(start + 1, len(rows)) if rows[later])
+    return _clean_titles(lines[:index]), header, start
+
+
+def _clean_titles(lines: list[str]) -> list[str]:
+    """Return the lines that hold more than separators, without those at their ends."""
+    return [title for line in lines if (title := line.strip(" \t,;"))]
+
+
+def _find_atf_header_line(text: bytes) -> int | None:
     """Return the line of an ATF file's headings. Its second line counts the records above them."""
-    found = re.match(rb"ATF[ \t,]+[\d.]+[ \t,]*\n(\d{1,5})\b", text)
-    return int(found[1]) + 3 if found else None
+    match = re.match(rb"ATF[ \t,]+[\d.]+[ \t,]*\n(\d{1,5})\b", text)
+    return int(match[1]) + 3 if match else None
 
 
 def _is_remark(line: str, first_row: list[str]) -> bool:
-    """Tell a comment such as `# level: 70` from the header that NumPy writes after a #."""
+    """Return whether a line is a comment such as `# level: 70`, and no header.
+
+    NumPy writes its header after a # too.
+    """
     if not line.startswith(("#", "%")):
         return False
     words = line.lstrip("#% ").strip(" \t,;")
-    is_prose = len(first_row) == 1 and " " in words and not Heading.of(words).role
+    is_prose = len(first_row) == 1 and " " in words and not Heading.from_text(words).role
     return is_prose or bool(re.search(r"[:=]\s*\S", words))
 
 
-def _first_lines(text: bytes, count: int) -> list[bytes]:
+def _take_first_lines(text: bytes, count: int) -> list[bytes]:
     """Return the lines up to the `count`th that is not empty."""
     end = 0
     for _, line in zip(range(count), re.finditer(rb"[^\n]+", text), strict=False):
@@ -235,44 +280,49 @@ def _first_lines(text: bytes, count: int) -> list[bytes]:
     return text[:end].split(b"\n")
 
 
-def _unwrapped(lines: list[str]) -> list[str]:
+def _join_wrapped_heading(lines: list[str]) -> list[str]:
     """Join a heading that was typed on two lines of one cell."""
-    for at in range(min(len(lines) - 1, 100)):
-        if lines[at].count('"') % 2 and lines[at + 1].count('"') % 2:
-            lines[at : at + 2] = "", f"{lines[at]} {lines[at + 1]}"
+    for index in range(min(len(lines) - 1, 100)):
+        if lines[index].count('"') % 2 and lines[index + 1].count('"') % 2:
+            lines[index : index + 2] = "", f"{lines[index]} {lines[index + 1]}"
             break
     return lines
 
 
-def _spaced_row(line: str, words: list[str]) -> list[str]:
-    """Keep a comment whole, and the 1 of `PC 1` or `Rat 1 day 2` from passing for a value."""
+def _regroup_words(line: str, words: list[str]) -> list[str]:
+    """Return the cells of a line that spaces separate, given its words.
+
+    A comment stays whole, and the 1 of `PC 1` or `Rat 1 day 2` doesn't pass for a value.
+    """
     if line.startswith("#") and any(map(is_value, words)):
         return [line]
     is_prose = sum(map(is_value, words)) < len(words) / 2 and not re.search(r"\d[.,:]\d", line)
-    return spaced_names(line, 0) if is_prose else words
+    return split_spaced_header(line, 0) if is_prose else words
 
 
-def _header_and_start(path: Path, rows: Rows, header_line: int | None) -> tuple[int | None, int]:
-    named, start = (header_line - 1, header_line) if header_line else find_header(rows)
-    if header_line == 0 and named is not None:
-        start = named if any(map(is_value, rows[named])) else start
-        named = None
-    start = next((at for at in range(start, len(rows)) if rows[at]), len(rows))
+def _locate_header(path: Path, rows: Rows, header_line: int | None) -> tuple[int | None, int]:
+    """Return the indices of the header and of the first data, by `--header-line` if given."""
+    header, start = (header_line - 1, header_line) if header_line else find_header(rows)
+    if header_line == 0 and header is not None:
+        start = header if any(map(is_value, rows[header])) else start
+        header = None
+    start = next((index for index in range(start, len(rows)) if rows[index]), len(rows))
     if not any(is_value(cell) for row in rows[start:] for cell in row):
         raise InputError(f"{path}: it has no rows of numbers. Check that this is the right file.")
-    return named, start
+    return header, start
 
 
-def _names(line: str, separator: str, width: int) -> list[str]:
+def _split_header(line: str, separator: str, width: int) -> list[str]:
+    """Return the headings in a line. `width` is the number of cells in a row of data."""
     line = re.sub(r"^[#%] *", "", line)
-    return spaced_names(line, width) if separator == " " else split(line, separator)
+    return split_spaced_header(line, width) if separator == " " else split_line(line, separator)
 
 
-def _with_units(header: list[str], units: list[str]) -> list[str]:
-    """Add a row of units to the names above it."""
-    symbols = [time_unit_named(cell) for cell in units] + [""] * len(header)
+def _append_units(header: list[str], units: list[str]) -> list[str]:
+    """Return the headings with the units of time from the row below them, as in `Time (ms)`."""
+    symbols = [parse_time_unit(cell) for cell in units] + [""] * len(header)
     return [
-        f"{name} ({unit})" if unit and Heading.of(name).time_unit != unit else name
+        f"{name} ({unit})" if unit and Heading.from_text(name).time_unit != unit else name
         for name, unit in zip(header, symbols, strict=False)
     ]
 
@@ -286,11 +336,11 @@ def _has_row_names(header: list[str], sample: Rows) -> bool:
     )
 
 
-def _without_comments(data: bytes) -> bytes:
+def _strip_comments(data: bytes) -> bytes:
     return re.sub(rb"(?m)^# .*", b"", data) if b"#" in data else data
 
 
-def _style(
+def _find_number_style(
     path: Path,
     rows: Rows,
     numeric: set[int],
@@ -298,10 +348,11 @@ def _style(
     settings: TableSettings,
     notes: list[Note],
 ) -> NumberStyle:
+    """Return the decimal mark that the user gives or the rows prove, and refuse if in doubt."""
     if settings.decimal_mark is not None:
-        return NumberStyle("," if settings.decimal_mark == "comma" else ".", is_stated=True)
+        return NumberStyle("," if settings.decimal_mark == "comma" else ".", is_from_user=True)
     cells = [cell for row in rows for column, cell in enumerate(row) if column in numeric]
-    if mark := decimal_mark_of(cells):
+    if mark := find_decimal_mark(cells):
         return NumberStyle(mark)
     example = next(cell for cell in cells if "," in cell and is_value(cell))
     if separator == ";":
@@ -317,16 +368,16 @@ def _style(
 
 def _warn_if_cut(tail: list[str], separator: str, notes: list[Note]) -> None:
     """Warn of an unfinished last line with fewer decimals than all the lines before it."""
-    ends = [(split(line, separator) or [""])[-1] for line in tail[-30:]]
-    decimals = [len(found[1]) if (found := re.search(r"[.,](\d+)$", end)) else 0 for end in ends]
+    ends = [(split_line(line, separator) or [""])[-1] for line in tail[-30:]]
+    decimals = [len(match[1]) if (match := re.search(r"[.,](\d+)$", end)) else 0 for end in ends]
     if len(ends) > 10 and ends[-1] and len(set(decimals[:-1])) == 1 and decimals[-1] < decimals[0]:
         message = f"it ends in the middle of a number ({ends[-1]}), so it may have been cut short."
         notes.append(Note("warning", "the file", message))
 
 
-def _likely_types(sample: Rows, numeric: set[int], width: int) -> dict[int, Any]:
-    """Take a column as labels if it holds text, or whole numbers that repeat."""
-    types: dict[int, Any] = {}
+def _guess_types(sample: Rows, numeric: set[int], width: int) -> dict[int, type | str]:
+    """Return a pandas dtype for each column: "category" for text or repeating whole numbers."""
+    types: dict[int, type | str] = {}
     for column in range(width):
         cells = [row[column] for row in sample if column < len(row) and row[column]]
         repeats = all(map(str.isdigit, cells)) and len(set(cells)) < 0.95 * len(cells)

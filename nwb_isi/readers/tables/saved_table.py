@@ -1,10 +1,13 @@
-"""A table whose dialect is known: its header, and its columns as numbers or as text."""
+"""An opened table: its header, and its columns as numbers or as text.
+
+`opening` makes the `SavedTable`, and every reader of tables takes its columns from it. `Evidence`
+sums up what a column's values look like, for the code that guesses a layout.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -16,8 +19,8 @@ from nwb_isi.errors import InputError
 from nwb_isi.readers.tables.body import Body
 from nwb_isi.readers.tables.cells import MISSING, NumberStyle
 
-_MOST_EXAMINED = 20_000
-_FEWEST_FOR_A_PATTERN = 20
+_MAX_EXAMINED = 20_000
+_MIN_VALUES_FOR_PATTERN = 20
 
 _ALL = slice(None)
 
@@ -29,7 +32,8 @@ class Labels:
     codes: np.ndarray
     names: list[str]
 
-    def equal_to(self, *names: str) -> BoolArray:
+    def is_any_of(self, *names: str) -> BoolArray:
+        """Return for each row whether its cell is one of the names."""
         matches = [code for code, name in enumerate(self.names) if name in names]
         return np.logical_or.reduce([self.codes == code for code in matches] or [self.codes < 0])
 
@@ -45,10 +49,11 @@ class SavedTable:
     """The lines above the header."""
     notes: list[Note]
     line_word: str
+    """What messages call a line: "row" in a workbook, and "line" in text."""
     first_row: list[str]
     _body: Body
     _first_line: int
-    _types: Mapping[int, Any]
+    _types: Mapping[int, type | str]
     """For each column, the type that it is likely to be asked for, which only affects speed."""
     _columns: dict[int, FloatArray | Labels] = field(init=False)
     _rows: IntArray | slice = field(init=False, default_factory=lambda: _ALL)
@@ -57,10 +62,10 @@ class SavedTable:
 
     def __post_init__(self) -> None:
         try:
-            self._columns = self._parsed(self._types)
+            self._columns = self._parse_columns(self._types)
         except ValueError:
-            self._columns = self._parsed(dict.fromkeys(self._types, object))
-        is_blank = np.logical_and.reduce([_is_empty(one) for one in self._columns.values()])
+            self._columns = self._parse_columns(dict.fromkeys(self._types, object))
+        is_blank = np.logical_and.reduce([_is_empty(cells) for cells in self._columns.values()])
         self.lines = range(self._first_line, self._first_line + len(is_blank))
         if is_blank.any():
             self._rows = np.flatnonzero(~is_blank)
@@ -69,52 +74,55 @@ class SavedTable:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.header)
 
-    def labels(self, column: int) -> Labels:
+    def read_labels(self, column: int) -> Labels:
         """Return a column as text, exactly as written but for the spaces around it."""
         cells = self._columns[column]
         if not isinstance(cells, Labels):
-            cells = _labels(self._body.parse({column: "category"})[column])
+            cells = _convert_to_labels(self._body.parse({column: "category"})[column])
         return Labels(cells.codes[self._rows], cells.names)
 
-    def numbers(self, column: int) -> FloatArray:
+    def read_numbers(self, column: int) -> FloatArray:
         """Return a column with NaN for missing cells, and refuse a cell that is no number."""
-        values, is_garbled = self.lenient_numbers(column)
+        values, is_garbled = self.parse_numbers(column)
         if is_garbled.any():
-            row, cells = int(is_garbled.argmax()), self.labels(column)
+            row, cells = int(is_garbled.argmax()), self.read_labels(column)
             cell = cells.names[cells.codes[row]]
             remedy = "Correct it, or delete the row."
-            if any(NumberStyle(mark, is_stated=True).parse(cell) is not None for mark in ".,"):
+            if any(NumberStyle(mark, is_from_user=True).parse(cell) is not None for mark in ".,"):
                 remedy = "Write all numbers with one decimal mark, and name it with --decimal-mark."
-            raise self.refusal(
-                f"{cell!r:.60} in {self.title_of(column)} is not a number. {remedy}", row
+            raise self.make_error(
+                f"{cell!r:.60} in {self.describe_column(column)} is not a number. {remedy}", row
             )
         return values
 
     def is_empty(self, column: int) -> BoolArray:
         """Return which cells are empty, or hold NaN or the like."""
         cells = self._columns[column]
-        return (cells.equal_to(*MISSING) if isinstance(cells, Labels) else np.isnan(cells))[
+        return (cells.is_any_of(*MISSING) if isinstance(cells, Labels) else np.isnan(cells))[
             self._rows
         ]
 
-    def lenient_numbers(self, column: int, rows: slice = _ALL) -> tuple[FloatArray, BoolArray]:
-        """Return a column as numbers, and which of its cells are something else."""
+    def parse_numbers(self, column: int, rows: slice = _ALL) -> tuple[FloatArray, BoolArray]:
+        """Return a column as numbers, and which cells are no numbers. Those come as infinity."""
         cells = self._columns[column]
         if not isinstance(cells, Labels):
             values = cells[self._rows][rows]
             return values, np.isinf(values)
         parsed = [self._body.style.parse(name) for name in cells.names]
-        values = np.array([np.inf if one is None else one for one in parsed], dtype=float)
+        values = np.array([np.inf if number is None else number for number in parsed], dtype=float)
         values = values[cells.codes[self._rows][rows]]
         return values, np.isinf(values)
 
-    def title_of(self, column: int) -> str:
+    def describe_column(self, column: int) -> str:
+        """Return how a message names the column: by its heading, or else by its number from 1."""
         name = self.header[column]
         return f"column {name!r:.60}" if name else f"column {column + 1}"
 
-    def refusal(self, message: str, row: int | None = None) -> InputError:
+    def make_error(self, message: str, row: int | None = None) -> InputError:
+        """Return an error that names the file, and the line of `row` if that is given."""
         where = "" if row is None else f", {self.line_word} {self.lines[row]}"
         return InputError(f"{self.path}{where}: {message}")
 
@@ -126,19 +134,22 @@ class SavedTable:
                 message = f"{count:,} hold only missing values, such as NaN."
                 self.notes.append(Note("left out", "rows", message))
 
-    def _parsed(self, types: Mapping[int, Any]) -> dict[int, FloatArray | Labels]:
+    def _parse_columns(self, types: Mapping[int, type | str]) -> dict[int, FloatArray | Labels]:
         try:
             frame = self._body.parse(types)
         except pd.errors.ParserError as error:
-            cause = " ".join(str(error).split())
-            raise self.refusal(f"its rows can't be split ({cause}). Check its quotes.") from None
+            reason = " ".join(str(error).split())
+            raise self.make_error(
+                f"its rows can't be split ({reason}). Check its quotes."
+            ) from None
         return {
-            column: frame[column].to_numpy() if kind is float else _labels(frame[column])
+            column: frame[column].to_numpy() if kind is float else _convert_to_labels(frame[column])
             for column, kind in types.items()
         }
 
 
-def _labels(cells: pd.Series) -> Labels:
+def _convert_to_labels(cells: pd.Series) -> Labels:
+    """Return a column of text as `Labels`, merging cells that differ only in outer spaces."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         codes, written = cells.array.codes, cells.array.categories.tolist()
     else:
@@ -150,66 +161,77 @@ def _labels(cells: pd.Series) -> Labels:
 
 
 def _is_empty(cells: FloatArray | Labels) -> BoolArray:
-    return cells.equal_to("") if isinstance(cells, Labels) else np.isnan(cells)
+    return cells.is_any_of("") if isinstance(cells, Labels) else np.isnan(cells)
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The first numbers of a column in the file's order, and whether text or gaps are in it."""
+    """What a column's values look like, judged by its first numbers in the file's order.
+
+    `is_text` says that it holds more text than numbers, and `has_gaps` that some cell is empty.
+    """
 
     values: FloatArray
     is_text: bool
     has_gaps: bool
 
     @classmethod
-    def of(cls, table: SavedTable, column: int) -> "Evidence":
-        first, is_text = table.lenient_numbers(column, slice(_MOST_EXAMINED))
+    def from_column(cls, table: SavedTable, column: int) -> "Evidence":
+        """Examine one column of a table."""
+        first, is_text = table.parse_numbers(column, slice(_MAX_EXAMINED))
         numbers = first[np.isfinite(first)]
         return cls(numbers, bool(is_text.sum() > len(numbers)), bool(table.is_empty(column).any()))
 
     @cached_property
     def n_distinct(self) -> int:
+        """The number of different values."""
         return len(np.unique(self.values))
 
     @property
     def is_whole(self) -> bool:
+        """Whether all values are whole numbers."""
         return bool((self.values == np.rint(self.values)).all())
 
     @cached_property
     def is_ordered(self) -> bool:
+        """Whether the values never fall, or never rise."""
         steps = np.diff(self.values)
         return bool((steps >= 0).all() or (steps <= 0).all())
 
     @property
     def has_long_runs(self) -> bool:
-        """Rising but for some large steps back, as a clock that restarts is."""
+        """Whether the values rise but for some large steps back, as a clock that restarts does."""
         steps = np.diff(self.values)
         is_restart = steps < -0.25 * np.ptp(self.values) if len(steps) >= 10 else steps > 0
         return bool(4 <= is_restart.sum() == (steps < 0).sum() < 0.3 * len(steps))
 
     @property
     def is_labels(self) -> bool:
-        """Text, or whole numbers of which a quarter or more are repeats."""
+        """Whether the column is text, or whole numbers of which a quarter or more are repeats."""
         return self.is_text or (self.is_whole and 0 < self.n_distinct <= 0.75 * len(self.values))
 
     @property
     def is_row_numbers(self) -> bool:
+        """Whether the values are whole numbers that never repeat, as an index is."""
         steps = np.diff(np.sort(self.values))
         return self.is_whole and not self.is_text and bool((steps >= 1).all())
 
     @property
     def is_clock(self) -> bool:
-        """Evenly spaced but for rounding, as the times of samples or bins are."""
-        if len(self.values) < _FEWEST_FOR_A_PATTERN:
+        """Whether the values are evenly spaced but for rounding, as the times of samples are."""
+        if len(self.values) < _MIN_VALUES_FOR_PATTERN:
             return False
         steps = np.diff(self.values)
         return bool(steps.min() > 0 and np.ptp(steps) < 0.05 * steps.mean())
 
     @property
     def is_signal(self) -> bool:
-        """Often falling, yet unlike shuffled times: smooth, or with few distinct values."""
+        """Whether the values look like a sampled signal.
+
+        They often fall, yet unlike shuffled times they are smooth, or have few distinct values.
+        """
         steps = np.diff(self.values)
-        if len(steps) < _FEWEST_FOR_A_PATTERN or self.is_ordered:
+        if len(steps) < _MIN_VALUES_FOR_PATTERN or self.is_ordered:
             return False
         if self.n_distinct < len(self.values) / 2:
             return True

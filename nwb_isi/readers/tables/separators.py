@@ -1,4 +1,8 @@
-"""Finds what separates the cells of a text table, and splits lines by it."""
+"""Find what separates the cells of a text table, and split lines by it.
+
+`opening` asks for the separator of the first lines, and `body` for help with columns that are
+padded with spaces.
+"""
 
 import csv
 import re
@@ -17,7 +21,7 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
-def single_spaced(body: bytes) -> bytes:
+def collapse_spaces(body: bytes) -> bytes:
     """Return the rows with one space between cells, and none around them."""
     body = body.replace(b"\t", b" ")
     while b"  " in body:
@@ -25,22 +29,29 @@ def single_spaced(body: bytes) -> bytes:
     return body.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
 
 
-def by_alignment(body: bytes, width: int) -> bytes | None:
-    """Return the rows with tabs, if padding lines every cell up under one of the first row."""
+def split_by_alignment(body: bytes, width: int) -> bytes | None:
+    """Return the rows with tabs between cells, or None if their padding doesn't line them up.
+
+    Every cell must start where one of the first row starts, or every cell end where one ends.
+    """
     lines = body.expandtabs().split(b"\n")
-    spans = [cell.span() for cell in _CELL.finditer(lines[0])]
-    if len(spans) != width or b"  " not in lines[0].strip():
+    extents = [cell.span() for cell in _CELL.finditer(lines[0])]
+    if len(extents) != width or b"  " not in lines[0].strip():
         return None
     for side in (0, 1):
-        edges = {span[side]: column for column, span in enumerate(spans)}
+        edges = {extent[side]: column for column, extent in enumerate(extents)}
         try:
-            return b"\n".join(_aligned(lines, edges, side))
+            return b"\n".join(_place_cells(lines, edges, side))
         except KeyError:
             continue
     return None
 
 
-def _aligned(lines: list[bytes], edges: dict[int, int], side: int) -> Iterator[bytes]:
+def _place_cells(lines: list[bytes], edges: dict[int, int], side: int) -> Iterator[bytes]:
+    """Yield each line with its cells in their columns, or raise KeyError if one fits none.
+
+    `edges` maps a position in the line to its column. `side` is 0 for starts and 1 for ends.
+    """
     for line in lines:
         cells = [b""] * len(edges)
         for cell in _CELL.finditer(line):
@@ -48,9 +59,9 @@ def _aligned(lines: list[bytes], edges: dict[int, int], side: int) -> Iterator[b
         yield b"\t".join(cells)
 
 
-def spaced_names(line: str, width: int) -> list[str]:
+def split_spaced_header(line: str, width: int) -> list[str]:
     """Split a header in which a name may itself hold a space, as `Time (ms)` and `PC 1` do."""
-    words = split(line, " ")
+    words = split_line(line, " ")
     if len(words) == width and not any(word.startswith(("(", "[")) for word in words):
         return words
     if len(padded := re.split(r"\s{2,}|\t", line.strip())) == width:
@@ -65,7 +76,7 @@ def spaced_names(line: str, width: int) -> list[str]:
     return names
 
 
-def split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     """Return the cells of a line, trimmed and unquoted, up to the last that is filled."""
     if separator == " ":
         cells = [word.strip('"') for word in _WORD.findall(line)]
@@ -85,15 +96,16 @@ def find_separator(path: Path, lines: list[str], decimal_mark: str | None) -> st
     if len(lines) > 20 and len(lines[-1]) > 200:
         lines = lines[:10] + lines[10::10]
     candidates = _CANDIDATES
-    if "," in "".join(lines) and _commas_are_decimal(path, lines, decimal_mark):
+    if "," in "".join(lines) and _are_commas_decimal(path, lines, decimal_mark):
         candidates = candidates.replace(",", "")
     is_lone = [
-        is_value(line.strip('"')) and ("," not in candidates or not _splits(line)) for line in lines
+        is_value(line.strip('"')) and ("," not in candidates or not _has_several_cells(line))
+        for line in lines
     ]
     # Above a single column, a title such as "Rat 3" says nothing about separators.
     numbers_only = sum(is_lone) >= len(lines) / 3
     votes = Counter(
-        _best_for(line, candidates, numbers_only)
+        _choose_separator(line, candidates, numbers_only)
         for line, lone in zip(lines, is_lone, strict=True)
         if not lone or " " in line
     )
@@ -103,68 +115,90 @@ def find_separator(path: Path, lines: list[str], decimal_mark: str | None) -> st
     return (votes.most_common(1)[0][0] if votes else None) or next(iter(unused), "\t")
 
 
-def _splits(line: str) -> bool:
-    return len(split(line, ",")) > 1
+def _has_several_cells(line: str) -> bool:
+    """Return whether a comma would split the line."""
+    return len(split_line(line, ",")) > 1
 
 
-def _spaces_are_inside_cells(line: str, separator: str) -> bool:
-    """Recognise spaces that group thousands, or stand in a label as in `12.5,dose 1 of 3`."""
-    cells = [cell for cell in split(line, separator)[:-1] if cell not in MISSING]
+def _are_spaces_inside_cells(line: str, separator: str) -> bool:
+    """Return whether the spaces group thousands, or stand in a label as in `12.5,dose 1 of 3`."""
+    cells = [cell for cell in split_line(line, separator)[:-1] if cell not in MISSING]
     if separator in "\t;" and all(is_value(cell) or _is_label(cell) for cell in cells):
         return True
-    joined = [word for word in split(line, " ") if separator in word and not is_value(word)]
+    joined = [word for word in split_line(line, " ") if separator in word and not is_value(word)]
     return any(is_value(cell) for word in joined for cell in word.split(separator))
 
 
 def _is_label(cell: str) -> bool:
-    """Tell `Unit 3` from `3 12` and `a 1.5`, which are cells that a space separates."""
+    """Return whether a cell is one label such as `Unit 3`, and not two cells such as `a 1.5`."""
     words = cell.split()
     return not all(map(is_value, words)) and (words[-1].isdigit() or not is_value(words[-1]))
 
 
 def _are_headings(cells: list[str]) -> bool:
-    return sum(bool(Heading.of(cell).role) for cell in cells) > 1
+    return sum(bool(Heading.from_text(cell).role) for cell in cells) > 1
 
 
-def _best_for(line: str, candidates: str, numbers_only: bool) -> str | None:
-    best, most = None, 0
-    for separator in (one for one in candidates if one in line):
-        cells = [cell for cell in split(line[:400], separator) if cell not in MISSING]
+def _choose_separator(line: str, candidates: str, numbers_only: bool) -> str | None:
+    """Return the candidate that splits one line into the most numbers, or into known headings.
+
+    With `numbers_only`, a candidate counts only if every cell that it gives is a number.
+    """
+    best, max_count = None, 0
+    for separator in (mark for mark in candidates if mark in line):
+        cells = [cell for cell in split_line(line[:400], separator) if cell not in MISSING]
         count = sum(map(is_value, cells))
-        if separator == " " and best and _spaces_are_inside_cells(line[:400], best):
+        if separator == " " and best and _are_spaces_inside_cells(line[:400], best):
             break
         if separator != " " and not (count or numbers_only) and _are_headings(cells):
             return separator
-        if count > most and not (numbers_only and count < len(cells) - (len(line) > 400)):
-            best, most = separator, count
+        if count > max_count and not (numbers_only and count < len(cells) - (len(line) > 400)):
+            best, max_count = separator, count
     return best
 
 
-def _commas_are_decimal(path: Path, lines: list[str], decimal_mark: str | None) -> bool:
-    """Settle lines such as `12,5` and `a 12,5`, which are rows of two cells as well."""
+def _are_commas_decimal(path: Path, lines: list[str], decimal_mark: str | None) -> bool:
+    """Return whether the comma in lines such as `12,5` or `a 12,5` is a decimal mark.
+
+    Such lines are also rows of two cells. If nothing settles it, the user is asked.
+    """
     rows = [line for line in lines if is_value((_WORD.findall(line) or [""])[-1])]
     with_comma = [line for line in rows if "," in line]
-    if sum("." in line for line in lines) > len(with_comma):
-        return False
-    words = [word for line in with_comma for word in line.split() if "," in word]
-    fitting = [word for word in words if _DECIMAL_COMMA.fullmatch(word)]
-    if len(fitting) <= len(words) / 2 or len(with_comma) < len(lines) / 10:
+    if not (fractions := _find_comma_fractions(lines, with_comma)):
         return False
     if any(mark in line for line in with_comma for mark in "\t;|"):
         return True
     if decimal_mark is not None:
         return decimal_mark == "comma"
     above = lines[: lines.index(with_comma[0])]
-    names = split(above[-1], ",") if above else []
-    if any(Heading.of(name).role for name in names) and len(names) > 1:
-        return False
-    if any(re.search(r",0\d", word) for word in fitting):
-        return True
-    if len(names) == 1 and any(Heading.of(name).role for name in [*names, *names[0].split()]):
-        return True
-    if len(names) > 1:
-        return False
+    names = split_line(above[-1], ",") if above else []
+    if (is_decimal := _judge_commas_by_header(names, fractions)) is not None:
+        return is_decimal
     raise InputError(
         f"{path}: {with_comma[0]!r:.60} may hold a decimal comma, or a comma between two columns. "
         "Pass --decimal-mark comma for the first, or --decimal-mark point for the second."
     )
+
+
+def _find_comma_fractions(lines: list[str], with_comma: list[str]) -> list[str]:
+    """Return the words such as `12,5`, or none if they are too rare to be the table's numbers."""
+    if sum("." in line for line in lines) > len(with_comma):
+        return []
+    words = [word for line in with_comma for word in line.split() if "," in word]
+    fractions = [word for word in words if _DECIMAL_COMMA.fullmatch(word)]
+    is_rare = len(fractions) <= len(words) / 2 or len(with_comma) < len(lines) / 10
+    return [] if is_rare else fractions
+
+
+def _judge_commas_by_header(names: list[str], fractions: list[str]) -> bool | None:
+    """Return whether the headings or leading zeros show a decimal comma, or None if in doubt."""
+    if any(Heading.from_text(name).role for name in names) and len(names) > 1:
+        return False
+    # No cell of its own starts with a zero, as the 05 of `12,05` would.
+    if any(re.search(r",0\d", word) for word in fractions):
+        return True
+    if len(names) == 1 and any(
+        Heading.from_text(name).role for name in [*names, *names[0].split()]
+    ):
+        return True
+    return False if len(names) > 1 else None

@@ -1,9 +1,12 @@
-"""The units of a table that has a row for each spike."""
+"""Read the units of a table that has a row for each spike.
+
+`block` calls `read_spike_rows` once `layouts` has found the columns of time, unit and channel. The
+rows are grouped into units, with Offline Sorter's features and waveforms if there are any.
+"""
 
 import re
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,57 +18,68 @@ from nwb_isi.readers.names import alike_but_for_case
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import rows_by_cluster
 from nwb_isi.readers.spike_block import UnitData
-from nwb_isi.readers.tables.decoding import plain_stem
-from nwb_isi.readers.tables.events import plain_headings
+from nwb_isi.readers.tables.decoding import strip_extensions
+from nwb_isi.readers.tables.events import simplify_headings
 from nwb_isi.readers.tables.headings import Heading
-from nwb_isi.readers.tables.layouts import FEWEST_WAVEFORM_SAMPLES, SpikeRows
-from nwb_isi.readers.tables.other_columns import Meanings, natural_key, restarts
+from nwb_isi.readers.tables.layouts import MIN_WAVEFORM_SAMPLES, SpikeRows
+from nwb_isi.readers.tables.other_columns import (
+    ColumnMeanings,
+    find_restarting_trials,
+    make_sort_key,
+)
 from nwb_isi.readers.tables.saved_table import Evidence, Labels, SavedTable
-from nwb_isi.readers.tables.time_units import ascending, in_seconds
+from nwb_isi.readers.tables.time_units import read_seconds, sort_times
 from nwb_isi.recording import keys
 from nwb_isi.text import counted, made_unique
 
-Key = tuple[str, str]
+UnitKey = tuple[str, str]
 """A channel and a unit, each empty where the table has no such column."""
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|count):?", re.I)
-_INVALID = ("-1", "255")
+_INVALID_UNITS = ("-1", "255")
 
 
-def measurements(
+def read_measurements(
     table: SavedTable, layout: SpikeRows
 ) -> tuple[dict[str, FloatArray], FloatArray | None]:
     """Return the features by name, and the waveforms as spikes × 1 × samples."""
-    samples = _waveform_columns(table, layout) if layout.is_offline_sorter else []
+    samples = _find_waveform_columns(table, layout) if layout.is_offline_sorter else []
     kept = []
     for column in sorted(set(layout.others) - set(samples)):
-        role = Heading.of(table.header[column]).role
+        role = Heading.from_text(table.header[column]).role
         if role == "feature" or (
-            layout.is_offline_sorter and not role and not Evidence.of(table, column).is_text
+            layout.is_offline_sorter
+            and not role
+            and not Evidence.from_column(table, column).is_text
         ):
             kept.append(column)
         elif role != "location":
-            table.notes.append(Note("left out", table.title_of(column), "it is not used."))
-    names = made_unique([_feature_name(table, column) for column in kept])
+            table.notes.append(Note("left out", table.describe_column(column), "it is not used."))
+    names = made_unique([_name_feature(table, column) for column in kept])
     features = {
-        name: _filled(table, column) if not table.header[column] else table.numbers(column)
+        name: _read_full_column(table, column)
+        if not table.header[column]
+        else table.read_numbers(column)
         for name, column in zip(names, kept, strict=True)
     }
     if not samples:
         return features, None
-    return features, np.stack([_filled(table, column) for column in samples], axis=1)[:, None, :]
+    return features, np.stack([_read_full_column(table, column) for column in samples], axis=1)[
+        :, None, :
+    ]
 
 
-def _feature_name(table: SavedTable, column: int) -> str:
+def _name_feature(table: SavedTable, column: int) -> str:
     return re.sub(r"\W+", "_", table.header[column].lower()).strip("_") or f"column_{column + 1}"
 
 
-def _filled(table: SavedTable, column: int) -> FloatArray:
-    values = table.numbers(column)
+def _read_full_column(table: SavedTable, column: int) -> FloatArray:
+    """Return a column of numbers that every row must have, and refuse the first odd row."""
+    values = table.read_numbers(column)
     is_missing = np.isnan(values)
     if is_missing.any():
         is_stray = is_missing.mean() > 0.5
-        raise table.refusal(
+        raise table.make_error(
             f"this row has {'more' if is_stray else 'fewer'} cells than the others. "
             "Correct it or delete it; if the file is cut short, copy it again.",
             int((is_missing != is_stray).argmax()),
@@ -73,18 +87,18 @@ def _filled(table: SavedTable, column: int) -> FloatArray:
     return values
 
 
-def _waveform_columns(table: SavedTable, layout: SpikeRows) -> list[int]:
+def _find_waveform_columns(table: SavedTable, layout: SpikeRows) -> list[int]:
     """Return the longest family of columns that are named alike but for a number, or unnamed."""
     families = defaultdict(list)
     for column in layout.others:
-        if Heading.of(table.header[column]).role != "feature":
+        if Heading.from_text(table.header[column]).role != "feature":
             families[re.sub(r"[\W\d_]", "", table.header[column].lower())].append(column)
     longest: list[int] = max(families.values(), key=len, default=[])
     if longest and not table.header[longest[0]]:
         before = longest[0] - 1
         if table.header[before].lower().startswith(("wave", "wf")):
             longest = [before, *longest]
-    if len(longest) < FEWEST_WAVEFORM_SAMPLES:
+    if len(longest) < MIN_WAVEFORM_SAMPLES:
         return []
     if not any(table.header):
         message = (
@@ -95,110 +109,167 @@ def _waveform_columns(table: SavedTable, layout: SpikeRows) -> list[int]:
     return longest
 
 
-def units_of_rows(
+def read_spike_rows(
     table: SavedTable, layout: SpikeRows, settings: ReadSettings
 ) -> tuple[list[UnitData], list[IntArray] | None]:
-    """Return the units by channel and name, and each spike's trial if the clock restarts."""
+    """Return the table's units, sorted by channel and name.
+
+    The second result gives the trial of each unit's spikes, or is None if there are no trials.
+    """
     times, layout = _read_times(table, layout, settings)
-    is_timed = _timed_rows(table, layout.time, times)
-    meanings = Meanings.of(table, layout, times, settings)
+    is_timed = _mark_timed_rows(table, layout.time, times)
+    meanings = ColumnMeanings.from_table(table, layout, times, settings)
     if layout.channel in meanings.labels:
         layout = replace(layout, channel=None, is_offline_sorter=False)
-    channels, labels = _identities(table, layout.channel), _identities(table, layout.unit)
-    for column in meanings.units:
-        if column in (layout.unit, layout.channel):
-            continue
-        more = _identities(table, column)
-        if layout.channel is None or (layout.unit is None and more.names[0].isdigit()):
-            labels = _joined(more, labels)
-        else:
-            channels = _joined(more, channels)
-    if layout.unit in meanings.trials or layout.channel in meanings.trials:
-        nothing = _identities(table, None)
-        labels = nothing if layout.unit in meanings.trials else labels
-        channels = nothing if layout.channel in meanings.trials else channels
+    groups = _group_spikes(table, layout, meanings, settings.include_unsorted)
     used = (*meanings.units, *meanings.trials)
-    layout = replace(layout, others=tuple(one for one in layout.others if one not in used))
-    groups = _rows_by_unit(table, channels, labels)
-    for named in (layout.unit, *meanings.units):
-        _warn_of_missing_names(table, named)
-    for key, rows in groups.items():
-        if len(rows) == 1 and _SUMMARY.fullmatch(key[0] or key[1]):
-            raise table.refusal("this row sums up the others and is no spike. Delete it.", rows[0])
-    if layout.is_offline_sorter:
-        groups = _sorted_only(table, groups, settings.include_unsorted)
-    features, waveforms = measurements(table, layout)
-    roles = {column: Heading.of(table.header[column]).role for column in layout.others}
-    places = [table.labels(column) for column, role in roles.items() if role == "location"]
+    layout = replace(layout, others=tuple(column for column in layout.others if column not in used))
+    features, waveforms = read_measurements(table, layout)
+    locations = _read_locations(table, layout)
     by_channel = layout.is_offline_sorter or len({unit for _, unit in groups}) < len(groups)
     timed = [rows if is_timed is None else rows[is_timed[rows]] for rows in groups.values()]
-    trials: list[IntArray] | None = None
-    if meanings.trials:
-        numbers = meanings.number_trials()
-        trials = [numbers[rows] for rows in timed]
-    elif not meanings.labels:
-        # Rows that are sorted by a label would seem to start again with each of its values.
-        trials = restarts(table, (times.take(rows) for rows in timed), bool(settings.table_layout))
+    trials = _find_trials(meanings, times, timed, bool(settings.table_layout))
     units = []
-    for ((channel, label), every), rows in zip(groups.items(), timed, strict=True):
+    for ((channel, label), all_rows), rows in zip(groups.items(), timed, strict=True):
         if trials is None and (features or waveforms is not None):
             rows = rows[np.argsort(times[rows], kind="stable")]
         unit = UnitData(
-            _name(channel, label, by_channel) or plain_stem(table.path),
-            times.take(rows) if trials else ascending(times.take(rows)),
+            _name_unit(channel, label, by_channel) or strip_extensions(table.path),
+            times.take(rows) if trials else sort_times(times.take(rows)),
         )
-        unit.annotations.update(_annotations(channel, label))
-        if len(rows) < len(every):
-            unit.annotations[keys.N_NAN] = len(every) - len(rows)
-        if (
-            places
-            and len(codes := np.unique(places[0].codes[rows])) == 1
-            and places[0].names[codes[0]]
-        ):
-            unit.annotations[keys.LOCATION] = places[0].names[codes[0]]
-        unit.features = {name: values[rows] for name, values in features.items()}
-        if waveforms is not None:
-            # The export may be in microvolts, millivolts or converter steps, and doesn't say.
-            unit.waveforms = pq.Quantity(waveforms[rows], pq.dimensionless)
-            unit.annotations[keys.WAVEFORM_MEAN] = unit.waveforms.magnitude.mean(axis=0).T
+        unit.annotations.update(_build_annotations(channel, label))
+        if len(rows) < len(all_rows):
+            unit.annotations[keys.N_NAN] = len(all_rows) - len(rows)
+        _add_measurements(unit, rows, locations, features, waveforms)
         units.append(unit)
+    _warn_of_similar_names(table, units)
+    return units, trials
+
+
+def _group_spikes(
+    table: SavedTable, layout: SpikeRows, meanings: ColumnMeanings, include_unsorted: bool
+) -> dict[UnitKey, IntArray]:
+    """Return the rows of each unit that is to be read, and refuse a row of totals."""
+    groups = _group_rows_by_unit(table, *_identify_spikes(table, layout, meanings))
+    for column in (layout.unit, *meanings.units):
+        _warn_of_missing_names(table, column)
+    for (channel, unit), rows in groups.items():
+        if len(rows) == 1 and _SUMMARY.fullmatch(channel or unit):
+            raise table.make_error(
+                "this row sums up the others and is no spike. Delete it.", rows[0]
+            )
+    return (
+        _keep_sorted_units(table, groups, include_unsorted) if layout.is_offline_sorter else groups
+    )
+
+
+def _identify_spikes(
+    table: SavedTable, layout: SpikeRows, meanings: ColumnMeanings
+) -> tuple[Labels, Labels]:
+    """Return each row's channel and unit, joined with the further columns that split units."""
+    channels, units = (
+        _read_identifiers(table, layout.channel),
+        _read_identifiers(table, layout.unit),
+    )
+    for column in meanings.units:
+        if column in (layout.unit, layout.channel):
+            continue
+        further = _read_identifiers(table, column)
+        if layout.channel is None or (layout.unit is None and further.names[0].isdigit()):
+            units = _join_labels(further, units)
+        else:
+            channels = _join_labels(further, channels)
+    if layout.unit in meanings.trials:
+        units = _read_identifiers(table, None)
+    if layout.channel in meanings.trials:
+        channels = _read_identifiers(table, None)
+    return channels, units
+
+
+def _read_locations(table: SavedTable, layout: SpikeRows) -> Labels | None:
+    """Return the first column that is headed as a brain region, if there is one."""
+    for column in layout.others:
+        if Heading.from_text(table.header[column]).role == "location":
+            return table.read_labels(column)
+    return None
+
+
+def _find_trials(
+    meanings: ColumnMeanings, times: FloatArray, unit_rows: list[IntArray], has_user_layout: bool
+) -> list[IntArray] | None:
+    """Return the trial of each unit's spikes, from a column or from times that start again."""
+    if meanings.trials:
+        numbers = meanings.number_trials()
+        return [numbers[rows] for rows in unit_rows]
+    if meanings.labels:
+        # Rows that are sorted by a label would seem to start again with each of its values.
+        return None
+    return find_restarting_trials(
+        meanings.table, (times.take(rows) for rows in unit_rows), has_user_layout
+    )
+
+
+def _add_measurements(
+    unit: UnitData,
+    rows: IntArray,
+    locations: Labels | None,
+    features: dict[str, FloatArray],
+    waveforms: FloatArray | None,
+) -> None:
+    """Give a unit the features and waveforms of its rows, and their location if all agree."""
+    if locations is not None:
+        codes = np.unique(locations.codes[rows])
+        if len(codes) == 1 and locations.names[codes[0]]:
+            unit.annotations[keys.LOCATION] = locations.names[codes[0]]
+    unit.features = {name: values[rows] for name, values in features.items()}
+    if waveforms is not None:
+        # The export may be in microvolts, millivolts or converter steps, and doesn't say.
+        unit.waveforms = pq.Quantity(waveforms[rows], pq.dimensionless)
+        unit.annotations[keys.WAVEFORM_MEAN] = unit.waveforms.magnitude.mean(axis=0).T
+
+
+def _warn_of_similar_names(table: SavedTable, units: list[UnitData]) -> None:
     if clash := alike_but_for_case([unit.name for unit in units]):
         message = (
             "these differ only in case, and are kept apart. If they are one, spell them alike."
         )
         table.notes.append(Note("warning", " and ".join(clash), message))
-    return units, trials
 
 
 def _read_times(
     table: SavedTable, layout: SpikeRows, settings: ReadSettings
 ) -> tuple[FloatArray, SpikeRows]:
     """Return the times in seconds, and the layout without NEST's column of offsets."""
-    headings = plain_headings(table)
+    headings = simplify_headings(table)
     if not (headings[layout.time] == "timestep" and "timeoffset" in headings):
-        return in_seconds(table, layout.time, settings), layout
+        return read_seconds(table, layout.time, settings), layout
     advice = "Give the steps in a second, as in --sampling-rate 10000 for a resolution of 0.1 ms."
     if settings.sampling_rate is None:
-        raise table.refusal(f"its times count NEST's steps, whose length it doesn't give. {advice}")
+        raise table.make_error(
+            f"its times count NEST's steps, whose length it doesn't give. {advice}"
+        )
     column = headings.index("timeoffset")
     # NEST stamps a spike with the end of its step. The offset counts back from there, in ms.
-    offsets = table.numbers(column) / 1000
+    offsets = table.read_numbers(column) / 1000
     if (is_long := offsets > 1.01 / settings.sampling_rate).any():
         reason = f"the offset is longer than a step at {settings.sampling_rate:.10g} Hz."
-        raise table.refusal(f"{reason} {advice}", int(is_long.argmax()))
-    others = tuple(other for other in layout.others if other != column)
-    return in_seconds(table, layout.time, settings) - offsets, replace(layout, others=others)
+        raise table.make_error(f"{reason} {advice}", int(is_long.argmax()))
+    others = tuple(index for index in layout.others if index != column)
+    return read_seconds(table, layout.time, settings) - offsets, replace(layout, others=others)
 
 
-def _timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolArray | None:
-    """Mark the rows that have a time, unless all do. Many without one are a misread layout."""
+def _mark_timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolArray | None:
+    """Return which rows have a time, or None if all do.
+
+    Many rows without one are refused, as they suggest that the layout was misread.
+    """
     is_missing = np.isnan(times)
     if not (count := int(is_missing.sum())):
         return None
     row = int(is_missing.argmax())
     if count > max(1, len(times) / 10) or count == len(times):
-        raise table.refusal(
-            f"there is no time in {table.title_of(column)}, here and in {count - 1:,} more rows. "
+        raise table.make_error(
+            f"there is no time in {table.describe_column(column)}, here and in {count - 1:,} more rows. "
             "Correct the rows or delete them.",
             row,
         )
@@ -209,7 +280,8 @@ def _timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolArray 
     return ~is_missing
 
 
-def _joined(first: Labels, second: Labels) -> Labels:
+def _join_labels(first: Labels, second: Labels) -> Labels:
+    """Return one label for each row, made of its two labels with a space between them."""
     pairs, codes = np.unique(
         first.codes.astype(np.int64) * len(second.names) + second.codes, return_inverse=True
     )
@@ -224,88 +296,96 @@ def _warn_of_missing_names(table: SavedTable, column: int | None) -> None:
     """Point out NaN or the like among the numbers of units, as it often marks unsorted spikes."""
     if column is None or not (count := int(table.is_empty(column).sum())):
         return
-    if not Evidence.of(table, column).is_text:
+    if not Evidence.from_column(table, column).is_text:
         message = (
             f"{counted(count, 'spike')} with NaN or the like for a number are kept, under that "
             "name. If they are unsorted, they are no neuron: delete those rows."
         )
-        table.notes.append(Note("warning", table.title_of(column), message))
+        table.notes.append(Note("warning", table.describe_column(column), message))
 
 
-def _identities(table: SavedTable, column: int | None) -> Labels:
-    """Return a column of names, in which 3.0 and 3.000e+00 are 3 as numpy.savetxt means them."""
+def _read_identifiers(table: SavedTable, column: int | None) -> Labels:
+    """Return a column that names units or channels. Without a column, every name is empty.
+
+    3.0 and 3.000e+00 become 3, as that is how `numpy.savetxt` writes whole numbers.
+    """
     if column is None:
         return Labels(np.zeros(len(table.lines), dtype=np.uint8), [""])
-    labels = table.labels(column)
-    if (is_empty := labels.equal_to("")).any():
-        raise table.refusal(
-            f"{table.title_of(column)} is empty. Fill it in, or delete the row.",
+    labels = table.read_labels(column)
+    if (is_empty := labels.is_any_of("")).any():
+        raise table.make_error(
+            f"{table.describe_column(column)} is empty. Fill it in, or delete the row.",
             int(is_empty.argmax()),
         )
-    names = [_whole(name) for name in labels.names]
+    names = [_strip_zero_decimals(name) for name in labels.names]
     if len(set(names)) < len(names):
         merged, distinct = pd.factorize(np.array(names, dtype=object))
         return Labels(merged[labels.codes], list(distinct))
     return Labels(labels.codes, names)
 
 
-def _whole(name: str) -> str:
+def _strip_zero_decimals(name: str) -> str:
     if re.fullmatch(r"-?\d{1,15}[.,]0+|-?\d[.,]\d{3,}[eE]\+0+\d", name):
         number = float(name.replace(",", "."))
         return str(int(number)) if number.is_integer() else name
     return name
 
 
-def _rows_by_unit(table: SavedTable, channels: Labels, units: Labels) -> dict[Key, IntArray]:
+def _group_rows_by_unit(
+    table: SavedTable, channels: Labels, units: Labels
+) -> dict[UnitKey, IntArray]:
+    """Return the rows of each pair of channel and unit, in the natural order of their names."""
     n_units = len(units.names)
     # NumPy sorts integers of up to 16 bits in linear time.
-    kind = np.min_scalar_type(len(channels.names) * n_units)
-    codes = channels.codes.astype(kind) * n_units + units.codes.astype(kind)
+    dtype = np.min_scalar_type(len(channels.names) * n_units)
+    codes = channels.codes.astype(dtype) * n_units + units.codes.astype(dtype)
     groups = {
         (channels.names[code // n_units], units.names[code % n_units]): rows
         for code, rows in rows_by_cluster(codes, table.path).items()
     }
-    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(natural_key, key)])}
+    return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(make_sort_key, key)])}
 
 
-def _sorted_only(
-    table: SavedTable, groups: dict[Key, IntArray], include_unsorted: bool
-) -> dict[Key, IntArray]:
+def _keep_sorted_units(
+    table: SavedTable, groups: dict[UnitKey, IntArray], include_unsorted: bool
+) -> dict[UnitKey, IntArray]:
     """Leave out what Offline Sorter marks as invalid or, unless asked for, as unsorted."""
     for (_, unit), rows in groups.items():
         if (
             not re.fullmatch(r"-?\d+|[A-Za-z]", unit)
-            and sum(one.isdigit() for _, one in groups) > len(groups) / 2
+            and sum(name.isdigit() for _, name in groups) > len(groups) / 2
         ):
-            raise table.refusal(
+            raise table.make_error(
                 f"{unit!r:.60} is not the number of a unit. Correct it, or delete the row.", rows[0]
             )
-    invalid = {key for key in groups if key[1] in _INVALID}
+    invalid = {key for key in groups if key[1] in _INVALID_UNITS}
     unsorted = {key for key in groups if not key[1].strip("0") and not include_unsorted}
     kept = {key: rows for key, rows in groups.items() if key not in invalid and key not in unsorted}
     if unsorted and not kept:
-        raise table.refusal(
+        raise table.make_error(
             "it holds unsorted spikes only (Offline Sorter's unit 0).\n"
             "Sort them first, or pass --include-unsorted to analyse them as multi-unit activity."
         )
-    for own_keys, subject, reason in (
+    for dropped, subject, reason in (
         (unsorted, "unsorted spikes", "in unit 0. Pass --include-unsorted to read them."),
         (invalid, "invalidated waveforms", "in unit -1 or 255."),
     ):
-        if own_keys:
-            count = sum(len(groups[key]) for key in own_keys)
+        if dropped:
+            count = sum(len(groups[key]) for key in dropped)
             table.notes.append(Note("left out", subject, f"{counted(count, 'spike')} {reason}"))
     return kept
 
 
-def _name(channel: str, unit: str, by_channel: bool) -> str:
+def _name_unit(channel: str, unit: str, by_channel: bool) -> str:
+    """Return a name such as `ch3#1`, or the unit's alone unless `by_channel` asks for both."""
     if not channel or (unit and not by_channel):
         return unit
     prefix = f"ch{channel}" if channel.isdigit() else channel
     return f"{prefix}#{unit}" if unit else prefix
 
 
-def _annotations(channel: str, unit: str) -> dict[str, Any]:
+def _build_annotations(channel: str, unit: str) -> dict[str, int | str]:
+    """Return the annotations `channel` and `cluster`, as numbers where they are numbers."""
     if not channel:
         return {}
     named = {"channel": channel, "cluster": unit}

@@ -1,4 +1,7 @@
-"""Turns one sheet of an Excel workbook into tab-separated text, a line for each row."""
+"""Turn one sheet of an Excel workbook into tab-separated text, with a line for each row.
+
+`opening` then treats that text as it does any other table.
+"""
 
 import datetime
 import itertools
@@ -7,33 +10,37 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.tables.cells import is_value
 
-MOST_UNPACKED_BYTES = 500_000_000
-_MOST_CELLS = 50_000_000
-_MOST_ROWS = 1_048_576
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+MAX_UNPACKED_BYTES = 500_000_000
+_MAX_CELLS = 50_000_000
+_MAX_ROWS = 1_048_576
 _SAVE_AS_CSV = "Save the sheet as CSV, and read that."
 
 
 def sheet_text(path: Path, sheet: str | None, notes: list[Note]) -> bytes:
-    """Return the named sheet, or the only one that holds numbers."""
+    """Return as tab-separated text the named sheet, or else the only one that holds numbers."""
     try:
         with zipfile.ZipFile(path) as archive:
-            # zipfile never gives more of a member than the size stated here.
+            # zipfile never gives more of a member than the size listed here.
             size = sum(member.file_size for member in archive.infolist())
-        if size > MOST_UNPACKED_BYTES:
+        if size > MAX_UNPACKED_BYTES:
             raise InputError(
                 f"{path}: the workbook unpacks to {size / 1e6:,.0f} MB, and the limit is "
-                f"{MOST_UNPACKED_BYTES / 1e6:,.0f} MB. {_SAVE_AS_CSV}"
+                f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. {_SAVE_AS_CSV}"
             )
         with warnings.catch_warnings():
             # They concern styles and extensions, which are not read.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return "".join(_lines(path, sheet, notes)).encode(errors="replace")
+            return "".join(_read_lines(path, sheet, notes)).encode(errors="replace")
     except (InputError, PermissionError):
         raise
     except Exception as error:  # openpyxl lets out whatever its XML and zip parsers raise.
@@ -43,55 +50,62 @@ def sheet_text(path: Path, sheet: str | None, notes: list[Note]) -> bytes:
         ) from error
 
 
-def _lines(path: Path, sheet: str | None, notes: list[Note]) -> Iterator[str]:
+def _read_lines(path: Path, sheet: str | None, notes: list[Note]) -> Iterator[str]:
+    """Yield a line for each row of the sheet, with formulas replaced by their results."""
     import openpyxl
 
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True)) as book:
-        title = _chosen(path, book, sheet, notes)
-        rows = list(_rows(path, book[title]))
+        title = _choose_sheet(path, book, sheet, notes)
+        rows = list(_read_rows(path, book[title]))
         if any(_is_formula(value) for row in rows for value in row):
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as results:
-                rows = list(_computed(path, rows, results[title]))
+                rows = list(_read_formula_results(path, rows, results[title]))
     for row in rows:
-        yield "\t".join(map(_text, row)) + "\n"
+        yield "\t".join(map(_format_cell, row)) + "\n"
 
 
-def _chosen(path: Path, book: Any, wanted: str | None, notes: list[Note]) -> str:
+def _choose_sheet(path: Path, book: "Workbook", wanted: str | None, notes: list[Note]) -> str:
+    """Return the title of the sheet to read, and refuse unless exactly one fits."""
     titles = [sheet.title for sheet in book.worksheets]
     if wanted is not None:
         matches = [title for title in titles if title.casefold() == wanted.casefold()]
-        cause = f"there is no sheet {wanted!r}"
+        reason = f"there is no sheet {wanted!r}"
     else:
         matches = [title for title in titles if len(titles) == 1 or _has_numbers(path, book[title])]
-        cause = f"{len(matches)} of its sheets hold numbers"
+        reason = f"{len(matches)} of its sheets hold numbers"
     if len(matches) != 1:
-        raise InputError(f"{path}: {cause}. Name one with --sheet: {', '.join(titles)}.")
+        raise InputError(f"{path}: {reason}. Name one with --sheet: {', '.join(titles)}.")
     if len(titles) > 1:
         notes.append(Note("note", "workbook", f"only the sheet {matches[0]!r} was read."))
     return matches[0]
 
 
-def _has_numbers(path: Path, sheet: Any) -> bool:
-    values = (value for row in _rows(path, sheet) for value in row if value is not None)
-    return any(_is_formula(one) or is_value(str(one)) for one in itertools.islice(values, 10_000))
+def _has_numbers(path: Path, sheet: "ReadOnlyWorksheet") -> bool:
+    values = (value for row in _read_rows(path, sheet) for value in row if value is not None)
+    return any(
+        _is_formula(cell) or is_value(str(cell)) for cell in itertools.islice(values, 10_000)
+    )
 
 
-def _rows(path: Path, sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _read_rows(path: Path, sheet: "ReadOnlyWorksheet") -> Iterator[tuple[object, ...]]:
     # Some programs state a wrong size, at which openpyxl would stop.
     sheet.reset_dimensions()
     n_cells = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         n_cells += len(row)
-        if n_cells > _MOST_CELLS or number > _MOST_ROWS:
+        if n_cells > _MAX_CELLS or number > _MAX_ROWS:
             raise InputError(f"{path}: the sheet spans too many cells. {_SAVE_AS_CSV}")
         yield row
 
 
-def _is_formula(value: Any) -> bool:
+def _is_formula(value: object) -> bool:
     return value.startswith("=") if isinstance(value, str) else hasattr(value, "ref")
 
 
-def _computed(path: Path, rows: list[tuple[Any, ...]], results: Any) -> Iterator[tuple[Any, ...]]:
+def _read_formula_results(
+    path: Path, rows: list[tuple[object, ...]], results: "ReadOnlyWorksheet"
+) -> Iterator[tuple[object, ...]]:
+    """Yield the rows of `results`, and refuse a formula in `rows` that was never computed."""
     results.reset_dimensions()
     for number, (row, cells) in enumerate(zip(rows, results.iter_rows(), strict=True), start=1):
         for written, cell in zip(row, cells, strict=True):
@@ -103,7 +117,8 @@ def _computed(path: Path, rows: list[tuple[Any, ...]], results: Any) -> Iterator
         yield tuple(cell.value for cell in cells)
 
 
-def _text(value: Any) -> str:
+def _format_cell(value: object) -> str:
+    """Return a cell's value as a text table would have it, with a duration as h:mm:ss."""
     if value is None:
         return ""
     if isinstance(value, datetime.timedelta):
