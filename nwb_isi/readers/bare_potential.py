@@ -1,4 +1,8 @@
-"""A membrane potential that is saved as bare numbers, in a text table or a MAT file."""
+"""Make signals of a membrane potential that is saved as bare numbers.
+
+Text tables and MAT files often give no unit and no rate. Their readers use these functions to find
+the unit from the level, and the sweeps and the rate from a vector of times.
+"""
 
 import re
 from itertools import pairwise
@@ -18,21 +22,24 @@ _LEVELS = ((pq.mV, "millivolts", 1.0), (pq.V, "volts", 1e-3))
 _RESTING_MV = (-120.0, -15.0)
 
 
-class Sampled(NamedTuple):
-    """Where a run of evenly spaced samples lies among the rows, and in time."""
+class SampledRun(NamedTuple):
+    """A run of evenly spaced samples: its rows, its start in seconds and its rate in Hz."""
 
     rows: slice
     t_start: float
     rate: float
 
 
-def voltage_named(word: str) -> pq.Quantity | None:
-    """Return the unit that `mV`, `Volts` and the like spell."""
+def parse_voltage_unit(word: str) -> pq.Quantity | None:
+    """Return the unit that `mV`, `Volts` and the like spell, or None for any other word."""
     return _VOLTAGES.get(re.sub(r"s$", "", word.strip().lower().replace("μ", "µ")))
 
 
-def runs_of(times: FloatArray, path: Path, title: str) -> list[Sampled]:
-    """Return the sweeps in a column of seconds: it is cut where it jumps or starts again."""
+def split_into_runs(times: FloatArray, path: Path, title: str) -> list[SampledRun]:
+    """Return the sweeps in a column of seconds, which is cut where it jumps or starts again.
+
+    `path` and `title` name the file and the column in the error for uneven times.
+    """
     steps = np.diff(times)
     typical = np.median(steps) if len(steps) else np.nan
     edges = np.r_[0, np.flatnonzero(~(np.abs(steps - typical) < 0.51 * typical)) + 1, len(times)]
@@ -42,7 +49,7 @@ def runs_of(times: FloatArray, path: Path, title: str) -> list[Sampled]:
             "Give the rate with --sampling-rate HZ."
         )
     return [
-        Sampled(
+        SampledRun(
             slice(start, stop),
             float(times[start]),
             float(f"{(stop - start - 1) / (times[stop - 1] - times[start]):.9g}"),
@@ -51,7 +58,7 @@ def runs_of(times: FloatArray, path: Path, title: str) -> list[Sampled]:
     ]
 
 
-def unit_by_level(values: FloatArray, name: str, path: Path, notes: list[Note]) -> pq.Quantity:
+def infer_voltage_unit(values: FloatArray, name: str, path: Path, notes: list[Note]) -> pq.Quantity:
     """Return millivolts or volts, whichever puts the trace where a cell rests."""
     finite = values[np.isfinite(values)]
     level = np.median(finite) if len(finite) else np.nan
@@ -74,7 +81,10 @@ def add_sweeps(block: neo.Block, sweeps: list[list[neo.AnalogSignal]]) -> None:
         block.segments[number].analogsignals.extend(signals)
 
 
-def sweep_of(values: FloatArray, unit: pq.Quantity, run: Sampled, name: str) -> neo.AnalogSignal:
+def build_sweep(
+    values: FloatArray, unit: pq.Quantity, run: SampledRun, name: str
+) -> neo.AnalogSignal:
+    """Return the values in one run as a signal with that unit and name."""
     return neo.AnalogSignal(
         values[run.rows],
         units=unit,

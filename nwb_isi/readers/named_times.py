@@ -1,8 +1,12 @@
-"""What `--states`, `--events` and `--observed` share: finding a table of the input by name."""
+"""Find a recording's table of epochs or events by name, and read its labels.
+
+`--states`, `--events` and `--observed` share these functions. A table is a list of parts, as Neo
+holds one `Epoch` or `Event` for each segment.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import neo
 import numpy as np
@@ -18,22 +22,33 @@ from nwb_isi.recording.keys import CLOCK_SHIFT
 from nwb_isi.recording.stretches import stacked
 from nwb_isi.text import as_text
 
+TablePart: TypeAlias = neo.Epoch | neo.Event
+"""The rows of a table that lie in one segment."""
+_Part = TypeVar("_Part", bound=TablePart)
+
+# The settings that also apply to a file of states or events: always, and unless the recording
+# is itself a table, in which case they describe that.
 SHARED_WITH_SIDE_FILES = ("sampling_rate", "time_unit", "states_time_unit")
 SHARED_UNLESS_A_TABLE = ("decimal_mark", "encoding", "sheet", "header_line")
 LABEL_COLUMNS = ("tags", "labels")
 _NAMES_OF_LABELS = re.compile(r"(brain|sleep|behaviou?r(al)?)?(state|stage|label|score)(name)?s?")
 
 
-def tables_by_name(parts: Iterable[Any], default: str) -> dict[str, list[Any]]:
-    """Return the epochs or events under each name. A table has a part for each segment."""
-    tables: dict[str, list[Any]] = {}
+def tables_by_name(parts: Iterable[_Part], default: str) -> dict[str, list[_Part]]:
+    """Return the epochs or events under each name, without the empty ones.
+
+    Those that have no name come under `default`.
+    """
+    tables: dict[str, list[_Part]] = {}
     for part in parts:
         if len(part):
             tables.setdefault(as_text(part.name) or default, []).append(part)
     return tables
 
 
-def timed_tables(epochs: Iterable[neo.Epoch], events: Iterable[neo.Event]) -> dict[str, list[Any]]:
+def timed_tables(
+    epochs: Iterable[neo.Epoch], events: Iterable[neo.Event]
+) -> dict[str, list[neo.Epoch]]:
     """Return the tables whose rows last a while: epochs, and events that have durations."""
     lasting = [epoch for epoch in map(_as_epoch, events) if epoch is not None]
     tables = tables_by_name(epochs, "epochs")
@@ -42,6 +57,7 @@ def timed_tables(epochs: Iterable[neo.Epoch], events: Iterable[neo.Event]) -> di
 
 
 def _as_epoch(event: neo.Event) -> neo.Epoch | None:
+    """Return events as epochs if they have durations or pair starts with stops, or else None."""
     columns = dict(event.array_annotations)
     durations = np.asarray(columns.pop("duration", ()))
     if durations.dtype.kind in "fiu" and (durations > 0).any():
@@ -51,7 +67,7 @@ def _as_epoch(event: neo.Event) -> neo.Epoch | None:
     # An IntervalSeries marks each start with a positive code, and each stop with its negative.
     codes = np.array(labels_of(event))
     opening = np.flatnonzero(
-        [f"-{code}" in codes[at + 1 : at + 2] for at, code in enumerate(codes)]
+        [f"-{code}" in codes[index + 1 : index + 2] for index, code in enumerate(codes)]
     )
     if not len(opening) or 2 * len(opening) < len(codes) - 2:
         return None
@@ -60,7 +76,7 @@ def _as_epoch(event: neo.Event) -> neo.Epoch | None:
     return neo.Epoch(starts, event.times[opening + 1] - starts, labels, name=event.name)
 
 
-def label_column(parts: Sequence[Any]) -> str | None:
+def label_column(parts: Sequence[TablePart]) -> str | None:
     """Return the column that names a table's states, if it names several."""
     named = [name for name in parts[0].array_annotations if _NAMES_OF_LABELS.fullmatch(plain(name))]
     for column in (*named, "tags"):
@@ -71,42 +87,51 @@ def label_column(parts: Sequence[Any]) -> str | None:
     return None
 
 
-def state_names(part: Any) -> list[str]:
+def state_names(part: TablePart) -> list[str]:
     """Return each row's state: its label in `label_column`, or else its tag."""
     return labels_from(part, label_column([part]) or "tags", "")
 
 
-def stretches_named(name: str, tables: Mapping[str, list[Any]], source: str) -> FloatArray | None:
-    """Return the rows of TABLE, of TABLE:COLUMN where that is true or has text, or of a state."""
+def stretches_named(
+    name: str, tables: Mapping[str, list[neo.Epoch]], source: str
+) -> FloatArray | None:
+    """Return the rows of start and stop, in seconds, that a name selects, or None.
+
+    The name is that of a table or of a state, or `TABLE:STATE`, or `TABLE:COLUMN` for the rows in
+    which that column is true or has text. `source` names the recording in errors.
+    """
     table, _, rest = name.rpartition(":")
     if name in tables:
-        return stacked([_bounds(part) for part in tables[name]])
+        return stacked([_read_bounds(part) for part in tables[name]])
     chosen = []
     for part in tables.get(table) or [part for parts in tables.values() for part in parts]:
         if (label := rest if table in tables else name) in state_names(part):
-            chosen.append(_bounds(part)[np.array(state_names(part)) == label])
+            chosen.append(_read_bounds(part)[np.array(state_names(part)) == label])
         elif table in tables:
             is_tags = rest in LABEL_COLUMNS and rest not in part.array_annotations
             cells = np.array(labels_of(part)) if is_tags else column_of(part, rest, source)
             is_set = np.nan_to_num(cells) != 0 if cells.dtype.kind in "biuf" else cells != ""
-            chosen.append(_bounds(part)[is_set])
+            chosen.append(_read_bounds(part)[is_set])
     return stacked(chosen) if chosen else None
 
 
-def _bounds(part: neo.Epoch) -> FloatArray:
+def _read_bounds(part: neo.Epoch) -> FloatArray:
+    """Return a row of start and stop, in seconds, for each epoch."""
     starts = in_units(part.times, "s", "times")
     return np.column_stack([starts, starts + in_units(part.durations, "s", "durations")])
 
 
-def labels_of(part: Any) -> list[str]:
+def labels_of(part: TablePart) -> list[str]:
+    """Return each row's label as text, or empty strings if the table has no labels."""
     return [as_text(label) for label in part.labels] or [""] * len(part)
 
 
-def column_of(part: Any, column: str, source: str) -> np.ndarray:
+def column_of(part: TablePart, column: str, source: str) -> np.ndarray:
     """Return a further column of a table, or refuse with those that it has."""
     if column not in part.array_annotations:
         known = [name for name in part.array_annotations if name not in ("row", CLOCK_SHIFT)]
-        known += ["tags"] * any(labels_of(part))
+        if any(labels_of(part)):
+            known.append("tags")
         raise InputError(
             f"{source}: the table {part.name} has no column {column!r}. "
             f"Choose from: {', '.join(known) or 'none'}."
@@ -114,7 +139,7 @@ def column_of(part: Any, column: str, source: str) -> np.ndarray:
     return np.asarray(part.array_annotations[column])
 
 
-def labels_from(part: Any, column: str, source: str) -> list[str]:
+def labels_from(part: TablePart, column: str, source: str) -> list[str]:
     """Return a label for each row: its text in the column, `column=value` for a number, or ""."""
     if column in LABEL_COLUMNS and column not in part.array_annotations:
         return labels_of(part)

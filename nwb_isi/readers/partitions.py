@@ -1,7 +1,10 @@
-"""Measures how a value of each spike parts spike trains. All functions take plain arrays.
+"""Measure how a value of each spike, such as its channel or trial, divides spike trains.
 
-`trains` and `values` number each spike's train and value from 0, and `times` are finite seconds.
-No result depends on the order of the spikes.
+The readers of tables and MAT files use this to decide whether a column tells neurons apart, numbers
+trials, or only describes the spikes of one neuron.
+
+All functions take plain arrays. `trains` and `values` number each spike's train and value from 0,
+and `times` are finite seconds. No result depends on the order of the spikes.
 """
 
 from dataclasses import dataclass
@@ -42,7 +45,8 @@ class Neighbours:
     """How many pairs would differ if each value had an epoch of its own."""
 
     @classmethod
-    def of(cls, times: FloatArray, trains: IntArray, values: IntArray) -> "Neighbours":
+    def from_spikes(cls, times: FloatArray, trains: IntArray, values: IntArray) -> "Neighbours":
+        """Pair each spike with the next of its train, given each spike's time, train and value."""
         # Equal times fall in value, so that a coarse clock doesn't make trials seem to follow.
         order = np.lexsort((-values, times, trains))
         times, trains, values = times[order], trains[order], values[order]
@@ -51,19 +55,20 @@ class Neighbours:
         )
         sizes, n_values = np.bincount(trains), np.bincount(trains[first])
         is_pair = (trains[1:] == trains[:-1]) & (n_values[trains[1:]] > 1)
-        intervals, owners = np.diff(times)[is_pair], trains[1:][is_pair]
-        n_pairs = sizes[owners] - 1
-        n_alike = np.bincount(trains[first], counts * (counts - 1.0))[owners]
+        intervals, pair_trains = np.diff(times)[is_pair], trains[1:][is_pair]
+        n_pairs = sizes[pair_trains] - 1
+        n_alike = np.bincount(trains[first], counts * (counts - 1.0))[pair_trains]
         return cls(
             intervals,
             np.diff(values)[is_pair],
-            np.bincount(owners, intervals)[owners] / n_pairs,
+            np.bincount(pair_trains, intervals)[pair_trains] / n_pairs,
             1 - n_alike / (n_pairs * (n_pairs + 1.0)),
             len(counts) - int(np.count_nonzero(sizes)),
         )
 
     @property
     def differ(self) -> BoolArray:
+        """For each pair, whether its two spikes have different values."""
         return np.not_equal(self.steps, 0)
 
     @property
@@ -79,7 +84,10 @@ class Neighbours:
 
     @property
     def are_interleaved(self) -> bool:
-        """False for a state or a block of time, which changes seldom, however often it recurs."""
+        """Whether the values alternate often, as those of simultaneous trains do.
+
+        This is false for a state or a block of time, which changes seldom, however often it recurs.
+        """
         return bool(self.differ.sum() > max(self.n_if_apart, 0.1 * self.p_differ.sum()))
 
     @property
@@ -97,18 +105,18 @@ class Neighbours:
         if self.are_of_several_neurons:
             return False
         for limit in (_REFRACTORY, _SHORT_FRACTION_OF_MEAN * self.mean_intervals):
-            n_close, n_due = self._count_close(limit)
-            # Two regular trains give only half of what is due between random ones.
-            if n_close < 0.25 * n_due and special.pdtr(n_close, n_due / 2) < _MAX_P:
+            n_close, n_expected = self._count_close(limit)
+            # Two regular trains give only half of what is expected between random ones.
+            if n_close < 0.25 * n_expected and special.pdtr(n_close, n_expected / 2) < _MAX_P:
                 return True
-        n_close, n_due = self._count_close(_REFRACTORY)
-        return n_close == 0 and n_due > 10
+        n_close, n_expected = self._count_close(_REFRACTORY)
+        return n_close == 0 and n_expected > 10
 
     @property
     def are_too_close(self) -> bool:
         """Whether unlike spikes break the refractory period, as those of separate trains do."""
-        n_close, n_due = self._count_close(_REFRACTORY)
-        return n_close >= max(3, 0.4 * n_due)
+        n_close, n_expected = self._count_close(_REFRACTORY)
+        return n_close >= max(3, 0.4 * n_expected)
 
     @property
     def are_too_dense(self) -> bool:
@@ -121,21 +129,24 @@ class Neighbours:
         return self.are_too_close or self.are_of_several_neurons
 
     def _count_close(self, limit: float | FloatArray) -> tuple[int, float]:
-        """Count the unlike pairs within the limit, and those due between independent trains."""
+        """Count the pairs that differ and lie within `limit` seconds.
+
+        The second result is the count that independent Poisson trains would give.
+        """
         p_close = -np.expm1(-limit / np.maximum(self.mean_intervals, _REFRACTORY))
         return int((self.intervals < limit)[self.differ].sum()), float(p_close[self.differ].sum())
 
 
-def keep_refractory_period(across: FloatArray) -> bool:
+def has_refractory_period(intervals: FloatArray) -> bool:
     """Return whether the intervals between spikes of different values could be one neuron's.
 
     Unlike `Neighbours.are_of_one_neuron`, this serves times whose unit is not known yet.
     """
-    if len(across) < _MIN_CHANGES:
+    if len(intervals) < _MIN_CHANGES:
         return False
     # Independent trains would have 15 to 20 intervals below this, in any unit of time.
-    short = 20 * np.median(across) / np.log(2) / len(across)
-    return bool(np.count_nonzero(across <= short) <= 2)
+    short = 20 * np.median(intervals) / np.log(2) / len(intervals)
+    return bool(np.count_nonzero(intervals <= short) <= 2)
 
 
 def number_runs(times: FloatArray, values: IntArray) -> IntArray:

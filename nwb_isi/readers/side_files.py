@@ -1,17 +1,23 @@
-"""The files that settings name, such as those of states, events and metadata."""
+"""Find the side files that settings name, such as those of states, events and metadata.
+
+The pipeline uses this to record which files a run depended on, and a batch so that it doesn't take
+them for recordings.
+"""
 
 import dataclasses
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from nwb_isi.declare.options import Options
 
+FileSetting = str | tuple[str, ...] | None
+"""The value of a setting that can name one file or several."""
+
 
 def file_named(value: str) -> tuple[Path | None, str]:
-    """Return the file that a value such as `events.csv:tone` names, if any, and the rest."""
+    """Split a value such as `events.csv:tone` into an existing file, or None, and the rest."""
     for end in (len(value), *(colon.start() for colon in re.finditer(":", value))):
         # Unlike that of pathlib, this raises nothing for a name that is too long.
         if os.path.isfile(value[:end]):  # noqa: PTH113
@@ -19,28 +25,34 @@ def file_named(value: str) -> tuple[Path | None, str]:
     return None, value
 
 
-def with_files_as(name_of: Callable[[Path], str], settings: Options) -> dict[str, Any]:
-    """Return the settings that can name files, with each file written as `name_of` gives it."""
+def with_files_as(format_path: Callable[[Path], str], settings: Options) -> dict[str, FileSetting]:
+    """Return the settings that can name files, with each file as `format_path` writes it."""
 
-    def renamed(value: Any) -> Any:
+    def rename_file(value: str) -> str:
+        path, rest = file_named(value)
+        return value if path is None else format_path(path) + rest
+
+    def rename(value: FileSetting) -> FileSetting:
         if isinstance(value, tuple):
-            return tuple(map(renamed, value))
-        path, rest = (None, "") if value is None else file_named(value)
-        return value if path is None else name_of(path) + rest
+            return tuple(map(rename_file, value))
+        return None if value is None else rename_file(value)
 
-    return {name: renamed(value) for name, value in _naming_files(settings).items()}
+    return {name: rename(value) for name, value in _get_file_settings(settings).items()}
 
 
 def side_files(settings: Options) -> set[Path]:
     """Return the resolved path of each file that the settings name."""
     values = [
         value
-        for given in _naming_files(settings).values()
+        for given in _get_file_settings(settings).values()
         for value in (given if isinstance(given, tuple) else filter(None, [given]))
     ]
     return {path.resolve() for path, _ in map(file_named, values) if path is not None}
 
 
-def _naming_files(settings: Options) -> dict[str, Any]:
-    fields = (one for one in dataclasses.fields(settings) if one.metadata["option"].names_files)
+def _get_file_settings(settings: Options) -> dict[str, FileSetting]:
+    """Return, by name, the values of the settings that can name files."""
+    fields = (
+        field for field in dataclasses.fields(settings) if field.metadata["option"].names_files
+    )
     return {field.name: getattr(settings, field.name) for field in fields}

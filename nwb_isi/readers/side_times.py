@@ -1,4 +1,8 @@
-"""Reads a file of states or of events, which is a table or a MAT file."""
+"""Read a file of states or of events, which is a table or a MAT file.
+
+`--states`, `--events` and `--observed` come here when their value is a file, and the reader of its
+format is called. `named_times` serves values that name a table of the recording.
+"""
 
 from pathlib import Path
 
@@ -14,25 +18,27 @@ from nwb_isi.readers.tables.states import read_states
 
 
 def names_file(value: str) -> bool:
-    """Whether a value is a file, or a MAT file with a colon and a variable after it."""
+    """Return whether a value is a file, or a MAT file with a colon and a variable after it."""
     path, rest = file_named(value)
     return path is not None and (not rest or is_mat_file(path))
 
 
 def states_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Epoch:
-    path, rest = _file_and_variable(value)
+    """Return the labelled epochs in `FILE` or `FILE.mat:VARIABLE`. Warnings go to `notes`."""
+    path, rest = _split_file_and_variable(value)
     if is_mat_file(path):
         return matlab.read_states(path, rest, settings.state_ticks_per_second() or 1.0)
     return read_states(path, settings, notes)
 
 
 def events_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Event:
-    path, rest = _file_and_variable(value)
+    """Return the events in `FILE` or `FILE.mat:VARIABLE`. Warnings go to `notes`."""
+    path, rest = _split_file_and_variable(value)
     return (
         matlab.read_events(path, rest) if is_mat_file(path) else read_events(path, settings, notes)
     )
 
 
-def _file_and_variable(value: str) -> tuple[Path, str]:
+def _split_file_and_variable(value: str) -> tuple[Path, str]:
     path, rest = file_named(value)
     return path or Path(value), rest.removeprefix(":")

@@ -1,14 +1,18 @@
-"""Builds the block for a format that holds bare spike times, and judges their unit."""
+"""Build the block for a format that holds bare spike times, and judge their unit of time.
+
+Most readers of sorted spikes collect a `UnitData` for each unit, and end by calling `spike_block`.
+`SpikeSpan` notices times that are unlikely to be seconds.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
+from numpy.typing import ArrayLike
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import add_note
@@ -19,9 +23,15 @@ from nwb_isi.recording.conventions import NO_REGION, REGION, columns_for, plain
 from nwb_isi.recording.plausibility import SHORT_INTERVAL, lacks_short_intervals
 from nwb_isi.text import as_text, made_unique
 
-_SET_HERE = (keys.N_NAN, keys.RESOLUTION, keys.EXCLUSION, keys.OBS_INTERVALS, keys.INVALID_TIMES)
-_DAY = 86_400.0
-_LONGEST_LIKELY_SPAN = 14 * _DAY
+_RESERVED_ANNOTATIONS = (
+    keys.N_NAN,
+    keys.RESOLUTION,
+    keys.EXCLUSION,
+    keys.OBS_INTERVALS,
+    keys.INVALID_TIMES,
+)
+_DAY = 86_400.0  # s
+_MAX_LIKELY_DURATION = 14 * _DAY
 _INTERVALS_EXAMINED = 10_000
 
 
@@ -32,22 +42,23 @@ class SpikeSpan:
     first: float
     last: float
     all_whole: bool
+    """Whether every time is a whole number."""
     n_intervals: int = 0
     n_short: int = 0
     """How many intervals are under half a unit of time, as some are in any train in seconds."""
 
     @classmethod
-    def of(cls, pieces: Iterable[FloatArray]) -> "SpikeSpan":
-        """Scan the times a piece at a time, passing over NaN."""
-        return cls.joined(map(cls._of_piece, pieces))
+    def of(cls, chunks: Iterable[FloatArray]) -> "SpikeSpan":
+        """Scan spike times one array at a time, passing over NaN."""
+        return cls.from_spans(map(cls._from_chunk, chunks))
 
     @classmethod
-    def _of_piece(cls, times: FloatArray) -> "SpikeSpan":
+    def _from_chunk(cls, times: FloatArray) -> "SpikeSpan":
         if not times.size:
             return _NO_SPIKES
         first, last = float(times.min()), float(times.max())
         if not (math.isfinite(first) and math.isfinite(last)):
-            return cls._of_piece(times[np.isfinite(times)])
+            return cls._from_chunk(times[np.isfinite(times)])
         with np.errstate(over="ignore"):
             steps = np.diff(times[:_INTERVALS_EXAMINED])
         return cls(
@@ -59,7 +70,8 @@ class SpikeSpan:
         )
 
     @classmethod
-    def joined(cls, spans: Iterable["SpikeSpan"]) -> "SpikeSpan":
+    def from_spans(cls, spans: Iterable["SpikeSpan"]) -> "SpikeSpan":
+        """Return the span that covers all the given ones, with their counts added up."""
         if not (filled := [span for span in spans if span != _NO_SPIKES]):
             return _NO_SPIKES
         return cls(
@@ -70,11 +82,11 @@ class SpikeSpan:
             sum(span.n_short for span in filled),
         )
 
-    def sign_of_another_unit(self) -> str:
-        """Return what makes the times look like milliseconds or samples, if anything does."""
+    def describe_unit_doubt(self) -> str:
+        """Return what makes the times look like milliseconds or samples, or an empty string."""
         if self.all_whole:
             return "are all whole numbers"
-        if self.last - self.first >= _LONGEST_LIKELY_SPAN:
+        if self.last - self.first >= _MAX_LIKELY_DURATION:
             return f"span {(self.last - self.first) / _DAY:,.0f} days"
         if lacks_short_intervals(self.n_short, self.n_intervals):
             return "hardly ever lie less than 0.5 apart"
@@ -85,7 +97,7 @@ class SpikeSpan:
 
         This is for a file that gives no unit. `read` warns of it too, before any train is loaded.
         """
-        if sign := self.sign_of_another_unit():
+        if sign := self.describe_unit_doubt():
             message = (
                 f"they {sign}, which is unlikely for seconds. If they are milliseconds or samples, "
                 "say so with --time-unit."
@@ -103,7 +115,7 @@ class UnitData:
 
     name: str
     times: FloatArray
-    annotations: dict[str, Any] = field(default_factory=dict)
+    annotations: dict[str, object] = field(default_factory=dict)
     waveforms: pq.Quantity | None = None
     """Spikes × channels × samples."""
     features: dict[str, FloatArray] = field(default_factory=dict)
@@ -118,10 +130,11 @@ def spike_block(
     check_time_unit: bool = False,
     bounds: tuple[float, float] | None = None,
 ) -> neo.Block:
-    """Return one segment, observed from the first spike to the last: of all units, or of each.
+    """Return a block of one segment, with a `neo.SpikeTrain` for each unit.
 
-    With `check_time_unit`, times that don't look like seconds get a warning. `bounds` widen
-    the observed time.
+    The trains last from the first spike to the last: of all units with `shared_clock`, and
+    otherwise of each. `bounds`, in seconds, widen that time. With `check_time_unit`, times that
+    don't look like seconds get a warning.
     """
     source = next((unit.file_origin for unit in units if unit.file_origin), "the recording")
     require_within_limits([len(unit.times) for unit in units], source)
@@ -151,21 +164,27 @@ def spike_block(
     return block
 
 
-def unit_annotations(ids: Sequence[Any], columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+def unit_annotations(
+    ids: Sequence[object], columns: Mapping[str, ArrayLike]
+) -> list[dict[str, object]]:
     """Return each unit's annotations, from another package's ids and columns of units."""
     arrays = {str(name): np.asarray(cells) for name, cells in columns.items()}
-    flat = {
-        f"source_{name}" if name in _SET_HERE else name: cells.tolist()
+    read_flat = {
+        f"source_{name}" if name in _RESERVED_ANNOTATIONS else name: cells.tolist()
         for name, cells in arrays.items()
         if cells.shape == (len(ids),)
     }
     rows = []
     for row, unit_id in enumerate(ids):
-        own = {
-            name: cells[row] for name, cells in flat.items() if isinstance(cells[row], str | Real)
+        annotations = {
+            name: cells[row]
+            for name, cells in read_flat.items()
+            if isinstance(cells[row], str | Real)
         }
-        regions = (as_text(own[name]) for name, _ in columns_for(REGION, own))
-        if region := next((one for one in regions if plain(one) not in NO_REGION), None):
-            own[keys.LOCATION] = region
-        rows.append(own | ({keys.ID: int(unit_id)} if isinstance(unit_id, Integral) else {}))
+        regions = (as_text(annotations[name]) for name, _ in columns_for(REGION, annotations))
+        if region := next((text for text in regions if plain(text) not in NO_REGION), None):
+            annotations[keys.LOCATION] = region
+        rows.append(
+            annotations | ({keys.ID: int(unit_id)} if isinstance(unit_id, Integral) else {})
+        )
     return rows

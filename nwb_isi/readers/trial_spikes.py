@@ -1,4 +1,8 @@
-"""Builds the block for spikes that are stored trial by trial, so that no interval joins two."""
+"""Build the block for spikes that are stored trial by trial, so that no interval joins two.
+
+The readers of tables and MAT files call this in place of `spike_block`. Trials whose clocks overlap
+are laid end to end, and only the time within them counts as observed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +17,8 @@ from nwb_isi.readers.spike_block import SpikeSpan, UnitData, spike_block
 from nwb_isi.recording.keys import STORED_BY_TRIAL
 
 # An observed interval leaves out its end, and a trial's last spike may lie there.
-_BEYOND_LAST_SPIKE = 1e-6
-_SPIKES_THAT_SHOW_AN_END = 50
+_BEYOND_LAST_SPIKE = 1e-6  # s
+_MIN_SPIKES_TO_SHOW_END = 50
 
 
 @dataclass
@@ -24,11 +28,11 @@ class TrialUnit:
     data: UnitData
     trials: IntArray
     """The trial of each spike."""
-    held: IntArray | None = None
+    recorded_trials: IntArray | None = None
     """The trials in which it was recorded, if not in all."""
 
 
-def trial_block(
+def build_trial_block(
     units: Sequence[TrialUnit],
     n_trials: int,
     *,
@@ -37,56 +41,64 @@ def trial_block(
 ) -> neo.Block:
     """Return one segment in which the trials lie end to end, unless they share a clock already.
 
-    `windows` has the start and the stop of each trial on its own clock, where they are known.
+    `windows` has the start and the stop of each trial in seconds on its own clock, if the file
+    gives them. With `check_time_unit`, times that don't look like seconds get a warning.
     """
     times = np.concatenate([unit.data.times for unit in units])
     trials = np.concatenate([unit.trials for unit in units])
-    is_from_user = windows is not None
+    is_from_file = windows is not None
     if windows is None:
-        windows = _windows(times, trials, n_trials)
+        windows = _estimate_windows(times, trials, n_trials)
     used = np.isfinite(windows).all(axis=1)
     offsets = np.zeros(n_trials)
-    if not _lie_apart(windows[used]):
+    if not _are_disjoint(windows[used]):
         # Whole seconds keep the times on the ticks of their clock.
         first, last = np.floor(windows[used, 0]), np.ceil(windows[used, 1]) + 1
         offsets[used] = np.cumsum(last - first) - last + max(first[0], 0)
-    placed = windows + offsets[:, None]
-    moved = [
-        _moved(unit, offsets, placed[used if unit.held is None else unit.held]) for unit in units
+    shifted_windows = windows + offsets[:, None]
+    shifted = [
+        _shift_unit(
+            unit,
+            offsets,
+            shifted_windows[used if unit.recorded_trials is None else unit.recorded_trials],
+        )
+        for unit in units
     ]
-    block = spike_block(moved, bounds=(placed[used].min(), placed[used].max()))
+    block = spike_block(shifted, bounds=(shifted_windows[used].min(), shifted_windows[used].max()))
     block.annotations[STORED_BY_TRIAL] = True
-    starts, stops = placed[used].T
+    starts, stops = shifted_windows[used].T
     epoch = neo.Epoch(starts * pq.s, (stops - starts) * pq.s, name="trials")
     if offsets.any():
         epoch.array_annotations["trial_zero"] = offsets[used]
     block.segments[0].epochs.append(epoch)
-    add_note(block, "note", "trials", _account(windows[used], bool(offsets.any()), is_from_user))
+    add_note(
+        block, "note", "trials", _describe_trials(windows[used], bool(offsets.any()), is_from_file)
+    )
     if check_time_unit:
         by_trial = (unit.data.times[np.argsort(unit.trials, kind="stable")] for unit in units)
         SpikeSpan.of(by_trial).warn_unless_seconds(block)
     return block
 
 
-def _windows(times: FloatArray, trials: IntArray, n_trials: int) -> FloatArray:
-    """Return the time that each trial's spikes show to have been observed; NaN if none."""
-    own = np.full((n_trials, 2), np.nan)
-    np.fmin.at(own[:, 0], trials, times)
-    np.fmax.at(own[:, 1], trials, times)
-    own[:, 1] += _BEYOND_LAST_SPIKE
+def _estimate_windows(times: FloatArray, trials: IntArray, n_trials: int) -> FloatArray:
+    """Return each trial's start and stop as its spikes suggest them, or NaN if unknown."""
+    extents = np.full((n_trials, 2), np.nan)
+    np.fmin.at(extents[:, 0], trials, times)
+    np.fmax.at(extents[:, 1], trials, times)
+    extents[:, 1] += _BEYOND_LAST_SPIKE
     counts = np.bincount(trials, minlength=n_trials)
-    first, last = np.nanmin(own), np.nanmax(own)
-    lengths = own[:, 1] - own[:, 0]
-    is_one_clock = _lie_apart(own[counts > 0]) and np.count_nonzero(counts) > 1
+    first, last = np.nanmin(extents), np.nanmax(extents)
+    lengths = extents[:, 1] - extents[:, 0]
+    is_one_clock = _are_disjoint(extents[counts > 0]) and np.count_nonzero(counts) > 1
     if is_one_clock:
-        return _widen(own, counts)
+        return _widen(extents, counts)
     if last - first > 5 * np.nanmax(lengths):
-        return own
+        return extents
     # Trials are taken to be of one length, but for those whose many spikes plainly end sooner.
-    ends_sooner = (counts >= _SPIKES_THAT_SHOW_AN_END) & (
-        (last - own[:, 1]) * counts > _SPIKES_THAT_SHOW_AN_END * lengths
+    ends_sooner = (counts >= _MIN_SPIKES_TO_SHOW_END) & (
+        (last - extents[:, 1]) * counts > _MIN_SPIKES_TO_SHOW_END * lengths
     )
-    return np.column_stack([np.full(n_trials, first), np.where(ends_sooner, own[:, 1], last)])
+    return np.column_stack([np.full(n_trials, first), np.where(ends_sooner, extents[:, 1], last)])
 
 
 def _widen(windows: FloatArray, counts: IntArray) -> FloatArray:
@@ -101,12 +113,13 @@ def _widen(windows: FloatArray, counts: IntArray) -> FloatArray:
     return widened
 
 
-def _lie_apart(windows: FloatArray) -> bool:
+def _are_disjoint(windows: FloatArray) -> bool:
     ordered = windows[np.argsort(windows[:, 0])]
     return bool((ordered[1:, 0] >= ordered[:-1, 1]).all())
 
 
-def _moved(unit: TrialUnit, offsets: FloatArray, observed: FloatArray) -> UnitData:
+def _shift_unit(unit: TrialUnit, offsets: FloatArray, observed: FloatArray) -> UnitData:
+    """Return the unit with each trial's offset added to its spikes, and its observed epochs."""
     data = unit.data
     times = data.times + offsets[unit.trials]
     order = np.argsort(times, kind="stable")
@@ -120,11 +133,12 @@ def _moved(unit: TrialUnit, offsets: FloatArray, observed: FloatArray) -> UnitDa
     )
 
 
-def _account(windows: FloatArray, is_moved: bool, is_from_user: bool) -> str:
+def _describe_trials(windows: FloatArray, is_moved: bool, is_from_file: bool) -> str:
+    """Return the note that tells the user how the trials were arranged."""
     text = f"no interval runs from one of the {len(windows):,} into another."
     if is_moved:
         text += " Their clocks overlap, so they lie end to end in the results (see `trials`)."
-    if not is_from_user:
+    if not is_from_file:
         typical = np.median(windows[:, 1] - windows[:, 0])
         text += f" The file doesn't give their length; rates use the {typical:.4g} s with spikes."
     return text

@@ -6,7 +6,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 
 import nwb_isi
-from nwb_isi.errors import InputError, NwbIsiWarning
+from nwb_isi.errors import InputError, NwbIsiError, NwbIsiWarning
 from tests.formats.matlab import cells, mat5, mat73
 from tests.nwb_files import gamma_times
 from tests.readers.spikes import trains_of
@@ -62,7 +62,9 @@ def test_a_known_layout_needs_no_flag(save, layout):
 BY_TRIAL = {
     "pvc-11": {"data": {"EVENTS": cells((1, 2, 2), [A, B, B, A])}},
     "ret-1": {"spikes": cells((2, 4), [A, B, B, A] * 2), "datainfo": {"Ncell": 2.0}},
-    "hc-6": {"spikes": [[[[{"data": np.c_[one, one]}]] for one in (A, B + 100, B + 200, A + 300)]]},
+    "hc-6": {
+        "spikes": [[[[{"data": np.c_[times, times]}]] for times in (A, B + 100, B + 200, A + 300)]]
+    },
     "alm-1": {
         "obj": {
             "eventSeriesHash": {
@@ -75,7 +77,8 @@ BY_TRIAL = {
     "v1v2-1": {
         "neuralData": {
             "spikeRasters": cells(
-                (4, 2), [scipy.sparse.csc_array(raster(one, A)) for one in [A, A, B, B, B, B, A, A]]
+                (4, 2),
+                [scipy.sparse.csc_array(raster(times, A)) for times in [A, A, B, B, B, B, A, A]],
             )
         }
     },
@@ -241,3 +244,35 @@ def test_a_batch_takes_the_mat_files_with_spikes(tmp_path, command):
     mat5(folder / "notes.mat", weight=25.0)
     assert command("batch", folder, "-o", tmp_path / "out", "--only", "intervals").status == 0
     assert len(list((tmp_path / "out").glob("*.nwb"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("variables", "settings", "rate"),
+    [
+        ({"dt": 1e-4}, {}, 10_000),
+        ({"dt": 0.5}, {"time_unit": "ms"}, 2000),
+        ({"t": np.arange(300) / 4000}, {}, 4000),
+        ({"fs": 1000.0}, {"sampling_rate": 5000}, 5000),
+    ],
+)
+def test_vm_channel_takes_its_rate_from_the_file_or_the_user(save, variables, settings, rate):
+    path = save(v=np.full(300, -65.0), **variables)
+    [signal] = nwb_isi.read(path, vm_channel="v", **settings).segments[0].analogsignals
+    assert_allclose(signal.sampling_rate.rescale("Hz").magnitude, rate)
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"vm_channel": "v"}, "plausible sampling rate"),
+        ({"unit_variable": "v"}, "Name that too"),
+        ({"variable": "empty"}, "vectors are empty"),
+        ({"variable": "t["}, "is no path"),
+        ({"variable": "t(time)"}, "is for a raster"),
+        ({"variable": "t", "trial_variable": "missing"}, "every spike's trial is NaN"),
+    ],
+)
+def test_settings_that_do_not_fit_the_file_are_refused(save, settings, reason):
+    path = save(t=A, v=np.full(300, -65.0), empty=NONE, missing=np.full(len(A), np.nan))
+    with pytest.raises(NwbIsiError, match=reason):
+        nwb_isi.read(path, **settings)

@@ -41,8 +41,11 @@ def follow_advice(message):
     """Return the settings that a warning advises for units, and those for trials."""
     advised = re.search(r"pass (.*); if trials or sessions, (.*)\.$", message).groups()
     return [
-        {flag[2:].replace("-", "_"): path for flag, path in zip(own[::2], own[1::2], strict=True)}
-        for own in map(shlex.split, advised)
+        {
+            flag[2:].replace("-", "_"): path
+            for flag, path in zip(words[::2], words[1::2], strict=True)
+        }
+        for words in map(shlex.split, advised)
     ]
 
 
@@ -88,7 +91,10 @@ def test_a_second_label_gets_a_warning_whose_flags_work(tmp_path, kind, name, or
             "t",
             {"t": [TIMES[WHICH < 2], TIMES[WHICH > 1]], "k": [WHICH[WHICH < 2], WHICH[WHICH > 1]]},
         ),
-        ("c{:}.t", {"c": [{"t": TIMES[own], "k": WHICH[own]} for own in (WHICH < 2, WHICH > 1)]}),
+        (
+            "c{:}.t",
+            {"c": [{"t": TIMES[rows], "k": WHICH[rows]} for rows in (WHICH < 2, WHICH > 1)]},
+        ),
     ],
 )
 def test_labels_are_found_wherever_they_lie(tmp_path, variable, variables):

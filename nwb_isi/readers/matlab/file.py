@@ -1,4 +1,7 @@
-"""Opens a MAT file of any version, and words what can be wrong with it."""
+"""Open a MAT file of any version, and explain what is wrong with one that can't be read.
+
+`block` and `times` start here. The variables come from `version5` or `version73`, in the same form.
+"""
 
 import struct
 import zlib
@@ -20,7 +23,7 @@ _RAISED_BY_DAMAGE = (
 
 
 def is_mat_file(path: Path) -> bool:
-    """Whether the extension or the header says MATLAB."""
+    """Return whether the file's extension or its header says that it is a MAT file."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -30,24 +33,29 @@ def is_mat_file(path: Path) -> bool:
 
 
 def is_neos(path: Path) -> bool:
-    """Whether Neo's own writer made the file."""
-    with suppress(NwbIsiError), ExitStack() as files, damage_explained(path):
+    """Return whether Neo's own writer made the file, so that Neo should read it."""
+    with suppress(NwbIsiError), ExitStack() as files, explain_damage(path):
         return lookup(open_variables(path, files), "block.segments") is not None
     return False
 
 
 def open_variables(path: Path, files: ExitStack) -> Struct:
-    """Return the file's variables. Use them within `damage_explained`."""
+    """Return the file's variables, which can be read until `files` is closed.
+
+    They are read lazily, so use them within `explain_damage`.
+    """
     require_readable(path)
     with read_errors_explained(path):
         file = files.enter_context(path.open("rb"))
         header = file.read(version5.HEADER_SIZE)
         file.seek(0)
-    with damage_explained(path):
+    with explain_damage(path):
         if header.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
-            return version73.variables(files.enter_context(h5py.File(path, "r", locking=False)))
+            return version73.read_variables(
+                files.enter_context(h5py.File(path, "r", locking=False))
+            )
         if header[124:] in (b"\0\1IM", b"\1\0MI"):
-            return version5.variables(file)
+            return version5.read_variables(file)
     if header.startswith(b"MATLAB"):
         raise InputError(f"{path}: its header is damaged or cut short. Copy it again.")
     if b"\0" not in header:
@@ -62,14 +70,15 @@ def open_variables(path: Path, files: ExitStack) -> Struct:
 
 
 @contextmanager
-def damage_explained(path: Path) -> Iterator[None]:
+def explain_damage(path: Path) -> Iterator[None]:
+    """Turn the errors that a damaged file causes within the block into an `InputError`."""
     try:
         yield
     except NwbIsiError:
         raise
     except _RAISED_BY_DAMAGE as error:
-        cause = " ".join(str(error).split())[:200] or "an array ends too early"
+        reason = " ".join(str(error).split())[:200] or "an array ends too early"
         raise InputError(
-            f"{path}: this MAT file can't be read ({cause}). Copy it again, or save the variables "
+            f"{path}: this MAT file can't be read ({reason}). Copy it again, or save the variables "
             "that you need to a new file."
         ) from error

@@ -1,4 +1,8 @@
-"""The variables that give each spike a label, such as its cluster, its trial or its animal."""
+"""Find and read the variables that label each spike with its cluster, trial or animal.
+
+`trains` reads the labels that the user names. `candidates` has the likeliest ones chosen, and
+`block` warns of any that are left unused, as they may mean that several units were merged.
+"""
 
 import re
 import shlex
@@ -12,7 +16,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.matlab.paths import walk
 from nwb_isi.readers.matlab.values import Cells, Numbers, Opaque, Struct, Value
-from nwb_isi.readers.partitions import keep_refractory_period
+from nwb_isi.readers.partitions import has_refractory_period
 
 Label = int | float | str
 
@@ -43,6 +47,7 @@ class Labels:
     """The text for which each code stands. Without texts, a code is its own label."""
 
     def decode(self, code: float) -> Label:
+        """Return the text or the number that a code stands for."""
         if self.texts:
             return self.texts[int(code)]
         return int(code) if float(code).is_integer() else float(code)
@@ -54,16 +59,16 @@ def split_paths(paths: str | None) -> list[str]:
 
 
 def read_labels(root: Struct, path: str, times: list[Numbers]) -> list[Labels] | None:
-    """Return the labels of each vector of times, or None if the path gives no label a spike."""
+    """Return the labels of each vector of times, or None unless the path has one per spike."""
     for text in (path, path + "{:}", path + "{:}{:}"):
         values = (match.value for match in walk(root, text) if not _is_empty(match.value))
-        found = []
+        converted = []
         for value, vector in zip_longest(values, (vector for vector in times if vector.size)):
             if vector is None or (labels := _convert(value, vector.size)) is None:
                 break
-            found.append(labels)
+            converted.append(labels)
         else:
-            filled = iter(found)
+            filled = iter(converted)
             return [next(filled) if vector.size else Labels(vector) for vector in times]
     return None
 
@@ -72,12 +77,12 @@ def combine_labels(columns: tuple[Labels, ...]) -> Labels:
     """Return one label for each combination, such as that of a tetrode and a cluster on it."""
     if len(columns) == 1:
         return columns[0]
-    table = np.column_stack([column.codes.flat() for column in columns])
+    table = np.column_stack([column.codes.read_flat() for column in columns])
     codes, is_labelled = np.full(len(table), np.nan), ~np.isnan(table).any(axis=1)
     rows, inverse = np.unique(table[is_labelled], axis=0, return_inverse=True)
     codes[is_labelled] = inverse.ravel()
     texts = (" ".join(map(str, map(Labels.decode, columns, row))) for row in rows)
-    return Labels(Numbers.of(codes), tuple(texts))
+    return Labels(Numbers.from_array(codes), tuple(texts))
 
 
 def _is_empty(value: Value) -> bool:
@@ -85,6 +90,7 @@ def _is_empty(value: Value) -> bool:
 
 
 def _convert(value: Value | None, n_spikes: int) -> Labels | None:
+    """Return numbers, characters or cells as labels, or None unless there are `n_spikes`."""
     if isinstance(value, Numbers):
         return Labels(value) if value.is_vector and value.size == n_spikes else None
     texts = []
@@ -93,7 +99,7 @@ def _convert(value: Value | None, n_spikes: int) -> Labels | None:
     elif isinstance(value, Cells) and max(value.shape) == value.size == n_spikes:
         for cell in map(value.at, range(n_spikes)):
             if isinstance(cell, Numbers) and cell.size <= 1:
-                numbers = cell.flat()
+                numbers = cell.read_flat()
                 texts.append("".join(f"{number:.15g}" for number in numbers[~np.isnan(numbers)]))
             elif isinstance(cell, str):
                 texts.append(cell)
@@ -102,7 +108,9 @@ def _convert(value: Value | None, n_spikes: int) -> Labels | None:
     if len(texts) != n_spikes:
         return None
     names, codes = np.unique(np.char.strip(texts), return_inverse=True)
-    return Labels(Numbers.of(np.where(names[codes] == "", np.nan, codes)), tuple(names.tolist()))
+    return Labels(
+        Numbers.from_array(np.where(names[codes] == "", np.nan, codes)), tuple(names.tolist())
+    )
 
 
 def are_labels(values: FloatArray) -> bool:
@@ -115,16 +123,18 @@ def are_labels(values: FloatArray) -> bool:
 def choose_labels(root: Struct, variable: str) -> tuple[str | None, str | None, bool]:
     """Return the likeliest paths of the units and the trials, and whether they are beyond doubt."""
     times = _read_times(root, variable)
-    found = _find_labels(root, variable, times)
+    labels_by_path = _find_labels(root, variable, times)
 
     def select(role: str) -> list[str]:
-        paths = [path for path in found if _find_role(path) == role]
+        paths = [path for path in labels_by_path if _find_role(path) == role]
         # Text beside numbers of the same role most often names or grades them.
-        return [path for path in paths if not any(own.texts for own in found[path])] or paths
+        return [
+            path for path in paths if not any(labels.texts for labels in labels_by_path[path])
+        ] or paths
 
     units, trials = select("unit") or select("label"), select("trial")
     is_plain = len(units) <= 1 and len(trials) <= 1
-    if not units and (units := _list_unused(root, times, found, [], trials[:1])):
+    if not units and (units := _list_unused(root, times, labels_by_path, [], trials[:1])):
         is_plain = False
     return next(iter(units), None), next(iter(trials), None), is_plain
 
@@ -135,8 +145,8 @@ def warn_of_unused_labels(
     """Yield a warning for each variable that could part the spikes further than the flags do."""
     times = _read_times(root, variable)
     units, trials = split_paths(unit_variable), split_paths(trial_variable)
-    found = _find_labels(root, variable, times, used=(*units, *trials))
-    for path in _list_unused(root, times, found, units, trials)[:_MAX_WARNINGS]:
+    labels_by_path = _find_labels(root, variable, times, used=(*units, *trials))
+    for path in _list_unused(root, times, labels_by_path, units, trials)[:_MAX_WARNINGS]:
         as_units = _format_flags(variable, [path, *units], trials)
         as_trials = _format_flags(variable, units, [path, *trials])
         message = (
@@ -156,10 +166,13 @@ def warn_of_unused_labels(
 
 def _format_flags(variable: str, units: list[str], trials: list[str]) -> str:
     flags = {"--variable": [variable], "--unit-variable": units, "--trial-variable": trials}
-    return " ".join(f"{flag} {shlex.quote(','.join(own))}" for flag, own in flags.items() if own)
+    return " ".join(
+        f"{flag} {shlex.quote(','.join(paths))}" for flag, paths in flags.items() if paths
+    )
 
 
 def _find_role(path: str) -> str:
+    """Return the key of `_ROLES` that the last name in a path suggests, or an empty string."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", path.rpartition(".")[2]).lower()
     if re.search(r"\((:,\d+|\d+,:)\)$", name):
         # A matrix's name says nothing of one of its columns.
@@ -169,6 +182,7 @@ def _find_role(path: str) -> str:
 
 
 def _read_times(root: Struct, variable: str) -> list[Numbers]:
+    """Return the arrays at a path that are not empty, looking inside any cell arrays."""
     values = [match.value for match in walk(root, variable)]
     if any(isinstance(value, Cells) and value.size for value in values):
         return _read_times(root, variable + "{:}")
@@ -183,15 +197,15 @@ def _list_neighbours(root: Struct, variable: str) -> Iterator[tuple[str, Value]]
         if isinstance(match.value, Struct):
             parents = {stem + dot: match.value} | parents
             break
-    own = stem + dot + re.sub(r"[({].*", "", last)
+    times_path = stem + dot + re.sub(r"[({].*", "", last)
     for prefix, parent in parents.items():
         for name in parent.fields:
-            if prefix + name != own and re.fullmatch(r"\w+", name, re.ASCII):
+            if prefix + name != times_path and re.fullmatch(r"\w+", name, re.ASCII):
                 yield prefix + name, parent.field(name)
 
 
 def _list_paths(root: Struct, variable: str) -> Iterator[list[str]]:
-    """Yield each place that could hold labels, as the paths by which to try it."""
+    """Yield each variable or column that could hold labels, as the paths by which to try it."""
     variable = "".join(variable.split())
     if column := re.fullmatch(r"(.*)(\(:,\d+\)|\(\d+,:\))", variable):
         for number in range(1, _MAX_COLUMNS + 1):
@@ -209,7 +223,7 @@ def _list_paths(root: Struct, variable: str) -> Iterator[list[str]]:
 def _sample(numbers: Numbers) -> FloatArray:
     """Return the values, or runs of them from the first to the last if there are very many."""
     if numbers.size <= _N_SAMPLES * _SAMPLE_SIZE:
-        return numbers.flat()
+        return numbers.read_flat()
     starts = np.linspace(0, numbers.size - _SAMPLE_SIZE, _N_SAMPLES).astype(int).tolist()
     return np.concatenate([numbers.read(start, start + _SAMPLE_SIZE) for start in starts])
 
@@ -218,22 +232,23 @@ def _find_labels(
     root: Struct, variable: str, times: list[Numbers], used: tuple[str, ...] = ()
 ) -> dict[str, list[Labels]]:
     """Return, by path, the labels that differ between the spikes of one vector."""
-    found: dict[str, list[Labels]] = {}
+    labels_by_path: dict[str, list[Labels]] = {}
     if sum(vector.size for vector in times) <= _MIN_SPIKES:
-        return found
+        return labels_by_path
     for paths in _list_paths(root, variable):
         if (role := _find_role(paths[0])) == "feature" or paths[0] in used:
             continue
         for path in paths:
             if labels := read_labels(root, path, times):
-                samples = (_sample(own.codes) for own in labels)
+                samples = (_sample(vector_labels.codes) for vector_labels in labels)
                 if any(_could_part(sample, role) for sample in samples):
-                    found[path] = labels
+                    labels_by_path[path] = labels
                 break
-    return found
+    return labels_by_path
 
 
 def _could_part(codes: FloatArray, role: str) -> bool:
+    """Return whether the codes take several values, and repeat or are numbers of trials."""
     if len(np.unique(codes)) < 2:
         return False
     known = codes[~np.isnan(codes)]
@@ -244,25 +259,31 @@ def _could_part(codes: FloatArray, role: str) -> bool:
 def _list_unused(
     root: Struct,
     times: list[Numbers],
-    found: dict[str, list[Labels]],
+    labels_by_path: dict[str, list[Labels]],
     units: list[str],
     trials: list[str],
 ) -> list[str]:
     """Return the paths whose labels part the spikes within a unit and a trial."""
-    paths = [path for path in found if path not in (*units, *trials)]
+    paths = [path for path in labels_by_path if path not in (*units, *trials)]
     if not paths:
         return []
-    used = [found.get(path) or read_labels(root, path, times) or [] for path in (*units, *trials)]
+    used = [
+        labels_by_path.get(path) or read_labels(root, path, times) or []
+        for path in (*units, *trials)
+    ]
     has_units = bool(units) or len(times) > 1
     unused = []
     for path in paths:
         if (role := _find_role(path)) == "peak channel" and has_units:
             continue
-        pairs = [_pair_spikes(*vector) for vector in zip(times, found[path], *used, strict=False)]
+        pairs = [
+            _pair_spikes(*vector)
+            for vector in zip(times, labels_by_path[path], *used, strict=False)
+        ]
         intervals, differ = map(np.concatenate, zip(*pairs, strict=True))
         # The clusters of one electrode share its dead time, and so can look like one neuron.
         could_describe = has_units and role not in ("unit", "trial", "session")
-        if differ.any() and not (could_describe and keep_refractory_period(intervals[differ])):
+        if differ.any() and not (could_describe and has_refractory_period(intervals[differ])):
             unused.append(path)
     return unused
 

@@ -1,4 +1,8 @@
-"""From the paths of times, units and trials to a file's trains, still in its own unit of time."""
+"""Make a MAT file's trains from the paths of their times, units and trials.
+
+The readers of known layouts and `block` call `read_spikes`. Times stay in the file's own unit, and
+are not loaded unless they must be regrouped.
+"""
 
 import re
 import tempfile
@@ -9,7 +13,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import neo
 import numpy as np
@@ -19,16 +22,19 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.limits import MOST_UNITS, require_at_most
 from nwb_isi.readers.matlab.labels import Label, Labels, combine_labels, read_labels, split_paths
-from nwb_isi.readers.matlab.paths import Match, contents, matches, vectors
+from nwb_isi.readers.matlab.paths import Match, describe_contents, find_matches, find_vectors
 from nwb_isi.readers.matlab.values import Numbers, Struct
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
 from nwb_isi.text import counted
 
-_VALUES_A_READ = 1 << 22
+_VALUES_PER_READ = 1 << 22
 _BYTES_KEPT_IN_MEMORY = 1 << 26
 _MIN_MEASURED = 20
 """So many different fractions, or more, may be measurements and no labels."""
+
+Trial = tuple[Label, ...]
+"""What identifies a trial: its indices in the path, and then its label if it has one."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +49,16 @@ class MatFile:
 
 @dataclass
 class Train:
+    """One unit of a MAT file, with its times in the file's own unit."""
+
     name: str
     times: Numbers
-    annotations: dict[str, Any] = field(default_factory=dict)
+    annotations: dict[str, object] = field(default_factory=dict)
     trials: IntArray | None = None
     """The trial of each spike, from 0."""
-    held: IntArray | None = None
+    recorded_trials: IntArray | None = None
     """The trials in which the unit was recorded, if not in all."""
-    place: tuple[int, ...] = ()
+    unit_indices: tuple[int, ...] = ()
     """Its indices in the file, from 0."""
     code: float | None = None
     """The code of its spikes, if it was split from a vector of several units."""
@@ -75,56 +83,62 @@ class Spikes:
     """How the layout marks unsorted spikes, if it does."""
 
 
-def spikes_at(
+def read_spikes(
     file: MatFile,
     variable: str,
     unit_variable: str | None = None,
     trial_variable: str | None = None,
 ) -> Spikes:
-    """Return a train for each vector at the path, or for each unit number beside it."""
-    found = vectors(file.root, variable, file.path, "--variable")
-    units = _read_beside(file, found, unit_variable, "--unit-variable")
-    trials = _read_beside(file, found, trial_variable, "--trial-variable")
-    if trials or any(match.trial for match, _ in found):
-        spikes = _by_trial(file, found, units, trials)
+    """Return a train for each vector at the path `variable`, or for each unit in it.
+
+    `unit_variable` and `trial_variable` are the paths that give each spike its unit and its trial.
+    Each may list several, with commas.
+    """
+    located = find_vectors(file.root, variable, file.path, "--variable")
+    units = _read_named_labels(file, located, unit_variable, "--unit-variable")
+    trials = _read_named_labels(file, located, trial_variable, "--trial-variable")
+    if trials or any(match.trial for match, _ in located):
+        spikes = _read_by_trial(file, located, units, trials)
     else:
-        trains = [Train(match.name, times, place=match.place) for match, times in found]
+        trains = [
+            Train(match.name, times, unit_indices=match.unit_indices) for match, times in located
+        ]
         if units:
             trains = [
                 part
                 for train, labels in zip(trains, units, strict=True)
                 for part in split_by_unit(
-                    file, train.times, labels, f"{train.name} " if len(found) > 1 else ""
+                    file, train.times, labels, f"{train.name} " if len(located) > 1 else ""
                 )
             ]
-        n_bins = max(match.n_bins for match, _ in found)
+        n_bins = max(match.n_bins for match, _ in located)
         windows = np.array([[0.0, n_bins]]) if n_bins else None
         spikes = Spikes(trains, windows=windows, is_raster=bool(n_bins))
     spikes.unsorted_rule = f"NaN or no text in {unit_variable}" if units else ""
     return spikes
 
 
-def _read_beside(
-    file: MatFile, found: list[tuple[Match, Numbers]], paths: str | None, flag: str
+def _read_named_labels(
+    file: MatFile, located: list[tuple[Match, Numbers]], paths: str | None, flag: str
 ) -> list[Labels]:
     """Return the labels that a flag names, for each vector of times."""
-    times, columns = [vector for _, vector in found], []
+    times, columns = [vector for _, vector in located], []
     for path in split_paths(paths):
-        there = matches(file.root, path, file.path, flag)
+        reached = find_matches(file.root, path, file.path, flag)
         if (labels := read_labels(file.root, path, times)) is None:
             raise InputError(
                 f"{file.path}: {flag} {path} doesn't fit the "
                 f"{counted(sum(vector.size for vector in times), 'spike')} in "
-                f"{counted(len(times), 'vector')}. {contents(there[0])} "
+                f"{counted(len(times), 'vector')}. {describe_contents(reached[0])} "
                 "Name a variable with one number or text for each spike."
             )
         columns.append(labels)
-    return [combine_labels(own) for own in zip(*columns, strict=True)]
+    return [combine_labels(vector_labels) for vector_labels in zip(*columns, strict=True)]
 
 
-def _pieces(numbers: Numbers) -> Iterator[FloatArray]:
-    for start in range(0, numbers.size, _VALUES_A_READ):
-        yield numbers.read(start, start + _VALUES_A_READ)
+def _read_chunks(numbers: Numbers) -> Iterator[FloatArray]:
+    for start in range(0, numbers.size, _VALUES_PER_READ):
+        yield numbers.read(start, start + _VALUES_PER_READ)
 
 
 def _mark_missing(codes: FloatArray) -> FloatArray:
@@ -153,33 +167,34 @@ def _group_rows(file: MatFile, codes: FloatArray, what: str) -> dict[float, IntA
     return dict(zip(values.tolist(), np.split(order, starts), strict=True))
 
 
-def _name_unit(units: Labels, code: float, prefix: str) -> tuple[str, dict[str, Any]]:
+def _name_unit(units: Labels, code: float, prefix: str) -> tuple[str, dict[str, object]]:
+    """Return the name and the annotations of the unit with that code. No code means unsorted."""
     if code == np.inf:
         return prefix + UNSORTED, {keys.QUALITY: UNSORTED}
     label = units.decode(code)
-    return f"{prefix}{label}", {keys.CLUSTER: label} if isinstance(label, int) else {}
+    return f"{prefix}{label}", ({keys.CLUSTER: label} if isinstance(label, int) else {})
 
 
 def split_by_unit(file: MatFile, times: Numbers, units: Labels, prefix: str = "") -> list[Train]:
     """Return a train for each label. A long vector is regrouped on disk, not in memory."""
     counts: Counter[float] = Counter()
-    for piece in _pieces(units.codes):
-        codes, sizes = np.unique(_mark_missing(piece), return_counts=True)
+    for chunk in _read_chunks(units.codes):
+        codes, sizes = np.unique(_mark_missing(chunk), return_counts=True)
         counts.update(dict(zip(codes.tolist(), sizes.tolist(), strict=True)))
         require_at_most(MOST_UNITS, len(counts), "or more units", str(file.path))
     order = sorted(counts)
     starts = dict(zip(order, np.cumsum([0, *map(counts.get, order)]).tolist(), strict=False))
     store = file.files.enter_context(tempfile.SpooledTemporaryFile(_BYTES_KEPT_IN_MEMORY))  # noqa: SIM115
     ends = dict(starts)
-    for values, piece in zip(_pieces(times), _pieces(units.codes), strict=True):
-        for code, rows in _group_rows(file, piece, "unit").items():
+    for values, chunk in zip(_read_chunks(times), _read_chunks(units.codes), strict=True):
+        for code, rows in _group_rows(file, chunk, "unit").items():
             store.seek(8 * ends[code])
             store.write(values[rows].tobytes())
             ends[code] += len(rows)
-    reading = threading.Lock()
+    lock = threading.Lock()
 
     def read(code: float, start: int, stop: int) -> FloatArray:
-        with reading:
+        with lock:
             store.seek(8 * (starts[code] + start))
             return np.frombuffer(store.read(8 * (min(stop, counts[code]) - start))).copy()
 
@@ -202,10 +217,11 @@ def add_mean_waveform(train: Train, waveforms: FloatArray, rate: float | None) -
         with np.errstate(invalid="ignore"):
             mean = waveforms.sum(axis=0, where=is_known) / is_known.sum(axis=0)
         train.annotations |= {keys.WAVEFORM_MEAN: mean.T, keys.WAVEFORM_UNIT: "a.u."}
-        train.annotations |= {keys.WAVEFORM_RATE: rate} if rate else {}
+        if rate:
+            train.annotations[keys.WAVEFORM_RATE] = rate
 
 
-def _rank_trial(trial: tuple[Label, ...]) -> list[list[Label]]:
+def _rank_trial(trial: Trial) -> list[list[Label]]:
     """Return a key by which numbers sort as numbers, also within text such as `trial 10`."""
     return [
         [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", label))]
@@ -215,65 +231,101 @@ def _rank_trial(trial: tuple[Label, ...]) -> list[list[Label]]:
     ]
 
 
-def _by_trial(
-    file: MatFile, found: list[tuple[Match, Numbers]], units: list[Labels], trials: list[Labels]
+@dataclass
+class _UnitTrials:
+    """One unit's spikes, as they are collected trial by trial."""
+
+    unit_indices: tuple[int, ...] = ()
+    annotations: dict[str, object] = field(default_factory=dict)
+    times: list[tuple[Trial, FloatArray]] = field(default_factory=list)
+
+    def build_train(self, name: str, numbers: dict[Trial, int], *, is_labelled: bool) -> Train:
+        """Return the unit as one train. `numbers` counts the file's trials from 0."""
+        trials = np.array([numbers[trial] for trial, _ in self.times], dtype=np.int64)
+        return Train(
+            name,
+            Numbers.from_array(np.concatenate([np.empty(0), *(times for _, times in self.times)])),
+            self.annotations,
+            trials=np.repeat(trials, [len(times) for _, times in self.times]),
+            # Labels beside the spikes can't show a trial in which a unit was silent.
+            recorded_trials=None if is_labelled else trials,
+            unit_indices=self.unit_indices,
+        )
+
+
+def _read_by_trial(
+    file: MatFile, located: list[tuple[Match, Numbers]], units: list[Labels], trials: list[Labels]
 ) -> Spikes:
-    is_one_vector = len({match.name for match, _ in found}) == 1
-    parts: dict[str, list[tuple[tuple[Label, ...], FloatArray]]] = {}
-    lengths: dict[tuple[Label, ...], int] = {}
-    places, annotations, n_outside = {}, {}, 0
-    for position, (match, stored) in enumerate(found):
-        times = stored.flat()
-        groups: dict[str, IntArray | slice] = {match.name: slice(None)}
-        if units:
-            groups, prefix = {}, "" if is_one_vector else f"{match.name} "
-            for code, members in _group_rows(file, units[position].codes.flat(), "unit").items():
-                name, annotations[name] = _name_unit(units[position], code, prefix)
-                groups[name] = members
-        codes = trials[position].codes.flat() if trials else None
+    """Return the spikes of vectors that are split into trials, by their path or by labels.
+
+    `units` and `trials` hold the labels of each vector, or are empty if there are none.
+    """
+    collected, n_bins = _collect_trials(file, located, units, trials)
+    numbers = {trial: number for number, trial in enumerate(sorted(n_bins, key=_rank_trial))}
+    trains = [
+        unit.build_train(name, numbers, is_labelled=bool(units or trials))
+        for name, unit in collected.items()
+    ]
+    is_raster = any(n_bins.values())
+    windows = np.array([[0.0, n_bins[trial]] for trial in numbers]) if is_raster else None
+    labels = [trial[-1] for trial in numbers]
+    return Spikes(
+        trains, n_trials=len(labels), windows=windows, trial_labels=labels, is_raster=is_raster
+    )
+
+
+def _collect_trials(
+    file: MatFile, located: list[tuple[Match, Numbers]], units: list[Labels], trials: list[Labels]
+) -> tuple[dict[str, _UnitTrials], dict[Trial, int]]:
+    """Return the units by name, and each trial's number of bins, which is 0 but in a raster."""
+    is_one_vector = len({match.name for match, _ in located}) == 1
+    collected: dict[str, _UnitTrials] = {}
+    n_bins: dict[Trial, int] = {}
+    n_outside = 0
+    for index, (match, stored) in enumerate(located):
+        times = stored.read_flat()
+        groups = _group_units(file, match, units[index] if units else None, is_one_vector)
+        codes = trials[index].codes.read_flat() if trials else None
         if codes is None:
-            lengths[match.trial] = match.n_bins
-        for name, rows in groups.items():
-            places[name] = match.place
-            own = parts.setdefault(name, [])
-            chosen = times[rows]
+            n_bins[match.trial] = match.n_bins
+        for name, (rows, annotations) in groups.items():
+            unit = collected.setdefault(name, _UnitTrials())
+            unit.unit_indices, unit.annotations = match.unit_indices, annotations
+            unit_times = times[rows]
             if codes is None:
-                own.append((match.trial, chosen))
+                unit.times.append((match.trial, unit_times))
                 continue
             by_trial = _group_rows(file, codes[rows], "trial")
             n_outside += len(by_trial.pop(np.inf, ()))
             for code, within in by_trial.items():
-                trial = (*match.trial, trials[position].decode(code))
-                own.append((trial, chosen[within]))
-                lengths[trial] = 0
-        require_at_most(MOST_UNITS, len(parts), "or more units", str(file.path))
+                trial = (*match.trial, trials[index].decode(code))
+                unit.times.append((trial, unit_times[within]))
+                n_bins[trial] = 0
+        require_at_most(MOST_UNITS, len(collected), "or more units", str(file.path))
     if n_outside:
-        if not lengths:
-            raise InputError(f"{file.path}: every spike's trial is NaN. Check --trial-variable.")
-        message = (
-            f"{counted(n_outside, 'spike')}, whose trial is NaN or empty. If all times are on one "
-            "clock, --variable without --trial-variable reads them."
-        )
-        file.notes.append(Note("warning", "spikes left out", message))
-    numbers_of = {trial: number for number, trial in enumerate(sorted(lengths, key=_rank_trial))}
-    trains = []
-    for name, own in parts.items():
-        held = np.array([numbers_of[trial] for trial, _ in own], dtype=np.int64)
-        times = np.concatenate([np.empty(0), *(values for _, values in own)])
-        trains.append(
-            Train(
-                name,
-                Numbers.of(times),
-                annotations.get(name, {}),
-                trials=np.repeat(held, [len(values) for _, values in own]),
-                # Numbers beside the spikes can't show a trial in which a unit was silent.
-                held=None if units or trials else held,
-                place=places[name],
-            )
-        )
-    is_raster = any(lengths.values())
-    windows = np.array([[0.0, lengths[trial]] for trial in numbers_of]) if is_raster else None
-    labels = [trial[-1] for trial in numbers_of]
-    return Spikes(
-        trains, n_trials=len(labels), windows=windows, trial_labels=labels, is_raster=is_raster
+        _report_spikes_without_trial(file, n_outside, has_trials=bool(n_bins))
+    return collected, n_bins
+
+
+def _group_units(
+    file: MatFile, match: Match, labels: Labels | None, is_one_vector: bool
+) -> dict[str, tuple[IntArray | slice, dict[str, object]]]:
+    """Return the rows and the annotations of each unit in one vector, by the unit's name."""
+    if labels is None:
+        return {match.name: (slice(None), {})}
+    groups: dict[str, tuple[IntArray | slice, dict[str, object]]] = {}
+    for code, rows in _group_rows(file, labels.codes.read_flat(), "unit").items():
+        name, annotations = _name_unit(labels, code, "" if is_one_vector else f"{match.name} ")
+        groups[name] = rows, annotations
+    return groups
+
+
+def _report_spikes_without_trial(file: MatFile, count: int, *, has_trials: bool) -> None:
+    """Warn that spikes without a trial are left out, or refuse if no spike has one."""
+    if not has_trials:
+        raise InputError(f"{file.path}: every spike's trial is NaN. Check --trial-variable.")
+    message = (
+        f"{counted(count, 'spike')}, whose trial is NaN or empty. If all times are on one "
+        "clock, --variable without --trial-variable reads them."
     )
+    file.notes.append(Note("warning", "spikes left out", message))

@@ -34,7 +34,7 @@ from nwb_isi.readers.tables.signals import holds_a_signal, read_signal_block
 from nwb_isi.readers.tables.spike_rows import read_spike_rows
 from nwb_isi.readers.tables.time_rows import TimeRows
 from nwb_isi.readers.tables.time_units import get_heading_unit, read_seconds, sort_times
-from nwb_isi.readers.trial_spikes import TrialUnit, trial_block
+from nwb_isi.readers.trial_spikes import TrialUnit, build_trial_block
 
 
 def read_unit_columns(
@@ -184,4 +184,6 @@ def _read_spikes(table: SavedTable, settings: ReadSettings) -> neo.Block:
     if trials is None:
         return spike_block(units, check_time_unit=is_doubtful)
     n_trials = 1 + max(int(unit_trials.max(initial=0)) for unit_trials in trials)
-    return trial_block(list(map(TrialUnit, units, trials)), n_trials, check_time_unit=is_doubtful)
+    return build_trial_block(
+        list(map(TrialUnit, units, trials)), n_trials, check_time_unit=is_doubtful
+    )

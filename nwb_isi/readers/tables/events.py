@@ -97,7 +97,7 @@ def read_time_column(
 
 
 def require_known_unit(table: SavedTable, column: int) -> None:
-    """Refuse a heading whose brackets hold neither a unit of time nor a form such as h:mm:ss."""
+    """Refuse a heading with a word in brackets that is no unit of time and no h:mm:ss."""
     heading = table.header[column]
     unit = re.search(r"\((.*)\)", heading)
     if unit and ":" not in unit[1] and not Heading.from_text(heading).time_unit:
@@ -114,8 +114,8 @@ def require_units_of_all_or_none(table: SavedTable, columns: Sequence[int]) -> N
     units = {get_heading_unit(table, column): column for column in columns}
     if "" in units and units.keys() - {"", "s"}:
         raise table.make_error(
-            f"{table.describe_column(units[''])} states no unit, and another column is not in seconds. "
-            + _UNIT_ADVICE
+            f"{table.describe_column(units[''])} states no unit, and another column is not in "
+            f"seconds. {_UNIT_ADVICE}"
         )
 
 
@@ -141,7 +141,7 @@ def unify_case(labels: list[str], notes: list[Note]) -> list[str]:
 
 
 def read_events(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Event:
-    """Return the events, with their labels if the file has any."""
+    """Return a file's events, with their labels if it has any. Warnings go to `notes`."""
     table = open_side_file(path, settings)
     time, label = _find_event_columns(table)
     if any(table.header):

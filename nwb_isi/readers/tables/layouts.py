@@ -108,8 +108,9 @@ def _find_named_roles(table: SavedTable, evidence: dict[int, Evidence]) -> dict[
         rivals = named.get(role, [])
         if "time" in named and len(rivals) > 1 and not _are_equivalent(table, role, rivals):
             raise table.make_error(
-                f"{table.describe_column(rivals[0])} and {table.describe_column(rivals[1])} may both give the "
-                f"{role}. Rename one; if each column is a unit, pass --table-layout unit-columns."
+                f"{table.describe_column(rivals[0])} and {table.describe_column(rivals[1])} may both "
+                f"give the {role}. Rename one; if each column is a unit, pass "
+                "--table-layout unit-columns."
             )
     if "unit" in named and "channel" in named:
         named["channel"].sort(key=lambda column: not GROUP_OF_CHANNELS.match(table.header[column]))
@@ -154,8 +155,9 @@ def _refuse_unnamed(table: SavedTable, columns: list[int], roles: dict[str, int]
     if unnamed and not (len(roles) == 3 and len(unnamed) + 1 >= MIN_WAVEFORM_SAMPLES):
         row = int(table.is_empty(unnamed[0]).argmin())
         raise table.make_error(
-            f"{table.describe_column(unnamed[0])} has a value and no name in the header. Correct the row "
-            "or the header; if the line above the data is a title, pass --header-line 0.",
+            f"{table.describe_column(unnamed[0])} has a value and no name in the header. "
+            "Correct the row or the header; if the line above the data is a title, pass "
+            "--header-line 0.",
             row,
         )
 
@@ -185,9 +187,9 @@ def _build_layout_from_header(
                 and not evidence[column].is_labels
             ):
                 raise table.make_error(
-                    f"no column is headed Unit, and {table.describe_column(column)} may name units or "
-                    f"hold something else. If it parts the spikes, name it with --unit-variable or "
-                    f"--trial-variable. {_LAYOUT_ADVICE}"
+                    f"no column is headed Unit, and {table.describe_column(column)} may name "
+                    "units or hold something else. If it parts the spikes, name it with "
+                    f"--unit-variable or --trial-variable. {_LAYOUT_ADVICE}"
                 )
     is_offline_sorter = (
         unit is not None

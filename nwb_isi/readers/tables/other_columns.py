@@ -184,7 +184,7 @@ class ColumnMeanings:
             self.labels.append(column)
 
     def _judge_unknown(self, column: int, named: list[int], unit: int | None) -> None:
-        """Decide from the spikes whether a column of no known role splits units or labels spikes."""
+        """Decide from the spikes whether a column of no known role splits units or not."""
         name = self._parse_heading(column).name
         pairs = self._pair_spikes([*named, *self.units, *self.trials], column)
         if not pairs.n_if_apart:
@@ -232,7 +232,7 @@ class ColumnMeanings:
             self.table.read_labels(column).codes[self.rows][early].astype(np.int64)
             for column in (channel, *within)
         )
-        pairs = Neighbours.of(self.times[early], combine_codes(codes), values)
+        pairs = Neighbours.from_spikes(self.times[early], combine_codes(codes), values)
         if not pairs.n_if_apart and len(early) < len(self.times):
             pairs = self._pair_spikes(within, channel)
         if not pairs.n_if_apart:
@@ -278,18 +278,20 @@ class ColumnMeanings:
         if not is_known.any():
             return False
         trains, trials = self._number_trains(within), combine_codes(codes)
-        pairs = Neighbours.of(self.times[is_known], trains[is_known], trials[is_known])
+        pairs = Neighbours.from_spikes(self.times[is_known], trains[is_known], trials[is_known])
         if is_known.all() or not pairs.are_in_sequence:
             return pairs.are_in_sequence
-        n_changes = Neighbours.of(self.times, trains, is_known.astype(np.int64)).differ.sum()
+        n_changes = Neighbours.from_spikes(
+            self.times, trains, is_known.astype(np.int64)
+        ).differ.sum()
         return bool(n_changes <= 2 * (pairs.differ.sum() + len(np.unique(trains))))
 
     def _pair_spikes(self, within: list[int], column: int) -> Neighbours:
-        """Return the successive spikes of the trains that `within` defines, with `column`'s values."""
-        return Neighbours.of(self.times, self._number_trains(within), self._encode(column))
+        """Pair successive spikes in the trains that `within` defines, with `column`'s values."""
+        return Neighbours.from_spikes(self.times, self._number_trains(within), self._encode(column))
 
     def _number_trains(self, columns: list[int]) -> IntArray:
-        """Return a number for each spike, which is shared by those that agree in all the columns."""
+        """Return a number for each spike, the same for those that agree in all the columns."""
         codes = [self._encode(column) for column in columns]
         return combine_codes(codes or [np.zeros(len(self.times), dtype=np.int64)])
 
@@ -316,8 +318,8 @@ class ColumnMeanings:
 
     def _make_overlap_error(self, column: int) -> InputError:
         return self.table.make_error(
-            f"the times overlap between the values of {self.table.describe_column(column)}, so they may "
-            f"be separate trains or not on one clock. {self._advise(column)}"
+            f"the times overlap between the values of {self.table.describe_column(column)}, so "
+            f"they may be separate trains or not on one clock. {self._advise(column)}"
         )
 
     def _warn_of_joining(self, column: int) -> None:

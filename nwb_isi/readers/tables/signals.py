@@ -12,12 +12,12 @@ import quantities as pq
 
 from nwb_isi.errors import InputError
 from nwb_isi.readers.bare_potential import (
-    Sampled,
+    SampledRun,
     add_sweeps,
-    runs_of,
-    sweep_of,
-    unit_by_level,
-    voltage_named,
+    build_sweep,
+    infer_voltage_unit,
+    parse_voltage_unit,
+    split_into_runs,
 )
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.tables.headings import Heading
@@ -66,12 +66,14 @@ def read_signal_block(table: SavedTable, settings: ReadSettings) -> neo.Block:
     signals: dict[str, list[neo.AnalogSignal]] = {}
     for column, name in names.items():
         _, unit_name = _split_name_and_unit(table.header[column])
-        unit = _CURRENTS.get(unit_name, voltage_named(unit_name))
+        unit = _CURRENTS.get(unit_name, parse_voltage_unit(unit_name))
         if unit is None and (name in settings.vm_channel or _POTENTIAL_NAME.fullmatch(name)):
-            unit = unit_by_level(table.read_numbers(column), name, table.path, table.notes)
+            unit = infer_voltage_unit(table.read_numbers(column), name, table.path, table.notes)
         if unit is not None or not Evidence.from_column(table, column).is_text:
             values, unit = table.read_numbers(column), pq.dimensionless if unit is None else unit
-            signals.setdefault(name, []).extend(sweep_of(values, unit, run, name) for run in runs)
+            signals.setdefault(name, []).extend(
+                build_sweep(values, unit, run, name) for run in runs
+            )
     n_sweeps = max(map(len, signals.values()), default=0)
     if not n_sweeps:
         raise table.make_error("no column holds a signal's samples. Check the export.")
@@ -94,7 +96,7 @@ def _split_name_and_unit(heading: str) -> tuple[str, str]:
 
 def _is_potential(heading: str) -> bool:
     name, unit = _split_name_and_unit(heading)
-    return bool(_POTENTIAL_NAME.fullmatch(name)) or voltage_named(unit) is not None
+    return bool(_POTENTIAL_NAME.fullmatch(name)) or parse_voltage_unit(unit) is not None
 
 
 def _find_clock_column(table: SavedTable) -> int | None:
@@ -134,14 +136,14 @@ def _name_signals(table: SavedTable, columns: list[int], settings: ReadSettings)
     return names
 
 
-def _find_sweeps(table: SavedTable, clock: int | None, settings: ReadSettings) -> list[Sampled]:
+def _find_sweeps(table: SavedTable, clock: int | None, settings: ReadSettings) -> list[SampledRun]:
     """Return the rows, start and rate of each sweep, from the clock or from `--sampling-rate`."""
     if clock is None or (settings.sampling_rate and get_heading_unit(table, clock) != "samples"):
         if settings.sampling_rate is None:
             raise table.make_error("no column gives the samples' times. Add --sampling-rate HZ.")
-        return [Sampled(slice(None), 0.0, settings.sampling_rate)]
+        return [SampledRun(slice(None), 0.0, settings.sampling_rate)]
     times = read_seconds(table, clock, settings)
-    runs = runs_of(np.asarray(times), table.path, table.describe_column(clock))
+    runs = split_into_runs(np.asarray(times), table.path, table.describe_column(clock))
     if runs[0].rate < _MIN_RATE and not (settings.time_unit or get_heading_unit(table, clock)):
         raise InputError(
             f"{table.path}: in seconds, {table.describe_column(clock)} would give only "

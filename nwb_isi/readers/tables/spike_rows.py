@@ -269,8 +269,8 @@ def _mark_timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolA
     row = int(is_missing.argmax())
     if count > max(1, len(times) / 10) or count == len(times):
         raise table.make_error(
-            f"there is no time in {table.describe_column(column)}, here and in {count - 1:,} more rows. "
-            "Correct the rows or delete them.",
+            f"there is no time in {table.describe_column(column)}, here and in {count - 1:,} "
+            "more rows. Correct the rows or delete them.",
             row,
         )
     message = f"{counted(count, 'row')} without a time, from {table.line_word} {table.lines[row]}."

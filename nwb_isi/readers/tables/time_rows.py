@@ -20,7 +20,7 @@ from nwb_isi.readers.tables.cells import MISSING, NumberStyle, is_value
 from nwb_isi.readers.tables.decoding import strip_extensions
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.time_units import require_plausible_samples, sort_times
-from nwb_isi.readers.trial_spikes import TrialUnit, trial_block
+from nwb_isi.readers.trial_spikes import TrialUnit, build_trial_block
 
 UNIT_ROWS, TRIAL_ROWS = "unit-rows", "trial-rows"
 
@@ -96,7 +96,7 @@ class TimeRows:
         unit = TrialUnit(
             UnitData(strip_extensions(self.path), times, file_origin=str(self.path)), trials
         )
-        return trial_block([unit], len(rows), check_time_unit=check_time_unit)
+        return build_trial_block([unit], len(rows), check_time_unit=check_time_unit)
 
     def _build_units(self, rows: list[_Row], ticks: float, *, check_time_unit: bool) -> neo.Block:
         """Return a block with a unit for each row. `ticks` make a second."""

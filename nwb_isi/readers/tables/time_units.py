@@ -49,7 +49,8 @@ def read_seconds(
                 return numbers / settings.sampling_rate
             return numbers / _find_ticks_per_second(table, column, settings, remedy)
         except FloatingPointError:
-            reason = f"{table.describe_column(column)} holds a number too large to be a time. Correct it."
+            title = table.describe_column(column)
+            reason = f"{title} holds a number too large to be a time. Correct it."
             raise table.make_error(reason) from None
 
 

@@ -77,7 +77,7 @@ def test_one_empty_time_is_counted_and_names_that_differ_in_case_are_pointed_out
     (tmp_path / "a.csv").write_text(rows("unit,time", ["a"] * 400 + ["A"] * 401, [*A, "", *B]))
     with pytest.warns(NwbIsiWarning) as caught:
         assert [len(train) for train in trains_of(tmp_path / "a.csv")] == [400, 400]
-    assert any("case" in str(one.message) for one in caught)
+    assert any("case" in str(warning.message) for warning in caught)
 
 
 def test_a_membrane_potential_in_an_axon_text_file(tmp_path):
