@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from nwb_isi.declare.options import Options
 
@@ -25,7 +26,7 @@ def file_named(value: str) -> tuple[Path | None, str]:
     return None, value
 
 
-def with_files_as(format_path: Callable[[Path], str], settings: Options) -> dict[str, FileSetting]:
+def with_files_as(format_path: Callable[[Path], str], settings: Options) -> dict[str, Any]:
     """Return the settings that can name files, with each file as `format_path` writes it."""
 
     def rename_file(value: str) -> str:

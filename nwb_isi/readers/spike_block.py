@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import Any
 
 import neo
 import numpy as np
@@ -115,7 +116,7 @@ class UnitData:
 
     name: str
     times: FloatArray
-    annotations: dict[str, object] = field(default_factory=dict)
+    annotations: dict[str, Any] = field(default_factory=dict)
     waveforms: pq.Quantity | None = None
     """Spikes × channels × samples."""
     features: dict[str, FloatArray] = field(default_factory=dict)

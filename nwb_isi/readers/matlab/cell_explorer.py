@@ -138,7 +138,7 @@ def _build_trains(file: MatFile, cells: Struct, times: list[Value]) -> list[Trai
                 f"{file.path}: the spike times of cell {row + 1} are no vector of numbers. "
                 "Save the file again, or name other times with --variable."
             )
-        annotations = {
+        annotations: dict[str, object] = {
             key: column[row] for key, column in columns.items() if column[row] is not None
         }
         if plain(str(annotations.get("location", ""))) in NO_REGION:

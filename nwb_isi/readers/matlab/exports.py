@@ -223,7 +223,8 @@ def _split_channel(file: MatFile, train: Train, codes: FloatArray) -> list[Train
 def _mark_unsorted(trains: list[Train]) -> list[Train]:
     """Mark the trains of unit 0 or below, or of unit 255, as unsorted, and return all."""
     for train in trains:
-        if (cluster := train.annotations.get(keys.CLUSTER, 1)) <= 0 or cluster == 255:
+        cluster = train.annotations.get(keys.CLUSTER)
+        if isinstance(cluster, int) and (cluster <= 0 or cluster == 255):
             train.annotations[keys.QUALITY] = UNSORTED
     return trains
 

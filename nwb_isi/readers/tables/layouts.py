@@ -108,8 +108,8 @@ def _find_named_roles(table: SavedTable, evidence: dict[int, Evidence]) -> dict[
         rivals = named.get(role, [])
         if "time" in named and len(rivals) > 1 and not _are_equivalent(table, role, rivals):
             raise table.make_error(
-                f"{table.describe_column(rivals[0])} and {table.describe_column(rivals[1])} may both "
-                f"give the {role}. Rename one; if each column is a unit, pass "
+                f"{table.describe_column(rivals[0])} and {table.describe_column(rivals[1])} may "
+                f"both give the {role}. Rename one; if each column is a unit, pass "
                 "--table-layout unit-columns."
             )
     if "unit" in named and "channel" in named:

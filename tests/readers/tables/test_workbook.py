@@ -43,7 +43,7 @@ def test_a_bad_cell_is_refused_with_its_row(read, tmp_path, cell, message):
 
 def test_the_unpacked_size_is_checked_before_unpacking(read, tmp_path, monkeypatch):
     path = tables.save_workbook(tmp_path / "a.xlsx", spikes=ROWS)
-    monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", path.stat().st_size)
+    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", path.stat().st_size)
     monkeypatch.delattr("zipfile.ZipFile.open")
     with pytest.raises(InputError, match="unpacks to"):
         read(path)
