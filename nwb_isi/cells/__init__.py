@@ -1,4 +1,8 @@
-"""What a cell is, beyond its intervals: waveform class, isolation quality and responses."""
+"""What a cell is, beyond its intervals: its putative class, isolation quality and responses.
+
+`cell_properties` and `autocorrelogram` describe the cells, and the subpackage `responses` tests
+their responses to events. `ANALYSIS` declares the analysis `cells` to the pipeline.
+"""
 
 import lazy_loader
 

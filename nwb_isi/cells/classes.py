@@ -1,4 +1,7 @@
-"""Putative pyramidal cells and interneurons, in three ways."""
+"""Classes units as putative pyramidal cells or interneurons, in three ways.
+
+`properties` stores all three, and the setting `cell_class_method` says which fills `cell_class`.
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +18,7 @@ from nwb_isi.stats.kmeans import standardised_split
 
 WIDTH_ALONE = "wide spike; the rise of the autocorrelogram is not determined"
 # The 5% point of χ² with one degree of freedom.
-_CLEAR = 3.84
+_MIN_EVIDENCE = 3.84
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +30,30 @@ class KMeansClasses:
     p_value: float
 
 
-def class_by_acg(widths: Widths, acg: Autocorrelogram, settings: CellSettings) -> tuple[str, str]:
-    """Return the class of Petersen et al. (2021), and what it rests on."""
+def classify_by_acg(
+    widths: Widths, acg: Autocorrelogram, settings: CellSettings
+) -> tuple[str, str]:
+    """Class a unit by its spike width and autocorrelogram, as Petersen et al. (2021) do.
+
+    Return the class, and the words for `class_basis` that say what it rests on.
+    """
     if widths.trough_to_peak <= settings.narrow_width:
         return INTERNEURON, "narrow spike"
     if not np.fmax(widths.trough_to_peak, widths.at_least) > settings.narrow_width:
         return UNCLASSIFIED, widths.status
-    if not abs(acg.rise_evidence) > _CLEAR:
+    if not abs(acg.rise_evidence) > _MIN_EVIDENCE:
         return PYRAMIDAL, WIDTH_ALONE
     if acg.rise_evidence > 0:
         return INTERNEURON, "wide spike, slow rise of the autocorrelogram"
     return PYRAMIDAL, "wide spike, fast rise of the autocorrelogram"
 
 
-def class_by_rule(widths: Widths, rate: float, settings: CellSettings) -> str:
-    """Return pyramidal for a slow, broad unit and interneuron for a fast, narrow one."""
+def classify_by_rule(widths: Widths, rate: float, settings: CellSettings) -> str:
+    """Class a unit by its spike width and its rate in hertz, as Li et al. (2015) do.
+
+    A slow, broad unit is pyramidal, a fast, narrow one is an interneuron, and the rest are
+    unclassified.
+    """
     width = np.fmax(widths.trough_to_peak, widths.at_least)
     pyramidal = rate < settings.pyramidal_rate and width > settings.pyramidal_width
     interneuron = (
@@ -52,12 +64,12 @@ def class_by_rule(widths: Widths, rate: float, settings: CellSettings) -> str:
     return PYRAMIDAL if pyramidal else INTERNEURON
 
 
-def classes_by_kmeans(features: FloatArray, settings: CellSettings, rng: Seed) -> KMeansClasses:
+def classify_by_kmeans(features: FloatArray, settings: CellSettings, rng: Seed) -> KMeansClasses:
     """Class units from rows of trough-to-peak time, half-width and firing rate."""
     usable = np.flatnonzero((np.isfinite(features) & (features > 0)).all(axis=1))
     # Sorted by value, so that the order of the units can't steer the random starts.
     usable = usable[np.lexsort(features[usable].T)]
-    narrow, p_value, status = _split(np.log(features[usable]), settings, rng)
+    narrow, p_value, status = _split_in_two(np.log(features[usable]), settings, rng)
     classes = np.full(len(features), UNCLASSIFIED, object)
     if status == OK:
         classes[usable] = np.where(narrow, INTERNEURON, PYRAMIDAL)
@@ -66,23 +78,32 @@ def classes_by_kmeans(features: FloatArray, settings: CellSettings, rng: Seed) -
     return KMeansClasses(classes.tolist(), statuses.tolist(), p_value)
 
 
-def _split(logs: FloatArray, settings: CellSettings, rng: Seed) -> tuple[BoolArray, float, str]:
-    """Return which units are the narrow ones, the p-value, and whether the split stands."""
-    nobody = np.zeros(len(logs), bool)
+def _split_in_two(
+    logs: FloatArray, settings: CellSettings, rng: Seed
+) -> tuple[BoolArray, float, str]:
+    """Cluster the logs of the features in two, and test that against one class.
+
+    Return which units are the narrow ones, the p-value, and `ok` or the reason to reject the split.
+    """
+    no_units = np.zeros(len(logs), bool)
     if len(logs) < settings.cell_class_min_units:
-        return nobody, np.nan, f"under {settings.cell_class_min_units} units have widths and a rate"
+        return (
+            no_units,
+            np.nan,
+            f"under {settings.cell_class_min_units} units have widths and a rate",
+        )
     varies = np.ptp(logs, axis=0) > 1e-9
     if not varies[0]:
-        return nobody, np.nan, "all units have the same width"
+        return no_units, np.nan, "all units have the same width"
 
     split = standardised_split(
         logs[:, varies], settings.cell_class_draws, np.random.default_rng(rng)
     )
     narrow, p_value = split.members, split.p_value
     if p_value > settings.cell_class_alpha:
-        return nobody, p_value, "no evidence of two classes"
+        return no_units, p_value, "no evidence of two classes"
     if logs[narrow, 0].mean() > logs[~narrow, 0].mean():
         narrow = ~narrow
     if logs[narrow, 2].mean() <= logs[~narrow, 2].mean():
-        return nobody, p_value, "the narrower of the two clusters does not fire faster"
+        return no_units, p_value, "the narrower of the two clusters does not fire faster"
     return narrow, p_value, OK

@@ -1,4 +1,4 @@
-"""What the waveforms and the isolation measures say."""
+"""Words the cell classes and isolation checks for the summary, report and methods paragraph."""
 
 from collections.abc import Iterator
 
@@ -15,38 +15,47 @@ _CELLS_RANK = Rank(card=Card(40, ("cell classes",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield the finding "Cells": how many units are in each class, and how many are isolated."""
     if CELL_PROPERTIES.name not in results:
         return
     table = results[CELL_PROPERTIES.name]
     method = results.recorded("setting").get("cell_class_method", "rule")
-    if lines := [*_classes(table, method), *_quality(table)]:
+    if lines := [*_describe_classes(table, method), *_describe_quality(table)]:
         yield Finding("Cells", lines, _CELLS_RANK)
 
 
-def _classes(table: pd.DataFrame, method: str) -> Iterator[str]:
+def _describe_classes(table: pd.DataFrame, method: str) -> Iterator[str]:
+    """Yield the counts by the chosen method, then by the others, and why widths are missing."""
     if (table["status"] == NO_WAVEFORM).all():
         return
     if (table["status"] == OK).any() or (table["cell_class"] != UNCLASSIFIED).any():
-        said = {"rule": f"By rule: {_counts(table['rule_class'])}.", "kmeans": _kmeans(table)}
+        by_method = {
+            "rule": f"By rule: {_count_classes(table['rule_class'])}.",
+            "kmeans": _describe_kmeans(table),
+        }
         if "acg_class" in table:
-            said["acg"] = f"By spike width and autocorrelogram: {_counts(table['acg_class'])}."
-        yield said.pop(method)
-        yield " ".join(said.values())
+            by_method["acg"] = (
+                f"By spike width and autocorrelogram: {_count_classes(table['acg_class'])}."
+            )
+        yield by_method.pop(method)
+        yield " ".join(by_method.values())
         if method == "acg":
             yield "These classes are for rodent cortex and hippocampus."
     reasons = table.loc[table["status"] != OK, "status"].value_counts()
-    for reason, n in reasons.head(2).items():
-        yield f"No widths for {counted(n, 'unit')}: {reason}."
+    for reason, n_units in reasons.head(2).items():
+        yield f"No widths for {counted(n_units, 'unit')}: {reason}."
 
 
-def _kmeans(table: pd.DataFrame) -> str:
-    status = next((one for one in table["kmeans_status"] if one != NOT_MEASURED), "no widths")
+def _describe_kmeans(table: pd.DataFrame) -> str:
+    status = next(
+        (reason for reason in table["kmeans_status"] if reason != NOT_MEASURED), "no widths"
+    )
     if status == OK:
-        return f"By k-means: {_counts(table['kmeans_class'])}."
+        return f"By k-means: {_count_classes(table['kmeans_class'])}."
     return f"K-means classes none: {status}."
 
 
-def _counts(classes: pd.Series) -> str:
+def _count_classes(classes: pd.Series) -> str:
     pyramidal, interneurons = (classes == PYRAMIDAL).sum(), (classes == INTERNEURON).sum()
     return (
         f"{counted(pyramidal, 'putative pyramidal cell')}, {counted(interneurons, 'interneuron')}, "
@@ -54,7 +63,7 @@ def _counts(classes: pd.Series) -> str:
     )
 
 
-def _quality(table: pd.DataFrame) -> Iterator[str]:
+def _describe_quality(table: pd.DataFrame) -> Iterator[str]:
     failed, passed = ((table["quality_check"] == verdict).sum() for verdict in (FAILED, PASSED))
     if failed or passed:
         line = (
@@ -66,20 +75,22 @@ def _quality(table: pd.DataFrame) -> Iterator[str]:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentence of the methods paragraph that says how cells were classed."""
     if not results.has_values("cell_properties"):
         return
-    s = results.settings
-    if s.cell_class_method == "acg":
+    settings = results.settings
+    if settings.cell_class_method == "acg":
         yield (
             f"Cells were classed as interneurons if their trough-to-peak time was at most "
-            f"{in_ms(s.narrow_width)}, or if the rise time of their autocorrelogram was clearly "
-            f"over {in_ms(s.slow_rise_time)}, and otherwise as pyramidal (Petersen et al., 2021)."
+            f"{in_ms(settings.narrow_width)}, or if the rise time of their autocorrelogram was "
+            f"clearly over {in_ms(settings.slow_rise_time)}, and otherwise as pyramidal "
+            "(Petersen et al., 2021)."
         )
-        return
-    yield (
-        "Cells were classed by k-means on two widths of the waveform and the firing rate."
-        if s.cell_class_method != "rule"
-        else f"Cells were classed as pyramidal (under {s.pyramidal_rate:g} Hz, trough to peak over "
-        f"{in_ms(s.pyramidal_width)}) or as interneurons (over {s.interneuron_rate:g} Hz, under "
-        f"{in_ms(s.interneuron_width)})."
-    )
+    elif settings.cell_class_method == "rule":
+        yield (
+            f"Cells were classed as pyramidal (under {settings.pyramidal_rate:g} Hz, "
+            f"trough to peak over {in_ms(settings.pyramidal_width)}) or as interneurons "
+            f"(over {settings.interneuron_rate:g} Hz, under {in_ms(settings.interneuron_width)})."
+        )
+    else:
+        yield "Cells were classed by k-means on two widths of the waveform and the firing rate."

@@ -1,4 +1,8 @@
-"""Each unit's waveform widths, putative class and isolation quality, in one table."""
+"""Each unit's waveform widths, putative class and isolation quality, in one table.
+
+`cell_properties` is the public function. The pipeline's `step` builds the same table from the same
+parts: `build_properties_row` for each unit, and then `add_classes`.
+"""
 
 from functools import partial
 from typing import Unpack
@@ -7,9 +11,9 @@ import pandas as pd
 
 from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arrays import Seed
-from nwb_isi.cells.autocorrelograms import Autocorrelogram, autocorrelogram_of
-from nwb_isi.cells.classes import class_by_acg, class_by_rule, classes_by_kmeans
-from nwb_isi.cells.quality import electrode_isolation, quality_row
+from nwb_isi.cells.autocorrelograms import Autocorrelogram, compute_autocorrelogram
+from nwb_isi.cells.classes import classify_by_acg, classify_by_kmeans, classify_by_rule
+from nwb_isi.cells.quality import build_quality_row, measure_electrode_isolation
 from nwb_isi.cells.settings import CellSettings
 from nwb_isi.cells.tables import CELL_PROPERTIES
 from nwb_isi.cells.widths import measure_widths
@@ -43,13 +47,14 @@ def cell_properties(
     ----------
     spiketrains : neo.SpikeTrain or sequence of them
         With `waveforms` or the annotation ``waveform_mean`` (samples × channels). Units of one
-        file with the same annotation ``channel`` share an electrode.
-    rng : int or numpy.random.Generator
+        file with the same annotation ``channel`` share an electrode. Any other source that
+        `analyse` takes will also do.
+    rng : int or numpy.random.Generator, default 0
         Seeds k-means and its test of two classes against one.
-    sort_spikes : bool
-        Sort times that step backwards. Otherwise such a unit has no rate and no refractory share.
+    sort_spikes : bool, default False
+        Sort times that step backwards. Otherwise such a unit has no rate or refractory check.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
     **settings
         The command's flags for cells, such as ``cell_class_method="kmeans"`` or
         ``waveform_rate=30 * pq.kHz``. Plain numbers are in seconds and hertz.
@@ -58,6 +63,11 @@ def cell_properties(
     -------
     pandas.DataFrame
         A row for every unit. The status columns say why a value is missing.
+
+    See Also
+    --------
+    nwb_isi.cells.autocorrelogram : The autocorrelogram and fit that the class rests on.
+    nwb_isi.plots.plot_cell_classes, nwb_isi.plots.plot_waveforms : Draw this table.
 
     References
     ----------
@@ -68,6 +78,7 @@ def cell_properties(
     Examples
     --------
     >>> import neo, numpy as np
+    >>> from nwb_isi import cell_properties
     >>> samples = np.arange(48.0)
     >>> shape = np.exp(-((samples - 28) ** 2) / 18) / 3 - np.exp(-((samples - 12) ** 2) / 8)
     >>> train = neo.SpikeTrain(np.arange(60.0), units="s", t_stop=60, waveform_mean=shape)
@@ -76,50 +87,58 @@ def cell_properties(
     ('pyramidal', 500)
     """
     spiketrains = as_trains(spiketrains, time_unit)
-    chosen = CellSettings.from_mapping(settings)
-    row_of = partial(properties_row, settings=chosen)
-    counting = IntervalSettings(sort_spikes=sort_spikes)
-    rows = unit_rows(spiketrains, None, counting, row_of, waveforms=True)
+    cell_settings = CellSettings.from_mapping(settings)
+    build_row = partial(build_properties_row, settings=cell_settings)
+    interval_settings = IntervalSettings(sort_spikes=sort_spikes)
+    rows = unit_rows(spiketrains, None, interval_settings, build_row, waveforms=True)
     table = CELL_PROPERTIES.frame({key: row[key] for key in row.keys() - {"state"}} for row in rows)
-    return with_classes(table, chosen, rng)
+    return add_classes(table, cell_settings, rng)
 
 
-def properties_row(unit: Unit, settings: CellSettings) -> Row:
-    """Return the cells of `cell_properties` that need no other units than the electrode's."""
+def build_properties_row(unit: Unit, settings: CellSettings) -> Row:
+    """Return a unit's row of `cell_properties`, without the columns that `add_classes` adds.
+
+    Isolation is measured once for all units of an electrode, and cached there.
+    """
     trains, memo = unit.electrode.trains, unit.electrode.memo
     if "isolation" not in memo:
-        found = electrode_isolation(list(trains.values()), settings.waveform_components)
-        memo["isolation"] = dict(zip(trains, found, strict=True))
+        isolations = measure_electrode_isolation(
+            list(trains.values()), settings.waveform_components
+        )
+        memo["isolation"] = dict(zip(trains, isolations, strict=True))
     widths = measure_widths(mean_waveform(unit.train), settings.waveform_rate)
-    acg = autocorrelogram_of_unit(unit, settings)
-    acg_class, basis = class_by_acg(widths, acg, settings)
+    acg = get_autocorrelogram(unit, settings)
+    acg_class, basis = classify_by_acg(widths, acg, settings)
     return {
         **{f"acg_{name}": value for name, value in vars(acg).items() if "rates" not in name},
         "acg_class": acg_class,
         "class_basis": basis,
         "least_trough_to_peak": widths.at_least,
-        "rule_class": class_by_rule(widths, unit.spikes.firing_rate, settings),
+        "rule_class": classify_by_rule(widths, unit.spikes.firing_rate, settings),
         "firing_rate": unit.spikes.firing_rate,
         "trough_to_peak": widths.trough_to_peak,
         "half_width": widths.half_width,
         "waveform": widths.outline,
         "waveform_duration": widths.duration,
         "status": widths.status,
-        **quality_row(unit, memo["isolation"][unit.position], settings),
+        **build_quality_row(unit, memo["isolation"][unit.position], settings),
     }
 
 
-def autocorrelogram_of_unit(unit: Unit, settings: CellSettings) -> Autocorrelogram:
+def get_autocorrelogram(unit: Unit, settings: CellSettings) -> Autocorrelogram:
+    """Return a unit's autocorrelogram, which is computed on the first call and then cached."""
     memo = unit.all_intervals.memo
     if "acg" not in memo:
-        memo["acg"] = autocorrelogram_of(unit.spikes, unit.all_intervals, settings.slow_rise_time)
+        memo["acg"] = compute_autocorrelogram(
+            unit.spikes, unit.all_intervals, settings.slow_rise_time
+        )
     return memo["acg"]
 
 
-def with_classes(table: pd.DataFrame, settings: CellSettings, seed: Seed) -> pd.DataFrame:
-    """Return the table with the columns that depend on all units."""
+def add_classes(table: pd.DataFrame, settings: CellSettings, seed: Seed) -> pd.DataFrame:
+    """Return the table with the k-means classes, which need all units, and with `cell_class`."""
     features = table[["trough_to_peak", "half_width", "firing_rate"]].to_numpy()
-    kmeans = classes_by_kmeans(features, settings, seed)
+    kmeans = classify_by_kmeans(features, settings, seed)
     table = table.assign(
         kmeans_class=kmeans.classes, kmeans_status=kmeans.statuses, kmeans_p_value=kmeans.p_value
     )

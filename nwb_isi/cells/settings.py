@@ -1,4 +1,7 @@
-"""The settings of cell classes and isolation quality."""
+"""The settings of cell classes and isolation quality.
+
+Each is a flag of `nwb-isi annotate`, and a keyword of `analyse` and `cell_properties`.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +13,7 @@ class CellSettings(Options):
     """How units are classed and their isolation is judged."""
 
     waveform_rate: float | None = option(
-        None, "Sampling rate of spike waveforms whose file states none.", unit="Hz", above=1
+        None, "Sampling rate of spike waveforms whose file gives none.", unit="Hz", above=1
     )
     cell_class_method: str = option(
         "acg",
@@ -44,7 +47,7 @@ class CellSettings(Options):
         0.001, "Shorter intervals count against a unit's isolation.", unit="s", above=0
     )
     max_refractory_share: float = option(
-        0.005, "A well-isolated unit has a smaller share of such intervals.", above=0, maximum=1
+        0.005, "A well-isolated unit has a smaller fraction of such intervals.", above=0, maximum=1
     )
     min_isolation_distance: float = option(
         15.0, "A well-isolated unit has a larger isolation distance.", minimum=0

@@ -1,10 +1,10 @@
-"""The step of cell classes and isolation quality."""
+"""What the pipeline calls to run the analysis `cells`: `per_unit`, and then `run`."""
 
 import re
 from itertools import compress
 
 from nwb_isi.arrays import BoolArray
-from nwb_isi.cells.properties import autocorrelogram_of_unit, properties_row, with_classes
+from nwb_isi.cells.properties import add_classes, build_properties_row, get_autocorrelogram
 from nwb_isi.cells.settings import CellSettings
 from nwb_isi.cells.tables import AUTOCORRELOGRAMS, CELL_PROPERTIES, UNCLASSIFIED
 from nwb_isi.declare.analysis import Outputs
@@ -15,6 +15,7 @@ from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.units import Unit
 from nwb_isi.text import as_text, first_few
 
+# Mice and rats, by name or by NCBI taxonomy number. An unknown species gets no note.
 _RODENT = re.compile(r"\b(mus|mouse|mice|rats?|rattus|unknown)\b|_(10090|1011[46])$", re.IGNORECASE)
 # The commonly recorded regions that have no pyramidal cells, by name and by Allen acronym.
 _DEEP = re.compile(
@@ -25,33 +26,37 @@ _DEEP = re.compile(
 
 
 def per_unit(unit: Unit, inputs: Inputs[CellSettings]) -> Outputs:
+    """Yield a unit's properties and autocorrelogram, for the whole recording only."""
     if unit.state == ALL:
-        yield CELL_PROPERTIES, properties_row(unit, inputs.settings)
-        acg = autocorrelogram_of_unit(unit, inputs.settings)
+        yield CELL_PROPERTIES, build_properties_row(unit, inputs.settings)
+        acg = get_autocorrelogram(unit, inputs.settings)
         if len(acg.narrow_rates):
             yield (
                 AUTOCORRELOGRAMS,
-                {name: one for name, one in vars(acg).items() if "rates" in name},
+                {name: value for name, value in vars(acg).items() if "rates" in name},
             )
 
 
 def run(inputs: Inputs[CellSettings]) -> Outputs:
+    """Yield the table with its classes, and a note if they weren't made for such a recording."""
     table = inputs.tables[CELL_PROPERTIES.name]
-    table = with_classes(table, inputs.settings, inputs.seed)
+    table = add_classes(table, inputs.settings, inputs.seed)
     yield CELL_PROPERTIES, table
     is_classed = (table["cell_class"] != UNCLASSIFIED).to_numpy()
-    if is_classed.any() and (elsewhere := _beyond_scope(inputs, is_classed)):
-        message = f"their limits are from rodent cortex and hippocampus, and {elsewhere}."
+    if is_classed.any() and (reason := _explain_out_of_scope(inputs, is_classed)):
+        message = f"their limits are from rodent cortex and hippocampus, and {reason}."
         yield Note("note", "cell classes", f"{message} Read them as narrow and wide spikes.")
 
 
-def _beyond_scope(inputs: Inputs[CellSettings], is_classed: BoolArray) -> str:
-    """Say what is known of the recording that the classes were not made for."""
+def _explain_out_of_scope(inputs: Inputs[CellSettings], is_classed: BoolArray) -> str:
+    """Name the species or regions that the classes were not made for, or return ""."""
     if inputs.settings.cell_class_method == "kmeans" or inputs.recording.is_simulated:
         return ""
     species = as_text(inputs.recording.session.get("subject", {}).get("species"))
     if species and not _RODENT.search(species):
         return f"the species is {species}"
-    places = (as_text(train.annotations.get(keys.LOCATION)) for train in inputs.trains)
-    others = sorted({place for place in compress(places, is_classed) if _DEEP.search(place)})
-    return f"some units lie in {', '.join(first_few(others, 4))}" if others else ""
+    regions = (as_text(train.annotations.get(keys.LOCATION)) for train in inputs.trains)
+    deep_regions = sorted(
+        {region for region in compress(regions, is_classed) if _DEEP.search(region)}
+    )
+    return f"some units lie in {', '.join(first_few(deep_regions, 4))}" if deep_regions else ""

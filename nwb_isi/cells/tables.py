@@ -1,4 +1,4 @@
-"""The tables of cell classes, isolation quality and autocorrelograms."""
+"""Declares the stored tables of cell classes, isolation quality and autocorrelograms."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ from nwb_isi.declare.columns import UNIT, UNIT_NAME, Column, Table
 
 PYRAMIDAL, INTERNEURON, UNCLASSIFIED = "pyramidal", "interneuron", "unclassified"
 
+# The centres of the bins of the two autocorrelograms, in seconds.
 NARROW_LAGS = tuple(step * 0.5e-3 for step in range(1, 101))
 WIDE_LAGS = tuple(step * 1e-3 for step in range(1, 501))
 

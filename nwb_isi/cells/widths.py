@@ -1,4 +1,7 @@
-"""The widths of a mean waveform, measured between its samples."""
+"""Measures the widths of a mean waveform, on a spline through its samples.
+
+`classes` uses them to tell narrow spikes from wide ones.
+"""
 
 from dataclasses import dataclass, field
 
@@ -12,18 +15,22 @@ from nwb_isi.recording.waveforms import MeanWaveform
 
 NO_RATE = "the waveform's sampling rate is unknown; pass --waveform-rate"
 
-_FEWEST_SAMPLES = 8
-_STEPS_A_SAMPLE = 100
+_MIN_SAMPLES = 8
+_STEPS_PER_SAMPLE = 100
 _STORED_POINTS = 64
 # Filters can make the rebound larger than the spike, so the earlier extreme is favoured.
-_LEADING_SHARE = 2 / 3
+_MIN_LEADING_FRACTION = 2 / 3
 # A rise before a trough of about its size is the first phase of an ordinary spike, not the spike.
-_TWO_PHASES = 0.9
+_MIN_BIPHASIC_RATIO = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Widths:
-    """Times in seconds; NaN where `status` gives a reason."""
+    """The widths of one waveform, in seconds. They are NaN where `status` gives a reason.
+
+    `outline` is the waveform scaled to a largest excursion of 1, in at most 64 points that span
+    `duration`. `half_width` is the time from the trough to halfway up to the peak.
+    """
 
     status: str
     outline: FloatArray = field(default_factory=lambda: np.empty(0))
@@ -35,14 +42,17 @@ class Widths:
 
 
 def measure_widths(waveform: MeanWaveform | None, default_rate: float | None = None) -> Widths:
-    """Return the widths on the largest channel. A spike that points up is turned over."""
+    """Return the widths on the largest channel. A spike that points up is turned over.
+
+    `default_rate` is the sampling rate in hertz for a waveform that has none of its own.
+    """
     if waveform is None or not np.isfinite(waveform.values).any():
         return Widths(NO_WAVEFORM)
-    trace = _largest_channel(waveform.values)
+    trace = _select_largest_channel(waveform.values)
     if np.isnan(trace).any():
         return Widths("the waveform has missing samples within it")
-    if len(trace) < _FEWEST_SAMPLES:
-        return Widths(f"the waveform has under {_FEWEST_SAMPLES} samples")
+    if len(trace) < _MIN_SAMPLES:
+        return Widths(f"the waveform has under {_MIN_SAMPLES} samples")
     if not np.ptp(trace):
         return Widths("the waveform is flat")
 
@@ -55,25 +65,33 @@ def measure_widths(waveform: MeanWaveform | None, default_rate: float | None = N
     if rate is None:
         return Widths(NO_RATE, outline)
 
-    sign = _polarity(trace)
+    return _measure_rise(trace, spline, outline, rate)
+
+
+def _measure_rise(
+    trace: FloatArray, spline: "scipy.interpolate.BSpline", outline: FloatArray, rate: float
+) -> Widths:
+    """Find the trough and the following peak between the samples, and time the rise."""
+    last = len(trace) - 1
+    sign = _find_polarity(trace)
     trough = int((sign * trace).argmin())
     if trough in (0, last):
         return Widths("the trough is at the waveform's edge", outline, last / rate)
     peak = trough + int((sign * trace[trough:]).argmax())
-    fine = sign * spline(np.arange(last * _STEPS_A_SAMPLE + 1) / _STEPS_A_SAMPLE)
-    step = 1 / (_STEPS_A_SAMPLE * rate)
-    start = _highest_near(-fine, trough)
+    fine = sign * spline(np.arange(last * _STEPS_PER_SAMPLE + 1) / _STEPS_PER_SAMPLE)
+    step = 1 / (_STEPS_PER_SAMPLE * rate)
+    start = _refine_maximum(-fine, trough)
     if trace[peak] == trace[last]:
-        bound = ((peak - 1) * _STEPS_A_SAMPLE - start) * step
+        bound = ((peak - 1) * _STEPS_PER_SAMPLE - start) * step
         return Widths("the waveform ends before its peak", outline, last / rate, at_least=bound)
-    rise = fine[start : max(start, _highest_near(fine, peak)) + 1]
+    rise = fine[start : max(start, _refine_maximum(fine, peak)) + 1]
     halfway = int(np.argmax(rise >= (rise[0] + rise[-1]) / 2))
     if not halfway:
         return Widths("the waveform has no peak after its trough", outline, last / rate)
     return Widths(OK, outline, last / rate, (len(rise) - 1) * step, halfway * step)
 
 
-def _largest_channel(values: FloatArray) -> FloatArray:
+def _select_largest_channel(values: FloatArray) -> FloatArray:
     """Return the channel of the greatest height, without the padding at its ends."""
     values = np.where(np.isfinite(values), values, np.nan)
     trace: FloatArray = values[:, np.nanargmax(np.fmax.reduce(values) - np.fmin.reduce(values))]
@@ -81,17 +99,18 @@ def _largest_channel(values: FloatArray) -> FloatArray:
     return trace[known[0] : known[-1] + 1]
 
 
-def _polarity(trace: FloatArray) -> float:
+def _find_polarity(trace: FloatArray) -> float:
     """Return 1 for a spike that points down from a baseline of 0, and -1 for one that points up."""
     first, second = trace[np.sort([trace.argmin(), trace.argmax()])]
     # A window that opens on an extreme has caught the end of a wave that precedes the spike.
-    share = 1.0 if first == trace[0] else _LEADING_SHARE
-    if first > 0 and -second >= _TWO_PHASES * first:
+    fraction = 1.0 if first == trace[0] else _MIN_LEADING_FRACTION
+    if first > 0 and -second >= _MIN_BIPHASIC_RATIO * first:
         return 1.0
-    spike = first if abs(first) >= share * abs(second) else second
+    spike = first if abs(first) >= fraction * abs(second) else second
     return 1.0 if spike < 0 else -1.0
 
 
-def _highest_near(fine: FloatArray, sample: int) -> int:
-    start = (sample - 1) * _STEPS_A_SAMPLE
-    return start + int(fine[start : start + 2 * _STEPS_A_SAMPLE + 1].argmax())
+def _refine_maximum(fine: FloatArray, sample: int) -> int:
+    """Return the index of the upsampled trace's maximum within one sample of `sample`."""
+    start = (sample - 1) * _STEPS_PER_SAMPLE
+    return start + int(fine[start : start + 2 * _STEPS_PER_SAMPLE + 1].argmax())

@@ -1,45 +1,57 @@
-"""The bins of a histogram, from the argument `bins`."""
+"""Turns a figure's argument `bins` into the bins of a histogram.
+
+A figure of raw values gets edges from `edges_for`. One of counts that were binned during the
+analysis can only join neighbouring bins, with `merged`.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nwb_isi.arguments import wrong_kind
-from nwb_isi.arrays import FloatArray
+from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
 
 Bins = int | Sequence[float] | FloatArray | None
+"""A number of bins, their edges, or None to let the figure choose."""
 
-_FEWEST, _MOST, _MOST_ASKED = 8, 40, 100_000
+_MIN_DEFAULT_BINS, _MAX_DEFAULT_BINS = 8, 40
+_MAX_BINS = 100_000
 _REMEDY = "Give a number of bins, or their rising edges as plain numbers in the axis's unit."
 
 
 def is_wide(values: ArrayLike, factor: float = 30) -> bool:
-    """Whether values are positive, and span enough for a logarithmic axis."""
+    """Say whether values suit a log axis: all are positive, and span more than `factor`-fold."""
     return bool(0 < factor * np.min(values) < np.max(values))
 
 
 def are_edges(bins: Bins) -> bool:
+    """Say whether `bins` gives the edges of the bins, and not their number."""
     return bins is not None and not is_count(bins)
 
 
-def is_count(bins: object) -> bool:
+def is_count(bins: object) -> TypeGuard[int]:
+    """Say whether `bins` is a number of bins. Raise ArgumentError if it is out of range."""
     if isinstance(bins, bool) or not isinstance(bins, int | np.integer):
         return False
-    if not 0 < bins <= _MOST_ASKED:
-        raise wrong_kind(bins, "bins", f"Give 1 to {_MOST_ASKED:,} bins, or their edges.")
+    if not 0 < bins <= _MAX_BINS:
+        raise wrong_kind(bins, "bins", f"Give 1 to {_MAX_BINS:,} bins, or their edges.")
     return True
 
 
 def edges_for(values: ArrayLike, bins: Bins, log: bool = False) -> FloatArray:
-    """Return the edges that were given, or even ones over the values."""
+    """Return the edges that `bins` gives, or else evenly spaced ones that cover the values.
+
+    With `log`, they are evenly spaced on a logarithmic axis.
+    """
     values = np.asarray(values, float)
     if not are_edges(bins):
         if log and values.min() <= 0:
             raise ArgumentError("A log axis can't show values of 0 or less. Pass log=False.")
-        count: Any = bins or int(np.clip(2 * np.sqrt(values.size), _FEWEST, _MOST))
+        default_count = np.clip(2 * np.sqrt(values.size), _MIN_DEFAULT_BINS, _MAX_DEFAULT_BINS)
+        count = bins if is_count(bins) else int(default_count)
         low, high = values.min(), values.max()
         if np.isclose(low, high, rtol=1e-9, atol=0):
             low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
@@ -57,20 +69,24 @@ def edges_for(values: ArrayLike, bins: Bins, log: bool = False) -> FloatArray:
 
 
 def merged(counts: ArrayLike, bins: Bins, remedy: str) -> tuple[FloatArray, int]:
-    """Join stored bins into at most `bins`. Return the sums, and how many bins each one holds."""
+    """Join neighbouring stored bins, so that there are at most `bins`.
+
+    Return the summed counts, and how many stored bins went into each. `remedy` ends the error that
+    is raised if `bins` asks for more than were stored.
+    """
     counts = np.asarray(counts, float)
     if bins is None:
         return counts, 1
-    if not is_count(bins) or bins > len(counts):  # type: ignore[operator]
+    if not is_count(bins) or bins > len(counts):
         raise ArgumentError(
             f"bins must be a number up to {len(counts)}: the results hold that many. {remedy}"
         )
-    size = -(-len(counts) // int(bins))  # type: ignore[arg-type]
+    size = -(-len(counts) // int(bins))
     return np.add.reduceat(counts, np.arange(0, len(counts), size)), size
 
 
 def merged_with_edges(
-    counts: Any, edges: Any, bins: Bins, remedy: str
+    counts: FloatArray | IntArray, edges: ArrayLike, bins: Bins, remedy: str
 ) -> tuple[FloatArray, FloatArray]:
     """Return the counts that `merged` gives, and the edges that are left between them."""
     sums, size = merged(counts, bins, remedy)

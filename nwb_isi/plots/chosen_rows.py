@@ -1,4 +1,8 @@
-"""Finding the stored rows that a figure is asked for."""
+"""Finds the stored rows that a figure is asked for, or says why there are none.
+
+Every figure is wrapped in `figure_of`, which checks its arguments and turns its input into tables
+by name. The figure then picks its rows with `stored`, `matching` and the like.
+"""
 
 import inspect
 import os
@@ -6,9 +10,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from types import MappingProxyType
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from nwb_isi.arguments import as_table, require_one, wrong_kind
 from nwb_isi.declare.analysis import DECLARED
@@ -18,7 +23,8 @@ from nwb_isi.declare.results import ANALYSED_STATES
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.plots.canvas import DEFAULT_LOOK, LOOK_DOCSTRING, Look, require_look
 
-Plot = TypeVar("Plot", bound=Callable[..., Any])
+Input = TypeVar("Input")
+Arguments = ParamSpec("Arguments")
 
 _GIVE_RESULTS = (
     "Give the tables by name, as annotate, load_results(path) or compare returns them, "
@@ -26,47 +32,61 @@ _GIVE_RESULTS = (
 )
 
 
-def figure_of(convert: Callable[[Any], Tables]) -> Callable[[Plot], Plot]:
-    """Make a function a figure: it takes the arguments of `Look`, and more than the results.
+def figure_of(
+    convert: Callable[[Any], Tables],
+) -> Callable[
+    [Callable[Concatenate[Input, Arguments], Axes]], Callable[Concatenate[object, Arguments], Axes]
+]:
+    """Return a decorator that makes `plot(results, *, ..., **look)` a public figure.
 
-    `convert` makes tables of what the figure's analysis takes or returns.
+    The figure's signature and docstring gain the arguments of `Look`, which are checked first.
+    A user may pass what the figure's analysis takes or returns, in place of the results: `convert`
+    turns that into tables by name, so that the decorated function only ever sees those.
     """
 
-    def decorate(plot: Plot) -> Plot:
-        own = inspect.signature(plot)
-        shared = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=default,
-                annotation=Look.__annotations__[name],
-            )
-            for name, default in DEFAULT_LOOK.items()
-        ]
-        signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
+    def decorate(plot: Callable[..., Axes]) -> Callable[..., Axes]:
+        signature = _add_look_to_signature(inspect.signature(plot))
 
         @wraps(plot)
-        def drawing(results: Any, **options: Any) -> Any:
+        def check_and_plot(results: object, **options: object) -> Axes:
             if unknown := [name for name in options if name not in signature.parameters]:
                 raise TypeError(
                     f"{plot.__name__}() has no argument {unknown[0]!r}. "
                     f"It takes {', '.join(signature.parameters)}."
                 )
             require_look(cast(Look, options))
-            is_mapping = isinstance(results, dict) and (
-                not results or any(isinstance(one, pd.DataFrame) for one in results.values())
-            )
-            is_nested = isinstance(results, list) and any(isinstance(one, dict) for one in results)
-            if results is None or is_nested or isinstance(results, str | os.PathLike):
-                _require_results(results)
-            is_converted = not (is_mapping or isinstance(results, MappingProxyType))
-            return plot(convert(results) if is_converted else results, **options)
+            return plot(convert(results) if _needs_conversion(results) else results, **options)
 
-        drawing.__signature__ = signature  # type: ignore[attr-defined]
-        drawing.__doc__ = _document_look(inspect.getdoc(plot) or "")
-        return cast(Plot, drawing)
+        check_and_plot.__signature__ = signature  # type: ignore[attr-defined]
+        check_and_plot.__doc__ = _document_look(inspect.getdoc(plot) or "")
+        return check_and_plot
 
     return decorate
+
+
+def _needs_conversion(results: object) -> bool:
+    """Say whether a figure's input is other than tables by name. Refuse what no figure takes."""
+    is_nested = isinstance(results, list) and any(isinstance(item, dict) for item in results)
+    if results is None or is_nested or isinstance(results, str | os.PathLike):
+        _require_results(results)
+    is_tables = isinstance(results, dict) and (
+        not results or any(isinstance(value, pd.DataFrame) for value in results.values())
+    )
+    return not (is_tables or isinstance(results, MappingProxyType))
+
+
+def _add_look_to_signature(signature: inspect.Signature) -> inspect.Signature:
+    """Replace the last parameter, `**look`, by a keyword for each argument of `Look`."""
+    keywords = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=default,
+            annotation=Look.__annotations__[name],
+        )
+        for name, default in DEFAULT_LOOK.items()
+    ]
+    return signature.replace(parameters=[*list(signature.parameters.values())[:-1], *keywords])
 
 
 def _document_look(docstring: str) -> str:
@@ -80,20 +100,22 @@ def _document_look(docstring: str) -> str:
     return f"{before}{separator}{LOOK_DOCSTRING}\n{after}".rstrip()
 
 
-def only_results(value: Any) -> Tables:
-    """Refuse anything but the results, for a figure that takes nothing else."""
-    _require_results(value)
-    return value
+def only_results(value: object) -> Tables:
+    """Refuse anything but tables by name: the `convert` of a figure that takes nothing else."""
+    return _require_results(value)
 
 
-def one_table(value: Any, name: str, columns: Iterable[str], **blanks: Any) -> Tables:
-    """Return a function's DataFrame as the stored table, with the columns that only that has."""
+def one_table(value: object, name: str, columns: Iterable[str], **blanks: object) -> Tables:
+    """Return the DataFrame of a public function as results that hold it under `name`.
+
+    It must have `columns`. `blanks` are values for the columns that only the stored table has.
+    """
     table = as_table(value, "results", name, columns)
     return {name: table.assign(**{key: cell for key, cell in blanks.items() if key not in table})}
 
 
 def stored(results: Tables, name: str) -> pd.DataFrame:
-    """Return a table that has rows, or raise AnalysisError with how to get it."""
+    """Return the table of this name. If it has no rows, raise AnalysisError with how to get it."""
     if not has(results, name):
         raise missing(results, name)
     return results[name]
@@ -101,29 +123,31 @@ def stored(results: Tables, name: str) -> pd.DataFrame:
 
 def missing(results: Tables, name: str) -> AnalysisError:
     """Return the error for a table without rows, which names the analysis that gives it."""
-    givers = [
+    analyses = [
         analysis.choice
         for analysis in DECLARED.values()
         if any(table.name == name for table in analysis.gives)
     ]
-    giver = f"The analysis `{givers[0]}` of annotate" if givers else "`compare`"
+    origin = f"The analysis `{analyses[0]}` of annotate" if analyses else "`compare`"
     if name == ANALYSED_STATES.name:
-        giver = "annotate"
-    if givers and (has(results, "units") or has(results, "repeat_recordings")):
-        several = ", or a dict of several by name" * name.startswith("vm_")
+        origin = "annotate"
+    if analyses and (has(results, "units") or has(results, "repeat_recordings")):
+        alternative = ", or a dict of several by name" if name.startswith("vm_") else ""
         return AnalysisError(
-            f"This figure needs rows in {name}, which the analysis `{givers[0]}` gives for each "
-            f"file and compare doesn't keep. Pass one file's load_results(path){several}."
+            f"This figure needs rows in {name}, which the analysis `{analyses[0]}` gives for each "
+            f"file and compare doesn't keep. Pass one file's load_results(path){alternative}."
         )
-    when = next((table.given_when for table in declared_tables() if table.name == name), "")
-    present = listed(other for other in results if has(results, other))
+    when = next((table.given_when for table in list_declared_tables() if table.name == name), "")
+    condition = f", {when}" if when else ""
+    present = listed(table_name for table_name in results if has(results, table_name))
     return AnalysisError(
-        f"This figure needs rows in {name}. {giver} gives them{when and ', '}{when}. "
+        f"This figure needs rows in {name}. {origin} gives them{condition}. "
         f"The results have: {present}."
     )
 
 
-def declared_tables() -> list[Table]:
+def list_declared_tables() -> list[Table]:
+    """Return the declarations of the tables of all analyses that have been imported."""
     return [
         ANALYSED_STATES,
         *(table for analysis in DECLARED.values() for table in analysis.tables),
@@ -131,36 +155,43 @@ def declared_tables() -> list[Table]:
 
 
 def has(results: Tables, name: str) -> bool:
+    """Say whether the results hold a table of this name with at least one row."""
     _require_results(results)
     table = results.get(name)
     return isinstance(table, pd.DataFrame) and not table.empty
 
 
 def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    """Return the rows with the wanted value in each column; None accepts any."""
+    """Return the rows that have the wanted value in each column. None accepts any value.
+
+    If no row has a value, ArgumentError lists those that there are.
+    """
     for column, value in wanted.items():
         if value is None:
             continue
         require_one(value, column, "Give one plain name or number, as the tables hold it.")
-        found = rows[rows[column].isin([value])]
-        if found.empty:
+        matches = rows[rows[column].isin([value])]
+        if matches.empty:
             known = listed(map(repr, rows[column].drop_duplicates().tolist()))
             raise ArgumentError(f"There is no {column} {value!r} to draw. Choose from: {known}.")
-        rows = found
+        rows = matches
     return rows
 
 
 def filled(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Return the rows in which a ragged column has values."""
+    """Return the rows in which `column`, which holds an array in each row, is not empty."""
     return rows[rows[column].map(len).to_numpy() > 0]
 
 
 def drawable(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Return `filled` rows, or raise AnalysisError with the stored reason that there are none."""
-    found = filled(rows, column)
-    if found.empty:
+    """Return the rows whose array in `column` is not empty.
+
+    If there are none, raise AnalysisError with the reason that the first row's status gives.
+    """
+    with_values = filled(rows, column)
+    if with_values.empty:
         raise AnalysisError(f"There is nothing to draw: {rows['status'].iloc[0].rstrip('.')}.")
-    return found
+    return with_values
 
 
 def analysed(results: Tables) -> pd.DataFrame:
@@ -175,13 +206,17 @@ def of_unit(rows: pd.DataFrame, unit: int | str | None) -> pd.DataFrame:
     return matching(rows, **{"unit_name" if isinstance(unit, str) else "unit": unit})
 
 
-def _require_results(results: object) -> None:
+def _require_results(results: object) -> Tables:
+    """Return `results` if they are tables by name, and raise ArgumentError otherwise."""
     if not isinstance(results, Mapping):
         raise wrong_kind(results, "results", _GIVE_RESULTS)
     if results and not any(isinstance(table, pd.DataFrame) for table in results.values()):
         raise ArgumentError(f"No value of results is a DataFrame. {_GIVE_RESULTS}")
+    return results
 
 
-def listed(values: Iterable[object], most: int = 40) -> str:
+def listed(values: Iterable[object], max_shown: int = 40) -> str:
+    """Return the first values joined by commas, for an error message, or "none"."""
     names = [str(value) for value in values]
-    return ", ".join(names[:most]) + ", ..." * (len(names) > most) or "none"
+    ellipsis = ", ..." if len(names) > max_shown else ""
+    return ", ".join(names[:max_shown]) + ellipsis or "none"

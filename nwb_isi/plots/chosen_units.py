@@ -1,7 +1,10 @@
-"""The units that a figure is asked for, with all their columns, and their groups."""
+"""Applies a figure's arguments `units`, `by` and `subtype_state`.
+
+A figure of many units gets its rows here, joined with all that the other tables know of each unit,
+and the group that each belongs to.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +13,16 @@ from nwb_isi.arguments import require_one, wrong_kind
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError, ArgumentError, InputError
-from nwb_isi.plots.chosen_rows import declared_tables, has, listed, matching, missing, stored
+from nwb_isi.plots.chosen_rows import has, list_declared_tables, listed, matching, missing, stored
 from nwb_isi.plots.style import literal, state_name
 from nwb_isi.recording.selection import NOT_SELECTED, Condition, group_labels, stored_name
 from nwb_isi.recording.unit_table import find_unit_tables, join_units
 
-Units = str | Iterable[Any] | None
+Units = str | Iterable[int | str | np.integer | np.bool_] | None
 """A condition as for --select, rows of the Units table, names, or a truth value for each unit."""
 
-MOST_COLOURS = 7
+MAX_COLOURS = 7
+"""The size of the palette, and so the largest number of groups that a figure shows."""
 
 _LABELS = {
     "gamma_shape": "Gamma shape k",
@@ -38,24 +42,28 @@ _IN_SECONDS = {"duration", "observed_duration", "trough_to_peak", "half_width", 
 
 
 def measure_label(column: str) -> str:
+    """Return the axis label of a column, with its unit."""
     plain = literal(str(column).replace("_", " ").capitalize(), 40)
-    return _LABELS.get(column, plain + " (s)" * (column in _IN_SECONDS))
+    return _LABELS.get(column, f"{plain} (s)" if column in _IN_SECONDS else plain)
 
 
 def unit_rows(results: Tables, state: str, units: Units = None) -> pd.DataFrame:
-    """Return a row for each chosen unit in a state. In a comparison, `unit` is the pool's."""
+    """Return a row for each chosen unit in a state, with its columns from all tables.
+
+    In the results of `compare`, the column `unit` numbers the pooled units.
+    """
     is_pooled = has(results, "units")
     rows = matching(stored(results, "units" if is_pooled else "isi_statistics"), state=state)
     if is_pooled:
         rows = rows.assign(unit=rows.get("pooled_unit", rows["unit"]))
     else:
-        rows = _joined(results, rows, state)
+        rows = _join_other_tables(results, rows, state)
     if "status" in rows:
         rows = rows[rows["status"] != NOT_SELECTED]
-    return chosen(rows, units)
+    return _select_units(rows, units)
 
 
-def _joined(results: Tables, rows: pd.DataFrame, state: str) -> pd.DataFrame:
+def _join_other_tables(results: Tables, rows: pd.DataFrame, state: str) -> pd.DataFrame:
     """Add to rows of the interval statistics all else that is known of their units."""
     tables = find_unit_tables(results, getattr(results, "declared", {}))
     if len(tables) < 2 and not hasattr(results, "identities"):
@@ -69,54 +77,62 @@ def _joined(results: Tables, rows: pd.DataFrame, state: str) -> pd.DataFrame:
     if has(results, "subtype_memberships"):
         members = results["subtype_memberships"]
         distances = members[members["state"] == state].set_index("unit")["center_distances"]
-        by_center = pd.DataFrame([dict(enumerate(own)) for own in distances], distances.index)
+        by_center = pd.DataFrame(
+            [dict(enumerate(to_centers)) for to_centers in distances], distances.index
+        )
         joined = joined.join(by_center.add_prefix("distance_to_"))
     return rows.join(joined[[name for name in joined if name not in rows]], on="unit")
 
 
-def chosen(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
-    """Return the rows of the units that are asked for, and refuse a choice of none."""
+def _select_units(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
+    """Return the rows of the units that are asked for, and raise AnalysisError if none is left."""
     if units is None:
         return rows
     if isinstance(units, str):
         try:
-            found = rows[Condition(units).holds(rows, "the results")]
+            selected = rows[Condition(units).holds(rows, "the results")]
         except (ArgumentError, InputError) as error:
             raise ArgumentError(str(error).replace("--select", "units=")) from None
-    elif not isinstance(units, Iterable):
+    elif isinstance(units, Iterable):
+        selected = _select_listed(rows, list(units))
+    else:
         remedy = "Give a list of rows or names, or a condition such as 'firing_rate > 1'."
         raise wrong_kind(units, "units", remedy)
-    elif (wanted := list(units)) and all(isinstance(one, bool | np.bool_) for one in wanted):
+    if selected.empty:
+        raise AnalysisError("No unit is among those asked for. Loosen `units`.")
+    return selected
+
+
+def _select_listed(rows: pd.DataFrame, wanted: Sequence[object]) -> pd.DataFrame:
+    """Return the rows of units that are given by row, by name, or by a truth value for each."""
+    if wanted and all(isinstance(item, bool | np.bool_) for item in wanted):
         if len(wanted) <= rows["unit"].max():
             raise ArgumentError(f"units has {len(wanted)} truth values. Give one for each unit.")
-        found = rows[np.array(wanted)[rows["unit"].to_numpy(int)]]
-    else:
-        column = "unit_name" if wanted and isinstance(wanted[0], str) else "unit"
-        known = set(rows[column])
-        for one in wanted:
-            require_one(one, "units", "Give a flat list of rows or names.")
-            if one not in known:
-                raise ArgumentError(
-                    f"There is no unit {one!r}. Choose from: {listed(rows[column])}."
-                )
-        found = rows[rows[column].isin(wanted)]
-    if found.empty:
-        raise AnalysisError("No unit is among those asked for. Loosen `units`.")
-    return found
+        return rows[np.array(wanted)[rows["unit"].to_numpy(int)]]
+    column = "unit_name" if wanted and isinstance(wanted[0], str) else "unit"
+    known = set(rows[column])
+    for unit in wanted:
+        require_one(unit, "units", "Give a flat list of rows or names.")
+        if unit not in known:
+            raise ArgumentError(f"There is no unit {unit!r}. Choose from: {listed(rows[column])}.")
+    return rows[rows[column].isin(wanted)]
 
 
 def of_units(results: Tables, rows: pd.DataFrame, units: Units) -> pd.DataFrame:
     """Return the chosen units' rows of any table. A condition may use all their columns."""
     if isinstance(units, str) and has(results, "isi_statistics"):
         units = sorted(set(unit_rows(results, ALL, units)["unit"]) & set(rows["unit"]))
-    return chosen(rows, units)
+    return _select_units(rows, units)
 
 
 def values_of(results: Tables, rows: pd.DataFrame, column: str, name: str = "column") -> pd.Series:
-    """Return a column of numbers, with NaN for any that is not finite."""
+    """Return a column as floats, with NaN for any value that is not finite.
+
+    `name` is the figure's argument that gave the column, for the error if it is wrong.
+    """
     require_one(column, name, "Give the name of one column.")
     if column not in rows or rows[column].dtype.kind not in "biuf":
-        raise _no_column(results, rows.select_dtypes("number"), column)
+        raise _explain_missing_column(results, rows.select_dtypes("number"), column)
     values = rows[column].astype(float)
     return values.where(np.isfinite(values))
 
@@ -129,11 +145,11 @@ def groups_of(
     if by is None:
         return pd.Series("", rows.index, dtype="category")
     if by == "subtype" and (has(results, "isi_subtypes") or "subtype_group" in rows):
-        return _subtypes(results, rows, subtype_state)
+        return _label_subtypes(results, rows, subtype_state)
     names = [by] if stored_name(rows, by) else str(by).split(" / ")
     for name in names:
         if not stored_name(rows, name):
-            raise _no_column(results, rows, name)
+            raise _explain_missing_column(results, rows, name)
     labels = pd.Series(group_labels(rows, names, "the results"), rows.index)
     labels = labels.mask(labels.isin(["unknown", "unclassified"]))
     if labels.isna().all():
@@ -147,34 +163,46 @@ def groups_of(
 def grouped(
     results: Tables, rows: pd.DataFrame, by: str | None, subtype_state: str | None
 ) -> tuple[pd.DataFrame, str]:
-    """Return any table's rows in the order of a new column `group`, and words for the heading."""
+    """Add the column `group` to any table's rows, and keep the largest groups, in order.
+
+    Also return words for the end of the heading, which say whose subtypes these are and whether
+    groups were left out.
+    """
     if by is None:
         return rows.assign(group=""), ""
-    described = unit_rows(results, ALL) if has(results, "isi_statistics") else rows
-    groups = groups_of(results, described, by, subtype_state).set_axis(described["unit"])
+    all_columns = unit_rows(results, ALL) if has(results, "isi_statistics") else rows
+    groups = groups_of(results, all_columns, by, subtype_state).set_axis(all_columns["unit"])
     rows = rows.assign(group=groups.reindex(rows["unit"]).array)
-    shown, words = largest(rows["group"])
+    shown, heading_note = largest(rows["group"])
     if not shown:
         raise AnalysisError(f"None of these units has a known {by}. Choose another `by`.")
     if by == "subtype" and has(results, "isi_subtypes"):
-        words = f", subtypes of {state_name(subtypes_state(results, [ALL], subtype_state))}{words}"
-    return rows[rows["group"].isin(shown)].sort_values("group", kind="stable"), words
+        state = subtypes_state(results, [ALL], subtype_state)
+        heading_note = f", subtypes of {state_name(state)}{heading_note}"
+    return rows[rows["group"].isin(shown)].sort_values("group", kind="stable"), heading_note
 
 
 def subtypes_state(results: Tables, drawn: Sequence[str], given: str | None) -> str:
-    """Return the state whose subtypes label the units: the run's own choice, or one drawn."""
+    """Return the state whose subtypes label the units.
+
+    It is the one that is `given`, or else the run's `subtype_state`, one of the states that are
+    `drawn`, or the first in which the units fall into several subtypes.
+    """
     if given is not None:
         return given
-    members = _members(results)
-    split = set(members.loc[members["subtype"] > 0, "state"])
+    members = _get_subtype_members(results)
+    states_with_subtypes = set(members.loc[members["subtype"] > 0, "state"])
     recorded = results.recorded("setting") if hasattr(results, "recorded") else {}
     wanted = [recorded.get("subtype_state"), *drawn]
-    choices = [one for one in wanted if one in set(members["state"])]
-    choices += [one for one in (ALL, *members["state"].unique()) if one in split]
+    choices = [state for state in wanted if state in set(members["state"])]
+    choices += [
+        state for state in (ALL, *members["state"].unique()) if state in states_with_subtypes
+    ]
     return str(choices[0] if choices else members["state"].iloc[0])
 
 
-def _members(results: Tables) -> pd.DataFrame:
+def _get_subtype_members(results: Tables) -> pd.DataFrame:
+    """Return each unit's subtype, state and group, from one file's results or a comparison's."""
     if not has(results, "units"):
         return stored(results, "isi_subtypes")
     units = results["units"].dropna(subset="subtype")
@@ -183,9 +211,14 @@ def _members(results: Tables) -> pd.DataFrame:
     return units.assign(unit=units["pooled_unit"], group=units["subtype_group"])
 
 
-def _subtypes(results: Tables, rows: pd.DataFrame, state: str | None) -> pd.Series:
+def _label_subtypes(results: Tables, rows: pd.DataFrame, state: str | None) -> pd.Series:
+    """Return each row's subtype as an ordered category.
+
+    Where several groups were clustered apart, a label names the group, and the subtype's number
+    only if that group was split.
+    """
     members = matching(
-        _members(results), state=subtypes_state(results, list(rows["state"][:1]), state)
+        _get_subtype_members(results), state=subtypes_state(results, list(rows["state"][:1]), state)
     )
     members = members.assign(is_whole=members.groupby("group")["subtype"].transform("max") == 0)
     members = members[members["unit"].isin(rows["unit"])]
@@ -197,20 +230,23 @@ def _subtypes(results: Tables, rows: pd.DataFrame, state: str | None) -> pd.Seri
     ]
     if not labels:
         raise AnalysisError("None of these units has a subtype. See subtype_evidence's status.")
-    found = rows["unit"].map(dict(zip(members["unit"], labels, strict=True)))
-    return found.astype(pd.CategoricalDtype(list(dict.fromkeys(labels))))
+    unit_labels = rows["unit"].map(dict(zip(members["unit"], labels, strict=True)))
+    return unit_labels.astype(pd.CategoricalDtype(list(dict.fromkeys(labels))))
 
 
-def largest(groups: pd.Series, most: int = MOST_COLOURS) -> tuple[list[str], str]:
+def largest(groups: pd.Series, max_groups: int = MAX_COLOURS) -> tuple[list[str], str]:
     """Return the groups to draw, in order, and words for the heading if some are left out."""
     sizes = groups.value_counts(sort=False)
     sizes = sizes[sizes > 0]
-    shown = list(sizes.index[sizes.rank(method="first", ascending=False) <= most])
-    return shown, f", {most} largest of {len(sizes):,} groups" * (len(sizes) > most)
+    shown = list(sizes.index[sizes.rank(method="first", ascending=False) <= max_groups])
+    if len(sizes) > max_groups:
+        return shown, f", {max_groups} largest of {len(sizes):,} groups"
+    return shown, ""
 
 
-def _no_column(results: Tables, rows: pd.DataFrame, column: str) -> Exception:
-    table = next((table.name for table in declared_tables() if column in table.known_for), "")
+def _explain_missing_column(results: Tables, rows: pd.DataFrame, column: str) -> Exception:
+    """Return the error for a missing column, which names its analysis if that didn't run."""
+    table = next((table.name for table in list_declared_tables() if column in table.known_for), "")
     if table and not has(results, table):
         return missing(results, table)
     return ArgumentError(f"There is no such column {column!r}. Choose from: {listed(rows, 80)}.")

@@ -1,4 +1,8 @@
-"""The palette, the handling of users' text, and the style of the report's figures."""
+"""The palette and markers of all figures, and the formatting of their labels.
+
+`drawn` renders a panel in the style of the report and of saved figures. A figure that a user draws
+follows their own matplotlib style.
+"""
 
 import io
 import warnings
@@ -30,30 +34,35 @@ _STYLE = {
 }
 
 
-def literal(text: object, longest: int = 28) -> str:
-    """Return a user's text as a label: short, on one line, and never read as mathematics.
+def literal(text: object, max_length: int = 28) -> str:
+    r"""Return a user's text as a label: short, on one line, and never read as mathematics.
 
     >>> literal("$x^$"), literal("_a")[1:]
-    ('\\\\$x^\\\\$', '_a')
+    ('\\$x^\\$', '_a')
     """
     plain = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    if len(plain) > longest:
-        plain = f"{plain[: longest // 2 - 1]}…{plain[-(longest // 2) :]}"
+    if len(plain) > max_length:
+        plain = f"{plain[: max_length // 2 - 1]}…{plain[-(max_length // 2) :]}"
     # A legend leaves out a label that starts with an underscore.
-    return " " * plain.startswith("_") + plain.replace("$", r"\$")
+    prefix = " " if plain.startswith("_") else ""
+    return prefix + plain.replace("$", r"\$")
 
 
 def state_name(state: object) -> str:
+    """Return a state's name as a label; `all` becomes "whole recording"."""
     return "whole recording" if state == ALL else literal(state, 24)
 
 
 def signed(value: float, digits: int = 2) -> str:
-    """Return a number with a true minus sign, and none before a zero."""
+    """Format a number with a typographic minus sign, which a rounded zero doesn't get."""
     return f"{value:z.{digits}f}".replace("-", "−")
 
 
 def drawn(panel: Panel, file_format: str, size: tuple[float, float] = (4.6, 3.4)) -> bytes:
-    """Return a panel as the content of a file. `size` is in inches."""
+    """Draw a panel, and return the bytes of an SVG, PDF or PNG file. `size` is in inches.
+
+    The file holds no date, so the same results give the same bytes.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=size, layout=SettlingLayout())

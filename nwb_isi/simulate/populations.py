@@ -1,7 +1,7 @@
 """Simulated populations of units whose subtypes are known.
 
 A gamma process has cv = 1 / sqrt(k), and real cells don't. Here a few gamma intervals are
-stretched into pauses, which raises the cv at a given fitted k, or some are shrunk into bursts,
+lengthened into pauses, which raises the cv at a given fitted k, or some are shrunk into bursts,
 which lowers it.
 """
 
@@ -19,55 +19,62 @@ from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.gamma import shape_from_log_gap
 
-_PAUSE_SHARE = 0.02
-_BURST_SHARE = 0.15
-# The most of ln mean(x) − mean(ln x) that pauses or bursts may account for. The gamma has the rest.
-_MOST_OF_LOG_GAP = 0.9
+_PAUSE_FRACTION = 0.02
+_BURST_FRACTION = 0.15
+# The "log gap", ln mean(x) − mean(ln x), sets the fitted gamma shape. Pauses or bursts may account
+# for up to this fraction of it, and the gamma has the rest.
+_MAX_LOG_GAP_FRACTION = 0.9
 _WARM_UP_INTERVALS = 200
 
-_DURATION = 1200 * pq.s
-RATES = (2.0, 5.0)
+_DEFAULT_DURATION = 1200 * pq.s
+RATES = (2.0, 5.0)  # Hz; the range of the units' firing rates
 # Under this shape, many intervals are too short for float64 times to tell their spikes apart.
-_LEAST_FEATURE = 0.25
+_MIN_FEATURE = 0.25
 
 
 @dataclass(frozen=True)
 class IntervalLaw:
-    """Gamma intervals of `base_shape`, a random `share` of which are multiplied by `factor`."""
+    """Gamma intervals of `base_shape`, a random `fraction` of which are multiplied by `factor`."""
 
     base_shape: float
-    share: float
+    fraction: float
     factor: float
 
     @property
     def mean_factor(self) -> float:
-        return 1 + self.share * (self.factor - 1)
+        """The factor by which the pauses or bursts change the mean interval."""
+        return 1 + self.fraction * (self.factor - 1)
 
     @property
     def cv(self) -> float:
-        mean_square = 1 + self.share * (self.factor**2 - 1)
+        """The coefficient of variation of the intervals."""
+        mean_square = 1 + self.fraction * (self.factor**2 - 1)
         return math.sqrt((1 + 1 / self.base_shape) * mean_square / self.mean_factor**2 - 1)
 
 
-def interval_law(gamma_shape: float, cv: float) -> IntervalLaw:
-    """Return the law to which a gamma of this shape is fitted, with the nearest cv that it can."""
+def find_interval_law(gamma_shape: float, cv: float) -> IntervalLaw:
+    """Return the law whose fitted gamma has this shape, and whose cv is nearest to `cv`."""
     log_gap = math.log(gamma_shape) - float(special.digamma(gamma_shape))
-    share, far = (_PAUSE_SHARE, 50.0) if cv**2 * gamma_shape > 1 else (_BURST_SHARE, -200.0)
+    fraction, log_factor_bound = (
+        (_PAUSE_FRACTION, 50.0) if cv**2 * gamma_shape > 1 else (_BURST_FRACTION, -200.0)
+    )
 
-    def own_gap(log_factor: float) -> float:
-        return math.log1p(share * math.expm1(log_factor)) - share * log_factor
+    def compute_added_gap(log_factor: float) -> float:
+        return math.log1p(fraction * math.expm1(log_factor)) - fraction * log_factor
 
-    def law(log_factor: float) -> IntervalLaw:
-        base_shape = shape_from_log_gap(log_gap - own_gap(log_factor))
-        return IntervalLaw(base_shape, share, math.exp(log_factor))
+    def build_law(log_factor: float) -> IntervalLaw:
+        base_shape = shape_from_log_gap(log_gap - compute_added_gap(log_factor))
+        return IntervalLaw(base_shape, fraction, math.exp(log_factor))
 
-    limit = optimize.brentq(lambda x: own_gap(x) - _MOST_OF_LOG_GAP * log_gap, 0, far)
-    if (law(0).cv - cv) * (law(limit).cv - cv) > 0:
-        return min(law(0), law(limit), key=lambda end: abs(end.cv - cv))
-    return law(optimize.brentq(lambda x: law(x).cv - cv, 0, limit))
+    limit = optimize.brentq(
+        lambda x: compute_added_gap(x) - _MAX_LOG_GAP_FRACTION * log_gap, 0, log_factor_bound
+    )
+    if (build_law(0).cv - cv) * (build_law(limit).cv - cv) > 0:
+        return min(build_law(0), build_law(limit), key=lambda end: abs(end.cv - cv))
+    return build_law(optimize.brentq(lambda x: build_law(x).cv - cv, 0, limit))
 
 
-def renewal_times(
+def draw_renewal_times(
     law: IntervalLaw, rate: float, duration: float, rng: np.random.Generator
 ) -> FloatArray:
     """Return distinct spike times in [0, duration) seconds, at `rate` hertz."""
@@ -90,9 +97,10 @@ class _Sampler:
     rng: np.random.Generator
 
     def rvs(self, size: int | None = None) -> FloatArray:
+        """Draw `size` intervals, in seconds."""
         law = self.law
         scale = 1 / (self.rate * law.base_shape * law.mean_factor)
-        factors = np.where(self.rng.random(size) < law.share, law.factor, 1.0)
+        factors = np.where(self.rng.random(size) < law.fraction, law.factor, 1.0)
         return factors * self.rng.gamma(law.base_shape, scale, size)
 
 
@@ -106,7 +114,7 @@ class Subtype:
 
     def draw(self, rng: np.random.Generator) -> tuple[float, float]:
         """Return the gamma shape and cv of one unit."""
-        return _feature(*self.gamma_shape, rng), _feature(*self.cv, rng)
+        return _draw_feature(*self.gamma_shape, rng), _draw_feature(*self.cv, rng)
 
 
 # The location and the subtypes, by rising gamma shape. The first two follow Li et al. (2015).
@@ -126,7 +134,7 @@ POPULATIONS = {
 def population(
     kind: Literal["ca1", "dopamine", "single"] = "ca1",
     *,
-    duration: pq.Quantity = _DURATION,
+    duration: pq.Quantity = _DEFAULT_DURATION,
     rng: Seed = None,
 ) -> neo.Block:
     """Simulate a recording of units whose subtypes are known.
@@ -136,10 +144,10 @@ def population(
 
     Parameters
     ----------
-    kind : {"ca1", "dopamine", "single"}
+    kind : {"ca1", "dopamine", "single"}, default "ca1"
         Two subtypes of CA1 pyramidal cells (36 and 34 units), two of dopamine cells (26 and 27),
         or one broad population (70).
-    duration : quantities.Quantity
+    duration : Quantity, default 1200 s
         The length of the recording.
     rng : int, numpy.random.Generator or None
         The seed. NumPy's global generator is neither used nor changed.
@@ -150,6 +158,15 @@ def population(
         One segment, annotated `simulated`. Each train is annotated with `location`,
         `true_subtype` (0, 1, … by rising gamma shape), `true_gamma_shape` and `true_cv`.
 
+    Raises
+    ------
+    ArgumentError
+        If `kind` is unknown, or `duration` is not a finite time above 0.
+
+    See Also
+    --------
+    session : More lifelike units, with states, waveforms, an LFP and a stimulus.
+
     References
     ----------
     Li et al. (2015). Computational classification approach to profile neuron subtypes from
@@ -157,6 +174,8 @@ def population(
 
     Examples
     --------
+    >>> import quantities as pq
+    >>> from nwb_isi.simulate import population
     >>> block = population("dopamine", duration=60 * pq.s, rng=0)
     >>> len(block.segments[0].spiketrains), block.annotations["simulated"]
     (53, True)
@@ -173,7 +192,7 @@ def population(
 
     segment = neo.Segment(name="simulated")
     for unit, (label, seed) in enumerate(zip(labels, seeds, strict=True)):
-        train = _unit(subtypes[label], t_stop, np.random.default_rng(seed))
+        train = _simulate_unit(subtypes[label], t_stop, np.random.default_rng(seed))
         train.name = f"sim{unit:02d}"
         train.annotate(location=location, true_subtype=label)
         segment.spiketrains.append(train)
@@ -186,16 +205,18 @@ def population(
     return block
 
 
-def _unit(subtype: Subtype, t_stop: float, rng: np.random.Generator) -> neo.SpikeTrain:
+def _simulate_unit(subtype: Subtype, t_stop: float, rng: np.random.Generator) -> neo.SpikeTrain:
+    """Return the train of one unit of a subtype, annotated with its true gamma shape and cv."""
     gamma_shape, cv = subtype.draw(rng)
-    law = interval_law(gamma_shape, cv)
-    times = renewal_times(law, rng.uniform(*RATES), t_stop, rng)
+    law = find_interval_law(gamma_shape, cv)
+    times = draw_renewal_times(law, rng.uniform(*RATES), t_stop, rng)
     return neo.SpikeTrain(
         times, units=pq.s, t_stop=t_stop, true_gamma_shape=gamma_shape, true_cv=law.cv
     )
 
 
-def _feature(mean: float, sd: float, rng: np.random.Generator) -> float:
-    while (value := rng.normal(mean, sd)) < _LEAST_FEATURE:
+def _draw_feature(mean: float, sd: float, rng: np.random.Generator) -> float:
+    """Draw from a normal distribution, again and again until the value is large enough."""
+    while (value := rng.normal(mean, sd)) < _MIN_FEATURE:
         pass
     return float(value)

@@ -1,4 +1,8 @@
-"""From the LFP to spectra and to brain states."""
+"""Spectra of the LFP, and the brain states that it shows: slow waves, theta and ripples.
+
+`lfp_spectrum` and `detect_states` are the public functions. `ANALYSIS` declares the analysis
+`states` to the pipeline, whose other analyses can then be run in those states.
+"""
 
 import lazy_loader
 

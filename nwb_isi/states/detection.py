@@ -1,10 +1,13 @@
-"""Brain states from the LFP, with the evidence for each."""
+"""Detects slow waves, theta and ripples in the LFP, and keeps the evidence for each.
+
+`detect_states` is the public function, and the pipeline's `step` calls `build_state_tables`.
+"""
 
 import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Unpack
 
 import neo
 import numpy as np
@@ -12,14 +15,14 @@ import pandas as pd
 import quantities as pq
 import scipy
 
-from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.declare.columns import OK
+from nwb_isi.arrays import BoolArray, FloatArray, Seed
+from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.keywords import LfpKeywords
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
 from nwb_isi.progress import Progress, tracked
 from nwb_isi.recording.epochs import bounds_of
 from nwb_isi.recording.stretches import intersect, merge, runs, stacked
-from nwb_isi.states.lfp import Lfp, Piece, envelope, pieces_of
+from nwb_isi.states.lfp import Lfp, LfpSegment, LfpSource, compute_envelope, split_lfp
 from nwb_isi.states.settings import Band, LfpSettings
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, RIPPLE, SLOW_WAVE, THETA
 from nwb_isi.stats.modes import two_modes
@@ -34,21 +37,35 @@ _FLOAT = np.finfo(np.float64)
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """The epochs of one state, n × 2, and further columns of `lfp_detectors`."""
+    """What one detector found.
 
-    stretches: FloatArray
+    `epochs` are n × 2 seconds, `searched` is the signal that was compared with `threshold`, and
+    `evidence` holds further columns of `lfp_detectors`.
+    """
+
+    epochs: FloatArray
     threshold: float
-    searched: list[Piece]
-    evidence: dict[str, Any] = field(default_factory=dict)
+    searched: list[LfpSegment]
+    evidence: Row = field(default_factory=dict)
 
 
-def slow_waves(lfp: Lfp, immobility: FloatArray | None, rng: Seed) -> Detection:
-    """Find where theta/delta power stays on the low side of its split."""
-    s = lfp.settings
-    ratios = _ratios(lfp, s.slow_wave_theta_band, 2, s.slow_wave_smoothing, s.slow_wave_duration)
-    logs = np.log10(np.concatenate([one.values for one in ratios]))
-    n_independent = sum(one.duration for one in ratios) / s.slow_wave_smoothing
-    threshold, evidence = s.slow_wave_threshold, dict[str, Any]()
+def _detect_slow_waves(lfp: Lfp, immobility: FloatArray | None, rng: Seed) -> Detection:
+    """Find the epochs in which the ratio of theta to delta power stays low.
+
+    Unless the settings give a threshold, it is the split between the two modes of the log ratio. If
+    there are no two modes it is Otsu's, with a caveat. `immobility` confines the epochs.
+    """
+    settings = lfp.settings
+    ratios = _compute_ratios(
+        lfp,
+        settings.slow_wave_theta_band,
+        2,
+        settings.slow_wave_smoothing,
+        settings.slow_wave_duration,
+    )
+    logs = np.log10(np.concatenate([segment.values for segment in ratios]))
+    n_independent = sum(segment.duration for segment in ratios) / settings.slow_wave_smoothing
+    threshold, evidence = settings.slow_wave_threshold, Row()
     try:
         modes = two_modes(logs, n_independent=n_independent, rng=rng)
     except AnalysisError as error:
@@ -60,85 +77,109 @@ def slow_waves(lfp: Lfp, immobility: FloatArray | None, rng: Seed) -> Detection:
         evidence.update(
             modes_p_value=modes.p_value, ratio_edges=modes.edges, ratio_shares=modes.shares
         )
-        if threshold is None and modes.p_value <= s.slow_wave_alpha and math.isfinite(modes.split):
+        if (
+            threshold is None
+            and modes.p_value <= settings.slow_wave_alpha
+            and math.isfinite(modes.split)
+        ):
             threshold = 10**modes.split
         elif threshold is None:
-            threshold = 10 ** _otsu(modes.edges, modes.shares)
+            threshold = 10 ** _find_otsu_threshold(modes.edges, modes.shares)
             evidence["caveat"] = NO_TWO_MODES
-    found = stacked([_times(one, one.values < threshold) for one in ratios])
+    epochs = stacked(
+        [_convert_to_epochs(segment, segment.values < threshold) for segment in ratios]
+    )
     if immobility is not None:
-        found = intersect(merge(found, touching=True), merge(immobility, touching=True))
-    return Detection(_lasting(found, s.slow_wave_duration), threshold, ratios, evidence)
+        epochs = intersect(merge(epochs, touching=True), merge(immobility, touching=True))
+    return Detection(
+        _drop_short_epochs(epochs, settings.slow_wave_duration), threshold, ratios, evidence
+    )
 
 
-def theta(lfp: Lfp) -> Detection:
+def _detect_theta(lfp: Lfp) -> Detection:
     """Find where the ratio of the theta and delta envelopes is high."""
-    s = lfp.settings
-    ratios = _ratios(lfp, s.theta_band, 1, s.theta_smoothing, s.theta_duration)
-    threshold = _above_mean(ratios, s.theta_sd)
-    found = stacked([_times(one, one.values > threshold) for one in ratios])
-    return Detection(_lasting(found, s.theta_duration), threshold, ratios)
+    settings = lfp.settings
+    ratios = _compute_ratios(
+        lfp, settings.theta_band, 1, settings.theta_smoothing, settings.theta_duration
+    )
+    threshold = _compute_threshold(ratios, settings.theta_sd)
+    epochs = stacked(
+        [_convert_to_epochs(segment, segment.values > threshold) for segment in ratios]
+    )
+    return Detection(_drop_short_epochs(epochs, settings.theta_duration), threshold, ratios)
 
 
-def ripples(lfp: Lfp) -> Detection:
-    """Find the peaks of the ripple band's envelope. An epoch ends where its piece does."""
-    s = lfp.settings
-    pieces = lfp.usable(s.ripple_band, slow=False, shortest=2 * s.ripple_margin)
-    envelopes = [envelope(one, s.ripple_band) for one in pieces]
-    threshold = _above_mean(envelopes, s.ripple_sd)
-    found = []
-    for one in envelopes:
-        for start, stop in runs(one.values > threshold):
-            if (stop - start) / one.rate >= s.ripple_duration - _ROUNDING:
-                peak = (start + one.samples(start, stop).argmax()) / one.rate
-                around = [peak - s.ripple_margin, peak + s.ripple_margin]
-                found.append(one.t_start + np.clip(around, 0, one.duration))
-    return Detection(stacked(found), threshold, envelopes)
+def _detect_ripples(lfp: Lfp) -> Detection:
+    """Find an epoch around each peak of the ripple band's envelope, cut off at any gap."""
+    settings = lfp.settings
+    segments = lfp.select_segments(
+        settings.ripple_band, downsampled=False, min_duration=2 * settings.ripple_margin
+    )
+    envelopes = [compute_envelope(segment, settings.ripple_band) for segment in segments]
+    threshold = _compute_threshold(envelopes, settings.ripple_sd)
+    epochs = []
+    for segment in envelopes:
+        for start, stop in runs(segment.values > threshold):
+            if (stop - start) / segment.rate >= settings.ripple_duration - _ROUNDING:
+                peak = (start + segment.samples(start, stop).argmax()) / segment.rate
+                around = [peak - settings.ripple_margin, peak + settings.ripple_margin]
+                epochs.append(segment.t_start + np.clip(around, 0, segment.duration))
+    return Detection(stacked(epochs), threshold, envelopes)
 
 
-def _ratios(lfp: Lfp, band: Band, power: int, window: float, shortest: float) -> list[Piece]:
-    """Return the running mean of a band's envelope to a power, over that of delta."""
+def _compute_ratios(
+    lfp: Lfp, band: Band, power: int, window: float, min_duration: float
+) -> list[LfpSegment]:
+    """Return the ratio of a band to delta over time, for each segment that is long enough.
+
+    Both envelopes are raised to `power` (2 for power, 1 for amplitude), and averaged over a running
+    `window` of seconds.
+    """
     delta = lfp.settings.delta_band
-    both = (min(delta[0], band[0]), max(delta[1], band[1]))
+    both_bands = (min(delta[0], band[0]), max(delta[1], band[1]))
     ratios = []
-    for piece in lfp.usable(both, slow=True, shortest=shortest):
-        size = round(window * piece.rate) | 1
-        above, below = (
-            scipy.ndimage.uniform_filter1d(envelope(piece, one, step=1).values ** power, size)
-            for one in (band, delta)
+    for segment in lfp.select_segments(both_bands, downsampled=True, min_duration=min_duration):
+        size = round(window * segment.rate) | 1
+        numerator, denominator = (
+            scipy.ndimage.uniform_filter1d(
+                compute_envelope(segment, edges, step=1).values ** power, size
+            )
+            for edges in (band, delta)
         )
         # A running sum can round to zero or below after a large artefact.
-        floor = max(_FLOAT.eps * max(above.max(), below.max()), _FLOAT.tiny)
-        ratio = np.maximum(above, floor) / np.maximum(below, floor)
-        ratios.append(Piece.holding(ratio, piece.rate, piece.t_start))
+        floor = max(_FLOAT.eps * max(numerator.max(), denominator.max()), _FLOAT.tiny)
+        ratio = np.maximum(numerator, floor) / np.maximum(denominator, floor)
+        ratios.append(LfpSegment.from_array(ratio, segment.rate, segment.t_start))
     return ratios
 
 
-def _above_mean(pieces: list[Piece], n_sd: float) -> float:
-    counts = [one.n_samples for one in pieces]
-    mean = np.average([one.values.mean() for one in pieces], weights=counts)
-    spreads = [one.values.var() + (one.values.mean() - mean) ** 2 for one in pieces]
+def _compute_threshold(segments: list[LfpSegment], n_sd: float) -> float:
+    """Return the mean plus `n_sd` standard deviations, over the samples of all segments."""
+    counts = [segment.n_samples for segment in segments]
+    mean = np.average([segment.values.mean() for segment in segments], weights=counts)
+    spreads = [segment.values.var() + (segment.values.mean() - mean) ** 2 for segment in segments]
     return float(mean + n_sd * math.sqrt(np.average(spreads, weights=counts)))
 
 
-def _otsu(edges: FloatArray, shares: FloatArray) -> float:
-    """Return the edge that leaves the most variance between its two sides."""
+def _find_otsu_threshold(edges: FloatArray, fractions: FloatArray) -> float:
+    """Return the edge of a histogram that leaves the most variance between its two sides."""
     centres = (edges[:-1] + edges[1:]) / 2
-    below = shares.cumsum()[:-1]
-    moment = (shares * (centres - shares @ centres)).cumsum()[:-1]
+    below = fractions.cumsum()[:-1]
+    moment = (fractions * (centres - fractions @ centres)).cumsum()[:-1]
     return float(edges[1 + np.argmax(moment**2 / np.maximum(below * (1 - below), 1e-12))])
 
 
-def _times(piece: Piece, marked: np.ndarray) -> FloatArray:
-    return piece.t_start + runs(marked) / piece.rate
+def _convert_to_epochs(segment: LfpSegment, marked: BoolArray) -> FloatArray:
+    """Return the start and stop in seconds of each run of marked samples."""
+    return segment.t_start + runs(marked) / segment.rate
 
 
-def _lasting(stretches: FloatArray, shortest: float) -> FloatArray:
-    return stretches[stretches[:, 1] - stretches[:, 0] >= shortest - _ROUNDING]
+def _drop_short_epochs(epochs: FloatArray, min_duration: float) -> FloatArray:
+    return epochs[epochs[:, 1] - epochs[:, 0] >= min_duration - _ROUNDING]
 
 
 def detect_states(
-    lfp: Any,
+    lfp: LfpSource,
     *,
     immobility: neo.Epoch | None = None,
     channel: int | None = None,
@@ -158,7 +199,7 @@ def detect_states(
     immobility : neo.Epoch, optional
         Slow waves are confined to these epochs.
     channel : int, optional
-        Needed where the signal has several.
+        The index of the channel, which is needed where the signal has several.
     rng : int, Generator or None
         Seed of the test for two modes.
     **settings
@@ -174,63 +215,77 @@ def detect_states(
     NwbIsiWarning
         When a state can't be sought, or the slow-wave ratio has no two modes.
 
+    See Also
+    --------
+    lfp_spectrum : The spectrum in each of these states.
+    nwb_isi.plots.plot_hypnogram : Draws them.
+
     Examples
     --------
+    >>> import quantities as pq
+    >>> from nwb_isi.states import detect_states
     >>> from nwb_isi.simulate import session
     >>> lfp = session(duration=300 * pq.s, rng=0).segments[0].analogsignals[0]
     >>> sorted(set(detect_states(lfp, rng=0).labels.tolist()))
     ['ripple', 'slow_wave', 'theta']
     """
-    still = None if immobility is None else bounds_of(immobility)
-    prepared = Lfp(pieces_of(lfp, channel), LfpSettings.from_mapping(settings))
-    states, evidence = state_tables(prepared, still, rng)
-    for state, message in remarks(evidence):
+    immobile_epochs = None if immobility is None else bounds_of(immobility)
+    prepared = Lfp(split_lfp(lfp, channel), LfpSettings.from_mapping(settings))
+    states, evidence = build_state_tables(prepared, immobile_epochs, rng)
+    for state, message in list_warnings(evidence):
         warnings.warn(f"{state}: {message}", NwbIsiWarning, stacklevel=2)
-    epoch = as_epoch(states)
+    epoch = convert_to_neo_epoch(states)
     epoch.annotate(thresholds=dict(zip(evidence["state"], evidence["threshold"], strict=True)))
     return epoch
 
 
-def state_tables(
+def build_state_tables(
     lfp: Lfp, immobility: FloatArray | None, rng: Seed, progress: Progress | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return `brain_states` and `lfp_detectors`. A detector that can't run gives its reason."""
+    """Run the three detectors, and return the tables `brain_states` and `lfp_detectors`.
+
+    A detector that can't run gives its reason as its status.
+    """
     searches: dict[str, Callable[[], Detection]] = {
-        SLOW_WAVE: lambda: slow_waves(lfp, immobility, rng),
-        THETA: lambda: theta(lfp),
-        RIPPLE: lambda: ripples(lfp),
+        SLOW_WAVE: lambda: _detect_slow_waves(lfp, immobility, rng),
+        THETA: lambda: _detect_theta(lfp),
+        RIPPLE: lambda: _detect_ripples(lfp),
     }
-    epochs: list[dict[str, Any]] = []
-    evidence: list[dict[str, Any]] = []
+    epochs: list[Row] = []
+    evidence: list[Row] = []
     for state, search in tracked(searches.items(), progress):
         try:
-            found = search()
+            detection = search()
         except AnalysisError as error:
             evidence.append({"state": state, "status": str(error)})
             continue
-        epochs += [{"start_time": a, "stop_time": b, "state": state} for a, b in found.stretches]
+        epochs += [
+            {"start_time": start, "stop_time": stop, "state": state}
+            for start, stop in detection.epochs
+        ]
         evidence.append(
             {
                 "state": state,
                 "status": OK,
-                "threshold": found.threshold,
-                "n_epochs": len(found.stretches),
-                "duration": np.diff(merge(found.stretches, touching=True)).sum(),
-                "searched_duration": sum(one.duration for one in found.searched),
-                **found.evidence,
+                "threshold": detection.threshold,
+                "n_epochs": len(detection.epochs),
+                "duration": np.diff(merge(detection.epochs, touching=True)).sum(),
+                "searched_duration": sum(segment.duration for segment in detection.searched),
+                **detection.evidence,
             }
         )
     epochs.sort(key=lambda row: row["start_time"])
     return BRAIN_STATES.frame(epochs), LFP_DETECTORS.frame(evidence)
 
 
-def remarks(evidence: pd.DataFrame) -> list[tuple[str, str]]:
-    """Return each state that was not sought or has a caveat, and why."""
+def list_warnings(evidence: pd.DataFrame) -> list[tuple[str, str]]:
+    """Return (state, message) for each detector that could not run or has a caveat."""
     messages = evidence["caveat"].where(evidence["status"] == OK, evidence["status"])
     return [pair for pair in zip(evidence["state"], messages, strict=True) if pair[1]]
 
 
-def as_epoch(states: pd.DataFrame) -> neo.Epoch:
+def convert_to_neo_epoch(states: pd.DataFrame) -> neo.Epoch:
+    """Return the rows of `brain_states` as a Neo epoch named "lfp", labelled by state."""
     starts, stops = states["start_time"].to_numpy(), states["stop_time"].to_numpy()
     labels = np.array(states["state"].tolist(), dtype=str)
     return neo.Epoch(starts * pq.s, (stops - starts) * pq.s, labels, name="lfp")

@@ -1,14 +1,18 @@
-"""Figures of states: when each held, and the LFP's spectrum in it."""
+"""Figures of states: when each held, and the LFP's spectrum in it.
+
+Users reach them through `nwb_isi.plots`. `figures` chooses those that go into the report.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import quantities as pq
 from matplotlib.axes import Axes
 
+from nwb_isi.aliases import Epochs, Signal, SpikeTrains
 from nwb_isi.arguments import in_units, wrong_kind
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Panel, Tables
@@ -18,29 +22,34 @@ from nwb_isi.intervals.models.comparison import fit_gamma_mixture
 from nwb_isi.intervals.models.mixture import GammaMixtureFit
 from nwb_isi.plots.canvas import Canvas, Look, per_second, window
 from nwb_isi.plots.chosen_rows import figure_of, has, matching, one_table, stored
-from nwb_isi.plots.chosen_units import MOST_COLOURS, Units, of_units
+from nwb_isi.plots.chosen_units import MAX_COLOURS, Units, of_units
 from nwb_isi.plots.style import DASHES, MOST_VECTOR_POINTS, literal, state_name
 from nwb_isi.recording.epochs import states_table
 from nwb_isi.recording.stretches import merge
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.states.spectra import lfp_spectrum
 
-_MOST_STATES = 12
+_MAX_STATES = 12
 
 
-def _of_epochs(value: Any) -> Tables:
+def _convert_epochs(value: Epochs) -> Tables:
+    """Return the results that hold `analysed_states`, from that table or from labelled epochs."""
     if isinstance(value, pd.DataFrame):
         return one_table(value, "analysed_states", ["start_time", "stop_time", "state"])
     return {"analysed_states": states_table(value)}
 
 
-def _of_lfp(value: Any) -> Tables:
+def _convert_lfp(value: pd.DataFrame | Signal) -> Tables:
+    """Return the results that hold `lfp_spectra`, from that table or from an LFP."""
     table = value if isinstance(value, pd.DataFrame) else lfp_spectrum(value)
     unit = value.units.dimensionality.string if hasattr(value, "sampling_rate") else "unit"
     return one_table(table, "lfp_spectra", ["frequencies", "power"], signal_unit=unit)
 
 
-def _of_mixtures(value: Any) -> Tables:
+def _convert_mixtures(
+    value: pd.DataFrame | GammaMixtureFit | list[GammaMixtureFit] | SpikeTrains,
+) -> Tables:
+    """Return the results that hold `isi_models`, from that table, mixture fits or spike trains."""
     if isinstance(value, pd.DataFrame):
         return one_table(value, "isi_models", ["best_model"])
     fits = value if isinstance(value, list) else [value]
@@ -51,9 +60,9 @@ def _of_mixtures(value: Any) -> Tables:
     return {"isi_models": table.assign(unit=table.index, state=ALL, best_model=MIXTURE)}
 
 
-@figure_of(_of_epochs)
+@figure_of(_convert_epochs)
 def plot_hypnogram(
-    results: Any,
+    results: Tables,
     *,
     states: Sequence[str] | None = None,
     start: pq.Quantity | None = None,
@@ -63,62 +72,121 @@ def plot_hypnogram(
 ) -> Axes:
     """Draw when each state held, a state to a row: those that were given and those of the LFP.
 
-    In place of the results, it takes a `neo.Epoch`, such as that of `detect_states`.
+    A row's label gives the percentage of the time shown that the state covers.
 
-    By default the twelve longest `states` are drawn. Each has its share of the time that is shown.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or neo.Epoch
+        What `analyse`, `annotate` or `load_results` returns, or labelled epochs, such as those of
+        `detect_states`.
+    states : sequence of str, optional
+        The states to draw, from the top. By default the twelve longest.
+    start, stop : Quantity, optional
+        The time to draw. By default from the first epoch to the last.
+    time_unit : {"ms", "s", "min", "h"}, default "s"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.states.detect_states : Finds states in an LFP.
+
+    Examples
+    --------
+    >>> import neo, quantities as pq
+    >>> from nwb_isi import plots
+    >>> epochs = neo.Epoch([0, 30] * pq.s, [30, 90] * pq.s, labels=["waking", "sleep"])
+    >>> [label.get_text() for label in plots.plot_hypnogram(epochs).get_yticklabels()]
+    ['waking (25%)', 'sleep (75%)']
     """
-    rows, scale = _epochs(results), per_second(time_unit)
+    rows, scale = _collect_epochs(results), per_second(time_unit)
     if states is None:
         lengths = (rows["stop_time"] - rows["start_time"]).groupby(rows["state"], sort=False).sum()
-        states = list(lengths.index[lengths.rank(method="first", ascending=False) <= _MOST_STATES])
-    chosen = {state: matching(rows, state=state) for state in _names(states)}
+        states = list(lengths.index[lengths.rank(method="first", ascending=False) <= _MAX_STATES])
+    chosen = {state: matching(rows, state=state) for state in _list_state_names(states)}
     begin, end = window(start, stop, rows["start_time"].min(), rows["stop_time"].max())
     canvas, labels = Canvas(look), []
-    for place, (state, own) in enumerate(chosen.items()):
-        bounds = merge(own[["start_time", "stop_time"]].to_numpy(float), touching=True).clip(
+    for index, (state, epochs) in enumerate(chosen.items()):
+        bounds = merge(epochs[["start_time", "stop_time"]].to_numpy(float), touching=True).clip(
             begin, end
         )
         bounds = bounds[bounds[:, 1] > bounds[:, 0]]
         bars = [(first * scale, (last - first) * scale) for first, last in bounds]
-        colour, many = canvas.colour(place, state), len(bars) > MOST_VECTOR_POINTS
+        colour, is_crowded = canvas.colour(index, state), len(bars) > MOST_VECTOR_POINTS
         # The outline keeps a short epoch in sight.
         line = canvas.width(0.2)
-        canvas.ax.broken_barh(bars, (place - 0.4, 0.8), color=colour, lw=line, rasterized=many)
-        share = 100 * np.diff(bounds).sum() / (end - begin)
-        labels.append(f"{literal(state, 16)} ({share:.{int(0 < share < 1)}f}%)")
+        canvas.ax.broken_barh(
+            bars, (index - 0.4, 0.8), color=colour, lw=line, rasterized=is_crowded
+        )
+        percent = 100 * np.diff(bounds).sum() / (end - begin)
+        decimals = 1 if 0 < percent < 1 else 0
+        labels.append(f"{literal(state, 16)} ({percent:.{decimals}f}%)")
     canvas.ax.set(xlim=(begin * scale, end * scale))
     canvas.rows(labels)
     n_states = rows["state"].nunique()
-    heading = f"{len(chosen)} of {n_states:,} states" * (len(chosen) < n_states)
+    heading = f"{len(chosen)} of {n_states:,} states" if len(chosen) < n_states else ""
     return canvas.finish(heading, f"Time ({time_unit})", "")
 
 
-@figure_of(_of_lfp)
+@figure_of(_convert_lfp)
 def plot_lfp_spectra(
-    results: Any,
+    results: Tables,
     *,
     states: Sequence[str] | None = None,
     band: pq.Quantity | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Draw the LFP's power spectrum in each state; by default, in the seven longest.
+    """Draw the LFP's power spectrum in each state, on logarithmic axes.
 
-    In place of the results, it takes an LFP, or the table of `lfp_spectrum`.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, DataFrame, or neo.AnalogSignal
+        What `analyse`, `annotate` or `load_results` returns, the table of `lfp_spectrum`, or an
+        LFP.
+    states : sequence of str, optional
+        The states to draw. By default the seven longest.
+    band : Quantity, optional
+        Two frequencies between which to shade, such as ``[1, 4] * pq.Hz``.
 
-    `band` is a pair of frequencies to shade, such as ``[1, 4] * pq.Hz``.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    AnalysisError
+        If no state has a spectrum.
+
+    See Also
+    --------
+    nwb_isi.states.lfp_spectrum : Computes the spectra.
+
+    Examples
+    --------
+    >>> import neo, numpy as np, quantities as pq
+    >>> from nwb_isi import plots
+    >>> noise = np.random.default_rng(0).normal(size=10_000)
+    >>> lfp = neo.AnalogSignal(noise, units="mV", sampling_rate=100 * pq.Hz)
+    >>> plots.plot_lfp_spectra(lfp, band=[6, 12] * pq.Hz).get_legend_handles_labels()[1]
+    ['whole recording', '6 to 12 Hz']
     """
-    rows = _spectra(results)
+    rows = _select_spectra(results)
     if rows.empty:
         raise AnalysisError("No state has an LFP spectrum to draw. See lfp_spectra's status.")
     if states is None:
-        states = list(rows.nlargest(MOST_COLOURS, "duration")["state"])
-    chosen = [matching(rows, state=state).iloc[0] for state in _names(states)]
+        states = list(rows.nlargest(MAX_COLOURS, "duration")["state"])
+    chosen = [matching(rows, state=state).iloc[0] for state in _list_state_names(states)]
     edges = None if band is None else in_units(band, "Hz", "band")
     if edges is not None and edges.shape != (2,):
         raise wrong_kind(band, "band", "Give two frequencies, such as [1, 4] * pq.Hz.")
     canvas = Canvas(look)
-    for place, row in enumerate(chosen):
-        colour, dashes = canvas.colour(place, row["state"]), DASHES[place % len(DASHES)]
+    for index, row in enumerate(chosen):
+        colour, dashes = canvas.colour(index, row["state"]), DASHES[index % len(DASHES)]
         label = state_name(row["state"])
         canvas.line(row["frequencies"], row["power"], colour, linestyle=dashes, label=label)
     if edges is not None:
@@ -129,28 +197,64 @@ def plot_lfp_spectra(
     return canvas.finish("", "Frequency (Hz)", f"LFP power ({unit}²/Hz)")
 
 
-@figure_of(_of_mixtures)
+@figure_of(_convert_mixtures)
 def plot_mixture_components(
-    results: Any, *, state: str = ALL, units: Units = None, **look: Unpack[Look]
+    results: Tables, *, state: str = ALL, units: Units = None, **look: Unpack[Look]
 ) -> Axes:
     """Draw the components of the gamma mixtures by frequency, over the LFP's spectrum.
 
-    In place of the results, it takes the fit of `fit_gamma_mixture`, a list of them, or trains.
+    A component's frequency is one over its mean interval. Of stored results, only units whose best
+    model is the mixture are drawn. The spectrum, where there is one, is linear and scaled to its
+    peak.
 
-    A component's frequency is one over its mean interval. Only units whose best model is the
-    mixture are drawn. The spectrum, where there is one, is linear and scaled to its peak.
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, GammaMixtureFit or a list of them, or spike trains
+        What `analyse`, `annotate`, `load_results` or `fit_gamma_mixture` returns, or trains to fit.
+    state : str, default "all"
+        The state whose fits and spectrum are drawn. "all" is the whole recording.
+    units : str or sequence, optional
+        The units to draw: a condition such as ``"firing_rate > 1"``, rows of the Units table,
+        names, or a truth value for each unit. By default all.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    AnalysisError
+        If the mixture is the best model of no unit.
+
+    See Also
+    --------
+    nwb_isi.intervals.fit_gamma_mixture : Fits the two components.
+    plot_lfp_spectra : The spectra alone.
+
+    Examples
+    --------
+    >>> import neo, numpy as np
+    >>> from nwb_isi import plots
+    >>> rng = np.random.default_rng(0)
+    >>> intervals = rng.gamma(8, rng.choice([0.001, 0.05], 500))  # bursts, and a 2.5 Hz rhythm
+    >>> train = neo.SpikeTrain(intervals.cumsum(), units="s", t_stop=intervals.sum() + 1)
+    >>> plots.plot_mixture_components(train).get_legend_handles_labels()[1]
+    ['shorter intervals', 'longer intervals']
     """
-    if _mixtures(results).empty:
+    if _select_mixtures(results).empty:
         raise AnalysisError("There is nothing to draw: two gammas are the best model of no unit.")
-    rows = of_units(results, matching(_mixtures(results), state=state), units)
+    rows = of_units(results, matching(_select_mixtures(results), state=state), units)
     canvas = Canvas(look)
-    for place, which in enumerate(("shorter", "longer")):
-        x, y = 1 / rows[f"mixture_mean_{place + 1}"], rows[f"mixture_shape_{place + 1}"]
-        canvas.points(x, y, place, which, zorder=2, among=2 * len(rows), label=f"{which} intervals")
+    for index, component in enumerate(("shorter", "longer")):
+        x, y = 1 / rows[f"mixture_mean_{index + 1}"], rows[f"mixture_shape_{index + 1}"]
+        canvas.points(
+            x, y, index, component, zorder=2, among=2 * len(rows), label=f"{component} intervals"
+        )
     canvas.ax.set(xscale="log", yscale="log")
     if has(results, "lfp_spectra"):
-        found = _spectra(results)
-        for row in found[found["state"] == state].to_dict("records"):
+        spectra = _select_spectra(results)
+        for row in spectra[spectra["state"] == state].to_dict("records"):
             heights = 0.95 * row["power"] / np.max(row["power"])
             outline = np.c_[row["frequencies"], heights]
             outline = np.r_[[[outline[0, 0], 0]], outline, [[outline[-1, 0], 0]]]
@@ -160,42 +264,44 @@ def plot_mixture_components(
     return canvas.finish(heading, "Frequency, 1 / mean interval (Hz)", "Shape k of the component")
 
 
-def _names(states: Any) -> list[str]:
+def _list_state_names(states: object) -> list[str]:
+    """Return the argument `states` as a list, whether it is one name or several."""
     names = list(states) if isinstance(states, Iterable) else []
     if not names:
         raise wrong_kind(states, "states", "Give the name of a state, or a list of names.")
     return [states] if isinstance(states, str) else names
 
 
-def _epochs(results: Tables) -> pd.DataFrame:
+def _collect_epochs(results: Tables) -> pd.DataFrame:
     """Return the states that were analysed, and then any others that the LFP showed."""
     if not has(results, "brain_states"):
         return stored(results, "analysed_states")
     if not has(results, "analysed_states"):
         return results["brain_states"]
-    given, found = results["analysed_states"], results["brain_states"]
-    return pd.concat([given, found[~found["state"].isin(given["state"])]], ignore_index=True)
+    given, detected = results["analysed_states"], results["brain_states"]
+    return pd.concat([given, detected[~detected["state"].isin(given["state"])]], ignore_index=True)
 
 
-def _spectra(results: Tables) -> pd.DataFrame:
+def _select_spectra(results: Tables) -> pd.DataFrame:
     table = stored(results, "lfp_spectra")
     return table[table["status"] == OK]
 
 
-def _mixtures(results: Tables) -> pd.DataFrame:
+def _select_mixtures(results: Tables) -> pd.DataFrame:
     table = stored(results, "isi_models")
     return table[table["best_model"] == MIXTURE]
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's hypnogram, LFP spectra, and mixture components in up to three states."""
     if has(tables, "analysed_states") or has(tables, "brain_states"):
-        rows = _epochs(tables)
+        rows = _collect_epochs(tables)
         if (rows["stop_time"] > rows["start_time"]).any():
-            caption = "When each state held, with its share of the time. States may overlap."
+            caption = "When each state held, with its fraction of the time. States may overlap."
             yield Panel(
                 "States", "hypnogram", caption, partial(plot_hypnogram, tables), is_wide=True
             )
-    with_spectrum = set(_spectra(tables)["state"]) if has(tables, "lfp_spectra") else set()
+    with_spectrum = set(_select_spectra(tables)["state"]) if has(tables, "lfp_spectra") else set()
     if not with_spectrum:
         return
     yield Panel(
@@ -207,7 +313,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
     )
     if not has(tables, "isi_models"):
         return
-    counts = _mixtures(tables)["state"].value_counts()
+    counts = _select_mixtures(tables)["state"].value_counts()
     chosen = [state for state in counts.index if state in with_spectrum]
     for state in sorted(chosen, key=lambda state: state == ALL)[:3]:
         yield Panel(

@@ -1,13 +1,19 @@
-"""One LFP channel as unbroken pieces, and the filters that the spectra and detectors share."""
+"""One LFP channel as unbroken segments, and the filters that the spectra and detectors share.
+
+The channel is cut at every gap, so that no filter or window spans one. Samples are read in chunks,
+as a whole recording at its original rate may not fit in memory.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from itertools import pairwise
+from typing import Self, TypeAlias
 
 import numpy as np
 import scipy
 
+from nwb_isi.aliases import Signal
 from nwb_isi.arguments import hertz, seconds
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.recording import keys
@@ -16,18 +22,25 @@ from nwb_isi.recording.stretches import runs
 from nwb_isi.recording.trains import read_samples
 from nwb_isi.states.settings import Band, LfpSettings
 
-CHUNK = 2**20  # samples
-_DROPOUT = 1.0  # s; a signal that is constant for so long is not being recorded
+LfpSource: TypeAlias = Signal | list[Signal] | tuple[Signal, ...]
+"""An LFP as users give it: one signal, or the fragments of one."""
 
-_OVERSAMPLING = 4
+CHUNK = 2**20  # samples
+_MIN_DROPOUT = 1.0  # s; a signal that is constant for so long is not being recorded
+
+_OVERSAMPLING = 4  # samples per cycle of the highest frequency that is kept
 _ATTENUATION = 60.0  # dB
 
-_FEWEST_CYCLES = 2
+_MIN_CYCLES = 2  # of a band's lowest frequency, in a segment that is used
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """Evenly sampled values. `samples(start, stop)` reads some, by position."""
+class LfpSegment:
+    """An evenly sampled part of one channel, which may still be in its file.
+
+    `samples(start, stop)` reads the values between two indices. `rate` is in hertz, and `t_start`
+    in seconds.
+    """
 
     samples: Samples
     n_samples: int
@@ -35,19 +48,23 @@ class Piece:
     t_start: float
 
     @classmethod
-    def holding(cls, values: np.ndarray, rate: float, t_start: float) -> Self:
+    def from_array(cls, values: np.ndarray, rate: float, t_start: float) -> Self:
+        """Return a segment of values that are already in memory."""
         return cls(lambda start, stop: values[start:stop], len(values), rate, t_start)
 
     @property
     def duration(self) -> float:
+        """The length in seconds."""
         return self.n_samples / self.rate
 
     @property
     def values(self) -> np.ndarray:
+        """All the samples, which are read anew each time."""
         return self.samples(0, self.n_samples)
 
-    def part(self, first: int, last: int) -> "Piece":
-        return Piece(
+    def cut(self, first: int, last: int) -> "LfpSegment":
+        """Return the part from index `first` up to `last`, without reading it."""
+        return LfpSegment(
             lambda start, stop: self.samples(first + start, first + stop),
             last - first,
             self.rate,
@@ -55,44 +72,47 @@ class Piece:
         )
 
 
-def pieces_of(lfp: Any, channel: int | None) -> list[Piece]:
-    """Return the pieces of a signal, a proxy, or a list of the fragments of one."""
-    fragments = [_piece(one, channel) for one in (lfp if isinstance(lfp, list | tuple) else [lfp])]
-    fragments.sort(key=lambda one: one.t_start)
-    for earlier, later in zip(fragments, fragments[1:], strict=False):  # noqa: RUF007
+def split_lfp(lfp: LfpSource, channel: int | None) -> list[LfpSegment]:
+    """Return the unbroken segments of one channel of a user's LFP, in the order of time."""
+    signals = lfp if isinstance(lfp, list | tuple) else [lfp]
+    fragments = [_open_channel(signal, channel) for signal in signals]
+    fragments.sort(key=lambda fragment: fragment.t_start)
+    for earlier, later in pairwise(fragments):
         if later.rate != earlier.rate or (
             later.t_start < earlier.t_start + earlier.duration - 0.5 / earlier.rate
         ):
             raise ArgumentError("lfp has fragments that overlap or differ in rate. Pass one.")
-    if isinstance(lfp, list | tuple) and len({str(one.units) for one in lfp}) > 1:
+    if len(signals) > 1 and len({str(signal.units) for signal in signals}) > 1:
         raise ArgumentError("lfp has fragments in different units. Rescale them to one.")
-    return unbroken(fragments)
+    return split_at_gaps(fragments)
 
 
-def unbroken(fragments: Iterable[Piece]) -> list[Piece]:
-    """Cut out samples that are not finite, and dropouts."""
-    return [one.part(*run) for one in fragments for run in _recorded(one)]
+def split_at_gaps(fragments: Iterable[LfpSegment]) -> list[LfpSegment]:
+    """Split fragments wherever samples are not finite, or stay constant for a second."""
+    return [fragment.cut(*run) for fragment in fragments for run in _find_recorded_runs(fragment)]
 
 
-def _recorded(piece: Piece) -> list[list[int]]:
-    reach = max(2, round(_DROPOUT * piece.rate))
-    found: list[list[int]] = []
-    for start in range(0, piece.n_samples, CHUNK):
-        first = max(0, start - reach)
-        values = piece.samples(first, min(piece.n_samples, start + CHUNK + reach))
+def _find_recorded_runs(segment: LfpSegment) -> list[list[int]]:
+    """Return the start and stop index of each run of samples that has no gap or dropout."""
+    dropout_samples = max(2, round(_MIN_DROPOUT * segment.rate))
+    recorded: list[list[int]] = []
+    for start in range(0, segment.n_samples, CHUNK):
+        first = max(0, start - dropout_samples)
+        values = segment.samples(first, min(segment.n_samples, start + CHUNK + dropout_samples))
         usable = np.isfinite(values)
-        level = runs(values[1:] == values[:-1])
-        for low, high in level[level[:, 1] - level[:, 0] + 1 >= reach]:
+        flat_runs = runs(values[1:] == values[:-1])
+        for low, high in flat_runs[flat_runs[:, 1] - flat_runs[:, 0] + 1 >= dropout_samples]:
             usable[low : high + 1] = False
         for run in (runs(usable[start - first :][:CHUNK]) + start).tolist():
-            if found and found[-1][1] == run[0]:
-                found[-1][1] = run[1]
+            if recorded and recorded[-1][1] == run[0]:
+                recorded[-1][1] = run[1]
             else:
-                found.append(run)
-    return found
+                recorded.append(run)
+    return recorded
 
 
-def _piece(signal: Any, channel: int | None) -> Piece:
+def _open_channel(signal: Signal, channel: int | None) -> LfpSegment:
+    """Return one channel of a signal as a segment, with NaN in its `invalid_times`."""
     if not hasattr(signal, "sampling_rate") or len(getattr(signal, "shape", ())) != 2:
         raise ArgumentError(f"lfp is a {type(signal).__name__}. Pass a neo.AnalogSignal.")
     n_samples, n_channels = signal.shape
@@ -101,14 +121,15 @@ def _piece(signal: Any, channel: int | None) -> Piece:
         raise ArgumentError(f"lfp has {n_channels} channels. Give channel=0 to {n_channels - 1}.")
     rate, origin = hertz(signal.sampling_rate, "The rate"), seconds(signal.t_start, "t_start")
 
-    def samples(start: int, stop: int) -> np.ndarray:
+    def read(start: int, stop: int) -> np.ndarray:
         return read_samples(signal, start, stop, [index])[:, 0]
 
-    valid = without_invalid(samples, stated_bounds(signal, keys.INVALID_TIMES), origin, rate)
-    return Piece(valid, n_samples, rate, origin)
+    valid = without_invalid(read, stated_bounds(signal, keys.INVALID_TIMES), origin, rate)
+    return LfpSegment(valid, n_samples, rate, origin)
 
 
-def require_rate(rate: float, band: Band) -> None:
+def _require_rate(rate: float, band: Band) -> None:
+    """Raise AnalysisError if a sampling rate in hertz is too low for a band."""
     if rate <= 2 * band[1]:
         raise AnalysisError(
             f"the LFP is sampled at {rate:g} Hz, too slowly for {band[0]:g}-{band[1]:g} Hz. "
@@ -116,67 +137,93 @@ def require_rate(rate: float, band: Band) -> None:
         )
 
 
-def downsampled(piece: Piece, highest: float) -> Piece:
-    """Return the piece in memory, at a rate that keeps frequencies up to `highest`."""
-    step = _step(piece.rate, highest)
-    kernel = _low_pass(piece.rate, piece.rate / step / 2, highest) if step > 1 else np.ones(1)
-    return _filtered(piece, kernel, step)
+def _downsample(segment: LfpSegment, highest: float) -> LfpSegment:
+    """Return the segment in memory, at a rate that keeps frequencies up to `highest` hertz."""
+    step = _choose_step(segment.rate, highest)
+    kernel = (
+        _design_low_pass(segment.rate, segment.rate / step / 2, highest) if step > 1 else np.ones(1)
+    )
+    return _apply_filter(segment, kernel, step)
 
 
-def envelope(piece: Piece, band: Band, step: int | None = None) -> Piece:
-    """Return the magnitude of the analytic signal of a band."""
+def compute_envelope(segment: LfpSegment, band: Band, step: int | None = None) -> LfpSegment:
+    """Return the amplitude of a band over time: the magnitude of its analytic signal.
+
+    Every `step`-th sample is kept; by default as few as the band allows.
+    """
     low, high = band
-    kernel = _low_pass(piece.rate, (high - low) / 2, min(low, (high - low) / 2))
-    times = (np.arange(kernel.size) - kernel.size // 2) / piece.rate
+    kernel = _design_low_pass(segment.rate, (high - low) / 2, min(low, (high - low) / 2))
+    times = (np.arange(kernel.size) - kernel.size // 2) / segment.rate
     analytic = 2 * kernel * np.exp(1j * np.pi * (low + high) * times)
     # Summing to zero, it passes none of an offset, however large.
-    return _filtered(piece, analytic - kernel * analytic.sum(), step or _step(piece.rate, high))
+    return _apply_filter(
+        segment, analytic - kernel * analytic.sum(), step or _choose_step(segment.rate, high)
+    )
 
 
-def _step(rate: float, highest: float) -> int:
+def _choose_step(rate: float, highest: float) -> int:
+    """Return the largest factor of downsampling that keeps frequencies up to `highest` hertz."""
     return max(1, int(rate / (_OVERSAMPLING * highest) + 1e-6))
 
 
 @lru_cache(maxsize=16)
-def _low_pass(rate: float, cutoff: float, width: float) -> np.ndarray:
+def _design_low_pass(rate: float, cutoff: float, width: float) -> np.ndarray:
+    """Return a Kaiser FIR filter of odd length. `width` is that of its transition, in hertz."""
     n_taps, beta = scipy.signal.kaiserord(_ATTENUATION, width / (rate / 2))
     return scipy.signal.firwin(n_taps | 1, cutoff, window=("kaiser", beta), fs=rate)
 
 
-def _filtered(piece: Piece, kernel: np.ndarray, step: int) -> Piece:
+def _apply_filter(segment: LfpSegment, kernel: np.ndarray, step: int) -> LfpSegment:
+    """Convolve in chunks without a delay, and keep every `step`-th sample.
+
+    The ends are padded by reflection. With a complex kernel, the magnitude is returned.
+    """
     half, size = kernel.size // 2, step * max(1, CHUNK // step)
-    result = np.empty(-(-piece.n_samples // step))
-    for start in range(0, piece.n_samples, size):
-        stop = min(start + size, piece.n_samples)
-        first, last = max(0, start - half), min(piece.n_samples, stop + half)
-        values = np.asarray(piece.samples(first, last), np.float64)
+    result = np.empty(-(-segment.n_samples // step))
+    for start in range(0, segment.n_samples, size):
+        stop = min(start + size, segment.n_samples)
+        first, last = max(0, start - half), min(segment.n_samples, stop + half)
+        values = np.asarray(segment.samples(first, last), np.float64)
         padded = np.pad(values, (first - start + half, stop + half - last), mode="reflect")
         part = scipy.signal.oaconvolve(padded, kernel, mode="valid")[::step]
         result[start // step :][: part.size] = np.abs(part) if np.iscomplexobj(part) else part
-    return Piece.holding(result, piece.rate / step, piece.t_start)
+    return LfpSegment.from_array(result, segment.rate / step, segment.t_start)
 
 
 @dataclass(frozen=True, eq=False)
 class Lfp:
-    """The unbroken pieces, which share a rate and are in the order of time."""
+    """One channel's unbroken segments, which have one rate and are in the order of time."""
 
-    pieces: list[Piece]
+    segments: list[LfpSegment]
     settings: LfpSettings
 
     @cached_property
-    def slow(self) -> list[Piece]:
-        """The pieces at a rate that suits all but ripples."""
-        s = self.settings
-        bands = (s.spectrum_range, s.delta_band, s.theta_band, s.slow_wave_theta_band)
-        return [downsampled(piece, max(high for _, high in bands)) for piece in self.pieces]
+    def downsampled(self) -> list[LfpSegment]:
+        """The segments in memory, at a lower rate that suits every band but that of ripples."""
+        settings = self.settings
+        bands = (
+            settings.spectrum_range,
+            settings.delta_band,
+            settings.theta_band,
+            settings.slow_wave_theta_band,
+        )
+        return [_downsample(segment, max(high for _, high in bands)) for segment in self.segments]
 
-    def usable(self, band: Band, *, slow: bool, shortest: float = 0.0) -> list[Piece]:
-        """Return the pieces that are long enough for a band, or raise AnalysisError."""
-        if not self.pieces:
+    def select_segments(
+        self, band: Band, *, downsampled: bool, min_duration: float = 0.0
+    ) -> list[LfpSegment]:
+        """Return the segments that last `min_duration` seconds and two cycles of the band.
+
+        If there are none, or the rate is too low for the band, AnalysisError gives the reason.
+        """
+        if not self.segments:
             raise AnalysisError("the LFP is empty, flat or all NaN.")
-        require_rate(self.pieces[0].rate, band)
-        shortest = max(shortest, _FEWEST_CYCLES / band[0])
-        found = [one for one in (self.slow if slow else self.pieces) if one.duration >= shortest]
-        if not found:
-            raise AnalysisError(f"the LFP is too short: no unbroken stretch lasts {shortest:g} s.")
-        return found
+        _require_rate(self.segments[0].rate, band)
+        min_duration = max(min_duration, _MIN_CYCLES / band[0])
+        segments = self.downsampled if downsampled else self.segments
+        long_enough = [segment for segment in segments if segment.duration >= min_duration]
+        if not long_enough:
+            raise AnalysisError(
+                f"the LFP is too short: no unbroken stretch lasts {min_duration:g} s."
+            )
+        return long_enough

@@ -1,4 +1,7 @@
-"""The settings of the LFP's spectra and detectors."""
+"""The settings of the LFP's spectra and detectors.
+
+Each is a flag of `nwb-isi annotate`, and a keyword of `analyse` and of this package's functions.
+"""
 
 from dataclasses import dataclass
 
@@ -6,6 +9,7 @@ from nwb_isi.declare.options import Options, flag, option
 from nwb_isi.errors import ArgumentError
 
 Band = tuple[float, float]
+"""The lower and upper edge of a band of frequencies, in hertz."""
 _BANDS = ("spectrum_range", "delta_band", "slow_wave_theta_band", "theta_band", "ripple_band")
 
 STATES_NAME = "lfp"

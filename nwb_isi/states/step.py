@@ -1,4 +1,8 @@
-"""The step of the states and spectra of the LFP."""
+"""What the pipeline calls to run the analysis `states`.
+
+`find_states` comes early, so that other analyses can be run in the states of the LFP. `run` later
+stores those states, and takes the spectra.
+"""
 
 from dataclasses import dataclass
 
@@ -14,13 +18,14 @@ from nwb_isi.recording.epochs import bounds_of, stretches_by_label
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.stretches import stacked
-from nwb_isi.states.detection import as_epoch, remarks, state_tables
-from nwb_isi.states.lfp import Lfp, Piece, unbroken
+from nwb_isi.states.detection import build_state_tables, convert_to_neo_epoch, list_warnings
+from nwb_isi.states.lfp import Lfp, LfpSegment, split_at_gaps
 from nwb_isi.states.settings import STATES_NAME, LfpSettings
-from nwb_isi.states.spectra import spectra_table
+from nwb_isi.states.spectra import build_spectra_table
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, LFP_SPECTRA
 
-_COARSER = 1.01  # a window is a whole number of samples, so its resolution is never exact
+# A window is a whole number of samples, so its resolution is never exact.
+_RESOLUTION_TOLERANCE = 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,7 @@ class LfpAnalysis:
     @property
     def epochs(self) -> list[neo.Epoch]:
         """The states, labelled with their names; an empty list where none was found."""
-        return [as_epoch(self.states)] if len(self.states) else []
+        return [convert_to_neo_epoch(self.states)] if len(self.states) else []
 
 
 def find_states(inputs: Inputs[LfpSettings]) -> Outputs:
@@ -52,7 +57,10 @@ def find_states(inputs: Inputs[LfpSettings]) -> Outputs:
 
 
 def explain_nothing(inputs: Inputs[LfpSettings]) -> NothingFound | None:
-    """Any slow voltage near zero passes for an LFP, so that alone is analysed only on request."""
+    """Return None if the LFP alone is reason to analyse a recording, and else what to try.
+
+    Any slow voltage near zero passes for an LFP, so that alone is analysed only on request.
+    """
     if not inputs.recording.lfp:
         return NothingFound()
     if "states" in inputs.wanted and (inputs.only or inputs.recording.settings.lfp_channel):
@@ -64,28 +72,31 @@ def _analyse_lfp(inputs: Inputs[LfpSettings]) -> LfpAnalysis:
     """Find the states in a recording that has an LFP. What can't be sought gets a reason."""
     recording, settings = inputs.recording, inputs.settings
     progress = inputs.progress("States from the LFP")
-    immobility = immobility_of(recording, settings)
+    immobility = _find_immobility(recording, settings)
     channels = recording.lfp
-    pieces = unbroken(
-        Piece(one.valid_samples, one.n_samples, one.rate, one.t_start) for one in channels
+    segments = split_at_gaps(
+        LfpSegment(channel.valid_samples, channel.n_samples, channel.rate, channel.t_start)
+        for channel in channels
     )
-    signal = Lfp(pieces, settings)
-    states, detectors = state_tables(signal, immobility, inputs.seed, progress)
+    signal = Lfp(segments, settings)
+    states, detectors = build_state_tables(signal, immobility, inputs.seed, progress)
     unit = channels[0].signal.units.dimensionality.string
     return LfpAnalysis(signal, channels[0].source, unit, states, detectors)
 
 
-def immobility_of(recording: Recording, settings: LfpSettings) -> FloatArray | None:
-    """Return the stretches that `--immobility` names: a whole table, or one of its labels."""
+def _find_immobility(recording: Recording, settings: LfpSettings) -> FloatArray | None:
+    """Return the epochs that `--immobility` names, as n × 2 seconds: a table, or one label."""
     if settings.immobility is None:
         return None
     name, _, label = settings.immobility.rpartition(":")
-    if whole := [one for one in recording.epochs if one.name == settings.immobility]:
-        return stacked([bounds_of(one) for one in whole])
-    labelled = stretches_by_label([one for one in recording.epochs if one.name == name])
+    if tables := [epoch for epoch in recording.epochs if epoch.name == settings.immobility]:
+        return stacked([bounds_of(epoch) for epoch in tables])
+    labelled = stretches_by_label([epoch for epoch in recording.epochs if epoch.name == name])
     if label in labelled:
         return labelled[label]
-    known = [f"{name}:{one}" for one in labelled] or [str(one.name) for one in recording.epochs]
+    known = [f"{name}:{choice}" for choice in labelled] or [
+        str(epoch.name) for epoch in recording.epochs
+    ]
     remedy = f"Give one of {', '.join(dict.fromkeys(known))}." if known else "It has none."
     raise ArgumentError(
         f"{recording.name}: --immobility {settings.immobility} names no intervals. {remedy}"
@@ -93,26 +104,27 @@ def immobility_of(recording: Recording, settings: LfpSettings) -> FloatArray | N
 
 
 def run(inputs: Inputs[LfpSettings]) -> Outputs:
+    """Yield the tables of states, evidence and spectra, and a warning for what fell short."""
     if (lfp := inputs.memo.get("lfp")) is None:
         return
     states = stretches_by_label(lfp.epochs)
-    for name, stretches in stretches_by_label(inputs.states).items():
+    for name, epochs in stretches_by_label(inputs.states).items():
         # The user's state keeps its name, as in the other tables.
-        if name in states and states[name].tolist() != stretches.tolist():
+        if name in states and states[name].tolist() != epochs.tolist():
             states[f"{name} (lfp)"] = states[name]
-        states[name] = stretches
-    spectra = spectra_table(lfp.signal, states)
+        states[name] = epochs
+    spectra = build_spectra_table(lfp.signal, states)
     source = {"channel": lfp.channel, "signal_unit": lfp.unit}
     yield BRAIN_STATES, lfp.states
     yield LFP_DETECTORS, LFP_DETECTORS.frame(lfp.detectors.assign(**source))
     yield LFP_SPECTRA, LFP_SPECTRA.frame(spectra.assign(**source))
 
-    for state, message in remarks(lfp.detectors):
+    for state, message in list_warnings(lfp.detectors):
         yield Note("warning", lfp.channel, f"{state}: {message}")
     whole, asked = spectra.iloc[0], inputs.settings.spectrum_resolution
     if whole["status"] != OK:
         yield Note("warning", lfp.channel, f"no spectrum: {whole['status']}")
-    elif whole["resolution"] > _COARSER * asked:
+    elif whole["resolution"] > _RESOLUTION_TOLERANCE * asked:
         message = (
             f"the LFP has stretches too short for a resolution of {asked:g} Hz, which needs "
             f"{1 / asked:g} s. Its spectrum resolves {whole['resolution']:.2g} Hz."

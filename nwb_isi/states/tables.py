@@ -1,10 +1,10 @@
-"""The tables of the LFP's states and spectra."""
+"""Declares the stored tables of the LFP's states, of the evidence for them, and of its spectra."""
 
 from nwb_isi.declare.columns import STATE, STATUS, Column, Table
 
 SLOW_WAVE, THETA, RIPPLE = "slow_wave", "theta", "ripple"
 
-_FOUND = Column("state", "text", "`slow_wave`, `theta` or `ripple`.")
+_DETECTED_STATE = Column("state", "text", "`slow_wave`, `theta` or `ripple`.")
 _CHANNEL = Column("channel", "text", "The LFP channel.")
 
 BRAIN_STATES = Table(
@@ -15,7 +15,7 @@ BRAIN_STATES = Table(
     (
         Column("start_time", "float", "When the epoch starts.", "s"),
         Column("stop_time", "float", "When the epoch ends.", "s"),
-        _FOUND,
+        _DETECTED_STATE,
     ),
     given_when="from a recording with an LFP",
 )
@@ -26,7 +26,7 @@ LFP_DETECTORS = Table(
     "LfpDetectors",
     "The evidence behind each kind of state that was sought in the LFP.",
     (
-        _FOUND,
+        _DETECTED_STATE,
         _CHANNEL,
         STATUS,
         Column("caveat", "text", "Why the epochs deserve a look, if they do."),

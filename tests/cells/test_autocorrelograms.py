@@ -28,14 +28,14 @@ def bursty(rng, n=20_000):
 
 def test_the_rates_are_those_of_all_pairs_within_stretches():
     times = np.sort(np.random.default_rng(0).uniform(0, 100, 2500))
-    stretches = np.array([[0, 30.0], [30.1, 30.4], [31, 100]])
-    found = autocorrelogram(train_of(times, t_stop=100, obs_intervals=stretches * pq.s))
-    parts = [times[(times >= start) & (times < stop)] for start, stop in stretches]
+    epochs = np.array([[0, 30.0], [30.1, 30.4], [31, 100]])
+    acg = autocorrelogram(train_of(times, t_stop=100, obs_intervals=epochs * pq.s))
+    parts = [times[(times >= start) & (times < stop)] for start, stop in epochs]
     lags = np.concatenate([np.subtract.outer(part, part).ravel() for part in parts])
-    durations = np.diff(stretches)
+    durations = np.diff(epochs)
     for centres, rates in (
-        (found.narrow_lags, found.narrow_rates),
-        (found.wide_lags, found.wide_rates),
+        (acg.narrow_lags, acg.narrow_rates),
+        (acg.wide_lags, acg.wide_rates),
     ):
         width = centres[0]
         counts = np.histogram(lags, np.r_[centres, centres[-1] + width] - width / 2)[0]
@@ -46,10 +46,10 @@ def test_the_rates_are_those_of_all_pairs_within_stretches():
 def test_short_trials_leave_a_poisson_train_flat():
     times = np.random.default_rng(1).exponential(0.02, 200_000).cumsum()
     trials = np.arange(0, 3900.0)[:, None] + [0, 0.7]
-    found = autocorrelogram(train_of(times, obs_intervals=trials * pq.s))
-    np.testing.assert_allclose(found.wide_rates.reshape(10, -1).mean(axis=1), 50, rtol=0.02)
-    assert found.burst_index == pytest.approx(1, abs=0.05)
-    assert found.theta_index == pytest.approx(0, abs=0.02)
+    acg = autocorrelogram(train_of(times, obs_intervals=trials * pq.s))
+    np.testing.assert_allclose(acg.wide_rates.reshape(10, -1).mean(axis=1), 50, rtol=0.02)
+    assert acg.burst_index == pytest.approx(1, abs=0.05)
+    assert acg.theta_index == pytest.approx(0, abs=0.02)
 
 
 def test_a_theta_rhythm_gives_the_index_of_its_closed_form():
@@ -105,7 +105,9 @@ def test_flat_autocorrelograms_seldom_make_a_wide_cell_an_interneuron():
 def test_the_class_does_not_depend_on_the_clock(tick):
     rng = np.random.default_rng(6)
     times = bursty(rng).cumsum(), (0.002 + rng.gamma(2, 0.03, 100_000)).cumsum()
-    trains = [train_of(np.round(own / tick) * tick, **waveform(6e-4)) for own in times]
+    trains = [
+        train_of(np.round(unit_times / tick) * tick, **waveform(6e-4)) for unit_times in times
+    ]
     assert nwb_isi.cell_properties(trains)["cell_class"].tolist() == ["pyramidal", "interneuron"]
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 
 from nwb_isi.cells.properties import cell_properties
-from nwb_isi.cells.quality import isolation
+from nwb_isi.cells.quality import measure_isolation
 
 RATE = 40_000.0
 
@@ -88,11 +88,14 @@ def test_kmeans_does_not_split_one_class():
 def test_isolation_of_gaussian_clouds_matches_the_closed_form():
     rng = np.random.default_rng(0)
     mixing = rng.normal(size=(2, 2))
-    own, others = rng.normal(size=(100_000, 2)), rng.normal(size=(200_000, 2)) + np.array([3, 0])
-    found = isolation(own @ mixing, others @ mixing)
-    assert found.isolation_distance == pytest.approx(stats.ncx2.median(2, 9), rel=0.02)
+    unit_features, other_features = (
+        rng.normal(size=(100_000, 2)),
+        rng.normal(size=(200_000, 2)) + np.array([3, 0]),
+    )
+    measured = measure_isolation(unit_features @ mixing, other_features @ mixing)
+    assert measured.isolation_distance == pytest.approx(stats.ncx2.median(2, 9), rel=0.02)
     # In two dimensions the tail mass is exp(-D² / 2), whose mean is exp(-9 / 4) / 2.
-    assert found.l_ratio == pytest.approx(np.exp(-9 / 4), rel=0.03)
+    assert measured.l_ratio == pytest.approx(np.exp(-9 / 4), rel=0.03)
 
 
 @pytest.mark.parametrize("source", ["features", "waveforms"])
@@ -100,8 +103,11 @@ def test_units_are_compared_within_their_electrode(source):
     rng = np.random.default_rng(0)
     spikes = [shape(w) + rng.normal(0, 0.2, (n, 64)) for w, n in [(8, 200), (16, 300), (8, 200)]]
     pca = PCA(3, svd_solver="full").fit(np.vstack(spikes[:2]))
-    scores = [pca.transform(one) for one in spikes]
-    units = [unit(len(one) / 100, channel=c) for one, c in zip(spikes, [1, 1, 2], strict=True)]
+    scores = [pca.transform(waveforms) for waveforms in spikes]
+    units = [
+        unit(len(waveforms) / 100, channel=c)
+        for waveforms, c in zip(spikes, [1, 1, 2], strict=True)
+    ]
     for train, waveforms, features in zip(units, spikes, scores, strict=True):
         if source == "features":
             train.array_annotate(**{f"feature_{i}": features[:, i] for i in range(3)})

@@ -47,8 +47,8 @@ def test_subtypes_are_sought_within_classes_and_hold_in_both_halves(results):
 
 def test_three_clusters_in_a_row_are_found_without_groups(block):
     epochs = block.segments[0].epochs[0]
-    found = nwb_isi.analyse(block, states=epochs, group_by="none", only="subtypes")
-    row = found["subtype_evidence"].set_index("state").loc["waking"]
+    results = nwb_isi.analyse(block, states=epochs, group_by="none", only="subtypes")
+    row = results["subtype_evidence"].set_index("state").loc["waking"]
     assert (row["group"], row["n_units"], row["n_subtypes"]) == ("all", 85, 3)
 
 
@@ -65,7 +65,7 @@ def test_the_subtypes_of_waking_are_compared_elsewhere_as_scipy_does(results):
     }.items():
         samples = [values[:70][labels == subtype] for subtype in (0, 1)]
         assert rows.loc[key, "p_value"] == pytest.approx(stats.ttest_ind(*samples).pvalue)
-        np.testing.assert_allclose(rows.loc[key, "averages"], [one.mean() for one in samples])
+        np.testing.assert_allclose(rows.loc[key, "averages"], [sample.mean() for sample in samples])
     curves = results["subtype_population_responses"].query("group == 'pyramidal'")
     early = [curve[20:25].mean() for curve in curves["averages"]]
     assert early[0] > 0 > early[1]
@@ -83,8 +83,8 @@ def test_light_latency_is_compared_among_the_units_that_light_drives(block):
     segment = type(block.segments[0])()
     segment.spiketrains.extend(trains)
     segment.events.append(type(block.segments[0].events[0])(pulses * pq.s, name="light"))
-    found = nwb_isi.analyse(segment, light_pulses="light", group_by="none", **QUICK)
-    row = found["subtype_contrasts"].set_index("measure").loc["latency"]
+    results = nwb_isi.analyse(segment, light_pulses="light", group_by="none", **QUICK)
+    row = results["subtype_contrasts"].set_index("measure").loc["latency"]
     np.testing.assert_allclose(row["averages"], [0.003, 0.006], atol=6e-4)
 
 
@@ -127,7 +127,7 @@ def test_compare_keeps_each_files_grouping_and_pools_firing_types(tmp_path, grou
 
 def test_the_number_of_threads_changes_nothing(block):
     trains, epochs = block.segments[0].spiketrains[::7], block.segments[0].epochs[0]
-    one, three = (nwb_isi.analyse(trains, states=epochs, threads=n) for n in (1, 3))
-    assert list(one) == list(three)
-    for name in one:
-        assert_frame_equal(one[name], three[name], check_exact=True)
+    serial, threaded = (nwb_isi.analyse(trains, states=epochs, threads=n) for n in (1, 3))
+    assert list(serial) == list(threaded)
+    for name in serial:
+        assert_frame_equal(serial[name], threaded[name], check_exact=True)

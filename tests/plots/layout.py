@@ -10,7 +10,7 @@ SLACK = 0.5  # pixels
 
 def drawn_texts(figure):
     """Return each piece of text that the figure draws, with its box."""
-    found = []
+    problems = []
 
     class Recording(RendererAgg):
         def draw_text(self, gc, x, y, s, prop, angle, ismath=False, mtext=None):
@@ -22,29 +22,29 @@ def drawn_texts(figure):
                 if angle
                 else (x, y - descent, width, height)
             )
-            found.append((s, Bbox.from_bounds(*box)))
+            problems.append((s, Bbox.from_bounds(*box)))
 
     FigureCanvasAgg(figure)
     figure.draw(Recording(*figure.bbox.size.astype(int), figure.dpi))
-    return found
+    return problems
 
 
 def faults(figure, smallest=20):
     """Return what is wrong. No axes may be under `smallest` millimetres."""
     texts = [(text, box.padded(-SLACK)) for text, box in drawn_texts(figure)]
-    found = [
+    problems = [
         f"{text!r} is cut"
         for text, box in texts
         if not all(figure.bbox.contains(*corner) for corner in box.corners())
     ]
-    found += [
+    problems += [
         f"{a!r} is on {b!r}" for (a, one), (b, two) in combinations(texts, 2) if one.overlaps(two)
     ]
     for ax in figure.axes:
-        found += [f"{text!r} is on axes" for text, box in texts if box.overlaps(ax.bbox)]
+        problems += [f"{text!r} is on axes" for text, box in texts if box.overlaps(ax.bbox)]
         if min(ax.bbox.size) < smallest / 25.4 * figure.dpi:
-            found.append(f"the axes of {ax.get_xlabel()!r} are under {smallest} mm")
-    return found
+            problems.append(f"the axes of {ax.get_xlabel()!r} are under {smallest} mm")
+    return problems
 
 
 def words(ax):

@@ -46,7 +46,7 @@ def test_the_table_has_every_function_and_every_panel():
             for first, last in re.findall(r"(\d+)[A-Z]?(?:–(\d+))?", figure):
                 listed |= set(map(str, range(int(first), int(last or first) + 1)))
             for number, first, last in re.findall(r"(\d)([a-k])(?:–([a-k]))?", figure):
-                listed |= {number + chr(one) for one in range(ord(first), ord(last or first) + 1)}
+                listed |= {number + chr(code) for code in range(ord(first), ord(last or first) + 1)}
         assert set(wanted.split()) <= listed
 
 
@@ -85,11 +85,11 @@ def test_subtypes_of_one_state_are_followed_into_another(data, ax):
     results = data["results"]
     members = results["isi_subtypes"].query("state == 'waking' and group == 'pyramidal'")
     rates = results.units("ketamine")["firing_rate"]
-    groups = [rates[own["unit"]] for _, own in members.groupby("subtype")]
+    groups = [rates[rows["unit"]] for _, rows in members.groupby("subtype")]
     plots.plot_groups(
         results, by="subtype", column="firing_rate", state="ketamine", units=members["unit"], ax=ax
     )
-    np.testing.assert_allclose(ax.lines[0].get_xydata()[:, 0], [one.mean() for one in groups])
+    np.testing.assert_allclose(ax.lines[0].get_xydata()[:, 0], [group.mean() for group in groups])
     assert (
         f"ketamine, subtypes of waking, t-test p = {stats.ttest_ind(*groups).pvalue:.2g}"
         in words(ax)
@@ -150,8 +150,8 @@ def test_each_recording_stands_beside_its_control(
     data, ax, measure, surrogates, table, key, columns
 ):
     plots.plot_against_control(data["cells"], measure=measure, surrogates=surrogates, ax=ax)
-    stored = [one[table].set_index(key).loc[measure, columns] for one in data["cells"].values()]
-    drawn = np.transpose([one.get_offsets()[:, 0] for one in ax.collections[1:]])
+    stored = [cell[table].set_index(key).loc[measure, columns] for cell in data["cells"].values()]
+    drawn = np.transpose([points.get_offsets()[:, 0] for points in ax.collections[1:]])
     np.testing.assert_allclose(drawn, np.array(stored, float))
 
 

@@ -27,7 +27,7 @@ UNITS = pd.DataFrame(
 
 
 def colours(ax):
-    return [to_hex(one.get_facecolor()[0]) for one in ax.collections]
+    return [to_hex(points.get_facecolor()[0]) for points in ax.collections]
 
 
 @pytest.mark.parametrize(

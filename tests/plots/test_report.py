@@ -113,7 +113,7 @@ def test_a_units_bars_are_as_high_as_its_stored_rates(page, annotated):
 
 def test_a_click_on_the_scatter_beside_the_table_shows_that_unit(page, whole):
     page.locator("#scatter").scroll_into_view_if_needed()
-    boxes = [one.bounding_box() for one in page.locator("#scatter circle[fill-opacity]").all()]
+    boxes = [mark.bounding_box() for mark in page.locator("#scatter circle[fill-opacity]").all()]
     top = min(boxes, key=lambda box: box["y"])
     page.mouse.click(top["x"] + top["width"] / 2, top["y"] + top["height"] / 2)
     name = whole["unit_name"][whole["gamma_shape"].idxmax()]
@@ -126,7 +126,7 @@ def drawn_points(image):
     svg = ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
     size = np.array(svg.get("viewBox").split()[2:], float)
     marks = svg.iterfind(".//{*}g[@clip-path]/{*}use")
-    return np.array([(float(one.get("x")), float(one.get("y"))) for one in marks]) / size
+    return np.array([(float(mark.get("x")), float(mark.get("y"))) for mark in marks]) / size
 
 
 def test_a_click_on_a_figures_point_shows_that_unit_without_leaving_the_figure(page, whole):

@@ -48,7 +48,7 @@ def tables():
 
 
 def points(ax):
-    return [one.get_offsets().tolist() for one in ax.collections]
+    return [points.get_offsets().tolist() for points in ax.collections]
 
 
 @pytest.mark.parametrize("pooled", [False, True])
@@ -119,9 +119,9 @@ def test_refusals_say_what_exists(tables, ax):
 
 
 def test_every_panel_draws_names_that_look_like_mathematics(tables):
-    found = list(panels(tables))
-    assert len(found) == 9
-    for panel in found:
+    drawn_panels = list(panels(tables))
+    assert len(drawn_panels) == 9
+    for panel in drawn_panels:
         panel.draw(ax=Figure().subplots()).figure.savefig(io.BytesIO(), format="svg")
 
 
@@ -130,4 +130,4 @@ def test_empty_tables_give_no_panel(tables):
 
 
 def panels(tables):
-    return [one for part in (cells, subtypes, responses) for one in part.figures(tables)]
+    return [panel for part in (cells, subtypes, responses) for panel in part.figures(tables)]

@@ -6,7 +6,7 @@ from scipy import stats
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals import isi_statistics
 from nwb_isi.simulate import population
-from nwb_isi.simulate.populations import interval_law, renewal_times
+from nwb_isi.simulate.populations import draw_renewal_times, find_interval_law
 
 PUBLISHED = {
     "ca1": [(36, 0.460, 0.078, 1.705, 0.276), (34, 0.983, 0.157, 1.100, 0.175)],
@@ -19,7 +19,9 @@ PUBLISHED = {
     ("shape", "cv"), [(0.46, 1.7), (0.7, 1.0), (1, 1), (1.25, 1.68), (2.7, 0.55)]
 )
 def test_a_long_train_has_the_shape_cv_and_rate_asked_for(shape, cv):
-    x = np.diff(renewal_times(interval_law(shape, cv), 10, 40_000, np.random.default_rng(0)))
+    x = np.diff(
+        draw_renewal_times(find_interval_law(shape, cv), 10, 40_000, np.random.default_rng(0))
+    )
     measured = stats.gamma.fit(x, floc=0)[0], stats.variation(x), 1 / x.mean()
     assert measured == pytest.approx((shape, cv, 10), rel=0.02)
 

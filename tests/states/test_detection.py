@@ -9,41 +9,43 @@ from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.recording.epochs import bounds_of
 from nwb_isi.simulate import session
 from nwb_isi.states import detect_states, lfp_spectrum
-from nwb_isi.states import lfp as pieces
+from nwb_isi.states import lfp as lfp_module
 from tests.neo_objects import signal_of
 
 as_lfp = partial(signal_of, units="uV")
 
 
 @cache
-def simulated(seed):
+def simulate_segment(seed):
     return session(duration=600 * pq.s, rng=seed).segments[0]
 
 
-def scores(found, truth, state):
-    ours, true = (bounds_of(one)[one.labels == state] for one in (found, truth))
+def score_detection(detected, truth, state):
+    ours, true = (bounds_of(epoch)[epoch.labels == state] for epoch in (detected, truth))
     if state == "ripple":
         near = abs(ours.mean(1)[:, None] - true.mean(1)) < 0.025
         return near.any(1).mean(), near.any(0).mean()
     grid = np.arange(0, 600, 0.01)[:, None]
-    a, b = (((grid >= one[:, 0]) & (grid < one[:, 1])).any(1) for one in (ours, true))
-    return (a & b).sum() / a.sum(), (a & b).sum() / b.sum()
+    in_ours, in_truth = (
+        ((grid >= bounds[:, 0]) & (grid < bounds[:, 1])).any(1) for bounds in (ours, true)
+    )
+    return (in_ours & in_truth).sum() / in_ours.sum(), (in_ours & in_truth).sum() / in_truth.sum()
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_planted_states_are_found(seed):
-    found = detect_states(simulated(seed).analogsignals[0], rng=0)
+    detected = detect_states(simulate_segment(seed).analogsignals[0], rng=0)
     for state in ("slow_wave", "theta", "ripple"):
-        precision, recall = scores(found, simulated(seed).epochs[1], state)
+        precision, recall = score_detection(detected, simulate_segment(seed).epochs[1], state)
         print(f"{state}: precision {precision:.3f}, recall {recall:.3f}")  # noqa: T201
         assert min(precision, recall) > 0.9
 
 
 def test_chunks_gain_offset_and_clock_change_nothing_and_no_epoch_spans_a_gap(monkeypatch):
-    values = simulated(0).analogsignals[0].magnitude.astype(float)
+    values = simulate_segment(0).analogsignals[0].magnitude.astype(float)
     values[300_000:301_000], values[500_000:503_000] = np.nan, 0
     whole = detect_states(as_lfp(values), rng=0)
-    monkeypatch.setattr(pieces, "CHUNK", 25_013)
+    monkeypatch.setattr(lfp_module, "CHUNK", 25_013)
     moved = detect_states(as_lfp(values * 0.01 + 500, t_start=70 * pq.s), rng=0)
     bounds = bounds_of(whole)
     np.testing.assert_allclose(bounds_of(moved) - 70, bounds)
@@ -67,5 +69,7 @@ def test_a_useless_lfp_gives_reasons(values):
 
 def test_slow_waves_are_confined_to_immobility():
     still = neo.Epoch([250] * pq.s, [50] * pq.s)
-    found = detect_states(simulated(0).analogsignals[0], immobility=still, slow_wave_threshold=0.1)
-    assert bounds_of(found)[found.labels == "slow_wave"].tolist() == [[250, 300]]
+    detected = detect_states(
+        simulate_segment(0).analogsignals[0], immobility=still, slow_wave_threshold=0.1
+    )
+    assert bounds_of(detected)[detected.labels == "slow_wave"].tolist() == [[250, 300]]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from nwb_isi.states import lfp as pieces
+from nwb_isi.states import lfp as lfp_module
 from nwb_isi.states import lfp_spectrum
 from tests.neo_objects import signal_of
 
@@ -38,5 +38,5 @@ def test_a_proxy_gives_the_spectrum_of_its_signal(tmp_path, monkeypatch):
     reader = neo.io.RawBinarySignalIO(str(path), sampling_rate=1000.0, nb_channel=2)
     proxy = reader.read_segment(lazy=True).analogsignals[0]
     expected = lfp_spectrum(proxy.load()[:, 1])["power"][0]
-    monkeypatch.setattr(pieces, "CHUNK", 7001)
+    monkeypatch.setattr(lfp_module, "CHUNK", 7001)
     np.testing.assert_allclose(lfp_spectrum(proxy, channel=1)["power"][0], expected)

@@ -1,4 +1,8 @@
-"""How units respond to events: stimuli, light pulses and drugs."""
+"""How units respond to events: stimuli, light pulses and drugs.
+
+`trials` aligns spikes to the events. `perievent`, `light` and `drug` each measure one kind of
+response, and `association` tests whether subtypes respond differently.
+"""
 
 from nwb_isi.cells.responses import settings, tables
 from nwb_isi.declare.analysis import Analysis

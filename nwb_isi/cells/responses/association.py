@@ -1,4 +1,7 @@
-"""Whether subtypes respond differently."""
+"""Tests whether subtypes differ in their classes of response.
+
+The pipeline calls `subtype_responses` when a run has both subtypes and responses to events.
+"""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +22,7 @@ def subtype_responses(
 ) -> pd.DataFrame:
     """Count the units of each subtype in each class of response, and test for independence.
 
-    The p-value is the chance of a table no more probable than this one, given its margins:
+    The p-value is the probability of a table no more probable than this one, given its margins:
     Fisher's for 2 x 2, and beyond that Freeman and Halton's, from 19,999 random tables.
 
     Parameters
@@ -28,12 +31,22 @@ def subtype_responses(
         With the columns ``unit`` and ``subtype``, and perhaps ``state`` and ``group``.
     responses : pandas.DataFrame
         From `event_responses`.
-    rng : int, numpy.random.Generator or None
+    rng : int, numpy.random.Generator or None, default 0
+        Seeds the random tables.
 
     Returns
     -------
     pandas.DataFrame
         A row for each event, state and group that has two or more subtypes.
+
+    Raises
+    ------
+    ArgumentError
+        If the tables can't be joined to give each unit one subtype and one response.
+
+    See Also
+    --------
+    event_responses : Classes each unit's response.
 
     References
     ----------
@@ -41,6 +54,8 @@ def subtype_responses(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from nwb_isi.cells import subtype_responses
     >>> units = pd.DataFrame({"unit": range(6), "subtype": [0, 0, 0, 1, 1, 1]})
     >>> classes = ["Exc-None"] * 3 + ["Inh-None"] * 3
     >>> responses = units[["unit"]].assign(event="drop", status="ok", response_class=classes)
@@ -55,12 +70,12 @@ def subtype_responses(
     # A clusterer's noise, -1, is no subtype.
     subtypes = subtypes[pd.to_numeric(subtypes["subtype"]).fillna(-1) >= 0]
     rows = []
-    for event, own in responses.groupby("event", sort=False):
-        classed = own.loc[own["status"] == OK, ["unit", "response_class"]]
+    for event, event_rows in responses.groupby("event", sort=False):
+        classed = event_rows.loc[event_rows["status"] == OK, ["unit", "response_class"]]
         for (state, group), members in subtypes.groupby(["state", "group"], sort=False):
             if members["subtype"].nunique() > 1:
                 units = members[["unit", "subtype"]].merge(classed, on="unit")
-                row = _tested(units, as_generator(rng))
+                row = _test_association(units, as_generator(rng))
                 rows.append(row | {"event": event, "state": state, "group": group})
     return SUBTYPE_RESPONSES.frame(rows)
 
@@ -87,12 +102,13 @@ def _check_units(subtypes: pd.DataFrame, responses: pd.DataFrame) -> None:
         )
 
 
-def _tested(units: pd.DataFrame, rng: np.random.Generator) -> Row:
+def _test_association(units: pd.DataFrame, rng: np.random.Generator) -> Row:
+    """Return the counts of subtype by class of response, and their test, as a row of the table."""
     if units["subtype"].nunique() < 2:
         return {"n_units": len(units), "status": "fewer than two subtypes have a classed response"}
     table = pd.crosstab(units["subtype"], units["response_class"])
     cells = [(subtype, name) for subtype in table.index for name in table.columns]
-    test, p_value = _exact_test(table.to_numpy(), rng)
+    test, p_value = _run_exact_test(table.to_numpy(), rng)
     return {
         "status": OK,
         "n_units": len(units),
@@ -104,17 +120,18 @@ def _tested(units: pd.DataFrame, rng: np.random.Generator) -> Row:
     }
 
 
-def _exact_test(counts: IntArray, rng: np.random.Generator) -> tuple[str, float]:
+def _run_exact_test(counts: IntArray, rng: np.random.Generator) -> tuple[str, float]:
+    """Return the name of the test that suits a contingency table, and its p-value."""
     if counts.shape[1] == 1:
         return "Fisher", 1.0
     if counts.shape == (2, 2):
         return "Fisher", float(scipy.stats.fisher_exact(counts).pvalue)
     margins = scipy.stats.random_table(counts.sum(axis=1), counts.sum(axis=0))
     drawn = margins.rvs(size=_RANDOM_TABLES, method="boyett", random_state=rng)
-    as_rare = int((_rarity(drawn) >= _rarity(counts) - 1e-7).sum())
-    return "Fisher-Freeman-Halton", (as_rare + 1) / (_RANDOM_TABLES + 1)
+    n_as_rare = int((_measure_rarity(drawn) >= _measure_rarity(counts) - 1e-7).sum())
+    return "Fisher-Freeman-Halton", (n_as_rare + 1) / (_RANDOM_TABLES + 1)
 
 
-def _rarity(tables: IntArray) -> FloatArray:
+def _measure_rarity(tables: IntArray) -> FloatArray:
     """Return minus the log probability of each table, but for a term that the margins fix."""
     return np.asarray(special.gammaln(tables + 1).sum(axis=(-2, -1)))

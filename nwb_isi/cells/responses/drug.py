@@ -1,4 +1,7 @@
-"""Cumulative spike counts around a drug."""
+"""Compares a unit's firing after a drug with its firing before, by cumulative spike counts.
+
+`drug_responses` is the public function, and the pipeline's `step` calls `measure_drug_response`.
+"""
 
 import neo
 import numpy as np
@@ -9,14 +12,14 @@ from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import seconds
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import DRUG_RESPONSES
-from nwb_isi.cells.responses.trials import DECIMALS, SILENT_BASELINE, onsets_of, unit_rows
+from nwb_isi.cells.responses.trials import DECIMALS, SILENT_BASELINE, get_onsets, measure_each_unit
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
 
-_STEPS = 50
+_STEPS = 50  # of the cumulative count, on each side of the injection
 
 
 @passed_as(drug_baseline="baseline", drug_duration="duration")
@@ -35,20 +38,35 @@ def drug_responses(
     Parameters
     ----------
     spiketrains : neo.SpikeTrain or iterable of them
+        The units. Any other source that `analyse` takes will also do.
     injection : neo.Event
         The one time at which the drug was given.
     baseline, duration : Quantity
-        How long before and after it to count. Only a unit's observed time is used.
+        How long before and after it to count: by default 600 s and 1,800 s. Only a unit's observed
+        time is used.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
     pandas.DataFrame
-        A row a unit, with the columns of the table ``drug_responses``.
+        A row for each unit, with the columns of the table ``drug_responses``.
+
+    Raises
+    ------
+    ArgumentError
+        If `injection` does not hold exactly one time.
+
+    See Also
+    --------
+    nwb_isi.plots.plot_drug_response : Draws this table.
 
     Examples
     --------
+    A unit slows from 1 Hz to 0.25 Hz:
+
+    >>> import neo, numpy as np, quantities as pq
+    >>> from nwb_isi.cells import drug_responses
     >>> train = neo.SpikeTrain(np.r_[0:100, 100:200:4], units="s", t_stop=200)
     >>> drug_responses(train, neo.Event([100] * pq.s))["rate_ratio"].tolist()
     [0.25]
@@ -57,26 +75,31 @@ def drug_responses(
     settings = ResponseSettings(
         drug_baseline=seconds(baseline, "baseline"), drug_duration=seconds(duration, "duration")
     )
-    onsets = onsets_of(injection)
+    onsets = get_onsets(injection)
     if len(onsets) != 1:
         raise ArgumentError(f"injection holds {len(onsets)} times. Pass one.")
-    rows = unit_rows(spiketrains, injection, lambda spikes: drug_row(spikes, onsets[0], settings))
+    rows = measure_each_unit(
+        spiketrains, injection, lambda spikes: measure_drug_response(spikes, onsets[0], settings)
+    )
     return DRUG_RESPONSES.frame(rows)
 
 
-def drug_row(spikes: ObservedSpikes, onset: float, settings: ResponseSettings) -> Row:
-    """Return one unit's counts around a drug that was given at `onset`."""
-    stretches = np.round(spikes.stretches - onset, DECIMALS)
-    start = max(-settings.drug_baseline, stretches.min(initial=0))
-    stop = min(settings.drug_duration, stretches.max(initial=0))
+def measure_drug_response(spikes: ObservedSpikes, onset: float, settings: ResponseSettings) -> Row:
+    """Return one unit's row of `drug_responses`, for a drug given at `onset` seconds."""
+    epochs = np.round(spikes.stretches - onset, DECIMALS)
+    start = max(-settings.drug_baseline, epochs.min(initial=0))
+    stop = min(settings.drug_duration, epochs.max(initial=0))
     offsets = np.r_[np.linspace(start, 0, _STEPS + 1), np.linspace(0, stop, _STEPS + 1)[1:]]
-    observed = np.array([np.diff(stretches.clip(start, offset)).sum() for offset in offsets])
-    before, after = observed[_STEPS], np.diff(stretches.clip(0, stop)).sum()
-    if not (before and after):
+    observed = np.array([np.diff(epochs.clip(start, offset)).sum() for offset in offsets])
+    time_before, time_after = observed[_STEPS], np.diff(epochs.clip(0, stop)).sum()
+    if not (time_before and time_after):
         return {"status": "not observed both before and after the drug"}
     counts = np.searchsorted(np.round(spikes.times - onset, DECIMALS), offsets.round(DECIMALS))
     counts -= counts[0]
-    baseline_rate, drug_rate = counts[_STEPS] / before, (counts[-1] - counts[_STEPS]) / after
+    baseline_rate, drug_rate = (
+        counts[_STEPS] / time_before,
+        (counts[-1] - counts[_STEPS]) / time_after,
+    )
     return {
         "status": OK if baseline_rate else SILENT_BASELINE,
         "baseline_rate": baseline_rate,

@@ -1,7 +1,6 @@
-"""How the units respond to events, light and drugs."""
+"""Words the responses to events, light and drugs for the summary, report and methods paragraph."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -21,41 +20,58 @@ _PHASES = {"Exc": "excited", "Inh": "inhibited", "None": "unchanged"}
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
-    for title, table, sentence, measure, card in (
-        ("Responses", EVENT_RESPONSES, _responding, "p_value", Card(80, ("responses", "response"))),
-        ("Light", LIGHT_RESPONSES, _light, "p_value", None),
-        ("Drug", DRUG_RESPONSES, _drug, "rate_ratio", Card(60, ("drug",))),
+    """Yield a finding each for the responses to stimuli, to light and to drugs."""
+    for title, table, describe, measure, card in (
+        (
+            "Responses",
+            EVENT_RESPONSES,
+            _describe_events,
+            "p_value",
+            Card(80, ("responses", "response")),
+        ),
+        ("Light", LIGHT_RESPONSES, _describe_light, "p_value", None),
+        ("Drug", DRUG_RESPONSES, _describe_drug, "rate_ratio", Card(60, ("drug",))),
     ):
         if table.name not in results:
             continue
-        alpha, said, details = results.recorded("setting")["response_alpha"], [], []
+        alpha = results.recorded("setting")["response_alpha"]
+        sentences, details = [], []
         for event, rows in results[table.name].groupby("event", sort=False):
             tested = rows[rows[measure].notna()]
-            text = sentence(tested, alpha) if len(tested) else "no unit could be measured."
-            if len(others := rows.loc[rows[measure].isna(), "status"]):
-                mostly = "mostly " * (others.nunique() > 1)
-                text += f" {counted(len(others), 'unit')} left out: {mostly}{others.mode()[0]}."
-            said.append(f"{event}: {text}")
-            if table is EVENT_RESPONSES and (classes := _classes(tested)):
+            text = describe(tested, alpha) if len(tested) else "no unit could be measured."
+            left_out = _describe_left_out(rows.loc[rows[measure].isna(), "status"])
+            sentences.append(f"{event}: {text}{left_out}")
+            if table is EVENT_RESPONSES and (classes := _count_classes(tested)):
                 details.append(f"{event}, early and then later: {classes}.")
-        details = [*first_few(said[2:], 6), *first_few(details, 6)]
-        details += _associations(results) if table is EVENT_RESPONSES else ()
-        if said:
-            yield Finding(title, [" ".join(said[:2]), *details], Rank(card=card))
+        # The first two events make the headline.
+        details = [*first_few(sentences[2:], 6), *first_few(details, 6)]
+        if table is EVENT_RESPONSES:
+            details += _describe_associations(results)
+        if sentences:
+            yield Finding(title, [" ".join(sentences[:2]), *details], Rank(card=card))
 
 
-def _associations(results: RunTables) -> list[str]:
+def _describe_left_out(reasons: pd.Series) -> str:
+    """Return a sentence on the units that could not be measured, or "" if there are none."""
+    if reasons.empty:
+        return ""
+    mostly = "mostly " if reasons.nunique() > 1 else ""
+    return f" {counted(len(reasons), 'unit')} left out: {mostly}{reasons.mode()[0]}."
+
+
+def _describe_associations(results: RunTables) -> list[str]:
+    """Return a line for each event, with the tests of subtype against class of response."""
     tests = results.get(SUBTYPE_RESPONSES.name, SUBTYPE_RESPONSES.frame())
     if state := results.recorded("setting").get("subtype_state"):
         tests = tests[tests["state"] == state]
     lines = []
     for event, rows in tests[tests["status"] == OK].groupby("event", sort=False):
-        scopes = ", ".join(first_few([_association(row) for row in rows.itertuples()], 4))
+        scopes = ", ".join(first_few([_format_test(row) for _, row in rows.iterrows()], 4))
         lines.append(f"{event}, exact test of subtype against class of response: {scopes}.")
     return first_few(lines, 4)
 
 
-def _responding(units: pd.DataFrame, alpha: float) -> str:
+def _describe_events(units: pd.DataFrame, alpha: float) -> str:
     n_responding = (units["response_class"] != NO_RESPONSE).sum()
     return (
         f"a response in {n_responding:,} of {counted(len(units), 'unit')}; "
@@ -63,7 +79,7 @@ def _responding(units: pd.DataFrame, alpha: float) -> str:
     )
 
 
-def _classes(units: pd.DataFrame) -> str:
+def _count_classes(units: pd.DataFrame) -> str:
     counts = units.loc[units["response_class"] != NO_RESPONSE, "response_class"].value_counts()
     return "; ".join(
         f"{count:,} {', '.join(_PHASES[phase] for phase in str(name).split('-'))} ({name!s})"
@@ -71,7 +87,7 @@ def _classes(units: pd.DataFrame) -> str:
     )
 
 
-def _light(units: pd.DataFrame, alpha: float) -> str:
+def _describe_light(units: pd.DataFrame, alpha: float) -> str:
     driven = units[units["p_value"] <= alpha]
     text = f"light raises the firing of {len(driven):,} of {counted(len(units), 'unit')}"
     if len(driven):
@@ -82,24 +98,26 @@ def _light(units: pd.DataFrame, alpha: float) -> str:
     return text + "."
 
 
-def _drug(units: pd.DataFrame, _alpha: float) -> str:
+def _describe_drug(units: pd.DataFrame, _alpha: float) -> str:
     return (
         f"firing afterwards is {units['rate_ratio'].median():.0%} of the baseline's "
         f"(median of {counted(len(units), 'unit')})."
     )
 
 
-def _association(row: Any) -> str:
-    scope = ", ".join(part for part in (row.group, row.state) if part != ALL)
-    return p_value(row.p_value) + (f" ({scope})" if scope else "")
+def _format_test(row: pd.Series) -> str:
+    scope = ", ".join(part for part in (row["group"], row["state"]) if part != ALL)
+    return p_value(row["p_value"]) + (f" ({scope})" if scope else "")
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentence of the methods paragraph that says how responses were tested."""
     if not results.has_values("event_responses"):
         return
-    s = results.settings
+    settings = results.settings
     yield (
-        f"Responses were tested in an early ({span(s.early_window, 's')}) and a middle window "
-        f"({span(s.middle_window, 's')}) against a baseline ({span(s.baseline_window, 's')}), by "
-        f"rotating each trial and by a t-test across trials, at {s.response_alpha:g} for each unit."
+        f"Responses were tested in an early ({span(settings.early_window, 's')}) and a middle "
+        f"window ({span(settings.middle_window, 's')}) against a baseline "
+        f"({span(settings.baseline_window, 's')}), by rotating each trial and by a t-test across "
+        f"trials, at {settings.response_alpha:g} for each unit."
     )

@@ -1,4 +1,7 @@
-"""Spikes evoked by pulses of light."""
+"""Measures the spikes that pulses of light evoke, as in optogenetic tagging.
+
+`light_responses` is the public function, and the pipeline's `step` calls `measure_light_response`.
+"""
 
 import neo
 import numpy as np
@@ -12,11 +15,11 @@ from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import LIGHT_RESPONSES
 from nwb_isi.cells.responses.trials import (
     NO_EVENTS,
-    align,
-    onsets_of,
-    spaced,
-    unit_rows,
-    window_in_seconds,
+    align_to_events,
+    convert_window,
+    drop_overlapping,
+    get_onsets,
+    measure_each_unit,
 )
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
@@ -34,54 +37,69 @@ def light_responses(
 ) -> pd.DataFrame:
     """Return the latency, jitter and reliability of each unit's first spike after a pulse.
 
-    Latency and jitter are the mean and SD of that spike's delay. Reliability is the share of
+    Latency and jitter are the mean and SD of that spike's delay. Reliability is the fraction of
     pulses with a spike in the window; a sign test compares it with an equal time just before.
 
     Parameters
     ----------
     spiketrains : neo.SpikeTrain or iterable of them
+        The units. Any other source that `analyse` takes will also do.
     pulses : neo.Event
         The onsets of the pulses.
-    window : Quantity
+    window : Quantity, default [0, 0.01] s
         Start and stop of the time in which a spike counts, from the onset.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
     pandas.DataFrame
-        A row a unit, with the columns of the table ``light_responses``.
+        A row for each unit, with the columns of the table ``light_responses``.
+
+    See Also
+    --------
+    event_responses : Slower responses, to stimuli.
 
     Examples
     --------
+    >>> import neo, quantities as pq
+    >>> from nwb_isi.cells import light_responses
     >>> train = neo.SpikeTrain([1.003, 2.005], units="s", t_stop=5)
     >>> table = light_responses(train, neo.Event([1, 2, 3, 4] * pq.s))
     >>> table[["latency", "reliability"]].round(4).values.tolist()
     [[0.004, 0.5]]
     """
     spiketrains = as_trains(spiketrains, time_unit)
-    settings = ResponseSettings(light_window=window_in_seconds(window, "window"))
-    onsets = spaced(onsets_of(pulses), settings.light_span)
-    rows = unit_rows(spiketrains, pulses, lambda spikes: light_row(spikes, onsets, settings))
+    settings = ResponseSettings(light_window=convert_window(window, "window"))
+    onsets = drop_overlapping(get_onsets(pulses), settings.light_span)
+    rows = measure_each_unit(
+        spiketrains, pulses, lambda spikes: measure_light_response(spikes, onsets, settings)
+    )
     return LIGHT_RESPONSES.frame(rows)
 
 
-def light_row(spikes: ObservedSpikes, onsets: FloatArray, settings: ResponseSettings) -> Row:
-    """Return one unit's response to pulses whose windows don't overlap."""
-    trials = align(spikes, onsets, settings.light_span)
+def measure_light_response(
+    spikes: ObservedSpikes, onsets: FloatArray, settings: ResponseSettings
+) -> Row:
+    """Return one unit's row of `light_responses`. The pulses' windows must not overlap."""
+    trials = align_to_events(spikes, onsets, settings.light_span)
     if not trials.n:
         return {"status": NO_EVENTS}
-    evoked = trials.within(settings.light_window)
-    after, first = np.unique(evoked.trial, return_index=True)
-    before = np.unique(trials.within((settings.light_span[0], 0.0)).trial)
-    gained, lost = len(np.setdiff1d(after, before)), len(np.setdiff1d(before, after))
-    delays = evoked.offsets[first]
+    evoked = trials.select(settings.light_window)
+    trials_after, first_spikes = np.unique(evoked.trial, return_index=True)
+    trials_before = np.unique(trials.select((settings.light_span[0], 0.0)).trial)
+    # The sign test counts the trials with a spike on only one side of the pulse.
+    gained, lost = (
+        len(np.setdiff1d(trials_after, trials_before)),
+        len(np.setdiff1d(trials_before, trials_after)),
+    )
+    delays = evoked.offsets[first_spikes]
     return {
         "status": OK if len(delays) else "no spike follows a pulse",
         "n_events": trials.n,
         "latency": delays.mean() if len(delays) else np.nan,
         "jitter": delays.std(ddof=1) if len(delays) > 1 else np.nan,
-        "reliability": len(after) / trials.n,
-        "chance_reliability": len(before) / trials.n,
+        "reliability": len(trials_after) / trials.n,
+        "chance_reliability": len(trials_before) / trials.n,
         "p_value": scipy.stats.binom.sf(gained - 1, gained + lost, 0.5),
     }

@@ -1,4 +1,7 @@
-"""Peri-event histograms, z-scores and classes of response."""
+"""Peri-event histograms, and the test that classes a unit's response to a stimulus.
+
+`event_responses` is the public function, and the pipeline's `step` calls `measure_event_response`.
+"""
 
 from typing import NamedTuple
 
@@ -19,11 +22,11 @@ from nwb_isi.cells.responses.trials import (
     SILENT_BASELINE,
     Trials,
     Window,
-    align,
-    onsets_of,
-    spaced,
-    unit_rows,
-    window_in_seconds,
+    align_to_events,
+    convert_window,
+    drop_overlapping,
+    get_onsets,
+    measure_each_unit,
 )
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
@@ -31,37 +34,41 @@ from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
 
 _ROTATIONS = 100
-_NEGLIGIBLE = 1e-30
+_NEGLIGIBLE = 1e-30  # Smaller probabilities are dropped, so no p-value is below this.
 
-_RASTER_TRIALS = 30
-_RASTER_SPIKES = 1_000
+# The stored raster is limited, to keep the file small.
+_MAX_RASTER_TRIALS = 30
+_MAX_RASTER_SPIKES = 1_000
 
 
 class Change(NamedTuple):
-    """A window's count in SDs of the rotated counts, and its two-sided p-value."""
+    """How a window's spike count differs from chance: in SDs, and as a two-sided p-value."""
 
     z: float
     p_value: float
 
 
-# Baseline and window are joined into a ring. Without a response, the window is like any other arc
-# of its length. Rotation keeps a trial's bursts and rate, which a Poisson test would ignore.
-# The ring's seams cut some bursts, which narrows the rotated counts a little, so the change must
-# also stand out from the scatter between trials.
-def rotation_test(trials: Trials, baseline: Window, window: Window) -> Change:
-    """Compare the window's count with its distribution over all rotations of all trials."""
-    counts = _rotated_counts(trials, baseline, window)
+def _run_rotation_test(trials: Trials, baseline: Window, window: Window) -> Change:
+    """Compare the window's spike count with its distribution over all rotations of all trials.
+
+    Baseline and window are joined into a ring. Without a response, the window is like any other arc
+    of its length. Rotation keeps a trial's bursts and rate, which a Poisson test would ignore.
+
+    The ring's seams cut some bursts, which narrows the rotated counts a little. So the change must
+    also stand out from the scatter between trials: the larger of the two p-values is returned.
+    """
+    counts = _count_rotations(trials, baseline, window)
     observed, variance = int(counts[:, 0].sum()), counts.var(axis=1).sum()
     if variance == 0:
         return Change(0.0, 1.0)
-    totals, chances = _distribution_of_sum(counts)
-    tail = min(chances[totals <= observed].sum(), chances[totals >= observed].sum())
+    totals, probabilities = _compute_sum_distribution(counts)
+    tail = min(probabilities[totals <= observed].sum(), probabilities[totals >= observed].sum())
     excess = counts[:, 0] - counts.mean(axis=1)
-    p_value = np.clip(max(2 * tail, _t_test(excess)), _NEGLIGIBLE, 1)
+    p_value = np.clip(max(2 * tail, _run_t_test(excess)), _NEGLIGIBLE, 1)
     return Change(float(excess.sum() / np.sqrt(variance)), float(p_value))
 
 
-def _t_test(excess: FloatArray) -> float:
+def _run_t_test(excess: FloatArray) -> float:
     """Return the two-sided p-value for a mean of zero. SciPy's warns if all trials are alike."""
     if len(excess) < 2 or not excess.any():
         return 1.0
@@ -69,28 +76,28 @@ def _t_test(excess: FloatArray) -> float:
     return float(2 * special.stdtr(len(excess) - 1, -abs(excess.mean()) / error)) if error else 0.0
 
 
-def _rotated_counts(trials: Trials, baseline: Window, window: Window) -> IntArray:
+def _count_rotations(trials: Trials, baseline: Window, window: Window) -> IntArray:
     """Return the window's count for each trial and rotation. The first rotation is by zero."""
-    before, after = trials.within(baseline), trials.within(window)
+    before, after = trials.select(baseline), trials.select(window)
     width = window[1] - window[0]
     ring = width + baseline[1] - baseline[0]
-    places = np.r_[after.offsets - window[0], before.offsets - baseline[0] + width]
+    positions = np.r_[after.offsets - window[0], before.offsets - baseline[0] + width]
     trial = np.r_[after.trial, before.trial]
     turns = np.arange(_ROTATIONS) * ring / _ROTATIONS
     counts = [
-        np.bincount(trial[(places + turn) % ring < width], minlength=trials.n) for turn in turns
+        np.bincount(trial[(positions + turn) % ring < width], minlength=trials.n) for turn in turns
     ]
     return np.column_stack(counts)
 
 
-def _distribution_of_sum(counts: IntArray) -> tuple[IntArray, FloatArray]:
-    """Return the sums of one count from each row, and their chances."""
-    least, chances = 0, np.ones(1)
+def _compute_sum_distribution(counts: IntArray) -> tuple[IntArray, FloatArray]:
+    """Return the possible sums of one random count from each row, and their probabilities."""
+    min_total, probabilities = 0, np.ones(1)
     for row in counts:
-        chances = np.convolve(chances, np.bincount(row) / len(row))
-        first, last = np.flatnonzero(chances > _NEGLIGIBLE)[[0, -1]]
-        least, chances = least + first, chances[first : last + 1]
-    return least + np.arange(len(chances)), chances
+        probabilities = np.convolve(probabilities, np.bincount(row) / len(row))
+        first, last = np.flatnonzero(probabilities > _NEGLIGIBLE)[[0, -1]]
+        min_total, probabilities = min_total + first, probabilities[first : last + 1]
+    return min_total + np.arange(len(probabilities)), probabilities
 
 
 @passed_as(response_bin="bin_size", response_alpha="alpha")
@@ -114,21 +121,28 @@ def event_responses(
     Parameters
     ----------
     spiketrains : neo.SpikeTrain or iterable of them
+        The units. Any other source that `analyse` takes will also do.
     event : neo.Event
         An event is left out if its windows were not wholly observed, or overlap those of the
         last event kept.
     baseline_window, early_window, middle_window : Quantity
-        Start and stop, from the event.
-    bin_size : Quantity
-    alpha : float
+        Start and stop, from the event. By default −2 to 0 s, 0 to 0.5 s, and 0.5 to 1.5 s.
+    bin_size : Quantity, default 0.1 s
+        The width of the histogram's bins. The test doesn't depend on it.
+    alpha : float, default 0.05
         The chance that a unit without a response is called responsive in either window.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
     pandas.DataFrame
-        A row a unit, with the columns of the table ``event_responses``.
+        A row for each unit, with the columns of the table ``event_responses``.
+
+    See Also
+    --------
+    subtype_responses : Tests whether subtypes differ in their classes of response.
+    nwb_isi.plots.plot_raster, nwb_isi.plots.plot_event_histogram : Draw a row of this table.
 
     References
     ----------
@@ -136,6 +150,10 @@ def event_responses(
 
     Examples
     --------
+    A unit fires two extra spikes early after each event:
+
+    >>> import neo, numpy as np, quantities as pq
+    >>> from nwb_isi.cells import event_responses
     >>> onsets = np.arange(10.0, 200, 10)
     >>> times = np.sort(np.r_[np.arange(0.25, 200, 0.5), onsets + 0.1, onsets + 0.2])
     >>> train = neo.SpikeTrain(times, units="s", t_stop=200)
@@ -144,34 +162,40 @@ def event_responses(
     """
     spiketrains = as_trains(spiketrains, time_unit)
     settings = ResponseSettings(
-        baseline_window=window_in_seconds(baseline_window, "baseline_window"),
-        early_window=window_in_seconds(early_window, "early_window"),
-        middle_window=window_in_seconds(middle_window, "middle_window"),
+        baseline_window=convert_window(baseline_window, "baseline_window"),
+        early_window=convert_window(early_window, "early_window"),
+        middle_window=convert_window(middle_window, "middle_window"),
         response_bin=seconds(bin_size, "bin_size"),
         response_alpha=alpha,
     )
-    onsets = spaced(onsets_of(event), settings.response_span)
-    rows = unit_rows(spiketrains, event, lambda spikes: response_row(spikes, onsets, settings))
+    onsets = drop_overlapping(get_onsets(event), settings.response_span)
+    rows = measure_each_unit(
+        spiketrains, event, lambda spikes: measure_event_response(spikes, onsets, settings)
+    )
     return EVENT_RESPONSES.frame(rows)
 
 
-def response_row(spikes: ObservedSpikes, onsets: FloatArray, settings: ResponseSettings) -> Row:
-    """Return one unit's response to events whose windows don't overlap."""
-    trials = align(spikes, onsets, settings.response_span)
+def measure_event_response(
+    spikes: ObservedSpikes, onsets: FloatArray, settings: ResponseSettings
+) -> Row:
+    """Return one unit's row of `event_responses`. The events' windows must not overlap."""
+    trials = align_to_events(spikes, onsets, settings.response_span)
     if not trials.n:
         return {"status": NO_EVENTS}
     baseline = settings.baseline_window
     windows = {"early": settings.early_window, "middle": settings.middle_window}
-    row = {"n_events": trials.n, "baseline_rate": trials.rate(baseline)}
-    row |= {f"{name}_rate": trials.rate(window) for name, window in windows.items()}
-    drawn = _histogram(trials, settings) | _raster(trials)
+    row = {"n_events": trials.n, "baseline_rate": trials.compute_rate(baseline)}
+    row |= {f"{name}_rate": trials.compute_rate(window) for name, window in windows.items()}
+    plot_columns = _build_histogram(trials, settings) | _build_raster(trials)
     if not row["baseline_rate"]:
-        return row | drawn | {"status": SILENT_BASELINE}
-    early, middle = (rotation_test(trials, baseline, window) for window in windows.values())
-    signs = "-".join(_sign(change, settings.response_alpha / 2) for change in (early, middle))
+        return row | plot_columns | {"status": SILENT_BASELINE}
+    early, middle = (_run_rotation_test(trials, baseline, window) for window in windows.values())
+    signs = "-".join(
+        _label_change(change, settings.response_alpha / 2) for change in (early, middle)
+    )
     return {
         **row,
-        **drawn,
+        **plot_columns,
         "status": OK,
         "response_class": NO_RESPONSE if signs == "None-None" else signs,
         "p_value": min(1.0, 2 * early.p_value, 2 * middle.p_value),
@@ -182,13 +206,15 @@ def response_row(spikes: ObservedSpikes, onsets: FloatArray, settings: ResponseS
     }
 
 
-def _sign(change: Change, alpha: float) -> str:
+def _label_change(change: Change, alpha: float) -> str:
+    """Return "Exc" or "Inh" for a change that is significant at `alpha`, and else "None"."""
     if change.p_value > alpha:
         return "None"
     return "Exc" if change.z > 0 else "Inh"
 
 
-def _histogram(trials: Trials, settings: ResponseSettings) -> Row:
+def _build_histogram(trials: Trials, settings: ResponseSettings) -> Row:
+    """Return the columns of the peri-event histogram, with z-scores if the baseline varies."""
     (start, stop), width = settings.response_span, settings.response_bin
     n_bins = int(round((stop - start) / width, DECIMALS))
     edges = np.round(start + width * np.arange(n_bins + 1), DECIMALS)
@@ -200,11 +226,11 @@ def _histogram(trials: Trials, settings: ResponseSettings) -> Row:
     return row
 
 
-def _raster(trials: Trials) -> Row:
-    """Return as many of the first trials as the limits allow, each of them whole."""
-    n_trials = min(trials.n, _RASTER_TRIALS)
-    if len(trials.trial) > _RASTER_SPIKES:
-        n_trials = min(n_trials, int(trials.trial[_RASTER_SPIKES]))
+def _build_raster(trials: Trials) -> Row:
+    """Return the raster's columns: as many of the first trials as the limits allow, each whole."""
+    n_trials = min(trials.n, _MAX_RASTER_TRIALS)
+    if len(trials.trial) > _MAX_RASTER_SPIKES:
+        n_trials = min(n_trials, int(trials.trial[_MAX_RASTER_SPIKES]))
     shown = trials.trial < n_trials
     return {
         "raster_offsets": trials.offsets[shown],

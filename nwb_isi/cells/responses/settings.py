@@ -1,19 +1,21 @@
-"""Settings of the responses to events. Windows are in seconds from the event."""
+"""The settings of the responses to events. Windows are in seconds from the event.
+
+Each is a flag of `nwb-isi annotate` and a keyword of `analyse`.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 from nwb_isi.declare.options import Options, flag, option
 from nwb_isi.errors import ArgumentError
 
-MOST_BINS = 10_000
+MAX_BINS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseSettings(Options):
-    """Responses to events."""
+    """Which events are tested for responses, and in which windows of time."""
 
     events: tuple[str, ...] = option(
         (),
@@ -48,7 +50,7 @@ class ResponseSettings(Options):
     drug_duration: float = option(1800.0, "Time followed after a drug.", unit="s", above=0)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "drug_time", _as_names(self.drug_time))
+        object.__setattr__(self, "drug_time", _times_to_text(self.drug_time))
         super().__post_init__()
         for name in ("baseline_window", "early_window", "middle_window", "light_window"):
             start, stop = getattr(self, name)
@@ -62,30 +64,33 @@ class ResponseSettings(Options):
                 "--baseline-window, --early-window and --middle-window overlap or are out of "
                 "order. Let each end before the next starts."
             )
-        if not 1 <= (middle[1] - baseline[0]) / self.response_bin <= MOST_BINS:
+        if not 1 <= (middle[1] - baseline[0]) / self.response_bin <= MAX_BINS:
             raise ArgumentError(
                 f"response_bin (--response-bin) is {self.response_bin:g} s. Give a width that "
-                f"cuts the windows into 1 to {MOST_BINS:,} bins."
+                f"cuts the windows into 1 to {MAX_BINS:,} bins."
             )
 
     @property
     def response_span(self) -> tuple[float, float]:
-        """The time around an event that a trial takes."""
+        """The start and stop of a whole trial, in seconds from the event."""
         return self.baseline_window[0], self.middle_window[1]
 
     @property
     def light_span(self) -> tuple[float, float]:
-        """The light's window, and as much time before the pulse."""
+        """The start and stop of a pulse's trial: its window, and as much time before the pulse."""
         start, stop = self.light_window
         return start - stop, stop
 
 
-def _as_names(value: Any) -> Any:
-    """Return moments that are given as numbers or quantities as the flag would give them."""
+def _times_to_text(value: object) -> object:
+    """Turn times that are numbers or quantities into text in seconds, as `--drug-time` gives.
+
+    Anything else is returned unchanged, for the usual checks to judge.
+    """
     if hasattr(value, "rescale"):
         with suppress(ValueError):
             value = value.rescale("s").magnitude.tolist()
     if isinstance(value, list | tuple):
-        return tuple(map(_as_names, value))
+        return tuple(map(_times_to_text, value))
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     return f"{value:.9f}".rstrip("0").rstrip(".") if is_number else value

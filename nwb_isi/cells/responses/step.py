@@ -1,9 +1,9 @@
-"""The step of responses to events, light and drugs, and of how they line up with subtypes."""
+"""What the pipeline calls to measure responses: `per_unit`, and then `run`."""
 
 from nwb_isi.cells.responses.association import subtype_responses
-from nwb_isi.cells.responses.drug import drug_row
-from nwb_isi.cells.responses.light import light_row
-from nwb_isi.cells.responses.perievent import response_row
+from nwb_isi.cells.responses.drug import measure_drug_response
+from nwb_isi.cells.responses.light import measure_light_response
+from nwb_isi.cells.responses.perievent import measure_event_response
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import (
     DRUG_RESPONSES,
@@ -11,7 +11,7 @@ from nwb_isi.cells.responses.tables import (
     LIGHT_RESPONSES,
     SUBTYPE_RESPONSES,
 )
-from nwb_isi.cells.responses.trials import spaced
+from nwb_isi.cells.responses.trials import drop_overlapping
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.notes import Note
@@ -21,35 +21,39 @@ from nwb_isi.text import counted
 
 
 def per_unit(unit: Unit, inputs: Inputs[ResponseSettings]) -> Outputs:
+    """Yield a unit's response to each kind of stimulus, light pulse and drug."""
     if unit.state != ALL:
         return
-    settings, events, fault = inputs.settings, inputs.events, unit.spikes.fault_on_the_clock
-    for table, named, span, measure in (
-        (EVENT_RESPONSES, events.stimuli, settings.response_span, response_row),
-        (LIGHT_RESPONSES, events.light_pulses, settings.light_span, light_row),
+    settings, events, reason = inputs.settings, inputs.events, unit.spikes.fault_on_the_clock
+    for table, onsets_by_name, window, measure in (
+        (EVENT_RESPONSES, events.stimuli, settings.response_span, measure_event_response),
+        (LIGHT_RESPONSES, events.light_pulses, settings.light_span, measure_light_response),
     ):
-        for name, onsets in named.items():
+        for name, onsets in onsets_by_name.items():
             row = (
-                {"status": fault} if fault else measure(unit.spikes, spaced(onsets, span), settings)
+                {"status": reason}
+                if reason
+                else measure(unit.spikes, drop_overlapping(onsets, window), settings)
             )
             yield table, row | {"event": name}
     for name, onset in events.drugs.items():
-        row = {"status": fault} if fault else drug_row(unit.spikes, onset, settings)
+        row = {"status": reason} if reason else measure_drug_response(unit.spikes, onset, settings)
         yield DRUG_RESPONSES, row | {"event": name}
 
 
 def run(inputs: Inputs[ResponseSettings]) -> Outputs:
+    """Warn of events that were too close together, and test subtypes against responses."""
     settings, events, tables = inputs.settings, inputs.events, inputs.tables
-    for named, span in (
+    for onsets_by_name, window in (
         (events.stimuli, settings.response_span),
         (events.light_pulses, settings.light_span),
     ):
-        for name, onsets in named.items():
-            if dropped := len(onsets) - len(spaced(onsets, span)):
+        for name, onsets in onsets_by_name.items():
+            if n_dropped := len(onsets) - len(drop_overlapping(onsets, window)):
                 message = (
-                    f"{counted(dropped, 'event')} left out, within {span[1] - span[0]:g} s of an "
-                    "earlier one. Shorten the windows, so that no baseline holds the response to "
-                    "another event."
+                    f"{counted(n_dropped, 'event')} left out, within {window[1] - window[0]:g} s "
+                    "of an earlier one. Shorten the windows, so that no baseline holds the "
+                    "response to another event."
                 )
                 yield Note("warning", name, message)
     if EVENT_RESPONSES.name in tables and "isi_subtypes" in tables:

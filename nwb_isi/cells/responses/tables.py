@@ -1,4 +1,4 @@
-"""The tables of responses to events."""
+"""Declares the stored tables of responses to events, light pulses and drugs."""
 
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 

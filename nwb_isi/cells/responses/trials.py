@@ -1,8 +1,10 @@
-"""A unit's spikes around events."""
+"""Cuts a unit's spikes into trials around events.
+
+The measures of responses to stimuli, light and drugs all start from here.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import neo
 import numpy as np
@@ -19,6 +21,7 @@ from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import as_text
 
 Window = tuple[float, float]
+"""A start and a stop, in seconds from an event."""
 
 NO_EVENTS = "no event has its windows in the unit's observed time"
 SILENT_BASELINE = "no spikes in the baseline"
@@ -30,44 +33,49 @@ DECIMALS = 9
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Each spike's time from its event, and the number of that event, in order of both."""
+    """A unit's spikes around `n` events, ordered by trial and then by time.
+
+    `offsets` has each spike's time from its event in seconds, and `trial` the index of that event.
+    """
 
     offsets: FloatArray
     trial: IntArray
     n: int
 
-    def within(self, window: Window) -> "Trials":
+    def select(self, window: Window) -> "Trials":
+        """Return the same trials with only the spikes in a window, whose stop is left out."""
         inside = (self.offsets >= window[0]) & (self.offsets < window[1])
         return Trials(self.offsets[inside], self.trial[inside], self.n)
 
-    def rate(self, window: Window) -> float:
-        return len(self.within(window).offsets) / (self.n * (window[1] - window[0]))
+    def compute_rate(self, window: Window) -> float:
+        """Return the mean firing rate in a window over all trials, in hertz."""
+        return len(self.select(window).offsets) / (self.n * (window[1] - window[0]))
 
 
-def align(spikes: ObservedSpikes, onsets: FloatArray, span: Window) -> Trials:
-    """Return the trials of the events whose whole span was observed."""
-    stretches = merge(spikes.stretches, touching=True)
+def align_to_events(spikes: ObservedSpikes, onsets: FloatArray, window: Window) -> Trials:
+    """Return a trial for each event whose whole window lies in the unit's observed time."""
+    epochs = merge(spikes.stretches, touching=True)
     slack = 10.0**-DECIMALS
-    stretch = np.searchsorted(stretches[:, 0], onsets + span[0] + slack, side="right")
-    onsets = onsets[onsets + span[1] - slack <= np.r_[-np.inf, stretches[:, 1]][stretch]]
-    begin = np.searchsorted(spikes.times, onsets + span[0] - slack)
-    end = np.searchsorted(spikes.times, onsets + span[1] + slack)
+    epoch_index = np.searchsorted(epochs[:, 0], onsets + window[0] + slack, side="right")
+    onsets = onsets[onsets + window[1] - slack <= np.r_[-np.inf, epochs[:, 1]][epoch_index]]
+    begin = np.searchsorted(spikes.times, onsets + window[0] - slack)
+    end = np.searchsorted(spikes.times, onsets + window[1] + slack)
     trial = np.repeat(np.arange(len(onsets)), end - begin)
     offsets = np.round(spikes.times[ranges(begin, end)] - onsets[trial], DECIMALS)
-    return Trials(offsets, trial, len(onsets)).within(span)
+    return Trials(offsets, trial, len(onsets)).select(window)
 
 
-def spaced(onsets: FloatArray, span: Window) -> FloatArray:
-    """Return the events without those whose span overlaps that of the last one kept."""
+def drop_overlapping(onsets: FloatArray, window: Window) -> FloatArray:
+    """Return the onsets without those whose window overlaps that of the last one kept."""
     kept: list[float] = []
     for onset in onsets.tolist():
-        if not kept or onset - kept[-1] >= span[1] - span[0] - 10.0**-DECIMALS:
+        if not kept or onset - kept[-1] >= window[1] - window[0] - 10.0**-DECIMALS:
             kept.append(onset)
     return np.array(kept, np.float64)
 
 
-def onsets_of(event: neo.Event) -> FloatArray:
-    """Return the distinct, finite times in seconds, in order."""
+def get_onsets(event: neo.Event) -> FloatArray:
+    """Return an event's distinct, finite times in seconds, in order."""
     if not isinstance(event, neo.Event):
         raise ArgumentError(
             f"A neo.Event is needed, not {type(event).__name__}. Pass neo.Event(times * pq.s)."
@@ -76,8 +84,11 @@ def onsets_of(event: neo.Event) -> FloatArray:
     return np.unique(times[np.isfinite(times)])
 
 
-def window_in_seconds(window: Any, name: str) -> Window:
-    """Return a window that is given as a quantity of two times, or as two quantities."""
+def convert_window(window: object, name: str) -> Window:
+    """Return a window in seconds, from a quantity of two times or from two quantities.
+
+    `name` is the argument that gave it, for the error.
+    """
     ends = window if isinstance(window, tuple | list) else [window]
     times = [float(time) for end in ends for time in in_units(end, "s", name).ravel()]
     if len(times) != 2:
@@ -85,14 +96,14 @@ def window_in_seconds(window: Any, name: str) -> Window:
     return round(times[0], DECIMALS), round(times[1], DECIMALS)
 
 
-def unit_rows(
+def measure_each_unit(
     spiketrains: SpikeTrains, event: neo.Event, measure: Callable[[ObservedSpikes], Row]
 ) -> Iterator[Row]:
-    """Yield what `measure` finds in each unit, or the fault of its train."""
+    """Yield the row that `measure` gives for each unit, or the reason that it can't be measured."""
     for unit, train in enumerate(as_trains(spiketrains)):
         spikes = observe(train)
-        fault = spikes.fault_on_the_clock
-        row = {"status": fault} if fault else measure(spikes)
+        reason = spikes.fault_on_the_clock
+        row = {"status": reason} if reason else measure(spikes)
         yield row | {
             "unit": unit,
             "unit_name": unit_name(train, unit),

@@ -28,26 +28,27 @@ function textWidth(text, font) {
 }
 
 const clipped = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
-const highest = (values) => values.reduce((most, value) => (value > most ? value : most), -Infinity);
+const highest = (values) => values.reduce((max, value) => (value > max ? value : max), -Infinity);
 const lowest = (values) => -highest(values.map((value) => -value));
 
-// The inverse of _packed in units.py.
-function unpacked([low, high, bytes]) {
+// The inverse of _pack_values in units.py.
+function unpack([low, high, bytes]) {
   return [...atob(bytes)].map((byte) => (byte === "\xff" ? NaN : low + ((high - low) * byte.charCodeAt(0)) / 254));
 }
 
-function ticks({ range: [low, high], log }, most) {
+// Returns round values for the ticks of an axis, about maxTicks of them or fewer.
+function ticks({ range: [low, high], log }, maxTicks) {
   if (log && high / low > 8) {
     const decades = Math.log10(high / low);
-    const multiples = 3 * decades <= most ? [1, 2, 5] : decades < 2 ? [1, 3] : [1];
-    const found = [];
-    for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / most)) {
-      found.push(...multiples.map((multiple) => multiple * 10 ** power));
+    const multiples = 3 * decades <= maxTicks ? [1, 2, 5] : decades < 2 ? [1, 3] : [1];
+    const values = [];
+    for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / maxTicks)) {
+      values.push(...multiples.map((multiple) => multiple * 10 ** power));
     }
-    return found.filter((value) => low <= value && value <= high);
+    return values.filter((value) => low <= value && value <= high);
   }
-  const rough = (high - low) / most;
-  const step = [1, 2, 5, 10].map((multiple) => multiple * 10 ** Math.floor(Math.log10(rough))).find((one) => one >= rough);
+  const rough = (high - low) / maxTicks;
+  const step = [1, 2, 5, 10].map((multiple) => multiple * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, n) => (first + n) * step);
 }
@@ -74,7 +75,7 @@ function chart(parent, title, xAxis, yAxis, { height = 190, legend = [], headroo
   const written = (value) => String(Number(value.toPrecision(10)));
   const [top, bottom] = [(legend.length ? down + 8 : 8) + headroom, height - 33];
   const yTicks = yAxis.label ? ticks(yAxis, Math.max(3, (bottom - top) / 32)) : [];
-  const [left, right] = [yAxis.label ? 22 + 6.6 * highest([1, ...yTicks.map((one) => written(one).length)]) : 8, width - 12];
+  const [left, right] = [yAxis.label ? 22 + 6.6 * highest([1, ...yTicks.map((tick) => written(tick).length)]) : 8, width - 12];
   const [x, y] = [scale(xAxis, left, right), scale(yAxis, bottom, top)];
   const marks = add(svg, "g");
   let outline = yAxis.label ? `M${left},${top}V${bottom}H${right}` : `M${left},${bottom}H${right}`;
@@ -103,16 +104,16 @@ function chart(parent, title, xAxis, yAxis, { height = 190, legend = [], headroo
   return { marks, x, y, bars, line, width, height, top, right };
 }
 
-// Lets a click near one of `points()` choose its row. A point is [x, y, row], in shares of the picture.
+// Lets a click near one of `points()` choose its row. A point is [x, y, row], in fractions of the picture.
 function clickable(picture, points, nameOf, choose) {
   const nearest = (event) => {
     const box = picture.getBoundingClientRect();
-    let [found, reach] = [null, 12];
+    let [closest, reach] = [null, 12];
     for (const point of points()) {
       const distance = Math.hypot(box.left + point[0] * box.width - event.clientX, box.top + point[1] * box.height - event.clientY);
-      if (distance < reach) [found, reach] = [point, distance];
+      if (distance < reach) [closest, reach] = [point, distance];
     }
-    return found;
+    return closest;
   };
   picture.addEventListener("mousemove", (event) => {
     const point = nearest(event);

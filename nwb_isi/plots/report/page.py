@@ -1,4 +1,7 @@
-"""Fills the templates of the report and of a batch's index. All text is escaped."""
+"""Fills the HTML templates of the report and of a batch's index.
+
+The style sheet and scripts are put into the page, so that it is one file. All text is escaped.
+"""
 
 import base64
 import hashlib
@@ -7,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 from markupsafe import Markup
@@ -43,7 +46,7 @@ class Report:
     details: Sequence[Finding]
     """The findings that are folded away altogether."""
     sections_before_units: Mapping[str, Sequence["Picture"]]
-    units: Mapping[str, Any] | None
+    units: Mapping[str, object] | None
     missing_plots: Sequence[str]
     sections: Mapping[str, Sequence["Picture"]]
     methods: str
@@ -52,24 +55,28 @@ class Report:
 
 
 def report_page(report: Report) -> bytes:
-    return _rendered("report.html", "\n".join(map(_read, _SCRIPTS)), vars(report))
+    """Return the report as the bytes of an HTML file."""
+    return _render("report.html", "\n".join(map(_read_resource, _SCRIPTS)), vars(report))
 
 
-def index_page(title: str, facts: Sequence[str], recordings: Sequence[Mapping[str, Any]]) -> bytes:
-    """Return the page that lists a batch's recordings."""
-    return _rendered("index.html", "", {"title": title, "facts": facts, "recordings": recordings})
+def index_page(
+    title: str, facts: Sequence[str], recordings: Sequence[Mapping[str, object]]
+) -> bytes:
+    """Return the HTML page that lists a batch's recordings, a row for each."""
+    return _render("index.html", "", {"title": title, "facts": facts, "recordings": recordings})
 
 
 def is_our_page(path: Path) -> bool:
-    """Whether a file starts as these pages do."""
+    """Say whether a file is a page that nwb-isi wrote, by the tag at its start."""
     with suppress(OSError), path.open("rb") as file:
         return b'<meta name="generator" content="nwb-isi">' in file.read(200)
     return False
 
 
-def _rendered(template: str, script: str, values: Mapping[str, Any]) -> bytes:
+def _render(template: str, script: str, values: Mapping[str, object]) -> bytes:
+    """Fill a template. The script's hash lets the page forbid every other script."""
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_read),
+        loader=jinja2.FunctionLoader(_read_resource),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -77,12 +84,12 @@ def _rendered(template: str, script: str, values: Mapping[str, Any]) -> bytes:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template(template).render(
         values,
-        style=Markup(_read("report.css")),
+        style=Markup(_read_resource("report.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
     return page.encode("utf-8", "backslashreplace")
 
 
-def _read(name: str) -> str:
+def _read_resource(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text("utf-8")

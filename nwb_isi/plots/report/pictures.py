@@ -1,4 +1,7 @@
-"""Draws a panel for the page, and finds the units behind its points."""
+"""Draws a panel as an SVG image for the report, and finds the unit behind each of its points.
+
+The page's script uses those positions to open a unit's view when its point is clicked.
+"""
 
 import base64
 from collections.abc import Iterator
@@ -19,7 +22,11 @@ _SCALES = (1.0, 1e-3, 1e-2)
 
 
 class Picture(NamedTuple):
-    """A drawn panel. `points` has x, y and the row of each unit's point; x and y are in 1/1000."""
+    """A drawn panel.
+
+    `points` is a flat list with three numbers for each point that is a unit: its x and y in
+    thousandths of the image, from the top left, and its row in the table of units.
+    """
 
     panel: Panel
     svg: bytes
@@ -27,17 +34,18 @@ class Picture(NamedTuple):
 
     @property
     def address(self) -> str:
+        """The image as a data URL, for the `src` of an `img`."""
         # As an image, nothing in a figure can run or restyle the page.
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
     @property
     def n_bytes(self) -> int:
-        """About how much it adds to the page."""
+        """About how many bytes the picture adds to the page."""
         return len(self.svg) * 4 // 3 + 5 * len(self.points)
 
 
 class UnitFinder:
-    """Tells whose point is at a place in a figure, from the values in the tables.
+    """Tells whose point is at a position in a figure, from the values in the tables.
 
     A measured value is all but unique to its unit, so the scatters of added analyses get links
     too. A point that two units could claim gets none, unless its artist has `units_shown`.
@@ -55,44 +63,55 @@ class UnitFinder:
                 if "unit" not in table:
                     continue
                 states = table["state"] if "state" in table else [ALL] * len(table)
-                places = keys.get_indexer(pd.MultiIndex.from_arrays([table["unit"], states]))
+                row_indices = keys.get_indexer(pd.MultiIndex.from_arrays([table["unit"], states]))
                 # P-values are often round, and would claim reference marks.
                 measures = table.filter(regex="^(?!.*p_value)").select_dtypes("float")
                 numbers = measures.to_numpy(float, na_value=np.nan)
-                # Whole numbers are counts and places on an axis of categories.
-                telling = np.isfinite(numbers) & (numbers != np.rint(numbers))
-                telling &= (places >= 0)[:, None]
-                values.append(numbers[telling])
-                owners.append(np.broadcast_to(places[:, None], numbers.shape)[telling])
+                # Whole numbers are counts and positions on an axis of categories.
+                is_distinctive = np.isfinite(numbers) & (numbers != np.rint(numbers))
+                is_distinctive &= (row_indices >= 0)[:, None]
+                values.append(numbers[is_distinctive])
+                owners.append(np.broadcast_to(row_indices[:, None], numbers.shape)[is_distinctive])
         order = np.argsort(np.concatenate(values))
         self._values, self._rows = np.concatenate(values)[order], np.concatenate(owners)[order]
 
     def rows_at(self, points: FloatArray, units: list[int] | None = None) -> list[int]:
-        """Return each point's row, or -1. Where few have one, the points are not of units."""
+        """Return the row in the table of units for each point (n × 2), or -1 if it is unknown.
+
+        `units` gives each point's unit, if the figure knows it. Otherwise, where no more than half
+        of the points match a unit, they are taken for something else and all get -1.
+        """
         if not 0 < len(points) <= len(self._units):
             return [-1] * len(points)
-        options = map(self._options, self._holders(points[:, 0]), self._holders(points[:, 1]))
+        by_x, by_y = self._match_values(points[:, 0]), self._match_values(points[:, 1])
+        candidates = map(self._combine_axes, by_x, by_y)
         if units is not None:
-            own = [self._rows_of.get(unit, [-1]) for unit in units]
+            rows_of_units = [self._rows_of.get(unit, [-1]) for unit in units]
             return [
-                min(one.intersection(rows) or rows) for one, rows in zip(options, own, strict=True)
+                min(matches.intersection(rows) or rows)
+                for matches, rows in zip(candidates, rows_of_units, strict=True)
             ]
-        found = [min(one) if len(set(self._units[list(one)])) == 1 else -1 for one in options]
-        return found if 2 * found.count(-1) < len(found) else [-1] * len(found)
+        point_rows = [
+            min(matches) if len(set(self._units[list(matches)])) == 1 else -1
+            for matches in candidates
+        ]
+        return point_rows if 2 * point_rows.count(-1) < len(point_rows) else [-1] * len(points)
 
-    def _holders(self, coordinates: FloatArray) -> list[set[int]]:
-        found: list[set[int]] = [set() for _ in coordinates]
+    def _match_values(self, coordinates: FloatArray) -> list[set[int]]:
+        """Return, for each coordinate, the rows that hold that value in any column."""
+        matches: list[set[int]] = [set() for _ in coordinates]
         for scale in _SCALES:
             stored = coordinates * scale
             margin = 1e-13 * np.abs(stored)
             first = np.searchsorted(self._values, stored - margin)
             last = np.searchsorted(self._values, stored + margin, "right")
             for point in np.flatnonzero((last > first) & (coordinates != np.rint(coordinates))):
-                found[point].update(self._rows[first[point] : last[point]].tolist())
+                matches[point].update(self._rows[first[point] : last[point]].tolist())
         # On an axis of jittered categories, a match is a coincidence.
-        return found if 2 * found.count(set()) < len(found) else [set() for _ in found]
+        return matches if 2 * matches.count(set()) < len(matches) else [set() for _ in matches]
 
-    def _options(self, by_x: set[int], by_y: set[int]) -> set[int]:
+    def _combine_axes(self, by_x: set[int], by_y: set[int]) -> set[int]:
+        """Return the rows that a point may stand for, from those that match its x and its y."""
         if not (by_x and by_y):  # Only one axis may show a stored value.
             return by_x | by_y
         units = set(self._units[list(by_x)])
@@ -100,28 +119,35 @@ class UnitFinder:
 
 
 def picture(panel: Panel, finder: UnitFinder, size: tuple[float, float]) -> Picture:
-    """Draw the panel, at `size` in inches."""
+    """Draw a panel at `size` in inches, and locate the units among its points."""
     figures = []
 
-    def draw(ax: Any) -> None:
+    def draw(ax: Axes) -> None:
         figures.append(ax.figure)
         panel.draw(ax=ax)
 
     svg = drawn(panel._replace(draw=draw), "svg", size)
-    points = [number for ax in figures[0].axes for one in _points(ax, finder) for number in one]
+    points = [
+        number for ax in figures[0].axes for point in _locate_units(ax, finder) for number in point
+    ]
     return Picture(panel, svg, points)
 
 
-def _points(ax: Axes, finder: UnitFinder) -> Iterator[tuple[int, int, int]]:
+def _locate_units(ax: Axes, finder: UnitFinder) -> Iterator[tuple[int, int, int]]:
+    """Yield the x, y and row of each visible point that is a unit, as `Picture` holds them."""
     marks: list[tuple[Any, Any]] = [
-        *((one, one.get_offsets()) for one in ax.collections if isinstance(one, PathCollection)),
-        *((one, one.get_xydata()) for one in ax.lines if one.get_linestyle() == "None"),
+        *(
+            (artist, artist.get_offsets())
+            for artist in ax.collections
+            if isinstance(artist, PathCollection)
+        ),
+        *((artist, artist.get_xydata()) for artist in ax.lines if artist.get_linestyle() == "None"),
     ]
     for artist, offsets in marks:
-        places = np.ma.filled(offsets, np.nan).astype(float)
-        rows = np.array(finder.rows_at(places, getattr(artist, "units_shown", None)), int)
-        known, rows = places[rows >= 0], rows[rows >= 0]
+        positions = np.ma.filled(offsets, np.nan).astype(float)
+        rows = np.array(finder.rows_at(positions, getattr(artist, "units_shown", None)), int)
+        known, rows = positions[rows >= 0], rows[rows >= 0]
         inside = (abs((ax.transData - ax.transAxes).transform(known) - 0.5) <= 0.5).all(axis=1)
-        shares = (ax.transData - ax.figure.transFigure).transform(known[inside])
-        for (x, y), row in zip(shares.tolist(), rows[inside].tolist(), strict=True):
+        fractions = (ax.transData - ax.figure.transFigure).transform(known[inside])
+        for (x, y), row in zip(fractions.tolist(), rows[inside].tolist(), strict=True):
             yield round(1000 * x), round(1000 * (1 - y)), row

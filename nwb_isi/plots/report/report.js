@@ -18,8 +18,8 @@ function browseUnits(data) {
   }
 
   function ringChosen(picture) {
-    const own = pointsOf.get(picture).filter(([, , row]) => data.units[row] === data.units[chosen]);
-    ring(picture, own.find(([, , row]) => row === chosen) ?? own[0]);
+    const points = pointsOf.get(picture).filter(([, , row]) => data.units[row] === data.units[chosen]);
+    ring(picture, points.find(([, , row]) => row === chosen) ?? points[0]);
   }
 
   function choose(row, isFloating = false) {

@@ -11,7 +11,7 @@ function conditions(query, columns) {
   const words = query.toLowerCase().replace(/\s*([<>=]+)\s*(?=[-\d.])/g, "$1").split(/\s+/);
   return words.filter((word) => word && word !== "-").map((word) => {
     const [, name, operator, number] = word.match(/^(\w+)(<=|>=|<|>|=)(-?[\d.]+(?:e-?\d+)?)$/) ?? [];
-    const column = name && columns.find((one) => !one.texts && [one.name, one.alias].includes(name));
+    const column = name && columns.find((candidate) => !candidate.texts && [candidate.name, candidate.alias].includes(name));
     if (column) return (row) => column.values[row] !== null && COMPARE[operator](column.values[row], Number(number));
     const sought = word.replace(/^-/, "");
     return (row) => searched.some(({ values }) => values[row].toLowerCase().includes(sought)) === (sought === word);
@@ -31,19 +31,19 @@ function asCsv(columns, rows) {
   return /[^\0-\x7f]/.test(text) ? `\ufeff${text}` : text;
 }
 
-// Each column's share of the table. Numbers and headings are never cut; the longest texts give way.
+// Returns each column's fraction of the table's width. Numbers and headings are never cut; the longest texts give way.
 function columnWidths(columns, text) {
   const table = byId("table");
   const { fontSize } = getComputedStyle(table);
   const longest = (texts) => texts.sort((a, b) => b.length - a.length).slice(0, 20);
-  const widest = (texts, weight) => 14 + highest(longest(texts).map((one) => textWidth(one, `${weight} ${fontSize}`)));
+  const widest = (texts, weight) => 14 + highest(longest(texts).map((label) => textWidth(label, `${weight} ${fontSize}`)));
   const extremes = ({ values }) => [...values.keys()].filter((row) => row < 500 || Math.abs(values[row]) >= 1000);
   const needs = columns.map((column) => {
     const heading = widest(column.heading.split(" "), 600);
     const cells = widest(column.texts ? [...column.texts] : extremes(column).map((row) => text(column, row)), 400);
     return column.texts ? [heading, cells] : [Math.max(heading, cells), 0];
   });
-  const capped = (cap) => needs.map(([least, wish]) => Math.max(least, Math.min(wish, cap)));
+  const capped = (cap) => needs.map(([minWidth, fullWidth]) => Math.max(minWidth, Math.min(fullWidth, cap)));
   const total = (cap) => capped(cap).reduce((sum, width) => sum + width);
   let cap = 300;
   while (cap > 60 && total(cap) > table.parentElement.clientWidth) cap -= 2;
@@ -72,7 +72,7 @@ function unitTable({ columns, units }, choose, changed) {
       if (sort?.column === column) mark();
       add(heading, "button", { type: "button" }, column.heading).addEventListener("click", () => {
         sort = { column, sign: sort?.column === column ? -sort.sign : 1 };
-        for (const other of headings.cells) other.removeAttribute("aria-sort");
+        for (const cell of headings.cells) cell.removeAttribute("aria-sort");
         mark();
         kept.sort(order);
         drawRows(0);
@@ -80,9 +80,9 @@ function unitTable({ columns, units }, choose, changed) {
     });
   }
 
-  function order(one, other) {
-    if (!sort) return one - other;
-    const [a, b] = [sort.column.values[one], sort.column.values[other]];
+  function order(rowA, rowB) {
+    if (!sort) return rowA - rowB;
+    const [a, b] = [sort.column.values[rowA], sort.column.values[rowB]];
     if (a === null || b === null) return (a === null) - (b === null);
     return sort.sign * (sort.column.texts ? collator.compare(a, b) : a - b);
   }
@@ -150,10 +150,10 @@ function unitTable({ columns, units }, choose, changed) {
   for (const type of ["focusin", "click"]) body.addEventListener(type, chooseLine);
   body.addEventListener("keydown", (event) => {
     const at = kept.indexOf(current);
-    const place = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: kept.length - 1 }[event.key];
-    if (place === undefined) return;
+    const index = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: kept.length - 1 }[event.key];
+    if (index === undefined) return;
     event.preventDefault();
-    if (place in kept) choose(kept[place]);
+    if (index in kept) choose(kept[index]);
     markCurrent()?.focus();
   });
 
@@ -162,8 +162,8 @@ function unitTable({ columns, units }, choose, changed) {
     // Marks a row, and brings it into the table's view without moving the page.
     mark(row) {
       current = row;
-      const place = kept.indexOf(row);
-      if (place >= 0 && (place < first || place >= first + PAGE)) drawRows(place - (place % PAGE));
+      const index = kept.indexOf(row);
+      if (index >= 0 && (index < first || index >= first + PAGE)) drawRows(index - (index % PAGE));
       const [line, frame] = [markCurrent(), body.closest(".scroll")];
       if (!line) return;
       const latest = line.offsetTop - headings.offsetHeight;

@@ -1,26 +1,54 @@
-"""What the page's script needs for the table of units and for the view of each."""
+"""Prepares the data for the report's table of units, and for its view of each unit.
+
+`unit_data` returns what the page embeds as JSON. table.js and unit.js draw from that.
+"""
 
 import base64
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.columns import ALL, FAILED, OK, PASSED, UNKNOWN
+from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.declare.columns import ALL, FAILED, OK, PASSED, UNKNOWN, Row
 from nwb_isi.declare.report import MODEL_NAMES, Tables
 from nwb_isi.declare.results import ADDED_COLUMNS, POOLED_UNITS, RunTables
 from nwb_isi.recording.unit_table import join_pooled_tables, list_added_columns
 
 Key = tuple[int, str]
 """A unit and a state."""
-CurvesOf = Callable[[list[Key]], Mapping[Key, Any]]
+
+
+class Curves(Protocol):
+    """A unit's histogram of intervals, with what each fitted model expects."""
+
+    @property
+    def edges(self) -> FloatArray:
+        """The edges of the bins, in seconds."""
+
+    @property
+    def counts(self) -> IntArray:
+        """The number of intervals in each bin."""
+
+    @property
+    def expected(self) -> Mapping[str, FloatArray]:
+        """The number that each model expects in each bin, by the model's name."""
+
+
+CurvesOf = Callable[[list[Key]], Mapping[Key, Curves]]
+"""A function that returns the histograms of those keys that have one."""
+
+JsonObject = dict[str, object]
 
 
 class Field(NamedTuple):
-    """A column. Those not `in_table` are in the unit's view, the scatter and the saved CSV."""
+    """How a column is shown on the page.
+
+    Those not `in_table` are only in the unit's view, the scatter and the saved CSV. `alias` is a
+    short name for the filter box, and `factor` turns the stored unit into that of the heading.
+    """
 
     heading: str
     in_table: bool = True
@@ -72,8 +100,10 @@ _PLOTS = (
 )
 
 _MAX_ROWS = 30_000
+# A lane is the strip over a unit's rate that shows when one state held.
 _MAX_LANES, _LANE_BINS = 6, 240
-_WIDE_BIN = 5
+_WIDE_BIN = 5  # stored bins of the wide autocorrelogram in each that is drawn
+_KEYS_PER_BATCH = 4000
 _LEVELS = 254
 """A plotted value is one byte, which is finer than a plot's pixels. 255 stands for none."""
 
@@ -98,14 +128,14 @@ def unit_table(results: RunTables) -> UnitTable | None:
 
 
 def unit_data(
-    tables: Tables, units: UnitTable, curves_of: CurvesOf, subtype_state: str | None, room: int
-) -> dict[str, Any]:
-    """Return the columns, each row's fits and each unit's plots, as far as `room` bytes allow.
+    tables: Tables, units: UnitTable, curves_of: CurvesOf, subtype_state: str | None, budget: int
+) -> JsonObject:
+    """Return the columns, each row's fits and each unit's plots, as far as `budget` bytes allow.
 
     With a `subtype_state`, all of a unit's rows show its subtype in that state.
     """
     rows, shown = units.rows, units.rows.iloc[:_MAX_ROWS]
-    shown = shown.assign(quality=_quality(shown))
+    shown = shown.assign(quality=_describe_quality(shown))
     fields = _FIELDS | {
         name: Field(name.replace("_", " ").capitalize())
         for name in units.added
@@ -116,19 +146,21 @@ def unit_data(
         shown["subtype"] = shown["unit"].map(defined)
         fields["subtype"] = Field(f"Subtype ({subtype_state})")
     columns = [
-        _column(name, field, shown[name])
+        _pack_column(name, field, shown[name])
         for name, field in fields.items()
-        if name in shown and _says_something(name, shown[name])
+        if name in shown and _is_informative(name, shown[name])
     ]
     keys = list(zip(shown["unit"].tolist(), shown["state"], strict=True))
     is_pool = "units" in tables
-    fits, plots = _as_far_as_fits(room - _size(columns), tables, [] if is_pool else keys, curves_of)
+    fits, plots = _pack_within_budget(
+        budget - _count_json_bytes(columns), tables, [] if is_pool else keys, curves_of
+    )
     return {
         "columns": columns,
         "units": shown["unit"].tolist(),
         "fits": fits,
         "plots": plots,
-        "time": _time(tables),
+        "time": _pack_timeline(tables),
         "hasFits": "isi_histograms" in tables,
         "n_left_off": len(rows) - len(shown),
     }
@@ -145,12 +177,12 @@ def missing_plots(tables: Tables) -> list[str]:
     ]
 
 
-def _quality(rows: pd.DataFrame) -> list[str]:
+def _describe_quality(rows: pd.DataFrame) -> list[str]:
     """Return the verdict of the isolation checks, and whatever else casts doubt on a row."""
     names = [*_CHECKS, *_FLAGS, "quality_check", "sorting_label", "status"]
     verdicts = []
     for row in rows.reindex(columns=names).astype(object).fillna("").to_dict("records"):
-        words = ["not analysed"] * (row["status"] != OK)
+        words = [] if row["status"] == OK else ["not analysed"]
         if failed := [word for name, word in _CHECKS.items() if row[name] == FAILED]:
             words.append(f"{FAILED}: {', '.join(failed)}")
         elif row["quality_check"] == PASSED:
@@ -163,101 +195,126 @@ def _quality(rows: pd.DataFrame) -> list[str]:
     return verdicts
 
 
-def _says_something(name: str, cells: pd.Series) -> bool:
+def _is_informative(name: str, cells: pd.Series) -> bool:
+    """Say whether a column is worth showing: it has values, or for `state` several."""
     if name == "state":
         return cells.nunique() > 1
     return name == "unit_name" or not (cells.isna() | cells.isin(["", "unclassified"])).all()
 
 
-def _column(name: str, field: Field, cells: pd.Series) -> dict[str, Any]:
+def _pack_column(name: str, field: Field, cells: pd.Series) -> JsonObject:
+    """Return a column for the page. Texts are stored once each, with an index for every row."""
     about = {"name": name, "heading": field.heading, "inTable": field.in_table}
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(float, na_value=np.nan) * field.factor
-        return about | {"alias": field.alias, "values": [_number(one) for one in values.tolist()]}
+        return about | {
+            "alias": field.alias,
+            "values": [_round_for_json(value) for value in values.tolist()],
+        }
     codes, texts = pd.factorize(cells.fillna("").astype(str))
-    words = [_model(text) if name == "best_model" else text for text in texts]
+    words = [_name_model(text) if name == "best_model" else text for text in texts]
     return about | {"texts": words, "values": codes.tolist()}
 
 
-def _model(name: str) -> str:
+def _name_model(name: str) -> str:
+    """Return what a reader calls an interval model."""
     return MODEL_NAMES.get(name, name.replace("_", " "))
 
 
-def _number(value: float) -> float | None:
+def _round_for_json(value: float) -> float | None:
+    """Return a whole number exactly, any other to six digits, and None if it is not finite."""
     if not np.isfinite(value):
         return None
     return int(value) if value.is_integer() and abs(value) < 2**53 else float(f"{value:.6g}")
 
 
-def _as_far_as_fits(
-    room: int, tables: Tables, keys: list[Key], curves_of: CurvesOf
-) -> tuple[list[Any], dict[int, Any]]:
-    """Return the fits by row and the plots by unit, until they take `room` bytes."""
-    fits, plots = [], {}
-    stored = {name: _by_unit(tables, name) for name, _, _ in _PLOTS} if keys else {}
-    for (unit, _), curves in _with_curves(keys, curves_of):
-        fits.append(curves and _fit(curves))
-        room -= _size(fits[-1])
+def _pack_within_budget(
+    budget: int, tables: Tables, keys: list[Key], curves_of: CurvesOf
+) -> tuple[list[JsonObject | None], dict[int, JsonObject]]:
+    """Return the fits by row and the plots by unit, until they take `budget` bytes."""
+    fits: list[JsonObject | None] = []
+    plots: dict[int, JsonObject] = {}
+    stored = {name: _index_by_unit(tables, name) for name, _, _ in _PLOTS} if keys else {}
+    for (unit, _), curves in _iterate_curves(keys, curves_of):
+        fits.append(None if curves is None else _pack_fit(curves))
+        budget -= _count_json_bytes(fits[-1])
         if unit not in plots:
-            plots[unit] = _plots(*(stored[name].get(unit) for name, _, _ in _PLOTS))
-            room -= _size(plots[unit])
-        if room < 0:
+            plots[unit] = _pack_plots(*(stored[name].get(unit) for name, _, _ in _PLOTS))
+            budget -= _count_json_bytes(plots[unit])
+        if budget < 0:
             break
     return fits, plots
 
 
-def _with_curves(keys: list[Key], curves_of: CurvesOf) -> Iterator[tuple[Key, Any]]:
-    for start in range(0, len(keys), 4000):
-        curves = curves_of(part := keys[start : start + 4000])
+def _iterate_curves(keys: list[Key], curves_of: CurvesOf) -> Iterator[tuple[Key, Curves | None]]:
+    """Yield each key with its histogram. They are computed in batches, as few may be needed."""
+    for start in range(0, len(keys), _KEYS_PER_BATCH):
+        curves = curves_of(part := keys[start : start + _KEYS_PER_BATCH])
         yield from ((key, curves.get(key)) for key in part)
 
 
-def _size(data: Any) -> int:
+def _count_json_bytes(data: object) -> int:
     return len(json.dumps(data, separators=(",", ":")))
 
 
-def _by_unit(tables: Tables, name: str) -> dict[int, Any]:
+def _index_by_unit(tables: Tables, name: str) -> dict[int, Row]:
     return {row["unit"]: row for row in tables[name].to_dict("records")} if name in tables else {}
 
 
-def _fit(curves: Any) -> dict[str, Any]:
+def _pack_fit(curves: Curves) -> JsonObject:
+    """Return a unit's histogram of intervals and its models' curves, for the page."""
     # A model far off the data would otherwise flatten the histogram.
     ceiling = 1.5 * curves.counts.max()
     return {
-        "range": [_number(float(edge)) for edge in curves.edges[[0, -1]]],
-        "counts": _packed(curves.counts),
+        "range": [_round_for_json(float(edge)) for edge in curves.edges[[0, -1]]],
+        "counts": _pack_values(curves.counts),
         "models": {
-            _model(name): _packed(np.fmin(n, ceiling)) for name, n in curves.expected.items()
+            _name_model(name): _pack_values(np.fmin(expected, ceiling))
+            for name, expected in curves.expected.items()
         },
     }
 
 
-def _plots(correlogram: Any, cell: Any, activity: Any) -> dict[str, Any]:
-    plots: dict[str, Any] = {}
+def _pack_plots(correlogram: Row | None, cell: Row | None, activity: Row | None) -> JsonObject:
+    """Return a unit's autocorrelograms, waveform and rate over time, from its rows of `_PLOTS`."""
+    plots: JsonObject = {}
     if correlogram:
         wide = correlogram["wide_rates"]
         wide = wide[: len(wide) // _WIDE_BIN * _WIDE_BIN].reshape(-1, _WIDE_BIN).mean(axis=1)
-        plots["narrow"] = _packed(correlogram["narrow_rates"])
-        plots["narrowFit"], plots["wide"] = _packed(correlogram["fit_rates"]), _packed(wide)
-    if cell and (waveform := _packed(cell.get("waveform", ()))):
-        plots |= {"waveform": waveform, "waveformMs": _number(1e3 * cell["waveform_duration"])}
-    if activity and (rates := _packed(activity["rates"])):
+        plots["narrow"] = _pack_values(correlogram["narrow_rates"])
+        plots["narrowFit"], plots["wide"] = (
+            _pack_values(correlogram["fit_rates"]),
+            _pack_values(wide),
+        )
+    if cell and (waveform := _pack_values(cell.get("waveform", ()))):
+        plots |= {
+            "waveform": waveform,
+            "waveformMs": _round_for_json(1e3 * cell["waveform_duration"]),
+        }
+    if activity and (rates := _pack_values(activity["rates"])):
         plots |= {"rates": rates, "span": [activity["first_time"], activity["last_time"]]}
     return plots
 
 
-def _packed(values: Iterable[float]) -> list[Any] | None:
-    """Return the ends of a range that holds 0 and the values, and their places in base 64."""
+def _pack_values(values: Iterable[float]) -> list[object] | None:
+    """Return a curve as [low, high, bytes in base 64], or None if it has no finite value.
+
+    Each byte is a value's level from low to high, where low is at most 0. charts.js unpacks them.
+    """
     array = np.asarray(values, float)
     known = np.isfinite(array)
     if not known.any():
         return None
     low, high = min(float(array[known].min()), 0.0), float(array[known].max())
     levels = np.where(known, np.rint((array - low) / (high - low or 1) * _LEVELS), _LEVELS + 1)
-    return [_number(low), _number(high), base64.b64encode(levels.astype("u1").tobytes()).decode()]
+    return [
+        _round_for_json(low),
+        _round_for_json(high),
+        base64.b64encode(levels.astype("u1").tobytes()).decode(),
+    ]
 
 
-def _time(tables: Tables) -> dict[str, Any] | None:
+def _pack_timeline(tables: Tables) -> JsonObject | None:
     """Return the time that the units span, and how much of each part of it the states cover."""
     activity = tables.get("unit_activity")
     if activity is None or not activity["first_time"].min() < activity["last_time"].max():
@@ -269,12 +326,13 @@ def _time(tables: Tables) -> dict[str, Any] | None:
     windows = tables.get("observed_windows")
     return {
         "span": span,
-        "lanes": [[name, _packed(_covered(rows, edges))] for name, rows in lanes],
-        "observed": None if windows is None else _packed(_covered(windows, edges)),
+        "lanes": [[name, _pack_values(_measure_coverage(rows, edges))] for name, rows in lanes],
+        "observed": None if windows is None else _pack_values(_measure_coverage(windows, edges)),
     }
 
 
-def _covered(epochs: pd.DataFrame, edges: FloatArray) -> FloatArray:
+def _measure_coverage(epochs: pd.DataFrame, edges: FloatArray) -> FloatArray:
+    """Return the fraction of each bin of time that the epochs cover."""
     start, stop = epochs["start_time"].to_numpy(), epochs["stop_time"].to_numpy()
     before = [(np.clip(edge, start, stop) - start).sum() for edge in edges]
     return np.minimum(np.diff(before) / np.diff(edges), 1)
