@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.cells.autocorrelograms import NARROW_LAGS, WIDE_LAGS, Autocorrelogram, autocorrelogram
+from nwb_isi.cells.autocorrelograms import Autocorrelogram, autocorrelogram
 from nwb_isi.cells.properties import cell_properties
-from nwb_isi.cells.tables import INTERNEURON, PYRAMIDAL, UNCLASSIFIED
+from nwb_isi.cells.tables import INTERNEURON, NARROW_LAGS, PYRAMIDAL, UNCLASSIFIED, WIDE_LAGS
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.errors import AnalysisError

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 _SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
-Colour: TypeAlias = str | tuple[float, ...]
+Colour: TypeAlias = str | tuple[float, float, float] | tuple[float, float, float, float]
 """A colour as matplotlib takes it: a name, a hex code, or red, green and blue from 0 to 1."""
 
 
@@ -144,9 +144,11 @@ class Canvas:
         self.grey, self.faint = self.tint(self.ink, 0.56), self.tint(self.ink, 0.2)
         self._axes_with_ticks: set[Axis] = set()
 
-    def tint(self, colour: Colour, fraction: float) -> tuple[float, ...]:
+    def tint(self, colour: Colour, fraction: float) -> tuple[float, float, float]:
         """Return a blend of `fraction` of a colour, with the background's colour for the rest."""
-        return tuple(fraction * np.array(to_rgb(colour)) + (1 - fraction) * np.array(self.paper))
+        rgb, paper = np.array(to_rgb(colour), float), np.array(self.paper, float)
+        red, green, blue = fraction * rgb + (1 - fraction) * paper
+        return red, green, blue
 
     def colour(self, index: int, name: object = None) -> Colour:
         """Return the colour of the `index`-th series, which is called `name`.
@@ -161,7 +163,8 @@ class Canvas:
             return given if is_color_like(given) else list(given)[index % len(given)]
         cycle = matplotlib.rcParams["axes.prop_cycle"]
         is_custom = cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys
-        palette = cycle.by_key()["color"] if is_custom else [*COLOURS[:-1], self.ink]
+        ours: list[Colour] = [*COLOURS[:-1], self.ink]
+        palette = cycle.by_key()["color"] if is_custom else ours
         return palette[index % len(palette)]
 
     def neutral(self, name: str, usual: Colour | None = None) -> Colour:
@@ -198,7 +201,7 @@ class Canvas:
         }
         if "c" not in style:
             defaults["color"] = self.colour(index, name)
-        return self.ax.scatter(x, y, **defaults | style)  # type: ignore[arg-type]
+        return self.ax.scatter(x, y, **defaults | style)
 
     def line(
         self, x: ArrayLike, y: ArrayLike, colour: Colour, width: float = 1, **style: Any
@@ -252,8 +255,12 @@ class Canvas:
         **style: Any,
     ) -> None:
         """Shade ranges of the x axis over the full height. `bounds` has rows of start and stop."""
-        defaults = {"alpha": 0.6, "linewidth": 0, "zorder": 0, "color": colour, "label": label}
-        defaults |= {"rasterized": len(bounds) > MOST_VECTOR_POINTS}
+        defaults: dict[str, Any] = {"alpha": 0.6, "linewidth": 0, "zorder": 0}
+        defaults |= {
+            "color": colour,
+            "label": label,
+            "rasterized": len(bounds) > MOST_VECTOR_POINTS,
+        }
         corners = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in bounds]
         shades = PolyCollection(
             corners, transform=self.ax.get_xaxis_transform(), **defaults | style
@@ -352,7 +359,7 @@ class Canvas:
         return self.ax
 
     def _add_legend(self, heading: str) -> None:
-        position = self.look.get("legend", True)
+        position: Any = self.look.get("legend", True)
         title = self.look.get("title")
         heading = heading if title is None else literal(title, 200)
         handles, labels = self.ax.get_legend_handles_labels()

@@ -233,7 +233,7 @@ class _FittedLegend(Legend):
             for indices in np.array_split(np.arange(len(entries)), next(counts_that_fit, 1))
         ]
         for column in columns:
-            column.set_figure(self.figure)  # type: ignore[arg-type]
+            column.set_figure(self.figure)
         return len(columns) != n_before
 
     def get_tightbbox(self, renderer: RendererBase | None = None) -> Bbox | None:
@@ -255,7 +255,7 @@ class _OverLegend:
     def __init__(self, ax: Axes) -> None:
         self.ax = ax
 
-    def __call__(self, _: Axes, renderer: RendererBase, /) -> Bbox:
+    def __call__(self, _: object, renderer: RendererBase, /) -> Bbox:
         box, legend = self.ax.bbox, self.ax.get_legend()
         top = max(box.y1, legend.get_window_extent(renderer).y1 if legend else 0)
         strip = Bbox.from_extents(box.x0, top - 1, box.x1, top)

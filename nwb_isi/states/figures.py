@@ -52,8 +52,9 @@ def _convert_mixtures(
     """Return the results that hold `isi_models`, from that table, mixture fits or spike trains."""
     if isinstance(value, pd.DataFrame):
         return one_table(value, "isi_models", ["best_model"])
-    fits = value if isinstance(value, list) else [value]
-    if not all(isinstance(fit, GammaMixtureFit) for fit in fits):
+    given = value if isinstance(value, list) else [value]
+    fits = [fit for fit in given if isinstance(fit, GammaMixtureFit)]
+    if len(fits) < len(given):
         fits = [fit_gamma_mixture(train, rng=0) for train in as_trains(value)]
     names = [f"mixture_{name}_{number}" for name in ("mean", "shape") for number in (1, 2)]
     table = pd.DataFrame([[*fit.means, *fit.shapes] for fit in fits], columns=names)

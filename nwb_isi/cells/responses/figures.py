@@ -150,8 +150,15 @@ def plot_event_histogram(
     canvas.ax.stairs(
         sums / np.diff(edge_indices), edges, fill=True, color=colour, lw=0, label=label
     )
-    line = {"color": canvas.colour(0, "baseline"), "linewidth": canvas.width(1.3), "zorder": 2}
-    canvas.guide(y=row["baseline_rate"], linestyle=":", label="baseline", **line)
+    colour, width = canvas.colour(0, "baseline"), canvas.width(1.3)
+    canvas.guide(
+        y=row["baseline_rate"],
+        linestyle=":",
+        label="baseline",
+        color=colour,
+        linewidth=width,
+        zorder=2,
+    )
     return _finish_around_event(canvas, row, _label_unit(row), "Firing rate (Hz)", time_unit)
 
 
