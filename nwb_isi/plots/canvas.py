@@ -39,6 +39,7 @@ from nwb_isi.plots.ticks import set_named_ticks, set_plain_ticks
 
 if TYPE_CHECKING:
     import quantities as pq
+    from matplotlib.typing import ColorType
 
 _SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
@@ -204,7 +205,7 @@ class Canvas:
         return self.ax.scatter(x, y, **defaults | style)
 
     def line(
-        self, x: ArrayLike, y: ArrayLike, colour: Colour, width: float = 1, **style: Any
+        self, x: ArrayLike, y: ArrayLike, colour: "ColorType", width: float = 1, **style: Any
     ) -> None:
         """Draw a line. `width` is a multiple of the usual width."""
         defaults: dict[str, Any] = {"color": colour, "linewidth": self.width(width), "marker": ""}
