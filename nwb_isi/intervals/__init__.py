@@ -1,4 +1,9 @@
-"""From spike trains to the statistics and models of their intervals."""
+"""The statistics and models of interspike intervals.
+
+This package exports the functions of single trains, and declares the analysis `intervals`, which
+every run of the pipeline includes. `models` fits distributions, and `comparisons` compares groups
+of units and states.
+"""
 
 import lazy_loader
 

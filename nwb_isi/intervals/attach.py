@@ -1,8 +1,11 @@
-"""Puts the rows of a result table on their trains, as Neo annotations."""
+"""Copies the rows of a result table onto their spike trains, as Neo annotations.
+
+This is for users who go on working in Neo or Elephant. The pipeline doesn't call it.
+"""
 
 import pandas as pd
 
-from nwb_isi.aliases import SpikeTrains
+from nwb_isi.aliases import SpikeTrains, Train
 from nwb_isi.declare.columns import ALL
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.trains import unit_name
@@ -27,26 +30,35 @@ def attach_results(
         The trains that the table was made from, in the same order.
     table : pandas.DataFrame
         Any table with a `unit` column and at most one row for a unit in a state.
-    state : str
+    state : str, default "all"
         Which rows to take, if the table has a `state` column.
-    prefix : str
+    prefix : str, default ""
         Put before each name, to keep several states or tables apart.
+
+    Raises
+    ------
+    ArgumentError
+        If the table's units don't match the trains, or it lacks the state.
+
+    See Also
+    --------
+    isi_statistics : Makes such a table.
 
     Examples
     --------
     >>> import neo
-    >>> from nwb_isi.intervals import isi_statistics
+    >>> from nwb_isi import attach_results, isi_statistics
     >>> trains = [neo.SpikeTrain([0.1, 0.5, 1.2], units="s", t_stop=2)]
     >>> attach_results(trains, isi_statistics(trains))
     >>> trains[0].annotations["firing_rate"]
     1.5
     """
     trains = as_trains(spiketrains)
-    rows = _rows_in_state(table, state).to_dict("records")
+    rows = _select_state(table, state).to_dict("records")
     # `annotate` keeps units of equal name apart.
-    distinct = made_unique([unit_name(train, place) for place, train in enumerate(trains)])
+    unique_names = made_unique([unit_name(train, index) for index, train in enumerate(trains)])
     for row in rows:
-        _check_match(trains, distinct, row["unit"], row.get("unit_name"))
+        _check_match(trains, unique_names, row["unit"], row.get("unit_name"))
     for row in rows:
         results = {f"{prefix}{key}": cell for key, cell in row.items() if key not in _NOT_RESULTS}
         # A new dict, because the slices of a train share one with it and with each other.
@@ -54,7 +66,7 @@ def attach_results(
         train.annotations = train.annotations | results
 
 
-def _rows_in_state(table: pd.DataFrame, state: str) -> pd.DataFrame:
+def _select_state(table: pd.DataFrame, state: str) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or "unit" not in table:
         raise ArgumentError("The table has no `unit` column. Pass one with a row for each unit.")
     if "state" in table and len(table):
@@ -67,10 +79,11 @@ def _rows_in_state(table: pd.DataFrame, state: str) -> pd.DataFrame:
     return table
 
 
-def _check_match(trains: list, distinct: list[str], unit: int, name: str | None) -> None:
+def _check_match(trains: list[Train], unique_names: list[str], unit: int, name: str | None) -> None:
+    """Raise ArgumentError unless the train at index `unit` exists and has the table's name."""
     remedy = "Pass the trains that the table was made from, in the same order."
     if not 0 <= unit < len(trains):
         raise ArgumentError(f"The table has unit {unit}, but {len(trains)} trains came. {remedy}")
-    found = unit_name(trains[unit], unit)
-    if name is not None and str(name) not in (found, distinct[unit]):
-        raise ArgumentError(f"Unit {unit} is {name!r} in the table, not {found!r}. {remedy}")
+    train_name = unit_name(trains[unit], unit)
+    if name is not None and str(name) not in (train_name, unique_names[unit]):
+        raise ArgumentError(f"Unit {unit} is {name!r} in the table, not {train_name!r}. {remedy}")

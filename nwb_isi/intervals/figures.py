@@ -1,8 +1,12 @@
-"""Figures of spike trains, of their intervals, and of the models fitted to those."""
+"""Figures of spike trains, of their intervals, and of the models fitted to those.
+
+`nwb_isi.plots` exports the `plot_` functions, and `figures` picks those that the report shows. They
+draw from the stored tables; given spike trains, they first make such tables.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,14 +14,15 @@ import quantities as pq
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import wrong_kind
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.columns import ALL
+from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.declare.report import MODEL_NAMES, Panel, Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.comparisons.figures import draw_columns, plot_distribution, statistics_of
-from nwb_isi.intervals.curves import Curves, Key, fitted_models, histogram_curves
-from nwb_isi.intervals.histograms import bin_edges, histogram_row
+from nwb_isi.intervals.curves import Curves, Key, build_histogram_curves, get_fitted_models
+from nwb_isi.intervals.histograms import bin_edges, make_histogram_row
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.comparison import fit_model
 from nwb_isi.intervals.settings import IntervalSettings
@@ -49,21 +54,22 @@ from nwb_isi.text import counted
 
 # Shorter, for legends and axes.
 _MODEL_NAMES = MODEL_NAMES | {"refractory_exponential": "refractory exponential"}
-_LINEAR_SHARE = 0.98  # of the intervals, which a linear axis shows
-_MOST_ROWS, _MOST_SPIKES, _MOST_NAMED = 100, 20_000, 20
+_LINEAR_FRACTION = 0.98  # of the intervals, which a linear axis shows
+# What a raster can show legibly.
+_MAX_ROWS, _MAX_SPIKES, _MAX_NAMED_ROWS = 100, 20_000, 20
 _FROM_A_TRAIN = "For other bins, pass the spike train in place of the results."
 
 
-def _of_trains(source: Any) -> Tables:
-    """Return the stored tables, in which each histogram also has its intervals and train."""
+def _tabulate_intervals(source: SpikeTrains) -> Tables:
+    """Make the figures' tables from spike trains, keeping the intervals and the trains too."""
     trains = as_trains(source)
     statistics = isi_statistics(trains, min_intervals=2)
 
-    def measure(unit: Unit) -> dict[str, Any]:
+    def measure(unit: Unit) -> Row:
         if unit.obstacle:
             return {}
         ordered = unit.intervals.ordered
-        return histogram_row(ordered) | {"intervals": ordered, "train": [unit.train]}
+        return make_histogram_row(ordered) | {"intervals": ordered, "train": [unit.train]}
 
     rows = unit_rows(trains, None, IntervalSettings(min_intervals=2), measure)
     histograms = pd.DataFrame([row for row in rows if "counts" in row])
@@ -74,9 +80,9 @@ def _of_trains(source: Any) -> Tables:
     return {"isi_statistics": statistics, "isi_histograms": histograms}
 
 
-@figure_of(_of_trains)
+@figure_of(_tabulate_intervals)
 def plot_isi_histogram(
-    results: Any,
+    results: Tables,
     *,
     unit: int | str | None = None,
     state: str = ALL,
@@ -92,54 +98,76 @@ def plot_isi_histogram(
 
     Parameters
     ----------
-    results : mapping of str to DataFrame
+    results : mapping of str to pandas.DataFrame
         What `analyse`, `annotate` or `load_results` returns.
     unit : int or str, optional
         A row of the Units table, or a name; by default, the unit with the most intervals.
-    state : str
-        The state whose intervals are drawn.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
     models : list of str, optional
         Names as in `compare_models`. By default the gamma, the log-normal and, if it is another,
-        the one with the lowest BIC.
-    time_unit : {"ms", "s", "min", "h"}
-        Of the axis, and of the edges in `bins`.
+        the model with the lowest BIC.
+    time_unit : {"ms", "s", "min", "h"}, default "ms"
+        The unit of the axis, and of the edges in `bins`.
     bins : int or list of float, optional
         The number of bins, or their edges. The results hold up to 40, which can only be joined.
-    log : bool
-        A linear axis shows the shortest 98% of the intervals, and the count per unit of time.
+    log : bool, default True
+        Whether the axis is logarithmic. A linear axis shows the shortest 98% of the intervals, and
+        the count per unit of time.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_isi_cumulative, plot_isi_quantiles : Views of the same fits that need no bins.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_isi_histogram
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> plot_isi_histogram(train).get_xlabel()
+    'Interspike interval (ms)'
     """
-    row, scale = _histogram(results, unit, state), per_second(time_unit)
+    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
     total = row["counts"].sum()
     if "intervals" in row and (bins is not None or not log):
         values = row["intervals"] * scale
-        shown = values if log else np.r_[0, values[: int(np.ceil(_LINEAR_SHARE * total))]]
+        shown = values if log else np.r_[0, values[: int(np.ceil(_LINEAR_FRACTION * total))]]
         edges = edges_for(shown, bins, log)
         counts = np.histogram(values, edges)[0].astype(float)
     else:
         counts, size = merged(row["counts"], bins, _FROM_A_TRAIN)
         steps = np.arange(len(counts) + 1) * size / len(row["counts"])
         edges = scale * row["lowest"] * (row["highest"] / row["lowest"]) ** steps
-    fits = _fits(results, row, models)
-    per = 1 if log else np.diff(edges)
+    fits = _get_fits(results, row, models)
+    divisor = 1 if log else np.diff(edges)
     canvas = Canvas(look)
-    canvas.ax.stairs(counts / per, edges, fill=True, color=canvas.neutral("intervals"), lw=0)
+    canvas.ax.stairs(counts / divisor, edges, fill=True, color=canvas.neutral("intervals"), lw=0)
     centres = np.sqrt(edges[:-1] * edges[1:]) if log else (edges[:-1] + edges[1:]) / 2
-    for place, (model, parameters) in enumerate(fits.items()):
+    for index, (model, parameters) in enumerate(fits.items()):
         below = MODELS[model].cdf(np.maximum(edges / scale, 1e-300), *parameters)
-        expected = total * np.maximum(np.diff(below), 0) / per
-        _draw_model(canvas, centres, expected, place, model, _model_label(model, parameters))
+        expected = total * np.maximum(np.diff(below), 0) / divisor
+        _draw_model(canvas, centres, expected, index, model, _label_model(model, parameters))
     if log:
         canvas.ax.set_xscale("log")
     elif "intervals" not in row:
-        last = np.searchsorted(counts.cumsum(), _LINEAR_SHARE * total)
+        last = np.searchsorted(counts.cumsum(), _LINEAR_FRACTION * total)
         canvas.ax.set_xlim(0, edges[last + 1])
     y = "Intervals in the bin" if log else f"Intervals per {time_unit}"
-    return canvas.finish(_whose(row), f"Interspike interval ({time_unit})", y, integer="y" * log)
+    return canvas.finish(
+        _describe_unit(row), f"Interspike interval ({time_unit})", y, integer="y" if log else ""
+    )
 
 
-@figure_of(_of_trains)
+@figure_of(_tabulate_intervals)
 def plot_isi_cumulative(
-    results: Any,
+    results: Tables,
     *,
     unit: int | str | None = None,
     state: str = ALL,
@@ -151,43 +179,76 @@ def plot_isi_cumulative(
 
     In place of the results, it takes a spike train, or several.
 
-    Each model has its Kolmogorov-Smirnov distance, where the results hold it. From the results,
-    the distribution is exact at up to 72 points, which lines join. The parameters are those of
-    `plot_isi_histogram`.
+    Each model has its Kolmogorov-Smirnov distance, where the results hold it. From the results, the
+    distribution is exact at up to 72 points, which lines join.
+
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate` or `load_results` returns.
+    unit : int or str, optional
+        A row of the Units table, or a name; by default, the unit with the most intervals.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
+    models : list of str, default ("gamma", "gamma_mixture")
+        Names as in `compare_models`.
+    time_unit : {"ms", "s", "min", "h"}, default "ms"
+        The unit in which intervals are shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_isi_histogram, plot_isi_quantiles
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_isi_cumulative
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> plot_isi_cumulative(train, models=["gamma"]).get_ylabel()
+    'Cumulative fraction'
     """
-    row, scale = _histogram(results, unit, state), per_second(time_unit)
+    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
     total = row["counts"].sum()
     if "intervals" in row:
-        times, shares = row["intervals"], np.arange(1, total + 1) / total
+        times, fractions = row["intervals"], np.arange(1, total + 1) / total
     else:
         edges = bin_edges(row["lowest"], row["highest"], len(row["counts"]))
         times = np.r_[edges[1:], row["quantiles"]]
-        shares = np.r_[row["counts"].cumsum(), row["ranks"]] / total
-        times, shares = np.sort(times), np.sort(shares)
-    fits = _fits(results, row, models)
+        fractions = np.r_[row["counts"].cumsum(), row["ranks"]] / total
+        times, fractions = np.sort(times), np.sort(fractions)
+    fits = _get_fits(results, row, models)
     canvas = Canvas(look)
     canvas.line(
         times * scale,
-        shares,
+        fractions,
         canvas.neutral("intervals"),
         4,
         solid_capstyle="butt",
         label="observed",
     )
     along = np.geomspace(times[0], times[-1], 200)
-    for place, (model, parameters) in enumerate(fits.items()):
-        distance = _ks_distance(results, row, model, parameters)
-        label = _model_name(model) + f" (KS = {distance:.2g})" * bool(pd.notna(distance))
+    for index, (model, parameters) in enumerate(fits.items()):
+        distance = _get_ks_distance(results, row, model, parameters)
+        label = _name_model(model) + (f" (KS = {distance:.2g})" if pd.notna(distance) else "")
         _draw_model(
-            canvas, along * scale, MODELS[model].cdf(along, *parameters), place, model, label
+            canvas, along * scale, MODELS[model].cdf(along, *parameters), index, model, label
         )
     canvas.ax.set(xscale="log", ylim=(-0.02, 1.02))
-    return canvas.finish(_whose(row), f"Interspike interval ({time_unit})", "Cumulative share")
+    return canvas.finish(
+        _describe_unit(row), f"Interspike interval ({time_unit})", "Cumulative fraction"
+    )
 
 
-@figure_of(_of_trains)
+@figure_of(_tabulate_intervals)
 def plot_isi_quantiles(
-    results: Any,
+    results: Tables,
     *,
     unit: int | str | None = None,
     state: str = ALL,
@@ -199,37 +260,69 @@ def plot_isi_quantiles(
 
     In place of the results, it takes a spike train, or several.
 
-    The interval of rank r among n is set against each model's quantile at (r - 0.5) / n.
-    Quantiles under a thousandth of the shortest interval lie below the axes. The parameters are
-    those of `plot_isi_histogram`.
+    The interval of rank r among n is set against each model's quantile at (r - 0.5) / n. Quantiles
+    under a thousandth of the shortest interval lie below the axes.
+
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate` or `load_results` returns.
+    unit : int or str, optional
+        A row of the Units table, or a name; by default, the unit with the most intervals.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
+    models : list of str, optional
+        Names as in `compare_models`. By default the gamma, the log-normal and, if it is another,
+        the model with the lowest BIC.
+    time_unit : {"ms", "s", "min", "h"}, default "ms"
+        The unit in which intervals are shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_isi_histogram, plot_isi_cumulative
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_isi_quantiles
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> plot_isi_quantiles(train).get_xlabel()
+    'Observed quantile (ms)'
     """
-    row, scale = _histogram(results, unit, state), per_second(time_unit)
-    shares, seen = (row["ranks"] - 0.5) / row["counts"].sum(), row["quantiles"] * scale
-    fits = _fits(results, row, models)
+    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
+    fractions, seen = (row["ranks"] - 0.5) / row["counts"].sum(), row["quantiles"] * scale
+    fits = _get_fits(results, row, models)
     canvas = Canvas(look)
     canvas.line(seen[[0, -1]], seen[[0, -1]], canvas.grey, 0.7, label="exact fit")
-    for place, (model, parameters) in enumerate(fits.items()):
+    for index, (model, parameters) in enumerate(fits.items()):
         canvas.line(
             seen,
-            _quantiles(model, parameters, shares) * scale,
-            canvas.colour(place, model),
+            _compute_quantiles(model, parameters, fractions) * scale,
+            canvas.colour(index, model),
             linestyle="",
-            marker=MARKERS[place % len(MARKERS)],
+            marker=MARKERS[index % len(MARKERS)],
             markersize=canvas.marker_size(),
             markerfacecolor="none",
             markeredgewidth=canvas.width(0.8),
-            label=_model_name(model),
+            label=_name_model(model),
         )
     canvas.ax.set(xscale="log", yscale="log")
     # A gamma with k < 1 has quantiles many decades below any interval, which would flatten all.
     canvas.ax.set_ylim(bottom=max(canvas.ax.get_ylim()[0], seen[0] / 1000))
     x, y = f"Observed quantile ({time_unit})", f"Quantile of the model ({time_unit})"
-    return canvas.finish(_whose(row), x, y)
+    return canvas.finish(_describe_unit(row), x, y)
 
 
 @figure_of(statistics_of)
 def plot_skews(
-    results: Any,
+    results: Tables,
     *,
     state: str = ALL,
     by: str | None = None,
@@ -242,18 +335,58 @@ def plot_skews(
 
     In place of the results, it takes spike trains, or the table of `isi_statistics`.
 
-    The parameters are those of `plot_scatter`.
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate`, `load_results` or `compare` returns.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    shade : str, optional
+        A column whose values colour the points.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_scatter : Any column against another.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_skews
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> len(plot_skews(trains).collections[0].get_offsets())  # a point for each unit
+    4
     """
     x, y = "skewness", "nonparametric_skew"
     canvas, heading = draw_columns(
         results, look, x, y, by, state, units, subtype_state, fit=False, shade=shade
     )
-    mark: dict[str, Any] = {
-        "marker": "P",
-        "markersize": canvas.marker_size(2),
-        "markeredgecolor": canvas.paper,
-    }
-    canvas.line([2], [1 - np.log(2)], canvas.ink, linestyle="", label="Poisson", **mark)
+    # The exponential distribution has a skewness of 2 and a nonparametric skew of 1 − ln 2.
+    canvas.line(
+        [2],
+        [1 - np.log(2)],
+        canvas.ink,
+        linestyle="",
+        label="Poisson",
+        marker="P",
+        markersize=canvas.marker_size(2),
+        markeredgecolor=canvas.paper,
+    )
     canvas.guide(y=0)
     if canvas.ax.dataLim.x1 > 20:
         canvas.ax.set_xscale("symlog", linthresh=1, linscale=0.4)
@@ -262,7 +395,7 @@ def plot_skews(
 
 @figure_of(statistics_of)
 def plot_likelihood_ratio(
-    results: Any,
+    results: Tables,
     *,
     state: str = ALL,
     by: str | None = None,
@@ -274,7 +407,40 @@ def plot_likelihood_ratio(
 
     In place of the results, it takes spike trains, or the table of `isi_statistics`.
 
-    The parameters are those of `plot_distribution`.
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate`, `load_results` or `compare` returns.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.stats.regress_on_rate : The regression as a table.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_likelihood_ratio
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> plot_likelihood_ratio(trains).get_xlabel()
+    'Firing rate (Hz)'
     """
     x, y = "firing_rate", "log_likelihood_ratio"
     canvas, heading = draw_columns(results, look, x, y, by, state, units, subtype_state, fit=True)
@@ -282,21 +448,23 @@ def plot_likelihood_ratio(
     return canvas.finish(heading, measure_label(x), measure_label(y))
 
 
-def _of_whole_trains(source: Any) -> Tables:
-    def measure(unit: Unit) -> dict[str, Any]:
+def _tabulate_spikes(source: SpikeTrains) -> Tables:
+    """Make a table like `unit_activity` from trains, with all their spikes and observed epochs."""
+
+    def measure(unit: Unit) -> Row:
         if not len(unit.spikes.stretches):
             return {}
         first, last = np.ravel(unit.spikes.stretches)[[0, -1]]
-        held = {"first_time": first, "raster_stop": last, "stretches": unit.spikes.stretches}
+        held = {"first_time": first, "raster_stop": last, "epochs": unit.spikes.stretches}
         return held | {"raster_times": unit.spikes.times}
 
     rows = unit_rows(as_trains(source), None, IntervalSettings(), measure)
     return {"unit_activity": pd.DataFrame([row for row in rows if "first_time" in row])}
 
 
-@figure_of(_of_whole_trains)
+@figure_of(_tabulate_spikes)
 def plot_spike_trains(
-    results: Any,
+    results: Tables,
     *,
     units: Units = None,
     by: str | None = None,
@@ -306,57 +474,111 @@ def plot_spike_trains(
     time_unit: str = "s",
     **look: Unpack[Look],
 ) -> Axes:
-    """Draw a raster of the units' spikes, a unit to a row.
+    """Draw a raster of the units' spikes, with a row for each unit.
 
     In place of the results, it takes spike trains.
 
-    The results hold only each unit's first spikes; for another stretch, pass the trains with
-    `start` and `stop`. A row is grey where its spikes are not held, or it was not observed; gaps
-    that the source itself states are known only from the trains. Of more than 100 units, an even
-    sample is drawn unless `units` names them. The other
-    parameters are those of `plot_distribution`.
+    The results hold only each unit's first spikes; for another epoch, pass the trains with `start`
+    and `stop`. A row is grey where its spikes are not stored, or it was not observed; gaps that
+    come from the file itself are known only from the trains. Of more than 100 units, an even sample
+    is drawn unless `units` names them.
+
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate` or `load_results` returns.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+    start, stop : quantities.Quantity, optional
+        The times to draw between; by default, as much of the beginning as is legible.
+    time_unit : {"ms", "s", "min", "h"}, default "s"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_firing_rates : The rate over the whole recording.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_spike_trains
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> axes = plot_spike_trains(trains, start=1 * pq.s, stop=5 * pq.s)
+    >>> [float(limit) for limit in axes.get_xlim()]
+    [1.0, 5.0]
     """
-    every, words = grouped(results, _activity(results, units), by, subtype_state)
+    selected, words = grouped(results, _get_activity(results, units), by, subtype_state)
     scale = per_second(time_unit)
-    most = _MOST_ROWS if units is None or isinstance(units, str) else len(every)
-    rows = every.iloc[np.linspace(0, len(every) - 1, min(len(every), most)).astype(int)]
-    first, last = rows["first_time"].min(), rows["raster_stop"].max()
-    begin, end = window(start, stop, first, last, "For later spikes, pass the trains themselves.")
-    if start is None and stop is None:
-        # Units may come and go: start where most of them are held.
-        starts, stops = rows["first_time"].to_numpy(), rows["raster_stop"].to_numpy()
-        held = (starts <= starts[:, None]) & (stops > starts[:, None])
-        begin = starts[held[held.sum(axis=1).argmax()]].min(initial=starts.max())
-    if stop is None:
-        times = np.sort(np.concatenate(list(rows["raster_times"])))
-        times, enough = times[times > begin], min(_MOST_SPIKES, 100 * max(len(rows), 5))
-        is_held = (rows["raster_stop"] > begin) & (rows["first_time"] < end)
-        soonest = rows.loc[is_held, "raster_stop"].quantile(0.1, "lower") if is_held.any() else end
-        end = min(soonest, times[enough] if len(times) > enough else end)
+    max_rows = _MAX_ROWS if units is None or isinstance(units, str) else len(selected)
+    n_rows = min(len(selected), max_rows)
+    rows = selected.iloc[np.linspace(0, len(selected) - 1, n_rows).astype(int)]
+    begin, end = _choose_raster_window(rows, start, stop)
     canvas = Canvas(look)
     rows = rows.assign(y=np.arange(len(rows)))
-    for place, (group, own) in enumerate(rows.groupby("group", observed=True)):
-        inside = [times[(times >= begin) & (times <= end)] for times in own["raster_times"]]
-        y = np.repeat(own["y"].to_numpy(), [len(times) for times in inside])
-        label = f"{literal(group, 20)} (n = {len(own):,})" if group else None
-        colour = canvas.colour(place, group)
+    for index, (group, members) in enumerate(rows.groupby("group", observed=True)):
+        inside = [times[(times >= begin) & (times <= end)] for times in members["raster_times"]]
+        y = np.repeat(members["y"].to_numpy(), [len(times) for times in inside])
+        label = f"{literal(group, 20)} (n = {len(members):,})" if group else None
+        colour = canvas.colour(index, group)
         canvas.ticks(np.concatenate(inside) * scale, y - 0.4, y + 0.4, colour, label=label)
     gaps = [
         np.c_[scale * np.array([left, left, right, right]), y + np.array([-0.5, 0.5, 0.5, -0.5])]
         for y, (_, row) in enumerate(rows.iterrows())
-        for left, right in _gaps(results, row, begin, end)
+        for left, right in _find_gaps(results, row, begin, end)
     ]
     if gaps:
         grey = PolyCollection(gaps, color=canvas.faint, lw=0, zorder=0, label="no data")
         canvas.ax.add_collection(grey)
     canvas.ax.set_xlim(begin * scale, end * scale)
-    count = f"{len(rows):,} of " * (len(rows) < len(every)) + counted(len(every), "unit")
+    count = counted(len(selected), "unit")
+    if n_rows < len(selected):
+        count = f"{n_rows:,} of {count}"
     return canvas.finish(count + words, f"Time ({time_unit})", _name_rows(canvas, rows))
+
+
+def _choose_raster_window(
+    rows: pd.DataFrame, start: pq.Quantity | None, stop: pq.Quantity | None
+) -> tuple[float, float]:
+    """Return the times, in seconds, between which the raster is drawn.
+
+    Without a `stop`, it ends where the stored spikes of a tenth of the units run out, or sooner if
+    it would be too crowded.
+    """
+    first, last = rows["first_time"].min(), rows["raster_stop"].max()
+    begin, end = window(start, stop, first, last, "For later spikes, pass the trains themselves.")
+    if start is None and stop is None:
+        # Units may come and go: start where the spikes of most of them are stored.
+        starts, stops = rows["first_time"].to_numpy(), rows["raster_stop"].to_numpy()
+        covers_start = (starts <= starts[:, None]) & (stops > starts[:, None])
+        is_in_largest_set = covers_start[covers_start.sum(axis=1).argmax()]
+        begin = starts[is_in_largest_set].min(initial=starts.max())
+    if stop is None:
+        times = np.sort(np.concatenate(list(rows["raster_times"])))
+        times, enough = times[times > begin], min(_MAX_SPIKES, 100 * max(len(rows), 5))
+        is_held = (rows["raster_stop"] > begin) & (rows["first_time"] < end)
+        soonest = rows.loc[is_held, "raster_stop"].quantile(0.1, "lower") if is_held.any() else end
+        end = min(soonest, times[enough] if len(times) > enough else end)
+    return begin, end
 
 
 @figure_of(only_results)
 def plot_firing_rates(
-    results: Any,
+    results: Tables,
     *,
     units: Units = None,
     by: str | None = None,
@@ -366,22 +588,56 @@ def plot_firing_rates(
 ) -> Axes:
     """Draw the firing rate over the whole recording: of one unit, or as the mean of each group.
 
-    At each time, the mean is over the units that were observed then. The parameters are those of
-    `plot_distribution`.
+    At each time, the mean is over the units that were observed then.
+
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate` or `load_results` returns.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+    time_unit : {"ms", "s", "min", "h"}, default "s"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_spike_trains : The spikes themselves.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import analyse
+    >>> from nwb_isi.plots import plot_firing_rates
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> plot_firing_rates(analyse(train, only="intervals")).get_ylabel()
+    'Firing rate (Hz)'
     """
-    rows, words = grouped(results, _activity(results, units), by, subtype_state)
+    rows, words = grouped(results, _get_activity(results, units), by, subtype_state)
     scale = per_second(time_unit)
     n_bins = max(map(len, rows["rates"]))
     edges = np.linspace(rows["first_time"].min(), rows["last_time"].max(), n_bins + 1)
     centres = (edges[:-1] + edges[1:]) / 2
     canvas = Canvas(look)
-    for place, (group, own) in enumerate(rows.groupby("group", observed=True)):
+    for index, (group, members) in enumerate(rows.groupby("group", observed=True)):
         rates = []
-        for first, last, values in own[["first_time", "last_time", "rates"]].to_numpy():
-            at = np.searchsorted(np.linspace(first, last, len(values) + 1), centres)
-            rates.append(np.r_[np.nan, values, np.nan][at])
-        label = f"{literal(group, 20)} (n = {len(own):,})" if group else None
-        colour, mean = canvas.colour(place, group), pd.DataFrame(rates).mean()
+        for first, last, values in members[["first_time", "last_time", "rates"]].to_numpy():
+            bin_indices = np.searchsorted(np.linspace(first, last, len(values) + 1), centres)
+            rates.append(np.r_[np.nan, values, np.nan][bin_indices])
+        label = f"{literal(group, 20)} (n = {len(members):,})" if group else None
+        colour, mean = canvas.colour(index, group), pd.DataFrame(rates).mean()
         canvas.ax.stairs(
             mean, edges * scale, baseline=None, color=colour, lw=canvas.width(), label=label
         )
@@ -391,13 +647,13 @@ def plot_firing_rates(
     return canvas.finish(heading + words, f"Time ({time_unit})", "Firing rate (Hz)")
 
 
-def _activity(results: Tables, units: Units) -> pd.DataFrame:
+def _get_activity(results: Tables, units: Units) -> pd.DataFrame:
     return of_units(results, stored(results, "unit_activity"), units)
 
 
-def _gaps(results: Tables, row: pd.Series, begin: float, end: float) -> FloatArray:
-    """Return the stretches between two times for which a unit's spikes are not known."""
-    known = row.get("stretches", np.array([[-np.inf, np.inf]]))
+def _find_gaps(results: Tables, row: pd.Series, begin: float, end: float) -> FloatArray:
+    """Return the epochs between two times in which a unit's spikes are not known, in seconds."""
+    known = row.get("epochs", np.array([[-np.inf, np.inf]]))
     if has(results, "observed_windows"):
         known = results["observed_windows"][["start_time", "stop_time"]].to_numpy(float)
     known = merge(known.clip(row["first_time"], row["raster_stop"]), touching=True)
@@ -406,8 +662,9 @@ def _gaps(results: Tables, row: pd.Series, begin: float, end: float) -> FloatArr
 
 
 def _name_rows(canvas: Canvas, rows: pd.DataFrame) -> str:
+    """Label the raster's rows if they are few, and return the label of the y axis."""
     canvas.ax.set_ylim(len(rows) - 0.5, -0.5)
-    if len(rows) > _MOST_NAMED:
+    if len(rows) > _MAX_NAMED_ROWS:
         canvas.bare(canvas.ax.yaxis)
         return "Units"
     names = [literal(name, 12) for name in rows["unit_name"]]
@@ -415,23 +672,27 @@ def _name_rows(canvas: Canvas, rows: pd.DataFrame) -> str:
     return "Unit"
 
 
-def _histogram(results: Tables, unit: int | str | None, state: str) -> pd.Series:
+def _get_histogram(results: Tables, unit: int | str | None, state: str) -> pd.Series:
+    """Return a unit's row of `isi_histograms`; by default, that with the most intervals."""
     rows = matching(stored(results, "isi_histograms"), state=state)
     if unit is None:
         return rows.iloc[int(np.argmax([counts.sum() for counts in rows["counts"]]))]
     return of_unit(rows, unit).iloc[0]
 
 
-def _own_row(results: Tables, name: str, row: pd.Series) -> pd.Series:
+def _get_matching_row(results: Tables, name: str, row: pd.Series) -> pd.Series:
+    """Return the row of the table `name` for the same unit and state as `row`, or an empty one."""
     table = stored(results, name)
-    own = table[(table["unit"] == row["unit"]) & (table["state"] == row["state"])]
-    return own.iloc[0] if len(own) else pd.Series(dtype=float)
+    matches = table[(table["unit"] == row["unit"]) & (table["state"] == row["state"])]
+    return matches.iloc[0] if len(matches) else pd.Series(dtype=float)
 
 
-def _fits(results: Tables, row: pd.Series, models: Sequence[str] | None) -> dict[str, list[float]]:
+def _get_fits(
+    results: Tables, row: pd.Series, models: Sequence[str] | None
+) -> dict[str, list[float]]:
     """Return the parameters of each model: those that are stored, or else fitted to the train."""
     key = (int(row["unit"]), row["state"])
-    usual = {model: fits[key] for model, fits in fitted_models(results, [key]).items()}
+    usual = {model: fits[key] for model, fits in get_fitted_models(results, [key]).items()}
     if models is None:
         return usual
     names = [models] if isinstance(models, str) else models
@@ -445,7 +706,7 @@ def _fits(results: Tables, row: pd.Series, models: Sequence[str] | None) -> dict
             fits[name] = list(fit_model(row["train"][0], name, rng=0).parameters.values())
         else:
             columns = [column.name for column in MODELS[name].columns]
-            cells = _own_row(results, "isi_models", row).reindex(columns).astype(float)
+            cells = _get_matching_row(results, "isi_models", row).reindex(columns).astype(float)
             if cells.isna().any():
                 raise ArgumentError(
                     f"The results hold no fit of {name} to unit {row['unit_name']}. Leave it out "
@@ -455,46 +716,50 @@ def _fits(results: Tables, row: pd.Series, models: Sequence[str] | None) -> dict
     return fits
 
 
-def _ks_distance(results: Tables, row: pd.Series, model: str, parameters: list[float]) -> float:
+def _get_ks_distance(results: Tables, row: pd.Series, model: str, parameters: list[float]) -> float:
+    """Return a model's KS distance: from the intervals if at hand, or else as stored, or NaN."""
     if "intervals" in row:
         below = MODELS[model].cdf(row["intervals"], *parameters)
         gaps = np.arange(1, len(below) + 1) / len(below) - below
         return float(max(gaps.max(), 1 / len(below) - gaps.min()))
     if not has(results, "isi_models"):
         return np.nan
-    own = _own_row(results, "isi_models", row)
+    model_row = _get_matching_row(results, "isi_models", row)
     name = {"gamma": "gamma", MIXTURE: "mixture"}.get(model)
-    name = name or ("best" if model == own.get("best_model") else model)
-    return float(own.get(f"{name}_ks_distance", np.nan))
+    name = name or ("best" if model == model_row.get("best_model") else model)
+    return float(model_row.get(f"{name}_ks_distance", np.nan))
 
 
-def _draw_model(canvas: Canvas, x: Any, y: Any, place: int, model: str, label: str) -> None:
-    dashes = DASHES[place % len(DASHES)]
-    canvas.line(x, y, canvas.colour(place, model), 1.3, linestyle=dashes, label=label)
+def _draw_model(
+    canvas: Canvas, x: FloatArray, y: FloatArray, index: int, model: str, label: str
+) -> None:
+    dashes = DASHES[index % len(DASHES)]
+    canvas.line(x, y, canvas.colour(index, model), 1.3, linestyle=dashes, label=label)
 
 
-def _quantiles(model: str, parameters: list[float], shares: FloatArray) -> FloatArray:
+def _compute_quantiles(model: str, parameters: list[float], fractions: FloatArray) -> FloatArray:
     """Invert a model's distribution by bisection of ln(seconds); a mixture has no closed form."""
-    logs = np.zeros_like(shares)
+    logs = np.zeros_like(fractions)
     for step in 32.0 / 2.0 ** np.arange(26):
-        logs += np.where(MODELS[model].cdf(np.exp(logs), *parameters) < shares, step, -step)
+        logs += np.where(MODELS[model].cdf(np.exp(logs), *parameters) < fractions, step, -step)
     return np.exp(logs)
 
 
-def _whose(row: pd.Series) -> str:
+def _describe_unit(row: pd.Series) -> str:
     name = literal(row["unit_name"], 18)
     return f"unit {name}, {state_name(row['state'])}, n = {row['counts'].sum():,}"
 
 
-def _model_name(model: str) -> str:
+def _name_model(model: str) -> str:
     return _MODEL_NAMES.get(model, model.replace("_", " "))
 
 
-def _model_label(model: str, parameters: list[float]) -> str:
-    return _model_name(model) + f" (k = {parameters[0]:.3g})" * (model == "gamma")
+def _label_model(model: str, parameters: list[float]) -> str:
+    return _name_model(model) + (f" (k = {parameters[0]:.3g})" if model == "gamma" else "")
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panels of the intervals, the spike trains and the firing rates."""
     if (has(tables, "isi_statistics") or has(tables, "units")) and len(analysed(tables)):
         several = (analysed(tables)["state"] == ALL).sum() > 1
         if several:
@@ -506,9 +771,9 @@ def figures(tables: Tables) -> Iterator[Panel]:
                 partial(plot_distribution, tables),
                 tag="shapes",
             )
-        yield from _one_unit(tables)
+        yield from _make_example_panels(tables)
         if several:
-            yield from _all_units(tables)
+            yield from _make_population_panels(tables)
     if has(tables, "unit_activity"):
         if len(filled(tables["unit_activity"], "raster_times")) > 1:
             caption = "The first spikes of the recording, a unit to a row."
@@ -527,27 +792,27 @@ def figures(tables: Tables) -> Iterator[Panel]:
         )
 
 
-def _one_unit(tables: Tables) -> Iterator[Panel]:
+def _make_example_panels(tables: Tables) -> Iterator[Panel]:
     if "isi_histograms" not in tables or ALL not in set(tables["isi_histograms"]["state"]):
         return
-    row = _histogram(tables, None, ALL)
-    whose = f"unit {row['unit_name']}, which has the most ({row['counts'].sum():,})"
+    row = _get_histogram(tables, None, ALL)
+    unit_words = f"unit {row['unit_name']}, which has the most ({row['counts'].sum():,})"
     yield Panel(
         "Intervals",
         "interval-histogram",
-        f"The intervals of {whose}, and the counts that the fitted models expect.",
+        f"The intervals of {unit_words}, and the counts that the fitted models expect.",
         partial(plot_isi_histogram, tables),
         tag="histogram",
     )
     yield Panel(
         "Intervals",
         "interval-quantiles",
-        f"Q-Q plot of the intervals of {whose}. A model that fits lies on the line.",
+        f"Q-Q plot of the intervals of {unit_words}. A model that fits lies on the line.",
         partial(plot_isi_quantiles, tables),
     )
 
 
-def _all_units(tables: Tables) -> Iterator[Panel]:
+def _make_population_panels(tables: Tables) -> Iterator[Panel]:
     yield Panel(
         "Intervals",
         "skews",
@@ -566,4 +831,4 @@ def _all_units(tables: Tables) -> Iterator[Panel]:
 
 def unit_curves(tables: Tables, keys: Sequence[Key]) -> Iterator[tuple[Key, Curves]]:
     """Yield the histogram and the fitted models for the report's view of each unit."""
-    yield from histogram_curves(tables, keys).items()
+    yield from build_histogram_curves(tables, keys).items()

@@ -1,4 +1,7 @@
-"""What the interval statistics say."""
+"""Puts the interval statistics into sentences, for the summary, the report and its Methods.
+
+Throughout, `whole` is the rows of the state `all`, and `analysed` the rows whose status is `ok`.
+"""
 
 from collections.abc import Iterator
 
@@ -9,20 +12,23 @@ from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Card, Finding, Rank, in_ms
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import FROM_CLOCKS, FROM_THE_USER, FROM_WINDOWS, NOISE_STATUS
-from nwb_isi.intervals.models.findings import fits_poorly
+from nwb_isi.intervals.models.findings import is_poor_fit
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.recording.conventions import MUA
 from nwb_isi.text import counted, first_few
 
-_SPIKES_A_BURST = 5
+_SPIKES_PER_BURST = 5
+# A unit is called absent if it misses this much more than its rate explains: as a fraction of the
+# minutes, and in seconds.
+_MAX_SHORTFALL, _MIN_ABSENCE = 0.2, 120
 
-_HELD = "A unit counted as observed from its first trial with a spike to its last."
-_OBSERVED = {
+_OBSERVED_TRIALS = "A unit counted as observed from its first trial with a spike to its last."
+_METHODS_BY_ORIGIN = {
     FROM_CLOCKS: "Trials had overlapping or restarting clocks, so no interval spanned a trial's "
-    f"start or a backward step of the spike times. {_HELD}",
+    f"start or a backward step of the spike times. {_OBSERVED_TRIALS}",
     FROM_WINDOWS: "The parts of each trial in which the pooled rate of all units fell to about 1% "
-    f"of the rest were taken as not recorded. {_HELD}",
-    FROM_THE_USER: "The observed time was limited to given stretches.",
+    f"of the rest were taken as not recorded. {_OBSERVED_TRIALS}",
+    FROM_THE_USER: "The observed time was limited to given epochs.",
 }
 _INTERVALS_RANK = Rank(card=Card(20, ("shapes", "histogram")), trace_card=Card(50, ("histogram",)))
 _STATES_RANK = Rank(card=Card(70, ("shape by state",)))
@@ -31,6 +37,7 @@ _UNITS_RANK = Rank("in full", leads_traces=False)
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield which units were analysed, what their gamma shapes are, and those in each state."""
     if results.is_pooled:
         yield from _count_pooled_units(results)
         return
@@ -38,16 +45,20 @@ def findings(results: RunTables) -> Iterator[Finding]:
     whole = table[table["state"] == ALL]
     analysed = whole[whole["status"] == OK]
     lines = [f"{len(analysed):,} of {counted(len(whole), 'unit')} analysed."]
-    lines += [f"Left out: {reason}." for reason in reasons(whole)]
-    yield Finding("Units", lines + list(doubts(whole)) + _cleaning(whole), _UNITS_RANK)
+    lines += [f"Left out: {reason}." for reason in list_reasons(whole)]
+    yield Finding(
+        "Units", lines + list(list_caveats(whole)) + _describe_dropped(whole), _UNITS_RANK
+    )
     if len(analysed):
         yield Finding(
-            "Intervals", [*_shapes(analysed, results), *_steadiness(analysed)], _INTERVALS_RANK
+            "Intervals",
+            [*_describe_shapes(analysed, results), *_describe_unsteady_units(analysed)],
+            _INTERVALS_RANK,
         )
     states = table[table["state"] != ALL].groupby("state", sort=False)
-    if lines := [_state(str(state), rows) for state, rows in states]:
+    if lines := [_describe_state(str(state), rows) for state, rows in states]:
         in_states = table[(table["state"] != ALL) & (table["status"] == OK)]
-        headline = [_by_state(in_states)] if len(lines) > 1 else []
+        headline = [_summarise_states(in_states)] if len(lines) > 1 else []
         yield Finding("States", [*headline, *first_few(lines, 8)], _STATES_RANK)
 
 
@@ -61,7 +72,7 @@ def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
     yield Finding("Units", [f"{line}{median}."], _UNITS_RANK)
 
 
-def reasons(statistics: pd.DataFrame) -> list[str]:
+def list_reasons(statistics: pd.DataFrame) -> list[str]:
     """Return each reason for leaving units out, with how many and which."""
     left_out = statistics[(statistics["state"] == ALL) & (statistics["status"] != OK)]
     return [
@@ -71,34 +82,36 @@ def reasons(statistics: pd.DataFrame) -> list[str]:
     ]
 
 
-def doubts(whole: pd.DataFrame) -> Iterator[str]:
+def list_caveats(whole: pd.DataFrame) -> Iterator[str]:
     """Yield what a reader should know of the analysed units before trusting their numbers."""
     if "sorting_label" not in whole:
         return
     analysed = whole[whole["status"] == OK]
     for origin, rows in whole[whole["observed_from"] != ""].groupby("observed_from"):
-        shortest, longest = (f"{one:,.0f}" for one in rows["observed_duration"].agg(["min", "max"]))
-        span = longest if shortest == longest else f"{shortest} to {longest}"
-        yield f"Observed time of {counted(len(rows), 'unit')} is from {origin!s}: {span} s."
+        durations = rows["observed_duration"]
+        shortest, longest = f"{durations.min():,.0f}", f"{durations.max():,.0f}"
+        duration = longest if shortest == longest else f"{shortest} to {longest}"
+        yield f"Observed time of {counted(len(rows), 'unit')} is from {origin!s}: {duration} s."
     if n_multiple := (analysed["sorting_label"] == MUA).sum():
         yield (
             f"Multi-unit activity, by the source's labels: {counted(n_multiple, 'unit')}. "
             """To leave it out: --select "sorting_label != 'mua'"."""
         )
     # A Poisson train of the same rate would be missing from few minutes. Bursts add a few more.
-    expected = -np.expm1(-60 * analysed["firing_rate"] / _SPIKES_A_BURST)
+    expected = -np.expm1(-60 * analysed["firing_rate"] / _SPIKES_PER_BURST)
     shortfall = expected - analysed["presence_ratio"]
-    absent = analysed[(shortfall > 0.2) & (shortfall * analysed["observed_duration"] >= 120)]
+    absence = shortfall * analysed["observed_duration"]
+    absent = analysed[(shortfall > _MAX_SHORTFALL) & (absence >= _MIN_ABSENCE)]
     if len(absent):
-        shares = absent.sort_values("presence_ratio")[["unit_name", "presence_ratio"]].to_numpy()
-        named = first_few([f"{name} ({share:.0%})" for name, share in shares], 6)
+        presence = absent.sort_values("presence_ratio")[["unit_name", "presence_ratio"]].to_numpy()
+        named = first_few([f"{name} ({fraction:.0%})" for name, fraction in presence], 6)
         yield (
-            "Absent far more than their rate explains, as if lost or drifting (share of minutes "
-            f"with a spike, `presence_ratio`): {', '.join(named)}."
+            "Absent far more than their rate explains, as if lost or drifting (fraction of "
+            f"minutes with a spike, `presence_ratio`): {', '.join(named)}."
         )
 
 
-def _cleaning(whole: pd.DataFrame) -> list[str]:
+def _describe_dropped(whole: pd.DataFrame) -> list[str]:
     dropped = {
         "n_nan": ("NaN time", ""),
         "n_duplicates": ("duplicate spike", ""),
@@ -113,16 +126,16 @@ def _cleaning(whole: pd.DataFrame) -> list[str]:
     ]
 
 
-def _by_state(analysed: pd.DataFrame) -> str:
+def _summarise_states(analysed: pd.DataFrame) -> str:
     if analysed.empty:
         return "No unit could be analysed in any state."
     medians = analysed.groupby("state", sort=False)["gamma_shape"].median()
     shapes = first_few([f"{shape:#.3g} in {state!s}" for state, shape in medians.items()], 5)
-    caution = " Short epochs raise some of these." * bool(analysed["short_epochs"].any())
+    caution = " Short epochs raise some of these." if analysed["short_epochs"].any() else ""
     return f"Median gamma shape {', '.join(shapes)}.{caution}"
 
 
-def _state(state: str, rows: pd.DataFrame) -> str:
+def _describe_state(state: str, rows: pd.DataFrame) -> str:
     analysed = rows[rows["status"] == OK]
     line = f"{state} ({rows['observed_duration'].max():,.0f} s): "
     if not len(analysed):
@@ -134,32 +147,32 @@ def _state(state: str, rows: pd.DataFrame) -> str:
     return line
 
 
-def _shapes(analysed: pd.DataFrame, results: RunTables) -> list[str]:
+def _describe_shapes(analysed: pd.DataFrame, results: RunTables) -> list[str]:
     low, median, high = analysed["gamma_shape"].quantile([0.25, 0.5, 0.75])
     spread = f" (quartiles {low:#.3g} to {high:#.3g})" if len(analysed) > 3 else ""
     favour_gamma = (analysed["log_likelihood_ratio"] > 0).sum()
     lines = [
-        f"{_poor_fits(results)}Median gamma shape {median:#.3g}{spread}; under 1 is bursty, over "
-        "1 regular.",
+        f"{_warn_of_poor_fits(results)}Median gamma shape {median:#.3g}{spread}; under 1 is "
+        "bursty, over 1 regular.",
         f"Gamma fits better than log-normal in {favour_gamma:,} of "
         f"{counted(len(analysed), 'unit')}.",
     ]
     if flagged := analysed["short_epochs"].sum():
-        lines[0] += f" Short stretches raise it in {counted(flagged, 'unit')}."
+        lines[0] += f" Short epochs raise it in {counted(flagged, 'unit')}."
         lines.append(
-            f"In {counted(flagged, 'unit')} the observed stretches are short enough to cut off "
+            f"In {counted(flagged, 'unit')} the observed epochs are short enough to cut off "
             "long intervals, which raises the gamma shape."
         )
     return lines
 
 
-def _poor_fits(results: RunTables) -> str:
+def _warn_of_poor_fits(results: RunTables) -> str:
     """Return the caution that goes before k, where most units fit none of the models."""
     models = results.get("isi_models", pd.DataFrame())
     if "best_ks_distance" not in models:
         return ""
     fitted = models[(models["state"] == ALL) & (models["status"] == OK)]
-    n_poor = int(fits_poorly(fitted["best_ks_distance"], fitted["n_intervals"]).sum())
+    n_poor = int(is_poor_fit(fitted["best_ks_distance"], fitted["n_intervals"]).sum())
     if 2 * n_poor <= len(fitted):
         return ""
     return (
@@ -168,7 +181,7 @@ def _poor_fits(results: RunTables) -> str:
     )
 
 
-def _steadiness(analysed: pd.DataFrame) -> Iterator[str]:
+def _describe_unsteady_units(analysed: pd.DataFrame) -> Iterator[str]:
     for column, text in (
         ("halves_disagree", "The gamma shape differs between the two halves of the recording"),
         ("fragile_cv", "The cv rests on the three longest intervals"),
@@ -178,20 +191,23 @@ def _steadiness(analysed: pd.DataFrame) -> Iterator[str]:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentences for a Methods section on how intervals were taken and fitted."""
     if results.has_values("units"):
         yield "Their gamma shapes are maximum-likelihood fits (Li et al., 2018)."
     if not results.has_values("isi_statistics"):
         return
-    s = results.settings
-    dropped = f" Intervals under {in_ms(s.min_isi)} were dropped." * bool(s.min_isi)
+    settings = results.settings
+    dropped = (
+        f" Intervals under {in_ms(settings.min_isi)} were dropped." if settings.min_isi else ""
+    )
     yield (
-        f"Interspike intervals were taken within unbroken stretches of observed time.{dropped} "
-        f"For units with at least {s.min_intervals} intervals, gamma and log-normal distributions "
-        "were fitted by maximum likelihood and compared by their log-likelihood ratio "
-        "(Li et al., 2018)."
+        f"Interspike intervals were taken within unbroken epochs of observed time.{dropped} "
+        f"For units with at least {settings.min_intervals} intervals, gamma and log-normal "
+        "distributions were fitted by maximum likelihood and compared by their log-likelihood "
+        "ratio (Li et al., 2018)."
     )
     origins = set(results["isi_statistics"].get("observed_from", ()))
-    yield from (sentence for origin, sentence in _OBSERVED.items() if origin in origins)
+    yield from (sentence for origin, sentence in _METHODS_BY_ORIGIN.items() if origin in origins)
     if (results["isi_statistics"]["status"] == NOISE_STATUS).any():
         yield "Units labelled as noise or artefact were left out."
     if "analysed_states" in results:

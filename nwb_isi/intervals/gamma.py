@@ -1,20 +1,29 @@
-"""The maximum-likelihood gamma distribution of a train's intervals."""
+"""Fits a gamma distribution, and its rival the log-normal, to a train's intervals.
+
+The likeliest shape depends on the intervals x only through their "log gap", ln mean(x) − mean(ln
+x), which is 0 for a regular train and grows with irregularity. The statistics, the models and the
+subtypes all start from these fits.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import neo
 import quantities as pq
 from scipy import special
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.intervals.distributions import frozen, process_of
+from nwb_isi.intervals.distributions import make_distribution, make_process
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
 from nwb_isi.spiketrains import as_train
 from nwb_isi.text import Readable
+
+if TYPE_CHECKING:
+    from elephant.spike_train_generation import AbstractPointProcess
+    from scipy.stats.distributions import rv_frozen
 
 # From this shape on, the closed forms lose more to cancellation than the series to truncation.
 _LARGE_SHAPE = 100.0
@@ -27,13 +36,28 @@ class GammaFit(Readable):
     Attributes
     ----------
     shape : float
-        k: under 1 is bursty, 1 is Poisson, over 1 is regular.
+        The shape k: under 1 is bursty, 1 is Poisson, over 1 is regular.
     scale : float
-        θ, in seconds. The mean interval is kθ.
+        The scale θ, in seconds. The mean interval is kθ.
     log_likelihood : float
-        Of the intervals in seconds.
+        The log-likelihood of the intervals, taken in seconds.
     n_intervals : int
         How many intervals were fitted.
+
+    See Also
+    --------
+    fit_gamma : Makes this fit.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import fit_gamma
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> fit = fit_gamma(train)
+    >>> fit.n_intervals, round(float(fit.distribution.mean()), 1)
+    (1999, 0.1)
     """
 
     shape: float
@@ -42,13 +66,28 @@ class GammaFit(Readable):
     n_intervals: int
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> "rv_frozen":
         """The frozen SciPy distribution of the intervals, in seconds."""
-        return frozen("gamma", (self.shape, self.scale))
+        return make_distribution("gamma", (self.shape, self.scale))
 
-    def process(self, t_stop: pq.Quantity, t_start: pq.Quantity = 0 * pq.s) -> Any:
-        """Return Elephant's generator of such trains, as a null model."""
-        return process_of("gamma", (self.shape, self.scale), t_start, t_stop)
+    def process(
+        self, t_stop: pq.Quantity, t_start: pq.Quantity = 0 * pq.s
+    ) -> "AbstractPointProcess":
+        """Return Elephant's generator of trains with these intervals, to serve as a null model.
+
+        Parameters
+        ----------
+        t_stop : quantities.Quantity
+            When the generated trains end.
+        t_start : quantities.Quantity, default 0 s
+            When they begin.
+
+        Returns
+        -------
+        elephant.spike_train_generation.AbstractPointProcess
+            Its ``generate_spiketrain()`` draws a train with the fitted distribution of intervals.
+        """
+        return make_process("gamma", (self.shape, self.scale), t_start, t_stop)
 
 
 def fit_gamma(
@@ -67,22 +106,29 @@ def fit_gamma(
     Parameters
     ----------
     spiketrain : neo.SpikeTrain
-        In any unit of time.
-    min_isi : quantities.Quantity
+        One unit's spikes, in any unit of time, or any source of one unit that `analyse` takes.
+    min_isi : quantities.Quantity, default 0 s
         Shorter intervals are dropped.
-    sort_spikes : bool
-        Sort times that step backwards, in place of refusing them.
+    sort_spikes : bool, default False
+        Sort spike times that step backwards, instead of refusing them.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
     GammaFit
+        The shape, the scale in seconds, and the log-likelihood.
 
     Raises
     ------
     AnalysisError
         If the train has under two intervals, is perfectly regular, or steps backwards.
+
+    See Also
+    --------
+    nwb_isi.intervals.gamma_fit_test : Test whether the gamma fits.
+    nwb_isi.intervals.gamma_shape_interval : A confidence interval for the shape.
+    compare_models : Compare the gamma with seven other models.
 
     References
     ----------
@@ -91,7 +137,9 @@ def fit_gamma(
 
     Examples
     --------
-    >>> import neo, numpy as np
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import fit_gamma
     >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 20_000).cumsum()
     >>> fit = fit_gamma(neo.SpikeTrain(times, units="s", t_stop=times[-1]))
     >>> round(fit.shape, 1), round(fit.scale, 2)
@@ -102,14 +150,14 @@ def fit_gamma(
 
 
 def shared_gamma(intervals: Intervals) -> GammaFit:
-    """Return the fit, which is made once however many analyses ask for it."""
+    """Return the gamma fit of the intervals, which is made once however many analyses ask."""
     if "gamma" not in intervals.memo:
-        intervals.memo["gamma"] = _fitted(intervals.mean, intervals.log_gaps)
+        intervals.memo["gamma"] = _fit_from_log_gaps(intervals.mean, intervals.log_gaps)
     return intervals.memo["gamma"]
 
 
-def shared_lognormal(intervals: Intervals) -> tuple[float, float, float]:
-    """Return mu, sigma and the log-likelihood of the gamma's rival, likewise fitted once."""
+def fit_lognormal_once(intervals: Intervals) -> tuple[float, float, float]:
+    """Return μ, σ and the log-likelihood of the log-normal fit, which is made only once."""
     if "lognormal" not in intervals.memo:
         logs, counts, n = intervals.distinct_logs, intervals.distinct[1], len(intervals)
         centre = float(logs @ counts) / n
@@ -120,12 +168,12 @@ def shared_lognormal(intervals: Intervals) -> tuple[float, float, float]:
 
 
 def gamma_of(intervals: FloatArray) -> GammaFit:
-    """Fit positive intervals, in seconds, that are not all equal."""
+    """Fit a gamma to an array of positive intervals, in seconds, that are not all equal."""
     mean = float(intervals.mean())
-    return _fitted(mean, log_gaps_of(intervals / mean))
+    return _fit_from_log_gaps(mean, log_gaps_of(intervals / mean))
 
 
-def _fitted(mean: float, log_gaps: FloatArray) -> GammaFit:
+def _fit_from_log_gaps(mean: float, log_gaps: FloatArray) -> GammaFit:
     log_gap, n = float(log_gaps.mean()), len(log_gaps)
     shape = shape_from_log_gap(log_gap)
     per_interval = _log_normaliser(shape) - (shape - 1) * log_gap - math.log(mean)

@@ -1,4 +1,7 @@
-"""From the arguments of a public function of one train to that train's intervals."""
+"""Takes the intervals of a single train, for the public functions that fit a model to one.
+
+Where the pipeline would give a unit a `status`, these functions raise an error instead.
+"""
 
 import neo
 import quantities as pq
@@ -16,14 +19,17 @@ def intervals_to_fit(
     min_isi: pq.Quantity,
     sort_spikes: bool,
     *,
-    fewest: int = 2,
+    min_intervals: int = 2,
     name: str = "",
 ) -> Intervals:
-    """Return the intervals, or refuse a train to which no distribution can be fitted."""
+    """Return a train's intervals, or raise AnalysisError if no distribution can be fitted to them.
+
+    `name` is what the error calls the train; by default, the train's own name.
+    """
     settings = IntervalSettings(min_isi=seconds(min_isi, "min_isi"), sort_spikes=sort_spikes)
     spikes = observe(spiketrain, sort_spikes=settings.sort_spikes)
     intervals = spikes.intervals(settings.min_isi)
-    if reason := spikes.obstacle(intervals, fewest, remedy=""):
+    if reason := spikes.obstacle(intervals, min_intervals, remedy=""):
         reason = reason.replace("--sort-spikes", "sort_spikes=True")
         name = name or spiketrain.name or "The train"
         raise AnalysisError(f"{name} can't be analysed: {reason}.")

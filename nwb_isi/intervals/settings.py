@@ -1,4 +1,8 @@
-"""The settings of the interval statistics."""
+"""The settings of the interval statistics.
+
+Each is a flag of the command and a keyword of `analyse`. The public functions take their defaults
+from here.
+"""
 
 from dataclasses import dataclass
 
@@ -23,5 +27,5 @@ class IntervalSettings(Options):
     )
     lvr_refractory: float = option(0.005, "The refractory constant R of LvR.", unit="s", minimum=0)
     short_epoch_ratio: float = option(
-        0.1, "Flag a unit whose mean interval exceeds this share of the median epoch.", above=0
+        0.1, "Flag a unit whose mean interval exceeds this fraction of the median epoch.", above=0
     )

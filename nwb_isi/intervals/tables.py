@@ -1,4 +1,7 @@
-"""The result tables of the interval analyses."""
+"""The result tables of the interval statistics, which `statistics` and `histograms` fill.
+
+The descriptions of the columns are part of the released ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 

@@ -1,4 +1,8 @@
-"""Group comparisons, effect sizes and resampling, shared by the analyses."""
+"""General statistics that several analyses use.
+
+The public functions compare groups of units and states. The other modules hold effect sizes,
+resampling, tests of modes, k-means and the numerical parts of compiled fits.
+"""
 
 import lazy_loader
 

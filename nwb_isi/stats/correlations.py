@@ -1,8 +1,11 @@
-"""Straight lines through the units: one state against another, and D against firing rate."""
+"""Regressions over units: a measure in one state against another, and D against firing rate.
+
+D is the log-likelihood ratio of the gamma to the log-normal. The input is the table of
+`isi_statistics`, and `intervals.comparisons.step` stores the results.
+"""
 
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +13,10 @@ from scipy import special
 
 from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.columns import ALL, OK, Table
+from nwb_isi.declare.columns import ALL, OK, Row, Table
 from nwb_isi.declare.options import passed_as
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.samples import column, numbers, varies
+from nwb_isi.stats.samples import get_column, numbers, varies
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import (
     GROUP_RATE_REGRESSIONS,
@@ -23,7 +26,8 @@ from nwb_isi.stats.tables import (
 )
 
 _MEASURES = ("gamma_shape", "gamma_scale", "cv")
-_NEEDED = ["unit", "state", "firing_rate", "log_likelihood_ratio", *_MEASURES]
+_MIN_UNITS = 3  # A line passes exactly through any two.
+_NEEDED_COLUMNS = ["unit", "state", "firing_rate", "log_likelihood_ratio", *_MEASURES]
 
 
 @passed_as(max_compared_states="max_states")
@@ -36,18 +40,32 @@ def compare_states(
 
     Parameters
     ----------
-    statistics : DataFrame
-        As `isi_statistics` returns it: a row for each unit and state.
-    max_states : int
-        Of more states, those with the most analysed units are kept, and a last row says so.
+    statistics : pandas.DataFrame
+        The table of `isi_statistics`, with a row for each unit and state.
+    max_states : int, default 20
+        If there are more states, those with the most analysed units are kept, and a last row says
+        so.
 
     Returns
     -------
-    DataFrame
-        The table state_correlations: a row for each pair and measure.
+    pandas.DataFrame
+        The table `state_correlations`: a row for each pair of states and measure, with Pearson's r,
+        its p-value, the slope and the intercept.
+
+    Raises
+    ------
+    ArgumentError
+        If a column is missing, or a unit has two rows for one state.
+
+    See Also
+    --------
+    compare_groups : Compare the means of groups of units.
+    nwb_isi.plots.plot_between_states : Draw one state against another.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from nwb_isi.stats import compare_states
     >>> k = [1.0, 2.0, 4.0, 2.0, 4.0, 8.0]
     >>> table = pd.DataFrame({"unit": [0, 1, 2] * 2, "state": ["rest"] * 3 + ["run"] * 3})
     >>> compare_states(table.assign(gamma_shape=k, gamma_scale=k, cv=k))["slope"].round(6).tolist()
@@ -55,7 +73,9 @@ def compare_states(
     """
     statistics = as_table(statistics, "statistics", "isi_statistics")
     max_states = ComparisonSettings(max_compared_states=max_states).max_compared_states
-    keys = pd.MultiIndex.from_arrays([column(statistics, "unit"), column(statistics, "state")])
+    keys = pd.MultiIndex.from_arrays(
+        [get_column(statistics, "unit"), get_column(statistics, "state")]
+    )
     if keys.has_duplicates:
         raise ArgumentError(
             "A unit has two rows for one state. In a table pooled from several recordings, "
@@ -67,7 +87,7 @@ def compare_states(
     wide = values[statistics["state"].isin(kept).to_numpy()].unstack()
     rows = [
         {"first_state": first, "second_state": second, "measure": name}
-        | _line(wide[name, first].to_numpy(), wide[name, second].to_numpy())
+        | _fit_line(wide[name, first].to_numpy(), wide[name, second].to_numpy())
         for first, second in combinations(kept, 2)
         for name in _MEASURES
     ]
@@ -83,55 +103,66 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
 
     Parameters
     ----------
-    statistics : DataFrame
-        As `isi_statistics` returns it.
+    statistics : pandas.DataFrame
+        The table of `isi_statistics`, with a row for each unit and state.
 
     Returns
     -------
-    DataFrame
-        The table rate_regressions: a row a state.
+    pandas.DataFrame
+        The table `rate_regressions`: a row for each state, with Pearson's r, its p-value, the slope
+        (per Hz) and the intercept.
+
+    See Also
+    --------
+    nwb_isi.intervals.log_likelihood_ratio : D for one train.
+    nwb_isi.plots.plot_likelihood_ratio : Draw this regression.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from nwb_isi.stats import regress_on_rate
     >>> table = pd.DataFrame({"firing_rate": [1, 2, 3], "log_likelihood_ratio": [5, 0, -5]})
     >>> regress_on_rate(table.assign(state="all"))["slope"].round(6).tolist()
     [-5.0]
     """
     statistics = as_table(statistics, "statistics", "isi_statistics")
     rate, ratio = numbers(statistics, "firing_rate"), numbers(statistics, "log_likelihood_ratio")
-    states = column(statistics, "state").to_numpy()
+    states = get_column(statistics, "state").to_numpy()
     return RATE_REGRESSIONS.frame(
-        {"state": state} | _line(rate[rows], ratio[rows])
+        {"state": state} | _fit_line(rate[rows], ratio[rows])
         for state, rows in statistics.groupby(states, sort=False).indices.items()
     )
 
 
-def line_tables(
+def tabulate_lines(
     statistics: pd.DataFrame, units: pd.DataFrame, max_states: int
 ) -> dict[Table, pd.DataFrame]:
-    """Return both kinds of line over all units, and within each region and class.
+    """Run `compare_states` and `regress_on_rate` over all units, and in each region and class.
 
-    `units` has the columns `location` and `cell_class`, if known, and is indexed by `unit`.
+    `units` is indexed by `unit`, and has the columns `location` and `cell_class` if they are known.
+    Tables in which no line could be fitted are left out.
     """
-    found = {
+    tables = {
         STATE_CORRELATIONS: compare_states(statistics, max_states=max_states),
         RATE_REGRESSIONS: regress_on_rate(statistics),
     }
     known = units.filter(items=["location", "cell_class"]).fillna("")
     known = known.loc[:, ~known.isin(["", "unclassified"]).all()].replace("", "unknown")
     labels = pd.Series(map(" / ".join, known.astype(str).to_numpy()), known.index, object)
-    rows = statistics.loc[statistics["status"] == OK, _NEEDED]
+    rows = statistics.loc[statistics["status"] == OK, _NEEDED_COLUMNS]
     groups = rows.groupby(labels.reindex(rows["unit"]).to_numpy())
     if len(groups) > 1:
-        large = [(name, own) for name, own in groups if own["unit"].nunique() >= 3]
-        for table, lines in (
+        large = [
+            (name, members) for name, members in groups if members["unit"].nunique() >= _MIN_UNITS
+        ]
+        for table, fit_lines in (
             (GROUP_STATE_CORRELATIONS, partial(compare_states, max_states=max_states)),
             (GROUP_RATE_REGRESSIONS, regress_on_rate),
         ):
-            if large and (table is GROUP_RATE_REGRESSIONS or len(found[STATE_CORRELATIONS])):
-                parts = [lines(own).assign(group=name) for name, own in large]
-                found[table] = table.frame(pd.concat(parts, ignore_index=True))
-    return {table: frame for table, frame in found.items() if (frame["status"] == OK).any()}
+            if large and (table is GROUP_RATE_REGRESSIONS or len(tables[STATE_CORRELATIONS])):
+                parts = [fit_lines(members).assign(group=name) for name, members in large]
+                tables[table] = table.frame(pd.concat(parts, ignore_index=True))
+    return {table: frame for table, frame in tables.items() if (frame["status"] == OK).any()}
 
 
 def fullest_states(statistics: pd.DataFrame) -> list[str]:
@@ -141,16 +172,20 @@ def fullest_states(statistics: pd.DataFrame) -> list[str]:
     return list(counts.sort_values(ascending=False, kind="stable").index)
 
 
-def _line(x: FloatArray, y: FloatArray) -> dict[str, Any]:
+def _fit_line(x: FloatArray, y: FloatArray) -> Row:
+    """Return the cells for the least-squares line of y on x, or the reason why there is none."""
     both = np.isfinite(x) & np.isfinite(y)
     x, y = x[both], y[both]
-    if x.size < 3:
-        return {"n_units": x.size, "status": "fewer than 3 units have both values"}
+    if x.size < _MIN_UNITS:
+        return {"n_units": x.size, "status": f"fewer than {_MIN_UNITS} units have both values"}
     if not (varies(x) and varies(y)):
         return {"n_units": x.size, "status": "the values don't vary"}
     # As scipy.stats.linregress, whose import would take longer than a small run.
-    (of_x, shared), (_, of_y) = np.cov(x, y)
-    r, slope = min(max(shared / np.sqrt(of_x * of_y), -1.0), 1.0), shared / of_x
+    (x_variance, covariance), (_, y_variance) = np.cov(x, y)
+    r, slope = (
+        min(max(covariance / np.sqrt(x_variance * y_variance), -1.0), 1.0),
+        covariance / x_variance,
+    )
     return {
         "n_units": x.size,
         "status": OK,

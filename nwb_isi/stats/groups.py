@@ -1,4 +1,8 @@
-"""Compares the means of groups of units."""
+"""Tests of whether groups of units differ in the mean of a measure.
+
+`compare_groups` gives t-tests, ANOVA and Tukey's test and, for units from several recordings, a
+bootstrap that resamples recordings first. The comparisons and the validation of subtypes call it.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,19 +19,20 @@ from nwb_isi.arguments import as_generator, as_table, require_one, wrong_kind
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.samples import column, hedges_g, numbers, varies
+from nwb_isi.stats.samples import get_column, hedges_g, numbers, varies
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import GROUP_MEANS, GROUP_PAIRS, GROUP_TESTS
 
-_WIDEST = 40.0
+_MAX_RANGE = 40.0  # in SDs; no sample of normal values is measurably likely to spread wider
 
-FEWEST_RECORDINGS = 3
-_POOL = 200  # resamples of each recording's units, among which the draws choose
+MIN_RECORDINGS = 3
+_POOL_SIZE = 200  # resamples of each recording's units, among which the draws choose
 
 Pairs = dict[tuple[int, int], Row]
+"""The cells of `group_pairs`, by the indices of the two groups."""
 
-_FEWEST_DRAWS = 99
-_FEW_RECORDINGS = f"a group has fewer than {FEWEST_RECORDINGS} recordings"
+_MIN_DRAWS = 99
+_FEW_RECORDINGS = f"a group has fewer than {MIN_RECORDINGS} recordings"
 _CONSTANT = "the values don't vary"
 _NAME_A_COLUMN = (
     "Give the name of one column. For labels of your own, or several columns combined, "
@@ -37,18 +42,22 @@ _NAME_A_COLUMN = (
 
 # SciPy integrates adaptively for each value, which takes minutes over the pairs of a run.
 def tukey_p_values(ranges: FloatArray, n_groups: int, freedom: int) -> FloatArray:
-    """Return P(range of n_groups normals ÷ s > q), where s² is χ² ÷ freedom; to within 1e-6."""
+    """Return the p-values of Tukey's test for studentised `ranges`, to within 1e-6.
+
+    For a range q, that is P(range of `n_groups` normal values ÷ s > q), where s² is χ² ÷ `freedom`,
+    the degrees of freedom within groups.
+    """
     low, high = np.log(special.chdtri(freedom, [1 - 1e-14, 1e-30]) / freedom) / 2
     log_s = np.linspace(low, high, 512)
     weights = special.softmax(freedom * (log_s - np.exp(2 * log_s) / 2))
-    widths = np.minimum(np.outer(ranges, np.exp(log_s)), _WIDEST)
+    widths = np.minimum(np.outer(ranges, np.exp(log_s)), _MAX_RANGE)
     return np.asarray(np.minimum(np.exp(_log_range_tail(n_groups)(widths)) @ weights, 1))
 
 
 @lru_cache(maxsize=64)
 def _log_range_tail(n: int) -> "scipy.interpolate.CubicSpline":
     """Return ln P(range of n standard normals > w), integrated over the largest of them."""
-    widths, largest, step = np.linspace(0, _WIDEST, 801), np.linspace(-9, 30, 391), 0.1
+    widths, largest, step = np.linspace(0, _MAX_RANGE, 801), np.linspace(-9, 30, 391), 0.1
     below = special.ndtr(largest)
     density = n * np.exp(-(largest**2) / 2) / np.sqrt(2 * np.pi) * below ** (n - 1)
     beyond = special.ndtr(largest - widths[:, None]) / below
@@ -58,39 +67,49 @@ def _log_range_tail(n: int) -> "scipy.interpolate.CubicSpline":
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Draws × groups of means, NaN where a draw lacks the group. Nested: no shared recording."""
+    """The group means in each draw of a bootstrap that resamples recordings, then their units.
+
+    `means` is draws × groups, and NaN where a draw lacks the group. `n_recordings` has a count for
+    each group. The design `is_nested` if no recording holds units of more than one group.
+    """
 
     means: FloatArray
     n_recordings: IntArray
     is_nested: bool
 
-    def error(self, group: int) -> float:
+    def standard_error(self, group: int) -> float:
         """Return the standard error of a group's mean."""
-        return _error(self.means[:, group], self.n_recordings[group])
+        return _bootstrap_error(self.means[:, group], self.n_recordings[group])
 
-    def test(self, first: int, second: int, difference: float) -> tuple[float, float]:
+    def test_difference(self, first: int, second: int, difference: float) -> tuple[float, float]:
         """Return the standard error of a difference and its p-value; NaN where no draw differs.
 
         Percentiles of the draws are too narrow with few recordings, so this refers to Student's t.
         """
         counts = self.n_recordings[[first, second]]
         if self.is_nested:
-            error = float(np.hypot(self.error(first), self.error(second)))
+            error = float(np.hypot(self.standard_error(first), self.standard_error(second)))
         else:
-            error = _error(self.means[:, first] - self.means[:, second], counts.min())
+            error = _bootstrap_error(self.means[:, first] - self.means[:, second], counts.min())
         if error <= 1e-9 * abs(difference):
             return np.nan, np.nan
         freedom = counts.min() - 1
         if self.is_nested:
-            shares = (np.array([self.error(first), self.error(second)]) / error) ** 2
-            freedom = 1 / (shares**2 / (counts - 1)).sum()  # Welch and Satterthwaite
+            variance_fractions = (
+                np.array([self.standard_error(first), self.standard_error(second)]) / error
+            ) ** 2
+            freedom = 1 / (variance_fractions**2 / (counts - 1)).sum()  # Welch and Satterthwaite
         return error, float(2 * special.stdtr(freedom, -abs(difference) / error))
 
 
-def resample(
+def bootstrap_means(
     values: FloatArray, groups: IntArray, recordings: IntArray, n_draws: int, seed: int
 ) -> Bootstrap:
-    """Resample the group means. Groups and recordings are numbered from 0, without gaps."""
+    """Resample the recordings, then the units within each, and return the group means.
+
+    The three arrays have an entry for each unit. Groups and recordings are numbered from 0, without
+    gaps.
+    """
     rng = np.random.default_rng(seed)
     order = np.lexsort((values, groups, recordings))
     values, groups = values[order], groups[order]
@@ -105,32 +124,57 @@ def resample(
         picks[:, strata == stratum] = rng.multinomial(n, np.full(n, 1 / n), n_draws)
     sums = np.zeros((n_draws, sizes.shape[1]))
     ends = sizes.sum(axis=1).cumsum().astype(np.int64)
-    for own, size, times in zip(np.split(values, ends[:-1]), sizes, picks.T, strict=True):
-        present = np.flatnonzero(size)
-        pool = _resampled_sums(own, size[present].astype(np.int64), rng)
-        for copy in range(times.max()):
-            draws = np.flatnonzero(times > copy)
-            sums[np.ix_(draws, present)] += pool[rng.integers(_POOL, size=draws.size)]
+    for recording_values, group_sizes, times_picked in zip(
+        np.split(values, ends[:-1]), sizes, picks.T, strict=True
+    ):
+        present = np.flatnonzero(group_sizes)
+        pool = _resample_sums(recording_values, group_sizes[present].astype(np.int64), rng)
+        for copy in range(times_picked.max()):
+            draws = np.flatnonzero(times_picked > copy)
+            sums[np.ix_(draws, present)] += pool[rng.integers(_POOL_SIZE, size=draws.size)]
     totals = picks @ sizes
     means = np.divide(sums, totals, out=np.full_like(sums, np.nan), where=totals > 0)
     return Bootstrap(means, np.count_nonzero(sizes, axis=0), is_nested)
 
 
-def _resampled_sums(values: FloatArray, sizes: IntArray, rng: np.random.Generator) -> FloatArray:
-    """Return pool × groups of sums, each group of one recording resampled within itself."""
+def _resample_sums(values: FloatArray, sizes: IntArray, rng: np.random.Generator) -> FloatArray:
+    """Resample each group of one recording within itself, and return resamples × groups of sums."""
     starts = sizes.cumsum() - sizes
-    offsets = (rng.random((_POOL, values.size)) * sizes.repeat(sizes)).astype(np.int64)
+    offsets = (rng.random((_POOL_SIZE, values.size)) * sizes.repeat(sizes)).astype(np.int64)
     return np.add.reduceat(values[starts.repeat(sizes) + offsets], starts, axis=1)
 
 
-def _error(draws: FloatArray, n_recordings: int) -> float:
+def _bootstrap_error(draws: FloatArray, n_recordings: int) -> float:
     # Resampling n things shrinks a variance by (n - 1) / n.
     return float(np.nanstd(draws, ddof=1) * np.sqrt(n_recordings / (n_recordings - 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class GroupComparison:
-    """The tables group_means, group_tests and group_pairs."""
+    """The three tables that `compare_groups` returns.
+
+    Attributes
+    ----------
+    means : pandas.DataFrame
+        The table `group_means`: each group's mean and its standard error, for each measure.
+    tests : pandas.DataFrame
+        The table `group_tests`: the t-test or ANOVA of each measure.
+    pairs : pandas.DataFrame
+        The table `group_pairs`: the difference, effect size and p-value of each pair of groups.
+
+    See Also
+    --------
+    compare_groups : Makes these tables.
+    nwb_isi.plots.plot_groups : Draws them.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nwb_isi.stats import compare_groups
+    >>> units = pd.DataFrame({"location": ["CA1"] * 3 + ["VTA"] * 3, "cv": [4, 5, 6, 1, 2, 3]})
+    >>> compare_groups(units, "location", "cv").means["average"].tolist()
+    [5.0, 2.0]
+    """
 
     means: pd.DataFrame
     tests: pd.DataFrame
@@ -153,8 +197,8 @@ def compare_groups(
 
     Parameters
     ----------
-    table : DataFrame
-        A row a unit, all in one state.
+    table : pandas.DataFrame
+        A row for each unit, all in one state.
     by : str
         The column that names the groups.
     columns : str or sequence of str
@@ -162,22 +206,39 @@ def compare_groups(
     recordings : str, optional
         The column that names each unit's recording or animal. It adds a bootstrap that resamples
         recordings first, which doesn't take units of one recording to be independent.
-    n_draws : int
+    n_draws : int, default 1999
         The number of bootstrap draws.
-    max_pairwise_groups : int
+    max_pairwise_groups : int, default 30
         With more groups, the pairs are left out, and ``pairs_status`` says so.
-    rng : int, Generator or None
-        Seed. The result doesn't depend on the order of the rows.
+    rng : int or numpy.random.Generator, optional
+        The seed of the bootstrap. The result doesn't depend on the order of the rows.
+
+    Returns
+    -------
+    GroupComparison
+        The tables of means, tests and pairs.
+
+    Raises
+    ------
+    ArgumentError
+        If a column is missing or doesn't hold numbers, or the table holds several states.
+
+    See Also
+    --------
+    compare_states : Correlate the units' measures between states.
+    nwb_isi.plots.plot_groups : Draw the groups.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from nwb_isi.stats import compare_groups
     >>> units = pd.DataFrame({"location": ["CA1"] * 3 + ["VTA"] * 3, "cv": [4, 5, 6, 1, 2, 3]})
     >>> compare_groups(units, "location", "cv").pairs["p_value"].round(4).tolist()
     [0.0213]
     """
-    most = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
-    if not isinstance(n_draws, Real) or n_draws < _FEWEST_DRAWS or n_draws % 1:
-        raise wrong_kind(n_draws, "n_draws", f"Give a whole number, at least {_FEWEST_DRAWS}.")
+    max_groups = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
+    if not isinstance(n_draws, Real) or n_draws < _MIN_DRAWS or n_draws % 1:
+        raise wrong_kind(n_draws, "n_draws", f"Give a whole number, at least {_MIN_DRAWS}.")
     table = as_table(table, "table", "isi_statistics")
     require_one(by, "by", _NAME_A_COLUMN)
     require_one(recordings, "recordings", _NAME_A_COLUMN)
@@ -190,24 +251,21 @@ def compare_groups(
             "The table holds several states, so a unit would count more than once. "
             "Select one, such as table[table['state'] == 'all']."
         )
-    groups, names = _numbered(column(table, by))
-    sources = None if recordings is None else _numbered(column(table, recordings))[0]
+    groups, names = _number_labels(get_column(table, by))
+    sources = None if recordings is None else _number_labels(get_column(table, recordings))[0]
     if sources is not None and (sources[groups >= 0] < 0).any():
         raise ArgumentError(f"Some units have no value in {recordings!r}. Name their recording.")
     seed = int(as_generator(rng).integers(2**63))
     all_means, all_tests, all_pairs = [], [], []
     for measure, values in measured.items():
-        rows = np.flatnonzero(np.isfinite(values) & (groups >= 0))
-        rows = rows[np.lexsort((values[rows], groups[rows]))]
-        ends = np.bincount(groups[rows], minlength=len(names)).cumsum()
-        members = np.split(rows, ends)[:-1]
-        samples = [values[own] for own in members]
-        means = [_mean(sample) for sample in samples]
-        test, pairs = _test(samples, most)
+        members = _split_rows_by_group(values, groups, len(names))
+        samples = [values[rows] for rows in members]
+        means = [_describe_mean(sample) for sample in samples]
+        test, pairs = _test_groups(samples, max_groups)
         if sources is not None:
-            origins = [sources[own] for own in members]
+            origins = [sources[rows] for rows in members]
             _add_bootstrap(samples, origins, means, pairs, int(n_draws), seed)
-            test |= _any_difference(pairs, test["pairs_status"])
+            test |= _summarise_bootstrap(pairs, test["pairs_status"])
         scope = {"grouping": by, "measure": measure}
         all_means += [scope | {"group": name} | row for name, row in zip(names, means, strict=True)]
         all_tests.append(scope | test)
@@ -221,7 +279,7 @@ def compare_groups(
 
 
 def profiles(units: pd.DataFrame, by: str, measures: Sequence[str]) -> Iterator[Row]:
-    """Yield a row a measure: its test, with each group's mean and SEM."""
+    """Yield a row for each measure, with its test between the groups and their means and SEMs."""
     result = compare_groups(units, by, measures)
     tests = result.tests[["measure", "status", "n_units", "eta_squared", "p_value"]]
     for test in tests.to_dict("records"):
@@ -232,8 +290,8 @@ def profiles(units: pd.DataFrame, by: str, measures: Sequence[str]) -> Iterator[
         }
 
 
-def _numbered(labels: pd.Series) -> tuple[IntArray, list[str]]:
-    """Return each row's place among the sorted labels, -1 where it has none, and the labels."""
+def _number_labels(labels: pd.Series) -> tuple[IntArray, list[str]]:
+    """Return each row's index among the sorted labels (-1 where it has none), and those labels."""
     cells = labels.astype(object)
     try:
         codes, names = pd.factorize(cells.mask(cells.isin([""])), sort=True)
@@ -245,14 +303,23 @@ def _numbered(labels: pd.Series) -> tuple[IntArray, list[str]]:
     return codes, [str(name) for name in names]
 
 
-def _mean(sample: FloatArray) -> Row:
+def _split_rows_by_group(values: FloatArray, groups: IntArray, n_groups: int) -> list[IntArray]:
+    """Return each group's rows with a finite value, sorted by it so that row order can't matter."""
+    rows = np.flatnonzero(np.isfinite(values) & (groups >= 0))
+    rows = rows[np.lexsort((values[rows], groups[rows]))]
+    ends = np.bincount(groups[rows], minlength=n_groups).cumsum()
+    return np.split(rows, ends)[:-1]
+
+
+def _describe_mean(sample: FloatArray) -> Row:
     row: Row = {"n_units": sample.size, "average": sample.mean() if sample.size else None}
     if sample.size < 2:
         return row | {"status": "fewer than 2 units"}
     return row | {"status": OK, "standard_error": sample.std(ddof=1) / np.sqrt(sample.size)}
 
 
-def _test(samples: list[FloatArray], most: int) -> tuple[Row, Pairs]:
+def _test_groups(samples: list[FloatArray], max_groups: int) -> tuple[Row, Pairs]:
+    """Return the cells of the t-test or ANOVA, and of Tukey's test for each pair of groups."""
     tested = {i: sample for i, sample in enumerate(samples) if sample.size > 1}
     sizes = np.array([sample.size for sample in tested.values()], np.int64)
     k, freedom = len(tested), int(sizes.sum()) - len(tested)
@@ -271,15 +338,17 @@ def _test(samples: list[FloatArray], most: int) -> tuple[Row, Pairs]:
         "p_value": special.fdtrc(k - 1, freedom, f),
         "eta_squared": between / (between + within),
     }
-    if k > most:
-        return row | {"pairs_status": f"more than {most} groups (max_pairwise_groups)"}, {}
+    if k > max_groups:
+        return row | {"pairs_status": f"more than {max_groups} groups (max_pairwise_groups)"}, {}
     a, b = np.triu_indices(k, 1)
     differences = means[a] - means[b]
     ranges = np.abs(differences) / np.sqrt(within / freedom / 2 * (1 / sizes[a] + 1 / sizes[b]))
     p_values = [row["p_value"]] if k == 2 else tukey_p_values(ranges, k, freedom).tolist()
     return row | {"pairs_status": OK}, {
-        (i, j): {"difference": gap, "hedges_g": hedges_g(tested[i], tested[j]), "p_value": p}
-        for (i, j), gap, p in zip(combinations(tested, 2), differences, p_values, strict=True)
+        (i, j): {"difference": difference, "hedges_g": hedges_g(tested[i], tested[j]), "p_value": p}
+        for (i, j), difference, p in zip(
+            combinations(tested, 2), differences, p_values, strict=True
+        )
     }
 
 
@@ -291,35 +360,39 @@ def _add_bootstrap(
     n_draws: int,
     seed: int,
 ) -> None:
-    """Add the bootstrap's cells to the rows of the means and of the pairs."""
+    """Add the bootstrap's cells to the rows of the means and of the pairs, in place.
+
+    For each group, `samples` has the values of its units and `origins` the recording of each.
+    """
     for row in (*means, *pairs.values()):
         row |= {"bootstrap_status": _FEW_RECORDINGS, "bootstrap_error": None}
     for row in pairs.values():
         row["bootstrap_p_value"] = None
-    for row, own in zip(means, origins, strict=True):
-        row["n_recordings"] = np.unique(own).size
-    kept = [i for i, row in enumerate(means) if row["n_recordings"] >= FEWEST_RECORDINGS]
+    for row, recordings in zip(means, origins, strict=True):
+        row["n_recordings"] = np.unique(recordings).size
+    kept = [i for i, row in enumerate(means) if row["n_recordings"] >= MIN_RECORDINGS]
     if not kept:
         return
-    bootstrap = resample(
+    bootstrap = bootstrap_means(
         np.concatenate([samples[i] for i in kept]),
         np.arange(len(kept)).repeat([samples[i].size for i in kept]),
         np.unique(np.concatenate([origins[i] for i in kept]), return_inverse=True)[1],
         n_draws,
         seed,
     )
-    places = {group: place for place, group in enumerate(kept)}
-    for group, place in places.items():
-        means[group] |= {"bootstrap_status": OK, "bootstrap_error": bootstrap.error(place)}
-    testable = [(i, j) for i, j in pairs if i in places and j in places]
+    indices = {group: index for index, group in enumerate(kept)}
+    for group, index in indices.items():
+        means[group] |= {"bootstrap_status": OK, "bootstrap_error": bootstrap.standard_error(index)}
+    testable = [(i, j) for i, j in pairs if i in indices and j in indices]
     for i, j in testable:
         row = pairs[i, j]
-        error, p = bootstrap.test(places[i], places[j], row["difference"])
+        error, p = bootstrap.test_difference(indices[i], indices[j], row["difference"])
         row["bootstrap_status"] = _CONSTANT if np.isnan(p) else OK
         row |= {"bootstrap_error": error, "bootstrap_p_value": np.minimum(p * len(testable), 1)}
 
 
-def _any_difference(pairs: Pairs, pairs_status: str) -> Row:
+def _summarise_bootstrap(pairs: Pairs, pairs_status: str) -> Row:
+    """Return the smallest bootstrap p-value among the pairs, or the reason why there is none."""
     p_values = [row["bootstrap_p_value"] for row in pairs.values() if row["bootstrap_status"] == OK]
     reason = next((row["bootstrap_status"] for row in pairs.values()), pairs_status)
     return {

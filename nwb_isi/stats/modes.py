@@ -21,14 +21,18 @@ from nwb_isi.stats.resampling import permutation_p_value
 
 N_BINS = 64
 N_DRAWS = 999
-_TAIL = 0.005
+_TAIL = 0.005  # the fraction of the values that the histogram leaves out at each end
 _MIN_VALUES = 4
-_LEVELS = np.geomspace(1e-3, 1, 128)  # as shares of the highest bin
+_LEVELS = np.geomspace(1e-3, 1, 128)  # as fractions of the highest bin
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The evidence for two modes. `split` is the deepest trough, or NaN where there is none."""
+    """The evidence that a distribution has two modes, as `two_modes` returns it.
+
+    `split` is the value at the deepest trough, or NaN where there is none. `edges` are those of the
+    histogram, and `shares` has the fraction of the values in each bin.
+    """
 
     excess_mass: float
     p_value: float
@@ -60,6 +64,11 @@ def two_modes(
     rng : int, Generator or None
         Seed.
 
+    Returns
+    -------
+    Modes
+        The excess mass, its p-value, the trough between the modes, and the histogram.
+
     Raises
     ------
     AnalysisError
@@ -82,51 +91,55 @@ def two_modes(
     edges = np.linspace(low, high, N_BINS + 1)
     # Tied values are spread to their neighbours, or a converter's steps would each be a mode.
     levels, counts = np.unique(sample, return_counts=True)
-    shares = np.diff(np.interp(edges, levels, counts.cumsum() - counts / 2))
-    shares /= shares.sum()
+    fractions = np.diff(np.interp(edges, levels, counts.cumsum() - counts / 2))
+    fractions /= fractions.sum()
     uniform = np.random.default_rng(rng).multinomial(size, np.full(N_BINS, 1 / N_BINS), n_draws)
-    mass = excess_mass(shares)
+    mass = excess_mass(fractions)
     p_value = permutation_p_value(mass, [excess_mass(draw / size) for draw in uniform])
-    return Modes(mass, p_value, _trough(edges, shares), edges, shares)
+    return Modes(mass, p_value, _find_trough(edges, fractions), edges, fractions)
 
 
-def excess_mass(shares: FloatArray) -> float:
-    """Return the largest gain of two runs of bins over one, over a grid of levels."""
-    return _largest_gain(shares, np.zeros(shares.size), _LEVELS * shares.max())
+def excess_mass(fractions: FloatArray) -> float:
+    """Return the excess mass of a histogram, given the fraction of the values in each bin.
+
+    That is the largest gain of two runs of bins over one, over a grid of levels.
+    """
+    return _find_largest_gain(fractions, np.zeros(fractions.size), _LEVELS * fractions.max())
 
 
 @loop
-def _largest_gain(shares: FloatArray, gaps: FloatArray, levels: FloatArray) -> float:
-    most = 0.0
+def _find_largest_gain(fractions: FloatArray, gaps: FloatArray, levels: FloatArray) -> float:
+    largest = 0.0
     for i in range(len(levels)):
-        most = max(most, _gain_at(levels[i], shares, 1.0, gaps)[0])
-    return most
+        largest = max(largest, _measure_gain(levels[i], fractions, 1.0, gaps)[0])
+    return largest
 
 
 @inner
-def _gain_at(
+def _measure_gain(
     level: float, masses: FloatArray, width: float, gaps: FloatArray
 ) -> tuple[float, int, int]:
     """Return the gain of two intervals over one, and the best one's first and last index.
 
     Each mass is spread over `width`, and has an empty gap before it.
     """
-    one = two = ending_one = ending_two = 0.0
+    best_single = best_pair = single_to_here = pair_to_here = 0.0
     start = first = last = 0
     for i in range(len(masses)):
         excess, cost = masses[i] - level * width, level * gaps[i]
-        ending_two = excess + max(ending_two - cost, one)
-        if ending_one <= cost:
-            start, ending_one = i, cost
-        ending_one += excess - cost
-        if ending_one > one:
-            one, first, last = ending_one, start, i
-        two = max(two, ending_two)
-    return two - one, first, last
+        pair_to_here = excess + max(pair_to_here - cost, best_single)
+        if single_to_here <= cost:
+            start, single_to_here = i, cost
+        single_to_here += excess - cost
+        if single_to_here > best_single:
+            best_single, first, last = single_to_here, start, i
+        best_pair = max(best_pair, pair_to_here)
+    return best_pair - best_single, first, last
 
 
-def _trough(edges: FloatArray, shares: FloatArray) -> float:
-    smooth = scipy.ndimage.gaussian_filter1d(shares, 2.0)
+def _find_trough(edges: FloatArray, fractions: FloatArray) -> float:
+    """Return the value where the smoothed histogram lies deepest below the peaks on both sides."""
+    smooth = scipy.ndimage.gaussian_filter1d(fractions, 2.0)
     rim = np.minimum(np.maximum.accumulate(smooth), np.maximum.accumulate(smooth[::-1])[::-1])
     depth = rim - smooth
     if depth.max() <= 1e-12:
@@ -143,10 +156,12 @@ def weakest_gap(points: FloatArray, labels: IntArray, rng: np.random.Generator) 
     the line through its centres.
     """
     members = [points[labels == k] for k in range(labels.max() + 1)]
-    centers = [own.mean(axis=0) for own in members]
+    centers = [cluster.mean(axis=0) for cluster in members]
     joined, p_values = [0], []
-    while others := [k for k in range(len(members)) if k not in joined]:
-        a, b = min(product(joined, others), key=lambda pair: math.dist(*(centers[k] for k in pair)))
+    while remaining := [k for k in range(len(members)) if k not in joined]:
+        a, b = min(
+            product(joined, remaining), key=lambda pair: math.dist(*(centers[k] for k in pair))
+        )
         along = np.vstack([members[a], members[b]]) @ (centers[a] - centers[b])
         p_values.append(dip_test(along, rng)[1])
         joined.append(b)
@@ -157,12 +172,12 @@ def dip_test(values: FloatArray, rng: np.random.Generator) -> tuple[float, float
     """Return the dip, and its p-value against uniform samples of the same size."""
     n, observed = len(values), dip(np.sort(values))
     blocks = np.array_split(np.arange(N_DRAWS), min(1 + n // 100, N_DRAWS))
-    null = [_dips(np.sort(rng.random((len(block), n)))) for block in blocks]
+    null = [_measure_dips(np.sort(rng.random((len(block), n)))) for block in blocks]
     return observed, permutation_p_value(observed, np.concatenate(null))
 
 
 @kernel()
-def _dips(samples: FloatArray) -> FloatArray:
+def _measure_dips(samples: FloatArray) -> FloatArray:
     dips = np.empty(len(samples))
     for row in range(len(samples)):
         dips[row] = dip(samples[row])
@@ -176,7 +191,7 @@ def dip(ordered: FloatArray) -> float:
     An interval of m points and length L holds m − level × L, a line in the level. The gain peaks
     where the best line changes, and each such level is found as the crossing of two known lines.
     """
-    n, most = len(ordered), 1.0
+    n, largest_gain = len(ordered), 1.0
     masses, gaps = np.empty(n), np.empty(n)
     for i in range(n):
         masses[i], gaps[i] = 1.0, ordered[i] - ordered[max(i - 1, 0)]
@@ -186,9 +201,13 @@ def dip(ordered: FloatArray) -> float:
         if not wide_length > narrow_length:
             continue
         level = (wide_count - narrow_count) / (wide_length - narrow_length)
-        gain, first, last = _gain_at(level, masses, 0.0, gaps)
-        most, count, length = max(most, gain), last - first + 1.0, ordered[last] - ordered[first]
+        gain, first, last = _measure_gain(level, masses, 0.0, gaps)
+        largest_gain, count, length = (
+            max(largest_gain, gain),
+            last - first + 1.0,
+            ordered[last] - ordered[first],
+        )
         if narrow_count < count < wide_count:
             waiting.append((wide_count, wide_length, count, length))
             waiting.append((count, length, narrow_count, narrow_length))
-    return most / (2 * n)
+    return largest_gain / (2 * n)

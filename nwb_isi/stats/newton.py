@@ -1,4 +1,8 @@
-"""Levenberg and Marquardt's method within bounds, for compiled fits."""
+"""Maximisation within bounds by Levenberg and Marquardt's method, for compiled fits.
+
+The mixtures of intervals and the fit to the autocorrelogram each build their optimiser with
+`make_climber`.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,9 +23,12 @@ def make_climber(
     """Return a kernel that moves a point to the nearest maximum, and returns the height there.
 
     `height_at(data, point, buffers)` is the kernel to maximise. From what that left in `buffers`,
-    `fill_equations(data, point, buffers, equations)` gives the equations of `_damped_step`.
-    `dampings` are the first, the least after a failed step, and the one at which to give up.
-    The damping falls by the first of `factors` after a step uphill, and else rises by the second.
+    `fill_equations(data, point, buffers, equations)` gives the equations of `_take_damped_step`.
+
+    `dampings` are the first damping, the smallest after a failed step, and the one at which to give
+    up. The damping is divided by the first of `factors` after a step uphill, and otherwise
+    multiplied by the second. The climb ends after `max_steps`, or when a step would gain less than
+    the tolerance, which is a fraction of the height if `is_tolerance_relative`.
     """
     (first_damping, min_damping, max_damping), (fall, rise) = dampings, factors
 
@@ -35,22 +42,22 @@ def make_climber(
         tolerance: float,
         newton: FloatArray,
     ) -> float:
-        """For n parameters, `newton` is a buffer of shape (3, n + 1, n)."""
+        """Move `point` uphill. For n parameters, `newton` is a buffer of shape (3, n + 1, n)."""
         equations, factor, moved = newton[0], newton[1], newton[2, 0]
         height, damping = height_at(data, point, buffers), first_damping
         fill_equations(data, point, buffers, equations)
         for _ in range(max_steps):
-            promised = _damped_step(point, equations, bounds, damping, moved, factor)
+            predicted_gain = _take_damped_step(point, equations, bounds, damping, moved, factor)
             min_gain = tolerance * abs(height) if is_tolerance_relative else tolerance
-            if 0 <= promised < min_gain or damping > max_damping:
+            if 0 <= predicted_gain < min_gain or damping > max_damping:
                 break
-            tried = height_at(data, moved, buffers) if promised > 0 else -math.inf
-            if tried > height:
-                height, damping = tried, damping / fall
+            new_height = height_at(data, moved, buffers) if predicted_gain > 0 else -math.inf
+            if new_height > height:
+                height, damping = new_height, damping / fall
                 for i in range(len(point)):
                     point[i] = moved[i]
                 fill_equations(data, point, buffers, equations)
-            elif 0 < promised < 1e-12 * abs(height):
+            elif 0 < predicted_gain < 1e-12 * abs(height):
                 break  # The gain is lost in rounding.
             else:
                 damping = max(rise * damping, min_damping)
@@ -60,7 +67,7 @@ def make_climber(
 
 
 @inner
-def _damped_step(
+def _take_damped_step(
     point: FloatArray,
     equations: FloatArray,
     bounds: FloatArray,

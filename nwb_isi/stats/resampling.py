@@ -1,4 +1,8 @@
-"""What the tests by resampling share: seeds, p-values, blocks and effective sizes."""
+"""The common parts of tests by resampling: seeds, p-values, blocks and effective sample sizes.
+
+Neighbouring intervals or samples are correlated, so a series is resampled in blocks of consecutive
+values.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,37 +15,37 @@ from numpy.typing import ArrayLike
 from nwb_isi.arguments import as_generator
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 
-_MOST_BLOCKS = 100
+_MAX_BLOCKS = 100
 
 
 def fixed_seed(rng: Seed) -> int:
-    """Return a seed as it is, or one drawn from a generator, for each unit to start from."""
+    """Return an integer seed that every unit can start from: `rng` itself, or one drawn from it."""
     generator = as_generator(rng)
     return int(rng if isinstance(rng, int | np.integer) else generator.integers(2**63))
 
 
-def block_count(n: int) -> int:
+def count_blocks(n: int) -> int:
     """Return into how many blocks a series of n values is cut for a bootstrap."""
-    return min(round(n ** (2 / 3)), _MOST_BLOCKS)
+    return min(round(n ** (2 / 3)), _MAX_BLOCKS)
 
 
 def block_edges(n: int) -> IntArray:
-    """Return where each of those blocks starts, and then n."""
-    n_blocks = block_count(n)
+    """Return the index at which each bootstrap block of n values starts, followed by n."""
+    n_blocks = count_blocks(n)
     return np.arange(n_blocks + 1) * n // n_blocks
 
 
 def resampled_means(series: Sequence[FloatArray], n_resamples: int, seed: int) -> list[FloatArray]:
     """Return each series' mean in each resample of blocks. All take the same blocks."""
     edges = block_edges(len(series[0]))
-    picked = _times_picked(len(edges) - 1, n_resamples, seed)
+    picked = _draw_block_counts(len(edges) - 1, n_resamples, seed)
     sums = np.array([np.diff(edges), *(np.add.reduceat(values, edges[:-1]) for values in series)])
     count, *totals = sums @ picked.T
     return [total / count for total in totals]
 
 
 @lru_cache(maxsize=4)
-def _times_picked(n_blocks: int, n_resamples: int, seed: int) -> FloatArray:
+def _draw_block_counts(n_blocks: int, n_resamples: int, seed: int) -> FloatArray:
     """Return how often each resample has each block. Most units have the same number of blocks."""
     picks = np.random.default_rng(seed).integers(n_blocks, size=(n_resamples, n_blocks))
     picks += n_blocks * np.arange(n_resamples)[:, None]
@@ -61,7 +65,10 @@ def permutation_p_value(observed: float, draws: ArrayLike) -> float:
 
 
 def effective_size(series: FloatArray) -> float:
-    """Return n ÷ (1 + 2 Σ autocorrelation), summed up to the first lag where it is not positive."""
+    """Return how many independent values a correlated series is worth.
+
+    That is n ÷ (1 + 2 Σ autocorrelation), summed up to the first lag where it is not positive.
+    """
     if series.size < 2 or np.ptp(series) == 0:
         return float(min(series.size, 1))
     covariance = autocovariance(series)

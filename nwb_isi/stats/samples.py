@@ -1,4 +1,7 @@
-"""Columns as samples of numbers, and the sizes of effects between them."""
+"""Reads a table's columns as samples of numbers, and measures effects between two samples.
+
+The comparisons of groups, states, subtypes and repeats all use these.
+"""
 
 import math
 
@@ -36,8 +39,8 @@ def pearson(first: ArrayLike, second: ArrayLike) -> tuple[float, float]:
     return float(result.statistic), float(result.pvalue)
 
 
-def column(table: pd.DataFrame, name: str) -> pd.Series:
-    """Return a column, or refuse with the names that there are."""
+def get_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Return a table's column, or raise ArgumentError with the names of those that it has."""
     require_one(name, "A column's name", "Put the values in the table, and name that column.")
     if name not in table:
         known = ", ".join(map(str, table.columns))
@@ -49,7 +52,7 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
 
 def numbers(table: pd.DataFrame, name: str) -> FloatArray:
     """Return a column as floats, NaN where a value is missing."""
-    cells = column(table, name)
+    cells = get_column(table, name)
     if len(cells) and not pd.api.types.is_numeric_dtype(cells):
         known = ", ".join(map(str, table.select_dtypes("number")))
         raise ArgumentError(f"The column {name!r} doesn't hold numbers. Choose from: {known}.")

@@ -1,16 +1,16 @@
-"""The settings of comparisons across states and groups."""
+"""The settings of comparisons across states and groups, which `intervals.comparisons` declares."""
 
 from dataclasses import dataclass
 
 from nwb_isi.declare.options import Options, option
 
 FEATURES = ["gamma_shape", "cv"]
-"""What subtypes are made to differ in, so that a test of these between them would be circular."""
+"""The measures by which subtypes are found. Testing them between subtypes would be circular."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ComparisonSettings(Options):
-    """What is compared, and how much of it."""
+    """Which columns are compared, and over how many states and groups at most."""
 
     compared_columns: tuple[str, ...] = option(
         ("firing_rate", "gamma_shape", "gamma_scale", "cv"),

@@ -1,4 +1,7 @@
-"""The tables of comparisons across states and groups."""
+"""The result tables of comparisons across states and groups.
+
+`correlations` and `groups` fill them, and `intervals.comparisons` stores them.
+"""
 
 from nwb_isi.declare.columns import STATE, STATUS, Column, Table
 

@@ -12,8 +12,8 @@ from nwb_isi import plots
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals import figures as intervals
 from nwb_isi.intervals.comparisons import figures as groups
-from nwb_isi.intervals.curves import histogram_curves
-from nwb_isi.intervals.histograms import histograms_of
+from nwb_isi.intervals.curves import build_histogram_curves
+from nwb_isi.intervals.histograms import tabulate_histograms
 from nwb_isi.intervals.models.catalogue import MODELS
 from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.intervals.settings import IntervalSettings
@@ -44,7 +44,7 @@ def tables():
     spectrum = {"state": ODD, "status": "ok", "frequencies": [1, 2, 4], "power": [1, 4, 2]}
     return {
         "isi_statistics": table,
-        "isi_histograms": histograms_of(trains, epochs, IntervalSettings()),
+        "isi_histograms": tabulate_histograms(trains, epochs, IntervalSettings()),
         "isi_models": ISI_MODELS.frame([{"unit": 0, "state": ODD, **fit}]),
         "lfp_spectra": LFP_SPECTRA.frame([{**spectrum, "duration": 80}]),
         "state_correlations": compare_states(table),
@@ -56,7 +56,7 @@ def tables():
 def test_histograms_hold_every_interval_of_each_analysed_row(tables):
     rows = tables["isi_statistics"].query("status == 'ok'")
     assert [c.sum() for c in tables["isi_histograms"]["counts"]] == list(rows["n_intervals"])
-    curves = histogram_curves(tables, [(6, "all"), (0, ODD), (1, "all")])
+    curves = build_histogram_curves(tables, [(6, "all"), (0, ODD), (1, "all")])
     assert list(curves) == [(0, ODD), (1, "all")]
     assert list(curves[0, ODD].expected) == ["gamma", "lognormal", "gamma_mixture"]
 
@@ -101,12 +101,12 @@ def test_units_with_short_epochs_are_marked(tables, ax):
     table = tables["isi_statistics"]
     flagged = table.assign(short_epochs=(table["unit"] == 1) & (table["state"] == "sleep"))
     groups.plot_between_states({"isi_statistics": flagged}, ax=ax)
-    assert [len(one.get_offsets()) for one in ax.collections] == [6, 1]
+    assert [len(points.get_offsets()) for points in ax.collections] == [6, 1]
 
 
 def test_components_stand_at_their_frequencies(tables, ax):
     states.plot_mixture_components(tables, state=ODD, ax=ax)
-    assert [one.get_offsets().tolist() for one in ax.collections] == [[[50, 2]], [[6.25, 8]]]
+    assert [points.get_offsets().tolist() for points in ax.collections] == [[[50, 2]], [[6.25, 8]]]
 
 
 @pytest.mark.parametrize("column", ["gamma_shape", "lv"])

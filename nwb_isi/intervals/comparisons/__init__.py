@@ -1,4 +1,8 @@
-"""Compares the units' measures between groups and states, by the tests of `nwb_isi.stats`."""
+"""The analysis that compares the units' measures between groups and between states.
+
+It runs the tests of `nwb_isi.stats` on the table `isi_statistics`, for one file or for the pooled
+units of several.
+"""
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.results import POOLED_UNITS

@@ -1,17 +1,23 @@
-"""Figures of any measure of the units: its distribution, by group, and against another."""
+"""Figures of any measure of the units: its distribution, by group, and against another.
+
+`nwb_isi.plots` exports the `plot_` functions, and `figures` picks those that the report shows.
+"""
 
 from collections.abc import Iterator, Sequence, Sized
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, to_rgba
+from numpy.typing import ArrayLike
 from scipy import stats
 
+from nwb_isi.aliases import SpikeTrains
 from nwb_isi.arguments import require_one
+from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Panel, Tables, p_value
 from nwb_isi.errors import AnalysisError, ArgumentError
@@ -33,22 +39,26 @@ from nwb_isi.recording.selection import stored_name
 from nwb_isi.stats.groups import GroupComparison
 from nwb_isi.stats.samples import varies
 
-_MOST_STATES, _MOST_PANELS, _MOST_JOINED, _MOST_FILLED = 18, 3, 200, 3
-_FEWEST_FOR_NORMALITY = 20
+_MAX_STATES = 18
+_MAX_PANELS = 3  # of one kind, in the report
+_MAX_JOINED_UNITS = 200  # More lines between states would hide the points.
+_MAX_FILLED_HISTOGRAMS = 3  # More are drawn as outlines.
+_MIN_UNITS_FOR_NORMALITY = 20
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+# The reference value that is marked on the axis of each measure, and its label.
 _LANDMARKS = {
     **dict.fromkeys(("gamma_shape", "local_gamma_shape", "cv", "cv2", "lv"), (1, "Poisson")),
     **dict.fromkeys(("skewness", "nonparametric_skew"), (0, "symmetric")),
 }
 
 
-def statistics_of(value: Any) -> Tables:
-    """Return the tables for the DataFrame of `isi_statistics`, or for what that takes."""
+def statistics_of(value: pd.DataFrame | SpikeTrains) -> Tables:
+    """Return the tables for a figure, given spike trains or the table of `isi_statistics`."""
     table = value if isinstance(value, pd.DataFrame) else isi_statistics(value)
     return one_table(table, "isi_statistics", ["status", "state", "gamma_shape"])
 
 
-def _of_rows(value: Any) -> Tables:
+def _convert_rows(value: pd.DataFrame | SpikeTrains) -> Tables:
     """Take any DataFrame, such as a comparison's table of recordings, as the rows to draw."""
     if not isinstance(value, pd.DataFrame):
         return statistics_of(value)
@@ -57,15 +67,16 @@ def _of_rows(value: Any) -> Tables:
     return {"isi_statistics": table.reset_index(drop=True)}
 
 
-def _of_groups(value: Any) -> Tables:
+def _convert_groups(value: GroupComparison | pd.DataFrame | SpikeTrains) -> Tables:
+    """Return the tables that `plot_groups` needs, given a comparison, a table or spike trains."""
     if isinstance(value, GroupComparison):
         return {"group_means": value.means, "group_tests": value.tests}
-    return _of_rows(value)
+    return _convert_rows(value)
 
 
-@figure_of(_of_rows)
+@figure_of(_convert_rows)
 def plot_distribution(
-    results: Any,
+    results: Tables,
     *,
     column: str = "gamma_shape",
     by: str | None = None,
@@ -83,58 +94,81 @@ def plot_distribution(
 
     Parameters
     ----------
-    results : mapping of str to DataFrame
+    results : mapping of str to pandas.DataFrame
         What `analyse`, `annotate`, `load_results` or `compare` returns.
-    column : str
-        A column of ``results.units()``.
+    column : str, default "gamma_shape"
+        The column of ``results.units()`` to draw.
     by : str, optional
         ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
-    state : str
-        The state in which the column was measured.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
     units : str or list, optional
-        A condition as for ``--select``, rows of the Units table, names, or a truth value a unit.
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
     subtype_state : str, optional
-        The state in which the subtypes were found; by default that of ``--subtype-state``, or
-        else the one drawn.
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
     bins : int or list of float, optional
         The number of bins, or their edges.
     log : bool, optional
         Whether the axis is logarithmic; by default, if the values span a factor of over 30.
-    normality : bool
+    normality : bool, default False
         Give the p-value of D'Agostino and Pearson's test, for 20 units or more.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_groups : The same values as points, with each group's mean.
+    plot_scatter : One column against another.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_distribution
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> plot_distribution(trains).get_ylabel()
+    'Units'
     """
     rows = unit_rows(results, state, units)
     groups = groups_of(results, rows, by, subtype_state)
-    table = _complete(x=values_of(results, rows, column), group=groups)
+    table = _keep_complete_rows(x=values_of(results, rows, column), group=groups)
     shown, left_out = largest(table["group"])
     table = table[table["group"].isin(shown)]
-    log = is_wide(table["x"]) and not are_edges(bins) if log is None else log
+    if log is None:
+        log = is_wide(table["x"]) and not are_edges(bins)
     edges = edges_for(table["x"], bins, log)
     canvas = Canvas(look)
-    for place, group in enumerate(shown):
+    for index, group in enumerate(shown):
         values = table.loc[table["group"] == group, "x"]
-        counts, colour = np.histogram(values, edges)[0], canvas.colour(place, group)
+        counts, colour = np.histogram(values, edges)[0], canvas.colour(index, group)
         facts = [f"n = {len(values):,}"]
         if outside := len(values) - counts.sum():
             facts.append(f"{outside:,} outside the bins")
         if by is None:
             facts.append(f"median {values.median():.3g}".replace("-", "−"))
-        if normality and len(values) >= _FEWEST_FOR_NORMALITY and varies(values.to_numpy()):
+        if normality and len(values) >= _MIN_UNITS_FOR_NORMALITY and varies(values.to_numpy()):
             facts.append(f"normality {p_value(stats.normaltest(values).pvalue)}")
-        label = _label(group, facts)
-        if len(shown) <= _MOST_FILLED:
+        label = _format_label(group, facts)
+        if len(shown) <= _MAX_FILLED_HISTOGRAMS:
             canvas.ax.stairs(counts, edges, fill=True, color=colour, alpha=0.55, lw=0, label=label)
         else:
             canvas.ax.stairs(counts, edges, color=colour, lw=canvas.width(), label=label)
     canvas.ax.set_xscale("log" if log else "linear")
     _mark_landmark(canvas, column)
-    heading = _heading(results, [state], by, subtype_state) + left_out
+    heading = _write_heading(results, [state], by, subtype_state) + left_out
     return canvas.finish(heading, measure_label(column), "Units", integer="y")
 
 
-@figure_of(_of_rows)
+@figure_of(_convert_rows)
 def plot_scatter(
-    results: Any,
+    results: Tables,
     *,
     x: str = "firing_rate",
     y: str = "gamma_shape",
@@ -151,10 +185,49 @@ def plot_scatter(
 
     In place of the results, it takes spike trains, or any table, such as one of recordings.
 
-    `shade` names a column that colours the points. `log` is ``"x"``, ``"y"`` or ``"xy"``; the line
-    and r are still those of the plain values. Beside the columns of ``results.units()`` there are
-    ``distance_to_0``, ``distance_to_1``, …: the cosine distances to the subtypes' centres.
-    The other parameters are those of `plot_distribution`.
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate`, `load_results` or `compare` returns.
+    x, y : str, default "firing_rate" and "gamma_shape"
+        Columns of ``results.units()``, or ``distance_to_0``, ``distance_to_1``, …: the cosine
+        distances to the subtypes' centres.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    shade : str, optional
+        A column whose values colour the points.
+    state : str, default "all"
+        The state whose values are drawn. ``"all"`` is the whole recording.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+    fit : bool, default True
+        Whether to draw the line and give r.
+    log : {"", "x", "y", "xy"}, default ""
+        Which axes are logarithmic. The line and r are still those of the plain values.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_between_states : One column in two states.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.plots import plot_scatter
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> plot_scatter(trains, y="cv").get_xlabel()
+    'Firing rate (Hz)'
     """
     if log not in ("", "x", "y", "xy"):
         raise ArgumentError(f"log is {log!r}. Give 'x', 'y', 'xy' or ''.")
@@ -180,7 +253,7 @@ def draw_columns(
 ) -> tuple[Canvas, str]:
     """Draw the points and lines of `plot_scatter`, and return their canvas and its heading."""
     rows = unit_rows(results, state, units)
-    table = _complete(
+    table = _keep_complete_rows(
         x=values_of(results, rows, x, "x"),
         y=values_of(results, rows, y, "y"),
         group=groups_of(results, rows, by, subtype_state),
@@ -193,11 +266,17 @@ def draw_columns(
     left_out = _draw_scatter(canvas, table, fit=fit, shade=shade)
     canvas.ax.set(**{f"{letter}scale": "log" for letter in log})
     is_of_units = "unit_name" in rows or state != ALL
-    return canvas, _heading(results, [state], by, subtype_state) * is_of_units + left_out
+    heading = _write_heading(results, [state], by, subtype_state)
+    return canvas, heading + left_out if is_of_units else left_out
 
 
 def _draw_scatter(
-    canvas: Canvas, table: pd.DataFrame, *, fit: bool, shade: str | None = None, lines: bool = True
+    canvas: Canvas,
+    table: pd.DataFrame,
+    *,
+    fit: bool,
+    shade: str | None = None,
+    draw_lines: bool = True,
 ) -> str:
     """Draw the columns x and y of each group, and return words for the groups left out."""
     shown, left_out = largest(table["group"])
@@ -205,30 +284,30 @@ def _draw_scatter(
     if shade is not None:
         low, high = table["shade"].min(), table["shade"].max()
         norm = LogNorm(low, high) if is_wide(table["shade"]) else Normalize(low, high)
-    for place, group in enumerate(shown):
-        own = table[table["group"] == group]
-        x, y, facts = own["x"].to_numpy(), own["y"].to_numpy(), [f"n = {len(own):,}"]
-        if fit and len(own) > 2 and varies(x) and varies(y):
+    for index, group in enumerate(shown):
+        members = table[table["group"] == group]
+        x, y, facts = members["x"].to_numpy(), members["y"].to_numpy(), [f"n = {len(members):,}"]
+        if fit and len(members) > 2 and varies(x) and varies(y):
             line = stats.linregress(x, y)
             facts.append(f"r = {signed(line.rvalue)}")
             # In many steps, since a straight line is a curve on a log axis.
             along = (np.geomspace if x.min() > 0 else np.linspace)(x.min(), x.max(), 50)
-            colour = canvas.colour(place, group) if len(shown) > 1 else canvas.ink
-            dashes = DASHES[place % len(DASHES)]
+            colour = canvas.colour(index, group) if len(shown) > 1 else canvas.ink
+            dashes = DASHES[index % len(DASHES)]
             fitted = line.intercept + line.slope * along
-            if lines:
+            if draw_lines:
                 canvas.line(along, fitted, colour, linestyle=dashes, scaley=False)
-        shades = {} if shade is None else {"c": own["shade"], "norm": norm, "alpha": 0.9}
-        label = _label(group, facts)
-        points = canvas.points(x, y, place, group, among=len(table), label=label, **shades)
+        shades = {} if shade is None else {"c": members["shade"], "norm": norm, "alpha": 0.9}
+        label = _format_label(group, facts)
+        points = canvas.points(x, y, index, group, among=len(table), label=label, **shades)
     if shade is not None:
         canvas.colour_bar(points, measure_label(shade))
     return left_out
 
 
-@figure_of(_of_rows)
+@figure_of(_convert_rows)
 def plot_between_states(
-    results: Any,
+    results: Tables,
     *,
     states: Sequence[str] | None = None,
     column: str = "gamma_shape",
@@ -240,21 +319,59 @@ def plot_between_states(
 ) -> Axes:
     """Draw each unit's gamma shape k, or another column, in one state against another, with r.
 
-    In place of the results, it takes the table of `isi_statistics`.
+    In place of the results, it takes the table of `isi_statistics`. Units flagged `short_epochs` in
+    either state are ringed. `units` and `by` are looked up in the first state.
 
-    By default the two `states` are those with the most analysed units. Units flagged
-    `short_epochs` in either state are ringed. `units` and `by` go by the first state. The
-    least-squares line is left out on logarithmic axes, where r is still that of the plain values.
-    The other parameters are those of `plot_distribution`.
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate`, `load_results` or `compare` returns.
+    states : pair of str, optional
+        The states on the x and y axes; by default, the two with the most analysed units.
+    column : str, default "gamma_shape"
+        The column of ``results.units()`` to draw.
+    by : str, optional
+        ``"subtype"``, or a column whose values name groups. The seven largest are drawn.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+    log : bool, optional
+        Whether both axes are logarithmic; by default, if the values span a factor of over 10. The
+        least-squares line is then left out, and r is still that of the plain values.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.stats.compare_states : The correlations as a table.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import isi_statistics
+    >>> from nwb_isi.plots import plot_between_states
+    >>> rng = np.random.default_rng(0)
+    >>> spikes = [rng.gamma(k, 0.1, 500).cumsum() for k in (0.5, 1, 2, 4)]
+    >>> trains = [neo.SpikeTrain(times, units="s", t_stop=times[-1]) for times in spikes]
+    >>> table = isi_statistics(trains, {"rest": [[0, 12]], "run": [[12, 24]]}, min_intervals=20)
+    >>> plot_between_states(table, states=("rest", "run")).get_ylabel().endswith("in run")
+    True
     """
     require_one(column, "column", "Give the name of one column.")
     if states is None:
-        states = _fullest_states(results)[:2]
+        states = _rank_states(results)[:2]
     if isinstance(states, str) or not isinstance(states, Sized) or len(states) != 2:
         raise ArgumentError(f"states must be two names, not {states!r}.")
     first, second = unit_rows(results, states[0], units), unit_rows(results, states[1])
     second = second.set_index("unit").reindex(first["unit"]).set_axis(first.index)
-    table = _complete(
+    table = _keep_complete_rows(
         f"No unit has a {column} in both {states[0]!r} and {states[1]!r}.",
         x=values_of(results, first, column),
         y=values_of(results, second, column),
@@ -263,17 +380,20 @@ def plot_between_states(
     ends = [table[["x", "y"]].min().min(), table[["x", "y"]].max().max()]
     log = is_wide(ends, 10) if log is None else log
     canvas = Canvas(look)
-    left_out = _draw_scatter(canvas, table, fit=True, lines=not log)
+    left_out = _draw_scatter(canvas, table, fit=True, draw_lines=not log)
     if "short_epochs" in first:
         is_cut = first["short_epochs"].eq(True) | second["short_epochs"].eq(True)
         if len(cut := table[is_cut[table.index]]):
-            ring: dict[str, Any] = {
-                "facecolors": "none",
-                "edgecolors": canvas.ink,
-                "lw": canvas.width(0.6),
-            }
             label = f"short epochs raise k (n = {len(cut):,})"
-            canvas.ax.scatter(cut["x"], cut["y"], canvas.marker_size(1.5) ** 2, label=label, **ring)
+            canvas.ax.scatter(
+                cut["x"],
+                cut["y"],
+                canvas.marker_size(1.5) ** 2,
+                label=label,
+                facecolors="none",
+                edgecolors=canvas.ink,
+                lw=canvas.width(0.6),
+            )
     canvas.line(ends, ends, canvas.grey, 0.7, linestyle=":", label="no change")
     if log:
         canvas.ax.set(xscale="log", yscale="log")
@@ -281,9 +401,9 @@ def plot_between_states(
     return canvas.finish(left_out.removeprefix(", "), x, y)
 
 
-@figure_of(_of_groups)
+@figure_of(_convert_groups)
 def plot_groups(
-    results: Any,
+    results: Tables,
     *,
     by: str | None = None,
     column: str = "gamma_shape",
@@ -295,134 +415,219 @@ def plot_groups(
 ) -> Axes:
     """Draw the gamma shape k, or another column, by group: the units and their mean ± SEM.
 
-    It also takes any table with a row a unit, or what `compare_groups` returns.
+    It also takes any table with a row for each unit, or what `compare_groups` returns. Where the
+    run tested these groups, its p-value is given. Where the tables don't hold each unit's group,
+    only the means are drawn. If there are too many groups to label, the largest are drawn.
 
-    `by` is ``"state"``, ``"subtype"``, a column of the units, or a grouping of `group_means`; by
-    default the first of those. By state, a line joins each unit's values. With a list as `state`,
-    each state has a row, and each group a colour. Where the run tested these groups, its p-value is
-    given. Where the tables don't hold each unit's group, only the means are drawn. Of more groups
-    than there is room to name, the largest are drawn. The other parameters are those of
-    `plot_distribution`.
+    Parameters
+    ----------
+    results : mapping of str to pandas.DataFrame
+        What `analyse`, `annotate`, `load_results` or `compare` returns.
+    by : str, optional
+        ``"state"``, ``"subtype"``, a column of the units, or a grouping of `group_means`; by
+        default the first such grouping. By state, a line joins each unit's values.
+    column : str, default "gamma_shape"
+        The column of ``results.units()`` to draw.
+    state : str or list of str, default "all"
+        The state whose values are drawn. With a list, each state has a row and each group a colour.
+    units : str or list, optional
+        Which units to draw: a condition as for ``--select``, rows of the Units table, names, or a
+        truth value for each unit.
+    subtype_state : str, optional
+        The state in which the subtypes were found; by default that of ``--subtype-state``, or else
+        the one drawn.
+    log : bool, optional
+        Whether the axis is logarithmic; by default, if the values span a factor of over 30.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.stats.compare_groups : The means and tests as tables.
+    plot_distribution : The same values as histograms.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from nwb_isi.plots import plot_groups
+    >>> units = pd.DataFrame({"location": ["CA1"] * 3 + ["VTA"] * 3, "cv": [4, 5, 6, 1, 2, 3]})
+    >>> axes = plot_groups(units, by="location", column="cv")
+    >>> [label.get_text().split()[0] for label in axes.get_yticklabels()]
+    ['CA1', 'VTA']
     """
     require_one(by, "by", "Give the name of one grouping or column.")
     require_one(column, "column", "Give the name of one column.")
-    states: list[Any] = list(state) if isinstance(state, list | tuple) else [state]
-    if not states:
-        raise ArgumentError("state is an empty list. Give one name or more.")
-    if by == "state" and states == [ALL]:
-        states = sorted(_fullest_states(results)[:_MOST_STATES], key=_states(results).index)
+    states = _choose_states(results, state, by)
     if by is None:
-        by = next(iter(stored_means(results, states[0])["grouping"]), "location")
+        by = str(next(iter(_get_stored_means(results, states[0])["grouping"]), "location"))
     if by == "subtype" and (has(results, "isi_subtypes") or has(results, "units")):
         subtype_state = subtypes_state(results, states, subtype_state)
-    means = stored_means(results, states[0])
-    means = means[(means["grouping"] == by) & (means["measure"] == column)]
-    is_as_stored = len(states) == 1 and units is None and len(means) > 0
-    if is_as_stored and not _holds_groups(results, states[0], by, column, means):
-        table = pd.DataFrame(columns=["unit", "x", "group", "state"])
-        means = means.assign(state=states[0])
-    else:
-        table = _grouped_values(results, states, by, column, units, subtype_state)
-        values = table.groupby(["state", "group"], observed=True)["x"]
-        means = values.agg(n_units="size", average="mean", standard_error="sem").reset_index()
+    table, means = _collect_values_and_means(results, states, by, column, units, subtype_state)
 
     canvas = Canvas(look)
     if len(states) > 1 and by != "state":
-        tests = [_stored_test(results, one, by, column, subtype_state, means) for one in states]
-        rows = [
-            f"{state_name(one)}\n{test[1]}".strip() for one, test in zip(states, tests, strict=True)
-        ]
-        heading = _draw_states_by_group(canvas, table, means, rows)
+        row_labels = []
+        for row_state in states:
+            _, outcome = _find_stored_test(results, row_state, by, column, subtype_state, means)
+            row_labels.append(f"{state_name(row_state)}\n{outcome}".strip())
+        left_out = _draw_states_by_group(canvas, table, means, row_labels)
     else:
-        heading = _draw_groups(canvas, table, means, joined=by == "state")
-    limits = canvas.ax.dataLim.intervalx
-    if is_wide(limits) if log is None else log:
+        left_out = _draw_groups(canvas, table, means, join_units=by == "state")
+    if log is None:
+        log = is_wide(canvas.ax.dataLim.intervalx)
+    if log:
         canvas.ax.set_xscale("log")
     if column == "gamma_shape":
         _mark_landmark(canvas, column)
-    heading = _heading(results, states, by, subtype_state) + heading
-    name, outcome = _stored_test(results, states[0], by, column, subtype_state, means)
+    heading = _write_heading(results, states, by, subtype_state) + left_out
+    test_name, outcome = _find_stored_test(results, states[0], by, column, subtype_state, means)
     if len(states) == 1 and outcome:
-        heading += f", {name} {outcome}"
+        heading += f", {test_name} {outcome}"
     return canvas.finish(heading.removeprefix(", "), measure_label(column), "")
 
 
-def _grouped_values(
-    results: Tables, states: list[Any], by: str, column: str, units: Units, found_in: str | None
+def _choose_states(results: Tables, state: str | Sequence[str], by: str | None) -> list[str]:
+    """Return the states to draw: those named or, by state, those with the most analysed units."""
+    # Anything else is taken as one name, and refused where it is looked up.
+    states = list(state) if isinstance(state, list | tuple) else [cast(str, state)]
+    if not states:
+        raise ArgumentError("state is an empty list. Give one name or more.")
+    if by == "state" and states == [ALL]:
+        return sorted(_rank_states(results)[:_MAX_STATES], key=_list_states(results).index)
+    return states
+
+
+def _collect_values_and_means(
+    results: Tables,
+    states: list[str],
+    by: str,
+    column: str,
+    units: Units,
+    subtype_state: str | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the units' values and the groups' means.
+
+    Where the tables hold the means but not each unit's group, the table of values is empty.
+    """
+    means = _get_stored_means(results, states[0])
+    means = means[(means["grouping"] == by) & (means["measure"] == column)]
+    is_as_stored = len(states) == 1 and units is None and len(means) > 0
+    if is_as_stored and not _has_unit_groups(results, states[0], by, column, means):
+        return pd.DataFrame(columns=["unit", "x", "group", "state"]), means.assign(state=states[0])
+    table = _collect_values(results, states, by, column, units, subtype_state)
+    values = table.groupby(["state", "group"], observed=True)["x"]
+    means = values.agg(n_units="size", average="mean", standard_error="sem").reset_index()
+    return table, means
+
+
+def _collect_values(
+    results: Tables,
+    states: list[str],
+    by: str,
+    column: str,
+    units: Units,
+    subtype_state: str | None,
 ) -> pd.DataFrame:
     """Return the value and group of each unit in each state. `units` goes by the first state."""
-    parts = [unit_rows(results, state, None if at else units) for at, state in enumerate(states)]
+    parts = [
+        unit_rows(results, state, None if index else units) for index, state in enumerate(states)
+    ]
     rows = pd.concat(parts, ignore_index=True)
     if units is not None:
         rows = rows[rows["unit"].isin(parts[0]["unit"])]
     state = rows["state"].astype(pd.CategoricalDtype(list(dict.fromkeys(states))))
-    return _complete(
+    return _keep_complete_rows(
         f"No unit has both a {by} and a {column}. Choose another `by`.",
         unit=rows["unit"],
         state=state,
         x=values_of(results, rows, column),
-        group=state if by == "state" else groups_of(results, rows, by, found_in),
+        group=state if by == "state" else groups_of(results, rows, by, subtype_state),
     )
 
 
-def _holds_groups(results: Tables, state: str, by: str, column: str, means: pd.DataFrame) -> bool:
-    """Whether the units' columns give the stored means. A source's column may be what made them."""
+def _has_unit_groups(
+    results: Tables, state: str, by: str, column: str, means: pd.DataFrame
+) -> bool:
+    """Return whether the units' columns give the stored means.
+
+    They may not, as the groups may have come from a column of the source that wasn't stored.
+    """
     if not (has(results, "isi_statistics") or has(results, "units")):
         return False
     rows = unit_rows(results, state)
     if column not in rows or not all(stored_name(rows, name) for name in by.split(" / ")):
         return False
-    own = values_of(results, rows, column).groupby(groups_of(results, rows, by), observed=True)
-    return bool(np.allclose(own.mean().reindex(means["group"]), means["average"]))
+    by_group = values_of(results, rows, column).groupby(groups_of(results, rows, by), observed=True)
+    return bool(np.allclose(by_group.mean().reindex(means["group"]), means["average"]))
 
 
-def _draw_groups(canvas: Canvas, table: pd.DataFrame, means: pd.DataFrame, *, joined: bool) -> str:
-    most = canvas.n_lines()
-    shown = means[means["n_units"].rank(method="first", ascending=False) <= most]
-    places = {group: place for place, group in enumerate(shown["group"])}
-    table = table[table["group"].isin(places)]
-    rank = table["unit"].rank(method="dense") if joined else table.groupby("group").cumcount()
-    y = table["group"].astype(object).map(places) + _spread(rank, 0.5)
+def _draw_groups(
+    canvas: Canvas, table: pd.DataFrame, means: pd.DataFrame, *, join_units: bool
+) -> str:
+    """Draw a row of points for each group, and return words for the groups left out."""
+    max_rows = canvas.n_lines()
+    shown = means[means["n_units"].rank(method="first", ascending=False) <= max_rows]
+    positions = {group: index for index, group in enumerate(shown["group"])}
+    table = table[table["group"].isin(positions)]
+    rank = table["unit"].rank(method="dense") if join_units else table.groupby("group").cumcount()
+    y = table["group"].astype(object).map(positions) + _jitter(rank, 0.5)
     if len(table):
         names = table["group"].astype(object)
-        colours = {group: to_rgba(canvas.colour(place, group)) for group, place in places.items()}
-        points = canvas.points(table["x"], y, c=np.array([colours[n] for n in names]), alpha=0.55)
+        colours = {
+            group: to_rgba(canvas.colour(index, group)) for group, index in positions.items()
+        }
+        points = canvas.points(
+            table["x"], y, c=np.array([colours[name] for name in names]), alpha=0.55
+        )
         points.units_shown = table["unit"].tolist()  # For the report: one value alone may tie.
-    if joined and table["unit"].nunique() <= _MOST_JOINED:
-        paths = [own[["x", "y"]].to_numpy() for _, own in table.assign(y=y).groupby("unit")]
+    if join_units and table["unit"].nunique() <= _MAX_JOINED_UNITS:
+        paths = [
+            unit_points[["x", "y"]].to_numpy()
+            for _, unit_points in table.assign(y=y).groupby("unit")
+        ]
         lines = LineCollection(paths, colors=[canvas.faint], lw=canvas.width(0.4), zorder=0.5)
         canvas.ax.add_collection(lines)
     _draw_means(canvas, shown, np.arange(len(shown)))
-    count = "\n(n = {:,.0f})" if 2 * len(shown) <= most else " ({:,.0f})"
+    count = "\n(n = {:,.0f})" if 2 * len(shown) <= max_rows else " ({:,.0f})"
     labels = [literal(name, 20) + count.format(n) for name, n in shown[["group", "n_units"]].values]
     canvas.rows(labels)
-    return f", {len(shown)} largest of {len(means):,} groups" * (len(shown) < len(means))
+    return f", {len(shown)} largest of {len(means):,} groups" if len(shown) < len(means) else ""
 
 
 def _draw_states_by_group(
     canvas: Canvas, table: pd.DataFrame, means: pd.DataFrame, states: list[str]
 ) -> str:
+    """Draw a row for each state, with a band for each group; return words for those left out."""
     shown, left_out = largest(table["group"])
     step = 0.8 / len(shown)
-    offsets = {group: (place + 0.5) * step - 0.4 for place, group in enumerate(shown)}
-    for place, group in enumerate(shown):
-        own = table[table["group"] == group]
-        y = own["state"].cat.codes + offsets[group] + _spread(np.arange(len(own)), 0.6 * step)
+    offsets = {group: (index + 0.5) * step - 0.4 for index, group in enumerate(shown)}
+    for index, group in enumerate(shown):
+        members = table[table["group"] == group]
+        y = (
+            members["state"].cat.codes
+            + offsets[group]
+            + _jitter(np.arange(len(members)), 0.6 * step)
+        )
         sizes = means.loc[means["group"] == group, "n_units"]
         count = " to ".join(dict.fromkeys(f"{n:,}" for n in (sizes.min(), sizes.max())))
-        label = _label(group, [f"n = {count}"])
-        points = canvas.points(own["x"], y, place, group, among=len(table), alpha=0.55, label=label)
-        points.units_shown = own["unit"].tolist()
+        label = _format_label(group, [f"n = {count}"])
+        points = canvas.points(
+            members["x"], y, index, group, among=len(table), alpha=0.55, label=label
+        )
+        points.units_shown = members["unit"].tolist()
     means = means[means["group"].isin(shown)]
     _draw_means(canvas, means, means["state"].cat.codes + means["group"].astype(str).map(offsets))
     canvas.rows(states)
     return left_out
 
 
-def _draw_means(canvas: Canvas, means: pd.DataFrame, places: Any) -> None:
+def _draw_means(canvas: Canvas, means: pd.DataFrame, positions: ArrayLike) -> None:
     canvas.ax.errorbar(
         means["average"],
-        places,
+        positions,
         xerr=means["standard_error"],
         fmt="D",
         color=canvas.ink,
@@ -432,18 +637,23 @@ def _draw_means(canvas: Canvas, means: pd.DataFrame, places: Any) -> None:
     )
 
 
-def _spread(rank: Any, height: float) -> Any:
+def _jitter(rank: pd.Series | IntArray, height: float) -> pd.Series | FloatArray:
     """Return offsets that fill a band evenly, and are the same each time."""
     return height * ((0.5 + rank * _GOLDEN_RATIO) % 1 - 0.5)
 
 
-def _stored_test(
-    results: Tables, state: str, by: str, column: str, found_in: str | None, drawn: pd.DataFrame
+def _find_stored_test(
+    results: Tables,
+    state: str,
+    by: str,
+    column: str,
+    subtype_state: str | None,
+    drawn: pd.DataFrame,
 ) -> tuple[str, str]:
     """Return the name and p-value of the run's test, if it is one of the values that are drawn."""
     means = drawn[drawn["state"] == state]
-    if by == "subtype" and found_in not in (None, state):
-        name, key = "subtype_contrasts", {"subtype_state": found_in, "condition": state}
+    if by == "subtype" and subtype_state not in (None, state):
+        name, key = "subtype_contrasts", {"subtype_state": subtype_state, "condition": state}
     else:
         name, key = "group_tests", {"state": state, "grouping": by}
     if not has(results, name):
@@ -459,7 +669,7 @@ def _stored_test(
     return "ANOVA" if len(tested) > 2 else "t-test", p_value(tests["p_value"].iloc[0])
 
 
-def stored_means(results: Tables, state: str) -> pd.DataFrame:
+def _get_stored_means(results: Tables, state: str) -> pd.DataFrame:
     """Return the stored means of a state, without those of subtypes within a clustered group."""
     if not has(results, "group_means"):
         return pd.DataFrame(columns=["grouping", "measure", "group"])
@@ -469,40 +679,45 @@ def stored_means(results: Tables, state: str) -> pd.DataFrame:
     return table[table["average"].notna() & is_wanted]
 
 
-def _complete(otherwise: str = "", **columns: pd.Series) -> pd.DataFrame:
-    """Return the rows that have every value."""
+def _keep_complete_rows(message: str = "", **columns: pd.Series) -> pd.DataFrame:
+    """Return the columns as a table of the rows that have every value, or raise if none has."""
     table = pd.DataFrame(columns).dropna()
     if table.empty:
-        raise AnalysisError(otherwise or "No unit has these values. See the column `status`.")
+        raise AnalysisError(message or "No unit has these values. See the column `status`.")
     return table
 
 
-def _states(results: Tables) -> list[str]:
+def _list_states(results: Tables) -> list[str]:
     return list(analysed(results)["state"].unique())
 
 
-def _fullest_states(results: Tables) -> list[str]:
+def _rank_states(results: Tables) -> list[str]:
+    """Return the states other than `all`, by falling number of analysed units."""
     counts = analysed(results)["state"].value_counts(sort=False).drop(ALL, errors="ignore")
     if len(counts) < 2:
         raise AnalysisError("Fewer than two states have analysed units. Pass --states.")
     return list(counts.sort_values(ascending=False, kind="stable").index)
 
 
-def _label(group: str, facts: list[str]) -> str:
+def _format_label(group: str, facts: list[str]) -> str:
     return f"{literal(group, 20)} ({', '.join(facts)})" if group else ", ".join(facts)
 
 
-def _heading(results: Tables, states: list[Any], by: str | None, found_in: str | None) -> str:
+def _write_heading(
+    results: Tables, states: list[str], by: str | None, subtype_state: str | None
+) -> str:
     parts = [state_name(states[0])] if len(states) == 1 else []
     if by == "subtype" and (has(results, "isi_subtypes") or has(results, "units")):
-        found_in = subtypes_state(results, states, found_in)
-        parts += [f"subtypes of {state_name(found_in)}"] * (states != [found_in])
+        subtype_state = subtypes_state(results, states, subtype_state)
+        if states != [subtype_state]:
+            parts.append(f"subtypes of {state_name(subtype_state)}")
     elif by not in (None, "state"):
         parts.append(f"by {literal(str(by).replace('_', ' '))}")
     return ", ".join(parts)
 
 
 def _mark_landmark(canvas: Canvas, column: str) -> None:
+    """Draw a line at the value of a Poisson or symmetric distribution, if the column has one."""
     if column in _LANDMARKS:
         value, name = _LANDMARKS[column]
         if value > 0 or canvas.ax.get_xscale() == "linear":
@@ -510,14 +725,15 @@ def _mark_landmark(canvas: Canvas, column: str) -> None:
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panels of states and groups. For pooled files, the groups come first."""
     if (has(tables, "isi_statistics") or has(tables, "units")) and len(analysed(tables)):
-        parts = [_between_states(tables), _groups(tables)]
+        parts = [_make_state_panels(tables), _make_group_panels(tables)]
         for part in reversed(parts) if has(tables, "units") else parts:
             yield from part
-        yield from _recordings(tables)
+        yield from _make_recording_panel(tables)
 
 
-def _between_states(tables: Tables) -> Iterator[Panel]:
+def _make_state_panels(tables: Tables) -> Iterator[Panel]:
     if (table := tables.get("state_correlations")) is None:
         return
     rows = table[(table["measure"] == "gamma_shape") & (table["status"] == OK)]
@@ -529,7 +745,7 @@ def _between_states(tables: Tables) -> Iterator[Panel]:
             partial(plot_groups, tables, by="state"),
             tag="shape by state",
         )
-    for row in rows.nlargest(_MOST_PANELS, "n_units").to_dict("records"):
+    for row in rows.nlargest(_MAX_PANELS, "n_units").to_dict("records"):
         first, second = row["first_state"], row["second_state"]
         yield Panel(
             "States",
@@ -540,11 +756,11 @@ def _between_states(tables: Tables) -> Iterator[Panel]:
         )
 
 
-def _groups(tables: Tables) -> Iterator[Panel]:
-    if ALL not in _states(tables):
+def _make_group_panels(tables: Tables) -> Iterator[Panel]:
+    if ALL not in _list_states(tables):
         return
-    means = stored_means(tables, ALL)
-    for by in means["grouping"].unique()[:_MOST_PANELS]:
+    means = _get_stored_means(tables, ALL)
+    for by in means["grouping"].unique()[:_MAX_PANELS]:
         measures = list(means.loc[means["grouping"] == by, "measure"].unique())
         for column in sorted(measures, key=lambda name: name != "gamma_shape")[:2]:
             name = "gamma shape k" if column == "gamma_shape" else column.replace("_", " ")
@@ -558,8 +774,8 @@ def _groups(tables: Tables) -> Iterator[Panel]:
             )
 
 
-def _recordings(tables: Tables) -> Iterator[Panel]:
-    if not has(tables, "units") or "file" in set(stored_means(tables, ALL)["grouping"]):
+def _make_recording_panel(tables: Tables) -> Iterator[Panel]:
+    if not has(tables, "units") or "file" in set(_get_stored_means(tables, ALL)["grouping"]):
         return
     whole = analysed(tables).query("state == @ALL")
     if whole["file"].nunique() > 1:

@@ -1,7 +1,6 @@
-"""What the comparisons across states and groups say."""
+"""Puts the comparisons across states and groups into sentences, for the summary and the report."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -22,72 +21,85 @@ _GROUPS_RANK = Rank(card=Card(10, ("gamma_shape by group", "firing_rate by group
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield what correlates between states, differs between groups, or changes with the rate."""
     if results.is_pooled:
-        yield from _pooled_groups(results)
-    tests = GROUP_TESTS.frame() if results.is_pooled else _usable(results, GROUP_TESTS)
+        yield from _report_pooled_groups(results)
+    tests = GROUP_TESTS.frame() if results.is_pooled else _select_ok_rows(results, GROUP_TESTS)
     lines = [
-        *_by_group(results, GROUP_STATE_CORRELATIONS, STATE_CORRELATIONS, _across_states),
-        *first_few(list(_between_groups(tests, results)), 3),
-        *_by_group(results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _against_rate),
+        *_describe_by_group(
+            results, GROUP_STATE_CORRELATIONS, STATE_CORRELATIONS, _describe_state_correlations
+        ),
+        *first_few(list(_describe_group_tests(tests, results)), 3),
+        *_describe_by_group(
+            results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _describe_rate_regression
+        ),
     ]
     if lines:
         yield Finding("Comparisons", [*lines, _CAUTION], Rank(fold_order=110))
 
 
-def _by_group(
-    results: RunTables, within: Table, pooled: Table, say: Callable[[pd.DataFrame], Iterator[str]]
+def _describe_by_group(
+    results: RunTables,
+    within: Table,
+    pooled: Table,
+    describe: Callable[[pd.DataFrame], Iterator[str]],
 ) -> list[str]:
-    """Quote the largest groups. Pooled classes would correlate through their differences alone."""
-    rows = _usable(results, within).sort_values("n_units", ascending=False, kind="stable")
+    """Describe the lines in the largest groups, or else the line through all units.
+
+    Groups come first because pooled cell classes would correlate through their differences alone.
+    """
+    rows = _select_ok_rows(results, within).sort_values("n_units", ascending=False, kind="stable")
     lines = [
         f"{group!s}: {line[0].lower()}{line[1:]}"
-        for group, own in rows.groupby("group", sort=False)
-        for line in say(own)
+        for group, group_rows in rows.groupby("group", sort=False)
+        for line in describe(group_rows)
     ]
-    return first_few(lines, 4) or list(say(_usable(results, pooled)))
+    return first_few(lines, 4) or list(describe(_select_ok_rows(results, pooled)))
 
 
-def _usable(results: RunTables, table: Table) -> pd.DataFrame:
+def _select_ok_rows(results: RunTables, table: Table) -> pd.DataFrame:
     frame = results.get(table.name, table.frame())
     return frame[frame["status"] == OK]
 
 
-def _across_states(correlations: pd.DataFrame) -> Iterator[str]:
+def _describe_state_correlations(correlations: pd.DataFrame) -> Iterator[str]:
     rows = correlations[correlations["measure"] == "gamma_shape"]
-    holds = (rows["p_value"] < ALPHA) & (rows["correlation"] > 0)
+    is_positive = (rows["p_value"] < ALPHA) & (rows["correlation"] > 0)
     if len(rows) == 1:
         row = rows.iloc[0]
+        verdict = "correlates" if is_positive.all() else "shows no clear positive correlation"
         yield (
-            f"Gamma shape {'correlates' if holds.all() else 'shows no clear positive correlation'} "
+            f"Gamma shape {verdict} "
             f"between {row.first_state} and {row.second_state} (r = {row.correlation:.2f}, "
             f"slope {row.slope:.2f}, {p_value(row.p_value)}, {counted(row.n_units, 'unit')})."
         )
     elif len(rows):
         yield (
-            f"Gamma shape correlates positively in {holds.sum()} of {len(rows)} pairs of states "
-            f"(p < {ALPHA}; r from {rows['correlation'].min():.2f} "
+            f"Gamma shape correlates positively in {is_positive.sum()} of {len(rows)} pairs of "
+            f"states (p < {ALPHA}; r from {rows['correlation'].min():.2f} "
             f"to {rows['correlation'].max():.2f})."
         )
 
 
-def _between_groups(tests: pd.DataFrame, results: RunTables) -> Iterator[str]:
+def _describe_group_tests(tests: pd.DataFrame, results: RunTables) -> Iterator[str]:
+    """Yield a sentence for each grouping: over the whole recording, or in the subtypes' state."""
     if tests.empty:
         return
     defining = results.defining_state()
     states = tests["grouping"].map(lambda by: defining if by == "subtype" else ALL)
     for (by, within), rows in tests[tests["state"] == states].groupby(["grouping", "within"]):
-        scope = f"By {in_words(str(by))}" + f" in {within!s}" * (within != ALL)
+        scope = f"By {in_words(str(by))}" + ("" if within == ALL else f" in {within!s}")
         differing = rows[rows["p_value"] < ALPHA]
-        found = [
+        differences = [
             f"{in_words(measure)} ({p_value(p)})"
             for measure, p in zip(differing["measure"], differing["p_value"], strict=True)
         ]
-        verdict = "differ in" if found else "show no clear difference in"
-        measures = ", ".join(first_few(found or list(map(in_words, rows["measure"])), 4))
+        verdict = "differ in" if differences else "show no clear difference in"
+        measures = ", ".join(first_few(differences or list(map(in_words, rows["measure"])), 4))
         yield f"{scope}, {rows['n_groups'].max()} groups {verdict} {measures}."
 
 
-def _against_rate(regressions: pd.DataFrame) -> Iterator[str]:
+def _describe_rate_regression(regressions: pd.DataFrame) -> Iterator[str]:
     for _, row in regressions[regressions["state"] == ALL].iterrows():
         trend = "rises" if row.slope > 0 else "falls"
         yield (
@@ -97,28 +109,26 @@ def _against_rate(regressions: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _pooled_groups(results: RunTables) -> Iterator[Finding]:
+def _report_pooled_groups(results: RunTables) -> Iterator[Finding]:
     if "group_tests" not in results:
         return
     tests = results["group_tests"]
     tests = tests[tests["state"] == ALL]
-    lines = [_difference(row) for row in tests.itertuples()]
-    if len(made := tests[tests["status"] == OK]):
+    lines = [_describe_pooled_test(row) for _, row in tests.iterrows()]
+    if len(completed := tests[tests["status"] == OK]):
         caution = "Units of one recording are not independent: trust the bootstrap."
-        lines = [_differences(made), *lines, caution]
+        lines = [_summarise_pooled_tests(completed), *lines, caution]
     if lines:
         yield Finding("Groups", list(dict.fromkeys(lines)), _GROUPS_RANK)
 
 
-def _differences(tests: pd.DataFrame) -> str:
+def _summarise_pooled_tests(tests: pd.DataFrame) -> str:
     """Say in which measures the groups differ, by the bootstrap of recordings if there is one."""
     groups = f"The {tests['n_groups'].max():,} groups by {in_words(tests['grouping'].iloc[0])}"
     resampled = tests[tests["bootstrap_status"] == OK]
     if len(resampled):
-        clear, basis = (
-            resampled[resampled["bootstrap_p_value"] < ALPHA],
-            "by bootstrap of recordings",
-        )
+        clear = resampled[resampled["bootstrap_p_value"] < ALPHA]
+        basis = "by bootstrap of recordings"
     else:
         clear, basis = tests[tests["p_value"] < ALPHA], "over units, which are not independent"
     if clear.empty:
@@ -127,7 +137,7 @@ def _differences(tests: pd.DataFrame) -> str:
     return f"{groups} differ in {measures} (uncorrected p < {ALPHA} {basis})."
 
 
-def _difference(row: Any) -> str:
+def _describe_pooled_test(row: pd.Series) -> str:
     if row.status != OK:
         return f"By {row.grouping}: no test, as {row.status}."
     bootstrap = (
@@ -142,6 +152,7 @@ def _difference(row: Any) -> str:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentences for a Methods section on the tests that were made."""
     if not results.has_values("group_tests"):
         return
     yield "Two groups were compared by Student's t-test, and more by ANOVA and Tukey's test."

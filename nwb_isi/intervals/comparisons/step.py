@@ -1,4 +1,7 @@
-"""The step of comparisons across states and groups."""
+"""Runs the comparisons across states and groups for the pipeline.
+
+`run` compares the units of one file, and `pool` those of all the files given to `compare`.
+"""
 
 from collections.abc import Iterator
 
@@ -12,25 +15,29 @@ from nwb_isi.errors import InputError
 from nwb_isi.recording.inputs import Inputs, Study
 from nwb_isi.recording.selection import group_labels, named_columns, stored_name, unit_column
 from nwb_isi.stats import tables
-from nwb_isi.stats.correlations import fullest_states, line_tables
+from nwb_isi.stats.correlations import fullest_states, tabulate_lines
 from nwb_isi.stats.groups import GroupComparison, compare_groups
 from nwb_isi.stats.samples import numbers
 from nwb_isi.stats.settings import FEATURES, ComparisonSettings
 
 
 def check(inputs: Inputs[ComparisonSettings]) -> None:
-    _labels(inputs)
+    """Refuse a grouping or a compared column that doesn't exist, before any work is done."""
+    _label_units(inputs)
     for name in inputs.settings.compared_columns:
         numbers(inputs.tables["isi_statistics"], name)
 
 
 def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
+    """Yield the correlations between states, and the comparisons of groups within each state."""
     statistics = inputs.tables["isi_statistics"]
-    most, states = inputs.settings.max_compared_states, fullest_states(statistics)
-    given = line_tables(statistics, inputs.units, most)
-    yield from given.items()
+    max_states, states = inputs.settings.max_compared_states, fullest_states(statistics)
+    line_frames = tabulate_lines(statistics, inputs.units, max_states)
+    yield from line_frames.items()
     comparisons = []
-    for state, within, by, units, columns in _groupings(inputs, [ALL, *sorted(states[:most])]):
+    for state, within, by, units, columns in _list_groupings(
+        inputs, [ALL, *sorted(states[:max_states])]
+    ):
         if units[by].nunique() < 2:
             continue
         result = compare_groups(
@@ -39,8 +46,11 @@ def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
         if (result.tests["n_groups"] > 1).any():
             comparisons.append((result, {"state": state, "within": within}))
     yield from _stack_comparisons(comparisons)
-    if len(states) > most and (comparisons or tables.STATE_CORRELATIONS in given):
-        message = f"only the {most} fullest of {len(states):,} states (--max-compared-states)."
+    if len(states) > max_states and (comparisons or tables.STATE_CORRELATIONS in line_frames):
+        message = (
+            f"only the {max_states} of {len(states):,} states with the most analysed units "
+            "(--max-compared-states)."
+        )
         yield Note("note", "comparisons", message)
 
 
@@ -48,9 +58,9 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
     """Compare the groups of `--by`, and the states, over the units of all files."""
     units, settings = study.units, study.settings
     measures = [name for name in units if units[name].dtype.kind in "biuf"]
-    if others := [name for name in settings.compared_columns if name not in measures]:
+    if unknown := [name for name in settings.compared_columns if name not in measures]:
         raise InputError(
-            f"{study.source}: its units have no column {others[0]!r} of numbers to compare. "
+            f"{study.source}: its units have no column {unknown[0]!r} of numbers to compare. "
             f"Choose from: {', '.join(measures)}."
         )
     columns = list(settings.compared_columns)
@@ -58,12 +68,13 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
         columns = [name for name in columns if name not in FEATURES]
         yield Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")
     yield from _compare_pooled_groups(study, columns)
-    as_one = study.units_as_one
-    whole = as_one[as_one["state"] == ALL].set_index("unit")
-    yield from line_tables(as_one, whole, settings.max_compared_states).items()
+    pooled = study.units_as_one
+    whole = pooled[pooled["state"] == ALL].set_index("unit")
+    yield from tabulate_lines(pooled, whole, settings.max_compared_states).items()
 
 
 def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str]) -> Outputs:
+    """Compare the groups in each state, with a bootstrap that resamples recordings first."""
     units, settings, by = study.units, study.settings, " / ".join(study.by)
     labels = pd.Series(group_labels(units, study.by, study.source))
     recordings = pd.Series(group_labels(units, [study.resample_by], study.source))
@@ -100,7 +111,7 @@ def _stack_comparisons(comparisons: list[tuple[GroupComparison, Row]]) -> Output
             yield table, pd.concat(filled, ignore_index=True)
 
 
-def _labels(inputs: Inputs[ComparisonSettings]) -> dict[str, pd.Series]:
+def _label_units(inputs: Inputs[ComparisonSettings]) -> dict[str, pd.Series]:
     """Return each unit's group under each grouping, missing where it is unknown."""
     units, source = inputs.units, inputs.recording.source
     names = [name for name in ("location", "cell_class") if name in units]
@@ -111,18 +122,27 @@ def _labels(inputs: Inputs[ComparisonSettings]) -> dict[str, pd.Series]:
     }
 
 
-def _groupings(
+def _list_groupings(
     inputs: Inputs[ComparisonSettings], states: list[str]
 ) -> Iterator[tuple[str, str, str, pd.DataFrame, list[str]]]:
-    """Yield the state, the clustered group, the grouping, the units and the columns to compare."""
-    labels, columns = _labels(inputs), list(inputs.settings.compared_columns)
-    free = [name for name in columns if name not in FEATURES]
+    """Yield each comparison to make, as (state, within, grouping, units, columns to compare).
+
+    For subtypes, `within` is the group of units that was clustered. Otherwise it is `all`.
+    """
+    labels, columns = _label_units(inputs), list(inputs.settings.compared_columns)
+    independent_of_subtypes = [name for name in columns if name not in FEATURES]
     subtypes = inputs.tables.get("isi_subtypes", pd.DataFrame(columns=["state", "group"]))
     statistics = inputs.tables["isi_statistics"]
     for state in states:
         rows = statistics[statistics["state"] == state].set_index("unit")
         for by, cells in labels.items():
-            yield state, ALL, by, rows.assign(**{by: cells}), [c for c in columns if c != by]
+            yield (
+                state,
+                ALL,
+                by,
+                rows.assign(**{by: cells}),
+                [name for name in columns if name != by],
+            )
         for within, members in subtypes[subtypes["state"] == state].groupby("group"):
             units = rows.loc[members["unit"]].assign(subtype=np.asarray(members["subtype"]))
-            yield state, str(within), "subtype", units, free
+            yield state, str(within), "subtype", units, independent_of_subtypes

@@ -1,4 +1,8 @@
-"""Models of the distribution of intervals, and how well the gamma fits."""
+"""The analysis that fits distributions to each unit's intervals, and tests the gamma's fit.
+
+`catalogue` lists the models, `single` and `mixture` fit them, and `comparison` ranks them.
+`goodness` and `shape_estimates` examine the gamma, and `step` gathers it all into tables.
+"""
 
 from nwb_isi.declare.analysis import Analysis
 from nwb_isi.intervals.models import settings, tables

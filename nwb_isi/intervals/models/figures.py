@@ -1,4 +1,4 @@
-"""The report's figure of the models. It is drawn by a figure of the intervals."""
+"""Chooses the report's figure of the models, which `intervals.figures` draws."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -11,6 +11,7 @@ from nwb_isi.plots.chosen_rows import has
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the cumulative distribution of a typical unit, against the gamma and the best model."""
     if not all(has(tables, name) for name in ("isi_models", "isi_histograms", "isi_statistics")):
         return
     rows = tables["isi_models"]

@@ -1,4 +1,9 @@
-"""Whether a gamma fits a train's intervals."""
+"""Tests whether a gamma distribution fits a train's intervals.
+
+The textbook Kolmogorov–Smirnov test is wrong here, because the gamma is fitted to the same
+intervals and the recording's clock rounds them. So this module finds the clock's tick, bins the
+intervals with `ks_bins`, and simulates the null distribution of the distance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,47 +31,48 @@ from nwb_isi.text import Readable
 # Many formats round to whole microseconds, which moves times off a clock such as 30 kHz.
 _MICROSECOND = 1.01e-6
 # In a sparse train, even the two most similar intervals may be several ticks apart.
-_MOST_TICKS_APART = 32
+_MAX_TICKS_APART = 32
 # A tick must span this many tolerances, or any intervals would pass for its multiples.
 _CLEARANCE = 12
 
 
-FEWEST_INTERVALS = 20
+MIN_INTERVALS = 20
 # The total, the shape and the scale can match any three bins.
-_FEWEST_BINS = 4
+_MIN_BINS = 4
 # A bin this unlikely has underflowed, and no longer pulls on the fit. No gamma would fill it.
 _IMPOSSIBLE = 1e-200
 # Up to here the exact distribution is quick; beyond, the corrected limit is within 1e-4 of it.
-_EXACT_UP_TO = 1000
+_MAX_EXACT_SIZE = 1000
 
 # Where no tick is found, rounding still distorts intervals of up to about this many tolerances.
-_BLURRED = 10
+_BLURRED_TOLERANCES = 10
 
 
-def clock_resolution(intervals: Intervals) -> float:
+def find_clock_resolution(intervals: Intervals) -> float:
     """Return the longest tick, in seconds, of which all intervals are multiples; 0 if none."""
     ordered = intervals.distinct[0]
     rounding = intervals.largest_tolerance
     for tolerance in (rounding + _MICROSECOND, rounding):
-        if tick := _common_divisor(ordered, tolerance):
+        if tick := _find_common_divisor(ordered, tolerance):
             return tick
     return 0.0
 
 
-def _common_divisor(ordered: FloatArray, tolerance: float) -> float:
+def _find_common_divisor(ordered: FloatArray, tolerance: float) -> float:
+    """Return the longest tick that divides all the sorted intervals to within rounding, or 0."""
     error = 2 * tolerance
     steps = np.diff(ordered, prepend=0.0)
     multiples = np.sort(np.concatenate([steps[steps > error], ordered]))
-    for ticks in range(1, _MOST_TICKS_APART + 1):
+    for ticks in range(1, _MAX_TICKS_APART + 1):
         if multiples[0] / ticks < _CLEARANCE * tolerance:
             break
-        if tick := _refined(multiples, float(ticks), error):
+        if tick := _refine_tick(multiples, float(ticks), error):
             return tick
     return 0.0
 
 
 @loop
-def _refined(multiples: FloatArray, ticks: float, error: float) -> float:
+def _refine_tick(multiples: FloatArray, ticks: float, error: float) -> float:
     """Return the tick, if the first multiple is `ticks` long and the rest agree; otherwise 0.
 
     A tick known from a short multiple counts the ticks in longer ones, which fix it better.
@@ -86,10 +92,10 @@ def _refined(multiples: FloatArray, ticks: float, error: float) -> float:
     return tick
 
 
-def textbook_test(intervals: Intervals, fit: GammaFit) -> tuple[float, float]:
+def _run_textbook_test(intervals: Intervals, fit: GammaFit) -> tuple[float, float]:
     """Return the distance of the intervals from `fit`, and its p-value were `fit` known."""
     n, distance = len(intervals), ks_distance(intervals, "gamma", (fit.shape, fit.scale))
-    if n <= _EXACT_UP_TO:
+    if n <= _MAX_EXACT_SIZE:
         return distance, exact_ks_tail(distance, n)
     x = distance * math.sqrt(n)
     return distance, float(special.kolmogorov(x + 1 / (6 * math.sqrt(n)) + (x - 1) / (4 * n)))
@@ -116,7 +122,7 @@ def exact_ks_tail(distance: float, n: int) -> float:
     return min(max(1 - scale * float(np.linalg.matrix_power(matrix, n)[k - 1, k - 1]), 0.0), 1.0)
 
 
-def calibrated_p_value(
+def _simulate_p_value(
     ordered: FloatArray, fit: GammaFit, bins: Bins, *, draws: int, seed: int
 ) -> float:
     """Return the p-value of the distance at the bins' edges, or NaN if too few can be told apart.
@@ -126,7 +132,7 @@ def calibrated_p_value(
     """
     counts = bins.counts(ordered)
     n = counts.sum()
-    if len(counts) < _FEWEST_BINS or n < FEWEST_INTERVALS:
+    if len(counts) < _MIN_BINS or n < MIN_INTERVALS:
         return math.nan
     expected, scores = bins.fit(counts, fit)
     if expected[counts > 0].min() < _IMPOSSIBLE:
@@ -135,34 +141,39 @@ def calibrated_p_value(
 
     spread = np.sqrt(expected)[:, None]
     absorbed = np.linalg.qr(np.hstack([spread, spread * scores.T]))[0]
-    noise = _noise(draws, seed)[: len(counts)]
+    noise = _draw_noise(draws, seed)[: len(counts)]
     weights = np.hstack([spread, spread * absorbed]).astype(np.float32)
     running, null = np.zeros((2, draws), np.float32)
-    _largest_excursions(noise, weights, absorbed.T.astype(np.float32) @ noise, running, null)
+    _find_largest_excursions(noise, weights, absorbed.T.astype(np.float32) @ noise, running, null)
     return permutation_p_value(observed, null)
 
 
 @summing
-def _largest_excursions(
+def _find_largest_excursions(
     noise: np.ndarray,
     weights: np.ndarray,
     fitted: np.ndarray,
     running: np.ndarray,
     largest: np.ndarray,
 ) -> None:
-    """Give each draw's largest cumulative noise, less the three parts that are fitted."""
+    """Write each draw's largest cumulative noise into `largest`, less what refitting absorbs.
+
+    `noise` is bins × draws. A row of `weights` has the bin's SD, and then its part in each of the
+    three fitted directions: the total, the shape and the scale. `fitted` has each draw's noise
+    along those directions, and `running` is a buffer of zeros.
+    """
     for row in range(len(noise)):
-        own, first, second = weights[row, 0], weights[row, 1], weights[row, 2]
+        spread, first, second = weights[row, 0], weights[row, 1], weights[row, 2]
         third = weights[row, 3]
         for i in range(len(running)):
             absorbed = first * fitted[0, i] + second * fitted[1, i] + third * fitted[2, i]
-            running[i] = value = running[i] + (own * noise[row, i] - absorbed)
+            running[i] = value = running[i] + (spread * noise[row, i] - absorbed)
             largest[i] = larger(abs(value), largest[i])
 
 
 @lru_cache(maxsize=2)
-def _noise(draws: int, seed: int) -> np.ndarray:
-    """Return the draws that all units share, a row for each bin."""
+def _draw_noise(draws: int, seed: int) -> np.ndarray:
+    """Return the draws that all units use, with a row for each bin."""
     noise = np.random.default_rng(seed).standard_normal((MAX_BINS, draws)).astype(np.float32)
     noise.flags.writeable = False
     return noise
@@ -177,11 +188,26 @@ class GammaFitTest(Readable):
     distance : float
         The Kolmogorov–Smirnov distance from the gamma of `fit_gamma`.
     p_value : float
-        Calibrated. At least 1 / (ks_draws + 1); NaN if the clock is too coarse for a test.
+        The p-value that allows for the fit and the clock. It is at least 1 / (ks_draws + 1), and
+        NaN if the clock is too coarse for a test.
     textbook_p_value : float
-        As if that gamma had been known beforehand, and the clock were exact.
+        The p-value if that gamma had been known beforehand, and the clock were exact.
     clock_resolution : float
         The tick found, in seconds; 0 if none.
+
+    See Also
+    --------
+    gamma_fit_test : Makes this test.
+
+    Examples
+    --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.intervals import gamma_fit_test
+    >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 2000).cumsum()
+    >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
+    >>> gamma_fit_test(train).distance < 0.03
+    True
     """
 
     distance: float
@@ -207,26 +233,32 @@ def gamma_fit_test(
     Parameters
     ----------
     spiketrain : neo.SpikeTrain
-        In any unit of time. Its intervals are those of `fit_gamma`.
-    ks_draws : int
-        Draws from the null.
-    min_isi : quantities.Quantity
+        One unit's spikes, in any unit of time, or any source of one unit that `analyse` takes.
+    ks_draws : int, default 1999
+        The number of random draws from the null distribution.
+    min_isi : quantities.Quantity, default 0 s
         Shorter intervals are dropped.
-    sort_spikes : bool
-        Sort times that step backwards, in place of refusing them.
-    rng : int, numpy.random.Generator or None
+    sort_spikes : bool, default False
+        Sort spike times that step backwards, instead of refusing them.
+    rng : int, numpy.random.Generator or None, default 0
         The seed, or a generator to draw one from.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
     GammaFitTest
+        The distance, its p-values, and the tick of the clock.
 
     Raises
     ------
     AnalysisError
         If the train has under 20 intervals, is perfectly regular, or steps backwards.
+
+    See Also
+    --------
+    fit_gamma : The fit that is tested.
+    compare_models : Whether another model fits better.
 
     References
     ----------
@@ -235,6 +267,9 @@ def gamma_fit_test(
 
     Examples
     --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.intervals import gamma_fit_test
     >>> times = np.random.default_rng(0).lognormal(-2, 1, 2000).cumsum().round(4)
     >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
     >>> test = gamma_fit_test(train)
@@ -243,19 +278,21 @@ def gamma_fit_test(
     """
     spiketrain = as_train(spiketrain, time_unit)
     settings = GoodnessSettings(ks_draws=ks_draws)
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
-    return fit_test(intervals, settings, fixed_seed(rng))
+    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    return assess_gamma_fit(intervals, settings, fixed_seed(rng))
 
 
-def fit_test(intervals: Intervals, settings: GoodnessSettings, seed: int) -> GammaFitTest:
+def assess_gamma_fit(intervals: Intervals, settings: GoodnessSettings, seed: int) -> GammaFitTest:
     """Return the test of `gamma_fit_test`, for intervals that are not all equal."""
     ordered = intervals.ordered
     fit = shared_gamma(intervals)
-    tick = clock_resolution(intervals)
+    tick = find_clock_resolution(intervals)
     # Where min_isi has dropped some, the shortest that is left marks the cut.
     cut = float(ordered[0]) if intervals.n_short else 0.0
-    shortest = max(cut - tick / 2, 0.0 if tick else _BLURRED * intervals.largest_tolerance)
-    bins = Bins.of(fit, shortest, float(ordered[-1]), tick)
-    p_value = calibrated_p_value(ordered, fit, bins, draws=settings.ks_draws, seed=seed)
-    distance, textbook_p_value = textbook_test(intervals, fit)
+    shortest = max(
+        cut - tick / 2, 0.0 if tick else _BLURRED_TOLERANCES * intervals.largest_tolerance
+    )
+    bins = Bins.from_fit(fit, shortest, float(ordered[-1]), tick)
+    p_value = _simulate_p_value(ordered, fit, bins, draws=settings.ks_draws, seed=seed)
+    distance, textbook_p_value = _run_textbook_test(intervals, fit)
     return GammaFitTest(distance, p_value, textbook_p_value, tick)

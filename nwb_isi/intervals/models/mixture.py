@@ -1,19 +1,26 @@
-"""Maximum-likelihood mixtures of two gammas, and of several log-normals."""
+"""Maximum-likelihood mixtures of two gammas, and of several log-normals.
+
+This module scales the intervals, draws the starting points and turns the result back into seconds.
+The compiled search itself is in `mixture_fit`.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nwb_isi.arrays import FloatArray
-from nwb_isi.intervals.distributions import frozen, mixed
-from nwb_isi.intervals.gamma import shared_gamma, shared_lognormal
+from nwb_isi.arrays import FloatArray, IntArray
+from nwb_isi.intervals.distributions import make_distribution, mix_distributions
+from nwb_isi.intervals.gamma import fit_lognormal_once, shared_gamma
 from nwb_isi.intervals.models.ks_distance import distance_from_lognormals
-from nwb_isi.intervals.models.mixture_fit import Family, binned, likeliest
+from nwb_isi.intervals.models.mixture_fit import Family, bin_terms, maximise_likelihood
 from nwb_isi.intervals.models.settings import ModelSettings
 from nwb_isi.recording.observed import Intervals
 from nwb_isi.text import Readable
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 MAX_COMPONENTS = 12
 # A train that is regular as a whole may have components this many times as regular.
@@ -29,15 +36,29 @@ class GammaMixtureFit(Readable):
     Attributes
     ----------
     weights : numpy.ndarray
-        Each component's share of the intervals.
+        Each component's fraction of the intervals.
     shapes : numpy.ndarray
         Each component's k.
     scales : numpy.ndarray
         Each component's θ, in seconds.
     log_likelihood : float
-        Of the intervals in seconds.
+        The log-likelihood of the intervals, taken in seconds.
     n_intervals : int
         How many intervals were fitted.
+
+    See Also
+    --------
+    fit_gamma_mixture : Makes this fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_isi import fit_gamma_mixture
+    >>> rng = np.random.default_rng(0)
+    >>> medians = np.where(rng.random(5000) < 0.3, 0.01, 0.4)
+    >>> times = (medians * rng.lognormal(0, 0.3, 5000)).cumsum()
+    >>> fit_gamma_mixture(times, time_unit="s", rng=0).means.round(1).tolist()
+    [0.0, 0.4]
     """
 
     weights: FloatArray
@@ -52,10 +73,12 @@ class GammaMixtureFit(Readable):
         return self.shapes * self.scales
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> "rv_frozen":
         """The frozen SciPy distribution of the intervals, in seconds."""
-        parts = [frozen("gamma", pair) for pair in zip(self.shapes, self.scales, strict=True)]
-        return mixed(self.weights, parts)
+        parts = [
+            make_distribution("gamma", pair) for pair in zip(self.shapes, self.scales, strict=True)
+        ]
+        return mix_distributions(self.weights, parts)
 
     @property
     def frequency(self) -> float:
@@ -70,16 +93,31 @@ class LognormalMixtureFit(Readable):
     Attributes
     ----------
     weights : numpy.ndarray
-        Each component's share of the intervals.
+        Each component's fraction of the intervals.
     medians : numpy.ndarray
-        In seconds.
+        Each component's median interval, in seconds.
     sigmas : numpy.ndarray
         Each component's SD of ln(interval).
     log_likelihood, bic : float
-        Of the intervals in seconds, and so comparable with those of `compare_models`.
+        These take the intervals in seconds, and so are comparable with those of `compare_models`.
     ks_distance : float
-        The largest difference between the mixture's and the intervals' cumulative shares.
+        The largest difference between the mixture's and the intervals' cumulative fractions.
     n_intervals : int
+        How many intervals were fitted.
+
+    See Also
+    --------
+    fit_lognormal_mixture : Makes this fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_isi import fit_lognormal_mixture
+    >>> rng = np.random.default_rng(0)
+    >>> medians = np.where(rng.random(5000) < 0.3, 0.01, 0.4)
+    >>> times = (medians * rng.lognormal(0, 0.3, 5000)).cumsum()
+    >>> fit_lognormal_mixture(times, time_unit="s", rng=0).sigmas.round(1).tolist()
+    [0.3, 0.3]
     """
 
     weights: FloatArray
@@ -91,16 +129,21 @@ class LognormalMixtureFit(Readable):
     n_intervals: int
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> "rv_frozen":
         """The frozen SciPy distribution of the intervals, in seconds."""
         pairs = zip(np.log(self.medians), self.sigmas, strict=True)
-        return mixed(self.weights, [frozen("lognormal", pair) for pair in pairs])
+        return mix_distributions(
+            self.weights, [make_distribution("lognormal", pair) for pair in pairs]
+        )
 
 
-def mixture_of(
+def fit_two_gammas(
     intervals: Intervals, settings: ModelSettings, rng: np.random.Generator
 ) -> GammaMixtureFit:
-    """Fit intervals that are not all equal. Where no mixture beats one gamma, both are that one."""
+    """Fit a mixture of two gammas to intervals that are not all equal.
+
+    Where no mixture is likelier than a single gamma, both components are that gamma.
+    """
     single, (values, counts) = shared_gamma(intervals), intervals.distinct
     n, mean = len(intervals), intervals.mean
     family = Family(
@@ -111,23 +154,25 @@ def mixture_of(
         tick=intervals.least_difference / mean,
     )
     terms = np.stack([intervals.distinct_logs, values / mean - 1])
-    bins = binned(terms, counts)
-    starts = _starts(bins[1], 2, settings.mixture_starts, rng)
-    weights, log_shapes, log_means, reached = likeliest(terms, counts, bins, starts, family, 2)
-    likelihood = reached - n * math.log(mean)
+    bins = bin_terms(terms, counts)
+    starts = _draw_starts(bins[1], 2, settings.mixture_starts, rng)
+    weights, log_shapes, log_means, scaled_likelihood = maximise_likelihood(
+        terms, counts, bins, starts, family, 2
+    )
+    likelihood = scaled_likelihood - n * math.log(mean)
     if not likelihood > single.log_likelihood:
-        weights, shapes, scales = (np.full(2, one) for one in (0.5, single.shape, single.scale))
+        weights, shapes, scales = (np.full(2, value) for value in (0.5, single.shape, single.scale))
         return GammaMixtureFit(weights, shapes, scales, single.log_likelihood, n)
     order = log_means.argsort()
     shapes, scales = np.exp(log_shapes[order]), mean * np.exp(log_means - log_shapes)[order]
     return GammaMixtureFit(weights[order], shapes, scales, likelihood, n)
 
 
-def lognormal_mixtures_of(
+def fit_lognormals(
     intervals: Intervals, sizes: tuple[int, ...], settings: ModelSettings, seed: int
 ) -> list[LognormalMixtureFit]:
-    """Fit intervals that are not all equal, with each of these numbers of components."""
-    (mu, sigma, _), counts = shared_lognormal(intervals), intervals.distinct[1]
+    """Fit a mixture of each of `sizes` log-normals to intervals that are not all equal."""
+    (mu, sigma, _), counts = fit_lognormal_once(intervals), intervals.distinct[1]
     family = Family(
         is_gamma=False,
         max_log_odds=_MAX_LOG_ODDS,
@@ -138,22 +183,24 @@ def lognormal_mixtures_of(
     )
     logs, n = intervals.distinct_logs - (mu - math.log(intervals.mean)), len(intervals)
     terms = np.stack([logs, logs * logs])
-    bins, fits = binned(terms, counts), []
+    bins, fits = bin_terms(terms, counts), []
     for size in sizes:
         n_starts = settings.mixture_starts * (size - 1) or 1
-        starts = _starts(bins[1], size, n_starts, np.random.default_rng(seed))
-        weights, log_sigmas, means, reached = likeliest(terms, counts, bins, starts, family, size)
-        order, likelihood = means.argsort(), reached - n * mu
-        found = weights[order], np.exp(means[order] + mu), np.exp(log_sigmas[order])
+        starts = _draw_starts(bins[1], size, n_starts, np.random.default_rng(seed))
+        weights, log_sigmas, means, scaled_likelihood = maximise_likelihood(
+            terms, counts, bins, starts, family, size
+        )
+        order, likelihood = means.argsort(), scaled_likelihood - n * mu
+        components = weights[order], np.exp(means[order] + mu), np.exp(log_sigmas[order])
         bic = (3 * size - 1) * math.log(n) - 2 * likelihood
-        distance = distance_from_lognormals(intervals, *found)
-        fits.append(LognormalMixtureFit(*found, likelihood, bic, distance, n))
+        distance = distance_from_lognormals(intervals, *components)
+        fits.append(LognormalMixtureFit(*components, likelihood, bic, distance, n))
     return fits
 
 
-def _starts(
+def _draw_starts(
     counts: FloatArray, n_components: int, n_starts: int, rng: np.random.Generator
-) -> np.ndarray:
+) -> IntArray:
     """Return the component that each bin begins in, for each start.
 
     Starts take turns: all components are runs of the sorted intervals, or one is a band within

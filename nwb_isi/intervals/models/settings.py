@@ -1,4 +1,8 @@
-"""The settings of the interval models."""
+"""The settings of the interval models.
+
+Each is a flag of the command and a keyword of `analyse`. The public functions take their defaults
+from here.
+"""
 
 from dataclasses import dataclass
 
@@ -31,7 +35,10 @@ class ModelSettings(GoodnessSettings):
         16, "Starts of a mixture, for each component after the first.", minimum=1, maximum=MAX_DRAWS
     )
     mixture_min_weight: float = option(
-        0.02, "Least share of the intervals in a component of the mixture.", above=0, maximum=0.5
+        0.02,
+        "Smallest fraction of the intervals in a component of the mixture.",
+        above=0,
+        maximum=0.5,
     )
     mixture_max_shape: float = option(
         1000.0,

@@ -1,4 +1,8 @@
-"""How sure the gamma shape is, and what it is once slow changes of rate are set aside."""
+"""Two further estimates of the gamma shape: its confidence interval, and its local value.
+
+The local shape sets slow changes of rate aside. Each estimate has a public function of one train,
+and a function of intervals that the pipeline's step calls.
+"""
 
 import math
 
@@ -9,17 +13,17 @@ from scipy import special
 
 from nwb_isi.arrays import Seed
 from nwb_isi.intervals.gamma import log_gap_and_slope, shape_from_log_gap
-from nwb_isi.intervals.models.goodness import FEWEST_INTERVALS
+from nwb_isi.intervals.models.goodness import MIN_INTERVALS
 from nwb_isi.intervals.models.settings import GoodnessSettings
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, log_gaps_of
 from nwb_isi.spiketrains import as_train
-from nwb_isi.stats.resampling import block_count, fixed_seed, resampled_means
+from nwb_isi.stats.resampling import count_blocks, fixed_seed, resampled_means
 
-_FEWEST_BLOCKS = 5
+_MIN_BLOCKS = 5
 # A log gap under this (a shape over 5e9) is rounding: the intervals are equal.
-_LEAST_GAP = 1e-10
+_MIN_GAP = 1e-10
 
 
 def gamma_shape_interval(
@@ -40,19 +44,19 @@ def gamma_shape_interval(
     Parameters
     ----------
     spiketrain : neo.SpikeTrain
-        In any unit of time. Its intervals are those of `fit_gamma`.
-    shape_confidence : float
+        One unit's spikes, in any unit of time, or any source of one unit that `analyse` takes.
+    shape_confidence : float, default 0.95
         The confidence level.
-    shape_resamples : int
+    shape_resamples : int, default 999
         How often the blocks are resampled.
-    min_isi : quantities.Quantity
+    min_isi : quantities.Quantity, default 0 s
         Shorter intervals are dropped.
-    sort_spikes : bool
-        Sort times that step backwards, in place of refusing them.
-    rng : int, numpy.random.Generator or None
+    sort_spikes : bool, default False
+        Sort spike times that step backwards, instead of refusing them.
+    rng : int, numpy.random.Generator or None, default 0
         The seed, or a generator to draw one from.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
@@ -64,6 +68,10 @@ def gamma_shape_interval(
     AnalysisError
         If the train has under 20 intervals, is perfectly regular, or steps backwards.
 
+    See Also
+    --------
+    fit_gamma : The shape itself.
+
     References
     ----------
     Carlstein (1986). The use of subseries values for estimating the variance of a general
@@ -71,6 +79,9 @@ def gamma_shape_interval(
 
     Examples
     --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.intervals import gamma_shape_interval
     >>> times = np.random.default_rng(0).gamma(2.0, 0.05, 20_000).cumsum()
     >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
     >>> low, high = gamma_shape_interval(train)
@@ -79,8 +90,8 @@ def gamma_shape_interval(
     """
     spiketrain = as_train(spiketrain, time_unit)
     settings = GoodnessSettings(shape_confidence=shape_confidence, shape_resamples=shape_resamples)
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=FEWEST_INTERVALS)
-    return shape_interval(intervals, settings, fixed_seed(rng))
+    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    return bootstrap_shape_limits(intervals, settings, fixed_seed(rng))
 
 
 def local_gamma_shape(
@@ -99,15 +110,15 @@ def local_gamma_shape(
     Parameters
     ----------
     spiketrain : neo.SpikeTrain
-        In any unit of time. Its intervals are those of `fit_gamma`.
-    local_shape_run : int
-        The length m of a run.
-    min_isi : quantities.Quantity
+        One unit's spikes, in any unit of time, or any source of one unit that `analyse` takes.
+    local_shape_run : int, default 20
+        The number m of intervals in a run.
+    min_isi : quantities.Quantity, default 0 s
         Shorter intervals are dropped.
-    sort_spikes : bool
-        Sort times that step backwards, in place of refusing them.
+    sort_spikes : bool, default False
+        Sort spike times that step backwards, instead of refusing them.
     time_unit : str, optional
-        That of plain arrays, such as "s". Any source that `analyse` takes will do for the spikes.
+        The unit of spike times that are given as plain arrays, such as "s".
 
     Returns
     -------
@@ -119,6 +130,10 @@ def local_gamma_shape(
     AnalysisError
         If the train is shorter than a run, is perfectly regular, or steps backwards.
 
+    See Also
+    --------
+    fit_gamma : The shape over the whole train, which changes of rate lower.
+
     References
     ----------
     Miura, Okada and Amari (2006). Estimating spiking irregularities under changing
@@ -126,6 +141,9 @@ def local_gamma_shape(
 
     Examples
     --------
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi import local_gamma_shape
     >>> times = np.random.default_rng(0).gamma(2.0, np.geomspace(0.01, 1, 20_000)).cumsum()
     >>> train = neo.SpikeTrain(times, units="s", t_stop=times[-1])
     >>> round(local_gamma_shape(train), 1)
@@ -133,20 +151,22 @@ def local_gamma_shape(
     """
     spiketrain = as_train(spiketrain, time_unit)
     run = GoodnessSettings(local_shape_run=local_shape_run).local_shape_run
-    return local_shape(intervals_to_fit(spiketrain, min_isi, sort_spikes, fewest=run), run)
+    return estimate_local_shape(
+        intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=run), run
+    )
 
 
-def shape_interval(
+def bootstrap_shape_limits(
     intervals: Intervals, settings: GoodnessSettings, seed: int
 ) -> tuple[float, float]:
     """Return the block-bootstrap interval of the shape; NaN if too few blocks vary."""
-    n_blocks = block_count(len(intervals))
-    if n_blocks < _FEWEST_BLOCKS:
+    n_blocks = count_blocks(len(intervals))
+    if n_blocks < _MIN_BLOCKS:
         return math.nan, math.nan
     series = [intervals.values, intervals.log_gaps]
     means, gaps = resampled_means(series, settings.shape_resamples, seed)
     gaps -= log_gaps_of(means / intervals.mean)
-    if gaps.min() < _LEAST_GAP:
+    if gaps.min() < _MIN_GAP:
         return math.nan, math.nan
     error = np.log(gaps).std(ddof=1) * math.sqrt(n_blocks / (n_blocks - 1))
     factor = math.exp(special.stdtrit(n_blocks - 1, (1 + settings.shape_confidence) / 2) * error)
@@ -154,20 +174,25 @@ def shape_interval(
     return shape_from_log_gap(gap * factor), shape_from_log_gap(gap / factor)
 
 
-def local_shape(intervals: Intervals, run: int) -> float:
-    """Return the shape common to runs with a scale each; NaN if no whole run varies."""
+def estimate_local_shape(intervals: Intervals, run: int) -> float:
+    """Return the shape common to runs of `run` intervals, each with a scale of its own.
+
+    It is NaN if no whole run varies.
+    """
     if not (n := len(intervals) // run * run):
         return math.nan
     ratios = intervals.values[:n].reshape(-1, run) @ np.full(run, 1 / (run * intervals.mean))
     gap = float(intervals.log_gaps[:n].mean() - log_gaps_of(ratios).mean())
-    if gap < _LEAST_GAP:
+    if gap < _MIN_GAP:
         return math.nan
 
     # The expected gap is nearly linear in 1 / k, so Newton's method on that needs few steps.
     shape = 0.5 / gap
     for _ in range(50):
-        (own, own_slope), (pooled, pooled_slope) = map(log_gap_and_slope, (shape, run * shape))
-        step = (own - pooled - gap) / (own_slope - pooled_slope / run)
+        (single, single_slope), (pooled, pooled_slope) = map(
+            log_gap_and_slope, (shape, run * shape)
+        )
+        step = (single - pooled - gap) / (single_slope - pooled_slope / run)
         previous, shape = shape, 1 / max(1 / shape - step, 0.1 / shape)
         if abs(shape - previous) <= 1e-11 * shape:
             break

@@ -1,4 +1,7 @@
-"""The result tables of the interval models."""
+"""The result tables of the interval models, which `step` fills.
+
+The descriptions of the columns are part of the released ndx-isi schema.
+"""
 
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 from nwb_isi.intervals.models.catalogue import MODELS

@@ -73,9 +73,9 @@ def test_odd_trains_have_finite_criteria_and_a_mixture_no_worse_than_the_gamma(i
 @pytest.mark.parametrize("truth", ["gamma", "gamma_mixture"])
 def test_the_unit_of_time_changes_nothing(truth):
     train = train_of(draw(truth, 2000, np.random.default_rng(0)))
-    one, other = (compare_models(each, rng=0) for each in (train, train.rescale("ms")))
-    np.testing.assert_allclose(one["bic"], other["bic"], rtol=1e-9)
-    for ours, theirs in zip(one["parameters"], other["parameters"], strict=True):
+    in_seconds, in_ms = (compare_models(version, rng=0) for version in (train, train.rescale("ms")))
+    np.testing.assert_allclose(in_seconds["bic"], in_ms["bic"], rtol=1e-9)
+    for ours, theirs in zip(in_seconds["parameters"], in_ms["parameters"], strict=True):
         assert ours == pytest.approx(theirs, rel=1e-4)
 
 

@@ -44,7 +44,7 @@ def test_finds_a_shifted_clock(rng, rate, decimals):
 @pytest.mark.parametrize(("rate", "min_isi"), [(None, 0), (1000, 0), (None, 2), (30_000, 2)])
 def test_p_values_of_bursty_gammas_are_uniform(rng, rate, min_isi):
     trains = (train(rng.gamma(0.4, 0.2, 1000), rate) for _ in range(80))
-    p_values = [gamma_fit_test(one, min_isi=min_isi * pq.ms).p_value for one in trains]
+    p_values = [gamma_fit_test(train, min_isi=min_isi * pq.ms).p_value for train in trains]
     assert stats.kstest(p_values, "uniform").pvalue > 0.001
 
 

@@ -83,7 +83,7 @@ def test_the_tables_hold_each_distance_and_the_summary_warns_before_k():
 
 def test_real_units_reach_the_likelihood_of_scikit_learn(real_data):
     trains = nwb_isi.read(real_data("matlab/linear_track_spikes.mat")).segments[0].spiketrains
-    for train in [one for one in trains if len(one) > 900][:4]:
+    for train in [train for train in trains if len(train) > 900][:4]:
         for size in (2, 3):
             ours = nwb_isi.fit_lognormal_mixture(train, size, rng=0).log_likelihood
             assert ours >= with_scikit_learn(np.diff(train.magnitude), size) - 1e-6
