@@ -126,7 +126,7 @@ def run(inputs: Inputs[LfpSettings]) -> Outputs:
         yield Note("warning", lfp.channel, f"no spectrum: {whole['status']}")
     elif whole["resolution"] > _RESOLUTION_TOLERANCE * asked:
         message = (
-            f"the LFP has stretches too short for a resolution of {asked:g} Hz, which needs "
+            f"the LFP has segments too short for a resolution of {asked:g} Hz, which needs "
             f"{1 / asked:g} s. Its spectrum resolves {whole['resolution']:.2g} Hz."
         )
         yield Note("warning", lfp.channel, message)

@@ -77,11 +77,14 @@ def test_waveform_components_may_not_outnumber_the_spikes():
     assert "too few spikes" in cell_properties(units, waveform_components=9)["isolation_status"][0]
 
 
+def add_jitter(times):
+    """Move each spike by up to 0.2 s, as round times would be taken for a coarse clock."""
+    return times + np.random.default_rng(1).uniform(-0.2, 0.2, len(times))
+
+
 def measure_responses(times, **settings):
     segment = neo.Segment()
-    # Round times would be taken for a coarse clock.
-    jitter = np.random.default_rng(1).uniform(0, 1e-4, len(times))
-    segment.spiketrains.append(make_train(times + jitter))
+    segment.spiketrains.append(make_train(times))
     # A recording is refused unless some unit has enough intervals.
     segment.spiketrains.append(make_train(np.random.default_rng(0).uniform(0, 100, 500)))
     segment.events.append(EVENT)
@@ -103,7 +106,7 @@ def test_the_windows_and_bin_say_which_spikes_are_counted():
 
 
 def test_response_alpha_is_the_level_of_the_test():
-    times = np.r_[REGULAR, ONSETS + 0.1, ONSETS[:6] + 0.2]
+    times = np.r_[add_jitter(REGULAR), ONSETS + 0.1, ONSETS[:6] + 0.2]
     row = measure_responses(times, events="tone")["event_responses"].iloc[0]
     assert row["response_class"] == "Exc-None"
     strict = measure_responses(times, events="tone", response_alpha=row["p_value"] / 2)
@@ -118,7 +121,7 @@ def test_light_window_says_how_late_a_spike_counts():
 
 
 def test_drug_baseline_and_drug_duration_bound_the_counts():
-    times = np.r_[np.arange(40.25, 50, 0.5), np.arange(50.5, 70)]
+    times = add_jitter(np.r_[np.arange(40.25, 50, 0.5), np.arange(50.5, 70)])
     results = measure_responses(times, drug_time=50, drug_baseline=5, drug_duration=10)
     row = results["drug_responses"].iloc[0]
     assert [row["offsets"][0], row["offsets"][-1], row["rate_ratio"]] == [-5, 10, 0.5]
