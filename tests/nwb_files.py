@@ -100,7 +100,7 @@ def validation_errors(path):
             return {repr(error)}
 
 
-def inspector_findings(path, least=Importance.BEST_PRACTICE_VIOLATION):
+def inspector_findings(path, min_importance=Importance.BEST_PRACTICE_VIOLATION):
     with warnings.catch_warnings(action="ignore"):
-        messages = inspect_nwbfile(path, importance_threshold=least, skip_validate=True)
-        return {(one.check_function_name, one.location) for one in messages if one}
+        messages = inspect_nwbfile(path, importance_threshold=min_importance, skip_validate=True)
+        return {(message.check_function_name, message.location) for message in messages if message}

@@ -99,14 +99,14 @@ class _Handler(BaseHTTPRequestHandler):
         server, dandiset = self.server, f"/api/dandisets/{DANDISET}/"
         assets, versions = (
             server.assets(),
-            [f"{dandiset}versions/{one}/" for one in (VERSION, "draft")],
+            [f"{dandiset}versions/{version}/" for version in (VERSION, "draft")],
         )
-        downloads = {f"/api/assets/{one['asset_id']}/download/": one for one in assets}
-        stores = {f"/api/zarr/{one['zarr']}/files/": one for one in assets if "zarr" in one}
+        downloads = {f"/api/assets/{asset['asset_id']}/download/": asset for asset in assets}
+        stores = {f"/api/zarr/{asset['zarr']}/files/": asset for asset in assets if "zarr" in asset}
         described = {
-            f"{start}assets/{one['asset_id']}/info/": one
+            f"{start}assets/{asset['asset_id']}/info/": asset
             for start in ("/api/", *versions)
-            for one in assets
+            for asset in assets
         }
         if path == dandiset:
             version = {"name": "Simulated", "asset_count": 0, "size": 0, "status": "Valid"} | _DATES

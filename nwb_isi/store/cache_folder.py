@@ -1,4 +1,7 @@
-"""Lets pynwb be imported where the user's cache can't be written, as on some clusters."""
+"""Lets pynwb be imported where the user's cache can't be written, as on some clusters.
+
+It runs once, when the package `store` is imported.
+"""
 
 import importlib
 import os
@@ -9,7 +12,10 @@ import platformdirs
 
 
 def import_pynwb_if_it_lacks_a_cache() -> None:
-    """pynwb makes a cache folder on import, and fails if it can't. Lend it one for that moment."""
+    """Import pynwb with a temporary cache folder, if the user's own can't be written.
+
+    pynwb makes its cache folder on import, and fails if it can't.
+    """
     if "pynwb" in sys.modules or _has_cache():
         return
     before = os.environ.get("XDG_CACHE_HOME")

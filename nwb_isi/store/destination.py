@@ -1,4 +1,9 @@
-"""Puts a file in place whole or not at all: built beside its destination, flushed, renamed."""
+"""Puts an output file in place whole, or not at all.
+
+The pipeline claims its output before the analysis, which checks that it can be written and keeps
+other runs away. The content goes to a partial file beside it, which `Destination.commit` flushes
+and renames. A crash or a full disk therefore never harms an existing file.
+"""
 
 import hashlib
 import io
@@ -11,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import filelock
 import h5py
@@ -20,17 +25,23 @@ from nwb_isi.errors import OutputError
 from nwb_isi.locks import has_locks, open_hdf5
 from nwb_isi.threads import start_thread
 
-_FIRST_BYTES = 65_536
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+_FIRST_BYTES = 65_536  # how much of a file is read to tell whether it is text
 _SECONDS_BETWEEN_SIGNS_OF_LIFE = 20
 _SECONDS_UNTIL_DEAD = 300
 
 
-class _Forgiving(io.FileIO):
-    """Keeps the first failure to itself. HDF5 can't close a file after one, and crashes on exit."""
+class _FailureDeferringFile(io.FileIO):
+    """A file that stores the first failed write in `failure`, and doesn't raise it.
+
+    HDF5 can't close a file after a failed write, and then crashes on exit.
+    """
 
     failure: BaseException | None = None
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         content = memoryview(data).cast("B")
         try:
             done = 0
@@ -49,7 +60,7 @@ class _Forgiving(io.FileIO):
 
 
 @contextmanager
-def _interrupt_as_failure(raw: _Forgiving) -> Iterator[None]:
+def _defer_interrupt(raw: _FailureDeferringFile) -> Iterator[None]:
     """Let Ctrl-C end the writing as a failed write does: HDF5 can't take it in a callback."""
     if (
         threading.current_thread() is not threading.main_thread()
@@ -65,9 +76,12 @@ def _interrupt_as_failure(raw: _Forgiving) -> Iterator[None]:
 
 
 @contextmanager
-def writing(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
-    """Yield the file. If any write failed, raise that on leaving; the file is then worthless."""
-    with _Forgiving(path, "w+" if mode == "w" else mode) as raw, _interrupt_as_failure(raw):
+def open_for_writing(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
+    """Open an HDF5 file for writing, in a way that survives a full disk and Ctrl-C.
+
+    If any write failed, that error is raised on leaving, and the file is then worthless.
+    """
+    with _FailureDeferringFile(path, "w+" if mode == "w" else mode) as raw, _defer_interrupt(raw):
         try:
             with h5py.File(raw, mode) as file:
                 yield file
@@ -78,25 +92,29 @@ def writing(path: Path, mode: Literal["w", "r+"]) -> Iterator[h5py.File]:
 
 @dataclass(frozen=True)
 class Destination:
-    """A claimed output. Write to `partial`, then `commit`."""
+    """An output that this run has claimed. Write to `partial`, then call `commit`.
+
+    `path` is the output as the user gave it, and `target` is the same with links resolved.
+    `old_fingerprint` is that of the file which was there when it was claimed, or None.
+    """
 
     path: Path
     partial: Path
     target: Path
-    found: tuple[int, ...] | None
+    old_fingerprint: tuple[int, ...] | None
 
     def commit(self) -> None:
         """Give the partial file its name, unless something else has written there meanwhile."""
         # A run that came first has removed the partial file.
-        if fingerprint(self.target) == self.found:
+        if fingerprint(self.target) == self.old_fingerprint:
             with self.partial.open("r+b") as file:
                 os.fsync(file.fileno())
-        if fingerprint(self.target) != self.found:
+        if fingerprint(self.target) != self.old_fingerprint:
             raise OutputError(
                 f"{self.path}: another program wrote to it during the run, so it was left as that "
                 "program made it. Run again when the other has finished."
             )
-        if self.found is not None:
+        if self.old_fingerprint is not None:
             _require_no_writer(self.path, self.target)
             _copy_permissions(self.target, self.partial)
         self.partial.replace(self.target)
@@ -111,7 +129,7 @@ class Destination:
 
 @contextmanager
 def claim(path: Path, *, overwrite: bool) -> Iterator[Destination]:
-    """Check that `path` can be written, and keep other runs away from it.
+    """Check that `path` can be written, keep other runs away from it, and yield its destination.
 
     Whatever was not committed is removed on leaving, and so is what a killed run left.
     """
@@ -125,25 +143,28 @@ def claim(path: Path, *, overwrite: bool) -> Iterator[Destination]:
             partial = target.with_name(f"{prefix}-{secrets.token_hex(4)}.partial")
             held.callback(_remove, partial)
             partial.touch(exist_ok=False)
-            held.enter_context(_signs_of_life(partial))
-            others = set(target.parent.glob(f"{prefix}-*.partial")) - {partial}
-            living = {other for other in others if _is_alive(other, partial)}
+            held.enter_context(_keep_alive(partial))
+            other_partials = set(target.parent.glob(f"{prefix}-*.partial")) - {partial}
+            active = {file for file in other_partials if _is_alive(file, partial)}
             lock_path = target.with_name(f"{prefix}.lock")
             if has_locks(partial):
-                held.enter_context(_locked(path, lock_path, is_abandoned=not living))
-                living.clear()
-            _remove(*others - living)
+                held.enter_context(_hold_lock(path, lock_path, is_abandoned=not active))
+                active.clear()
+            _remove(*other_partials - active)
             _require_writable(path, target, overwrite)
             destination = Destination(path, partial, target, fingerprint(target))
         yield destination
         # Without locks, runs go on side by side. After one has committed, the others can't.
         if not partial.exists():
-            _remove(*living)
+            _remove(*active)
 
 
 @contextmanager
-def _locked(path: Path, lock_path: Path, *, is_abandoned: bool) -> Iterator[None]:
-    """Hold the lock. A file server keeps that of a node that died, so it may be taken over."""
+def _hold_lock(path: Path, lock_path: Path, *, is_abandoned: bool) -> Iterator[None]:
+    """Hold the output's lock, or refuse if another run does.
+
+    A file server keeps the lock of a machine that died, so one that `is_abandoned` is taken over.
+    """
     lock = filelock.FileLock(lock_path)
     if is_abandoned:
         _remove(lock_path)
@@ -165,8 +186,8 @@ def _locked(path: Path, lock_path: Path, *, is_abandoned: bool) -> Iterator[None
 
 
 @contextmanager
-def _signs_of_life(partial: Path) -> Iterator[None]:
-    """Keep renewing the time of the partial file, which is all that another machine can see."""
+def _keep_alive(partial: Path) -> Iterator[None]:
+    """Keep touching the partial file, which is how other machines see that this run is alive."""
     ended = threading.Event()
 
     def renew() -> None:
@@ -182,14 +203,19 @@ def _signs_of_life(partial: Path) -> Iterator[None]:
         ended.set()
 
 
-def _is_alive(other: Path, new_file: Path) -> bool:
-    """Both times are the file server's, so the clocks of two machines need not agree."""
+def _is_alive(other_partial: Path, new_file: Path) -> bool:
+    """Return whether another run's partial file was touched recently.
+
+    It is compared with a file that we just made. Both times are then the file server's, so the
+    clocks of two machines need not agree.
+    """
     with suppress(FileNotFoundError):
-        return new_file.stat().st_mtime - other.stat().st_mtime < _SECONDS_UNTIL_DEAD
+        return new_file.stat().st_mtime - other_partial.stat().st_mtime < _SECONDS_UNTIL_DEAD
     return False
 
 
 def _remove(*paths: Path) -> None:
+    """Remove the files, ignoring any that are missing or can't be removed."""
     for path in paths:
         with suppress(OSError):
             path.unlink()
@@ -222,18 +248,19 @@ def _require_no_recording(path: Path) -> None:
 
 @contextmanager
 def write_errors_explained(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into an `OutputError` that names the output and says what to check."""
     try:
         yield
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
+        reason = os.strerror(error.errno) if error.errno else str(error)
         raise OutputError(
-            f"{path}: it can't be written ({cause}). Nothing was changed. Check the free space "
+            f"{path}: it can't be written ({reason}). Nothing was changed. Check the free space "
             "and the permissions there, or choose another output."
         ) from error
 
 
 def fingerprint(path: Path) -> tuple[int, ...] | None:
-    """Return what changes when a file is written to or replaced, or None where there is none."""
+    """Return a file's inode, size and time, which change when it is written; None if missing."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -242,6 +269,7 @@ def fingerprint(path: Path) -> tuple[int, ...] | None:
 
 
 def _require_writable(path: Path, target: Path, overwrite: bool) -> None:
+    """Refuse an output that can't or mustn't be written. `target` is `path`, links resolved."""
     if ".git" in target.parts and "annex" in target.parts:
         raise OutputError(
             f"{path}: it is a link into a git-annex store, whose files must never change. "
@@ -262,7 +290,10 @@ def _require_writable(path: Path, target: Path, overwrite: bool) -> None:
 
 
 def _require_no_writer(path: Path, target: Path) -> None:
-    """HDF5 locks a file that is open for writing. After a rename, those writes would be lost."""
+    """Refuse a file that is open for writing, as those writes would be lost after a rename.
+
+    HDF5 locks such a file, which is how it is recognised.
+    """
     try:
         with open_hdf5(target) as file:
             # The lock doesn't hold against this process itself, which shares the open file.
@@ -281,6 +312,7 @@ def _require_no_writer(path: Path, target: Path) -> None:
 
 
 def _copy_permissions(source: Path, target: Path) -> None:
+    """Give `target` the owner, group, access lists and mode of `source`, as far as is allowed."""
     status = source.stat()
     if hasattr(os, "chown"):
         for owner in ((-1, status.st_gid), (status.st_uid, -1)):

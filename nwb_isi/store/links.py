@@ -1,4 +1,8 @@
-"""The other files that an NWB file draws on."""
+"""Finds the other files that an NWB file links to.
+
+The pipeline uses this to warn when a copy in another folder would lose its linked data, and to tell
+whether an input has changed since a batch last ran.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -11,16 +15,16 @@ from nwb_isi.locks import open_hdf5
 
 def linked_files(path: Path) -> dict[str, Path]:
     """Return the linked files that exist, under the names by which the file knows them."""
-    found = {}
-    for name in sorted(_linked_names(path)):
-        places = (folder / name for folder in (path.parent, path.resolve().parent))
-        if linked := next((place for place in places if place.is_file()), None):
-            found[name] = linked
-    return found
+    files = {}
+    for name in sorted(_read_linked_names(path)):
+        candidates = (folder / name for folder in (path.parent, path.resolve().parent))
+        if linked := next((candidate for candidate in candidates if candidate.is_file()), None):
+            files[name] = linked
+    return files
 
 
-def _linked_names(path: Path) -> set[str]:
-    """Return the files of its external links, virtual datasets and external storage, as stated."""
+def _read_linked_names(path: Path) -> set[str]:
+    """Return the file names in its external links, virtual datasets and external storage."""
     names: set[str] = set()
     with open_hdf5(path) as file:
 
@@ -40,7 +44,7 @@ def _linked_names(path: Path) -> set[str]:
 
 
 def is_external(path: Path, name: str) -> bool:
-    """Whether the object of that name lies in another file, where no reference can reach."""
+    """Return whether the named object lies in another file, where no reference can reach."""
     with open_hdf5(path) as file:
         return file[name].file.id != file.id
 
@@ -51,7 +55,7 @@ def links_that_break(source: Path, output: Path) -> list[str]:
     for name, linked in linked_files(source).items():
         if output.exists() and output.samefile(linked) and not output.samefile(source):
             raise OutputError(f"{output}: the input {source} links to it. Choose another output.")
-        from_there = (folder / name for folder in (output.parent, output.resolve().parent))
-        if not any(place.is_file() and place.samefile(linked) for place in from_there):
+        candidates = (folder / name for folder in (output.parent, output.resolve().parent))
+        if not any(candidate.is_file() and candidate.samefile(linked) for candidate in candidates):
             broken.append(name)
     return broken

@@ -1,5 +1,7 @@
 """Writes the output of a run: a copy of an NWB input, a new file, or the results alone.
 
+The pipeline calls `write_output` on the partial file of a claimed `Destination`.
+
 Opening a file for writing with pynwb would rewrite its `nwb_version`, which makes older files
 invalid. So the results are written into a scratch file, and h5py moves them across.
 """
@@ -18,14 +20,15 @@ from nwb_isi.declare.stored_sentences import MODULE_DESCRIPTION
 from nwb_isi.errors import OutputError
 from nwb_isi.recording import keys
 from nwb_isi.recording.recording import Recording
-from nwb_isi.store.cached_schema import cache_of, cache_schema, fit_to_core
-from nwb_isi.store.destination import Destination, writing
-from nwb_isi.store.earlier_results import earlier_results
+from nwb_isi.store.cached_schema import cache_schema, fit_to_core, require_schema_cache
+from nwb_isi.store.destination import Destination, open_for_writing
+from nwb_isi.store.earlier_results import find_earlier_results
 from nwb_isi.store.layout import write_tables
 from nwb_isi.store.results import Results
 from nwb_isi.text import as_text
 
-_STAND_IN = "/analysis/units"
+# The scratch file has no Units table, so references to one point here until they are copied.
+_UNITS_PLACEHOLDER = "/analysis/units"
 
 
 def require_space(destination: Destination, source: Path) -> None:
@@ -47,7 +50,11 @@ def write_output(
     results_only: bool,
     sort_spikes: bool,
 ) -> None:
-    """Fill `path` with the recording, copied from `copy_of` where that is given, and the tables."""
+    """Write the recording and the result tables to `path`.
+
+    The recording is a copy of the NWB file `copy_of`. Without one, a new file is made, which has
+    only the metadata if `results_only`, and has each unit's spikes in order if `sort_spikes`.
+    """
     if copy_of is None:
         from nwb_isi.store.new_file import write_new_file  # A copy needs no pynwb.
 
@@ -69,29 +76,41 @@ def graft_results(path: Path, tables: Results, units_path: str | None) -> None:
     The column `unit` points at `analysed_units` where that is one of the tables, and at
     `units_path` otherwise.
     """
-    with h5py.File(io.BytesIO(), "w") as scratch, writing(path, "r+") as file:
-        write_tables(scratch, tables, tables.declared, scratch.create_group(_STAND_IN))
-        if "core" not in cache_of(file):
+    with h5py.File(io.BytesIO(), "w") as scratch, open_for_writing(path, "r+") as file:
+        write_tables(scratch, tables, tables.declared, scratch.create_group(_UNITS_PLACEHOLDER))
+        if "core" not in require_schema_cache(file):
             _cache_core(scratch)
         _remove_results(file)
-        copied = []
-        for module in scratch["processing"].values():
-            if module.name in file:
-                parts = list(module.values())
-            else:
-                file.require_group("processing")
-                parts = [module]
-            for part in parts:
-                scratch.copy(part, file, name=part.name)
-                copied.append(part)
-        for node in (node for part in copied for node in _walk(part)):
-            for name, value in node.attrs.items():
-                if isinstance(value, h5py.Reference):
-                    target = scratch[value].name
-                    own = file[units_path if target == _STAND_IN else target]
-                    file[node.name].attrs[name] = own.ref
+        copied = _copy_results(scratch, file)
+        for group in copied:
+            _redirect_references(group, file, units_path)
         cache_schema(scratch, file)
-        fit_to_core(file, [node for part in copied for node in _walk(file[part.name])])
+        fit_to_core(file, [node for group in copied for node in _walk(file[group.name])])
+
+
+def _copy_results(scratch: h5py.File, file: h5py.File) -> list[h5py.Group]:
+    """Copy each module, or only its tables if the file has that module. Return the originals."""
+    copied = []
+    for module in scratch["processing"].values():
+        if module.name in file:
+            groups = list(module.values())
+        else:
+            file.require_group("processing")
+            groups = [module]
+        for group in groups:
+            scratch.copy(group, file, name=group.name)
+            copied.append(group)
+    return copied
+
+
+def _redirect_references(original: h5py.Group, file: h5py.File, units_path: str | None) -> None:
+    """Point the references in a group's copy at objects of `file`. Copying doesn't keep them."""
+    for node in _walk(original):
+        for name, value in node.attrs.items():
+            if isinstance(value, h5py.Reference):
+                target_path = original.file[value].name
+                target = file[units_path if target_path == _UNITS_PLACEHOLDER else target_path]
+                file[node.name].attrs[name] = target.ref
 
 
 def _cache_core(scratch: h5py.File) -> None:
@@ -105,7 +124,8 @@ def _cache_core(scratch: h5py.File) -> None:
 
 
 def _remove_results(file: h5py.File) -> None:
-    for table in earlier_results(file):
+    """Delete the earlier results, and any module of ours that is left empty."""
+    for table in find_earlier_results(file):
         module = table.parent
         del file[table.name]
         if not len(module) and as_text(module.attrs.get("description")) == MODULE_DESCRIPTION:
@@ -113,6 +133,7 @@ def _remove_results(file: h5py.File) -> None:
 
 
 def _walk(node: h5py.HLObject) -> Iterator[h5py.HLObject]:
+    """Yield an object and everything below it."""
     yield node
     if isinstance(node, h5py.Group):
         for child in node.values():

@@ -1,6 +1,8 @@
-"""From channels to the time series of a new file."""
+"""Converts a recording's membrane potentials and LFP to the time series of a new NWB file.
 
-from typing import Any
+`new_file` calls `add_series`. Samples are copied in chunks, so a long recording is never in memory
+whole.
+"""
 
 import numpy as np
 import pynwb
@@ -17,15 +19,15 @@ from nwb_isi.recording.recording import Recording
 from nwb_isi.store.times import add_invalid_times_of_series
 from nwb_isi.text import object_name, storable_text
 
-_CHUNK = 1 << 18
+_CHUNK_LENGTH = 1 << 18  # samples
 
 
-class _Samples(GenericDataChunkIterator):
-    """Hands pynwb a channel one stretch at a time."""
+class _SampleIterator(GenericDataChunkIterator):
+    """Hands a channel's samples to pynwb, one buffer at a time."""
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        shapes = {"buffer_shape": 16 * _CHUNK, "chunk_shape": _CHUNK}
+        shapes = {"buffer_shape": 16 * _CHUNK_LENGTH, "chunk_shape": _CHUNK_LENGTH}
         super().__init__(**{key: (min(n, channel.n_samples),) for key, n in shapes.items()})
 
     def _get_data(self, selection: tuple[slice]) -> np.ndarray:
@@ -34,7 +36,7 @@ class _Samples(GenericDataChunkIterator):
     def _get_maxshape(self) -> tuple[int]:
         return (self._channel.n_samples,)
 
-    def _get_dtype(self) -> np.dtype[Any]:
+    def _get_dtype(self) -> np.dtype[np.generic]:
         return self._channel.samples(0, 1).dtype
 
 
@@ -57,6 +59,7 @@ def add_series(nwb: pynwb.NWBFile, recording: Recording) -> None:
 
 
 def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -> None:
+    """Add a membrane potential as a CurrentClampSeries, with its electrode and settings."""
     name = object_name(channel.source)
     if name not in nwb.icephys_electrodes:
         nwb.create_icephys_electrode(
@@ -67,26 +70,27 @@ def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -
             cell_id=recording.metadata.cell_id,
         )
     annotations = channel.signal.annotations
-    stated = annotations | {"holding_current": stated_holding_current(annotations)}
+    values = annotations | {"holding_current": stated_holding_current(annotations)}
     settings = {
         "bias_current": ("holding_current", "A"),
         "bridge_balance": ("access_resistance", "ohm"),
     }
     nwb.add_acquisition(
         CurrentClampSeries(
-            **_series(channel),
+            **_build_series_arguments(channel),
             electrode=nwb.icephys_electrodes[name],
             stimulus_description=STIMULUS_VARIES if channel.name in recording.stimulated else "N/A",
             **{
-                field: float(in_units(stated[key], unit, key))
+                field: float(in_units(values[key], unit, key))
                 for field, (key, unit) in settings.items()
-                if stated.get(key) is not None
+                if values.get(key) is not None
             },
         )
     )
 
 
-def _add_lfp(nwb: pynwb.NWBFile, stretches: list[Channel], location: str) -> None:
+def _add_lfp(nwb: pynwb.NWBFile, parts: list[Channel], location: str) -> None:
+    """Add the parts of one LFP channel, each as a series on the same electrode."""
     location = location or "unknown"
     group = nwb.create_electrode_group(
         "lfp", "The electrode of the LFP.", location, nwb.devices["device"]
@@ -94,16 +98,21 @@ def _add_lfp(nwb: pynwb.NWBFile, stretches: list[Channel], location: str) -> Non
     nwb.add_electrode(group=group, location=location)
     lfp = LFP()
     nwb.create_processing_module("ecephys", "The LFP of the source, and results.").add(lfp)
-    for channel in stretches:
+    for channel in parts:
         electrodes = nwb.create_electrode_table_region([0], "The electrode of the LFP.")
-        lfp.add_electrical_series(ElectricalSeries(**_series(channel), electrodes=electrodes))
+        lfp.add_electrical_series(
+            ElectricalSeries(**_build_series_arguments(channel), electrodes=electrodes)
+        )
 
 
-def _series(channel: Channel) -> dict[str, Any]:
+def _build_series_arguments(channel: Channel) -> dict[str, object]:
+    """Return the arguments that every kind of pynwb's series takes for a channel."""
     return {
         "name": object_name(channel.name),
         "description": storable_text(f"The channel {channel.source} of the source."),
-        "data": H5DataIO(_Samples(channel), compression="gzip", compression_opts=1, shuffle=True),
+        "data": H5DataIO(
+            _SampleIterator(channel), compression="gzip", compression_opts=1, shuffle=True
+        ),
         "conversion": factor_to(channel.signal, "V"),
         "rate": channel.rate,
         "starting_time": channel.t_start,

@@ -1,7 +1,10 @@
-"""From Neo epochs and events to the tables of a new file."""
+"""Converts Neo epochs and events to the tables of a new NWB file.
+
+`new_file` adds the recording's epochs and events, and `series` the invalid times of single series.
+The tables are laid out so that nwbinspector, and so DANDI, accepts them.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import neo
 import numpy as np
@@ -13,19 +16,28 @@ from pynwb.epoch import TimeIntervals
 from pynwb.event import EventsTable, TimestampVectorData
 
 from nwb_isi.arguments import in_units, is_time
-from nwb_isi.readers.nwb.invalid_times import OF_SERIES
+from nwb_isi.readers.nwb.invalid_times import SERIES_INVALID_TIMES
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
 from nwb_isi.recording.identities import storable_name
 from nwb_isi.recording.keys import CLOCK_SHIFT
 from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.store.containers import nwb_columns, ragged_column
-from nwb_isi.store.layout import start_together
+from nwb_isi.store.containers import build_columns, build_ragged_column
+from nwb_isi.store.layout import has_common_start
 from nwb_isi.text import as_text, object_name, storable_text
 
-_OWN_COLUMNS = {"start_time", "stop_time", "tags", "timeseries", "timestamp", "duration", "label"}
+# A column of the source that has one of these names is stored as source_<name>.
+_RESERVED_COLUMNS = {
+    "start_time",
+    "stop_time",
+    "tags",
+    "timeseries",
+    "timestamp",
+    "duration",
+    "label",
+}
 _NAMED_TABLES = ("epochs", "trials", "invalid_times")
-_CLOCK_SHIFT_MEANS = (
+_CLOCK_SHIFT_DESCRIPTION = (
     "What was added to the row's times to lay the source's segments end to end. Add it to any "
     "further column of times, too. Unit: s."
 )
@@ -33,18 +45,20 @@ _CLOCK_SHIFT_MEANS = (
 
 def add_epochs(nwb: pynwb.NWBFile, epochs: Sequence[neo.Epoch]) -> None:
     """Add a table of intervals for each name, with the labels as tags."""
-    # That table is made anew from the signals' annotations.
-    for name, rows in _by_name([one for one in epochs if one.name != OF_SERIES], "epochs").items():
+    # The invalid times of single series are written anew, from the signals' annotations.
+    for name, rows in _tabulate_by_name(
+        [epoch for epoch in epochs if epoch.name != SERIES_INVALID_TIMES], "epochs"
+    ).items():
         rows.insert(1, "stop_time", rows["start_time"] + rows.pop("duration"))
         if name == "invalid_times":
-            rows = _with_distinct_starts(rows)
+            rows = _split_common_start(rows)
         labels = rows.pop("label")
-        columns = nwb_columns(rows)
+        columns = build_columns(rows)
         if labels.astype(bool).any():
             tags = [np.array([label] if label else [], dtype=object) for label in labels]
-            columns += ragged_column("tags", "The label of the epoch.", tags)
+            columns += build_ragged_column("tags", "The label of the epoch.", tags)
         table = {"name": name, "description": "Epochs of the source.", "columns": columns}
-        if start_together(rows) and name != "invalid_times":
+        if has_common_start(rows) and name != "invalid_times":
             # /intervals takes TimeIntervals only.
             if "misc" not in nwb.processing:
                 nwb.create_processing_module("misc", "Epochs of the source that start together.")
@@ -60,27 +74,29 @@ def add_invalid_times_of_series(nwb: pynwb.NWBFile, channels: Sequence[Channel])
     rows = [
         (*bounds, object_name(channel.name))
         for channel in channels
-        if (own := stated_bounds(channel.signal, keys.INVALID_TIMES)) is not None
-        for bounds in (own + channel.offset).clip(
+        if (invalid := stated_bounds(channel.signal, keys.INVALID_TIMES)) is not None
+        for bounds in (invalid + channel.offset).clip(
             channel.t_start, channel.t_start + channel.duration
         )
     ]
     if rows:
         frame = pd.DataFrame(sorted(rows), columns=["start_time", "stop_time", "series"])
-        frame = _with_distinct_starts(frame)
+        frame = _split_common_start(frame)
         frame.attrs["descriptions"] = {"series": "The name of the series."}
         description = "Times at which one series must not be analysed."
         nwb.add_time_intervals(
-            TimeIntervals(name=OF_SERIES, description=description, columns=nwb_columns(frame))
+            TimeIntervals(
+                name=SERIES_INVALID_TIMES, description=description, columns=build_columns(frame)
+            )
         )
 
 
-def _with_distinct_starts(invalid: pd.DataFrame) -> pd.DataFrame:
+def _split_common_start(invalid: pd.DataFrame) -> pd.DataFrame:
     """Cut the longest row in two if all start together. The same time stays invalid.
 
     Readers look for invalid times under /intervals, so these can't move as other epochs do.
     """
-    if not start_together(invalid):
+    if not has_common_start(invalid):
         return invalid
     longest = invalid["stop_time"].idxmax()
     start, stop = invalid.loc[longest, ["start_time", "stop_time"]]
@@ -93,7 +109,7 @@ def _with_distinct_starts(invalid: pd.DataFrame) -> pd.DataFrame:
 
 def add_events(nwb: pynwb.NWBFile, events: Sequence[neo.Event]) -> None:
     """Add a table of events for each name."""
-    for name, rows in _by_name(events, "events").items():
+    for name, rows in _tabulate_by_name(events, "events").items():
         times = TimestampVectorData(
             name="timestamp",
             description="When it happened.",
@@ -101,18 +117,23 @@ def add_events(nwb: pynwb.NWBFile, events: Sequence[neo.Event]) -> None:
         )
         if not rows["label"].astype(bool).any():
             del rows["label"]
-        columns = [times, *nwb_columns(rows.rename(columns={"label": "annotation"}))]
+        columns = [times, *build_columns(rows.rename(columns={"label": "annotation"}))]
         nwb.add_events_table(
             EventsTable(name=name, description="Events of the source.", columns=columns)
         )
 
 
-def _by_name(parts: Sequence[Any], default: str) -> dict[str, pd.DataFrame]:
-    """Return the rows of all parts of one name, in the order of time."""
+def _tabulate_by_name(
+    parts: Sequence[neo.Epoch | neo.Event], default: str
+) -> dict[str, pd.DataFrame]:
+    """Return a table for each name among the epochs or events, with its rows in order of time.
+
+    Those without a name go under `default`. Only columns that all of one name have are kept.
+    """
     frames: dict[str, list[pd.DataFrame]] = {}
     for part in parts:
         if len(part):
-            frames.setdefault(object_name(str(part.name or default)), []).append(_rows(part))
+            frames.setdefault(object_name(str(part.name or default)), []).append(_tabulate(part))
     tables = {}
     for name, rows in frames.items():
         table = pd.concat(rows, join="inner")
@@ -121,16 +142,19 @@ def _by_name(parts: Sequence[Any], default: str) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _rows(part: Any) -> pd.DataFrame:
+def _tabulate(part: neo.Epoch | neo.Event) -> pd.DataFrame:
+    """Return a Neo epoch or event as a table: times in seconds, labels and array annotations."""
     labels = [storable_text(as_text(label)) for label in part.labels] or ""
-    columns: dict[str, Any] = {"start_time": in_units(part.times, "s", "times"), "label": labels}
+    columns: dict[str, object] = {"start_time": in_units(part.times, "s", "times"), "label": labels}
     if isinstance(part, neo.Epoch):
         columns["duration"] = in_units(part.durations, "s", "durations")
-    taken = {*_OWN_COLUMNS, *part.array_annotations}
-    descriptions = {CLOCK_SHIFT: _CLOCK_SHIFT_MEANS}
+    taken = {*_RESERVED_COLUMNS, *part.array_annotations}
+    descriptions = {CLOCK_SHIFT: _CLOCK_SHIFT_DESCRIPTION}
     for key, cells in part.array_annotations.items():
         name = (
-            f"source_{key}" if key in (*_OWN_COLUMNS, "annotation") else storable_name(key, taken)
+            f"source_{key}"
+            if key in (*_RESERVED_COLUMNS, "annotation")
+            else storable_name(key, taken)
         )
         columns[name] = np.asarray(cells)
         if isinstance(cells, pq.Quantity):

@@ -1,13 +1,17 @@
-"""From spike trains to the Units table of a new file."""
+"""Converts spike trains to the Units table of a new NWB file.
+
+`new_file` calls `add_units`. Observed time and mean waveforms are stored too, so that the new file
+gives the same results as its source.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pynwb
 from hdmf.common import VectorData
 from pynwb.misc import Units
 
+from nwb_isi.aliases import Train
 from nwb_isi.arguments import in_units
 from nwb_isi.arrays import FloatArray
 from nwb_isi.readers.spike_block import SpikeSpan
@@ -17,10 +21,10 @@ from nwb_isi.recording.keys import TRIAL_CLOCKS
 from nwb_isi.recording.observed import observe
 from nwb_isi.recording.trains import with_waveforms
 from nwb_isi.recording.waveforms import MeanWaveform, mean_waveform
-from nwb_isi.store.containers import nwb_columns, ragged_column
+from nwb_isi.store.containers import build_columns, build_ragged_column
 
 
-def add_units(nwb: pynwb.NWBFile, units: Sequence[Any], *, sort: bool) -> None:
+def add_units(nwb: pynwb.NWBFile, units: Sequence[Train], *, sort: bool) -> None:
     """Add the trains, with the time in which each was observed, so that they read back the same."""
     if not units:
         return
@@ -34,41 +38,46 @@ def add_units(nwb: pynwb.NWBFile, units: Sequence[Any], *, sort: bool) -> None:
         observed.append(observe(train).stretches)
         waveforms.append(mean_waveform(train))
     resolutions = [unit.annotations.get(keys.RESOLUTION) for unit in units]
-    known = all(isinstance(resolution, float) for resolution in resolutions)
-    waveform_column, about_waveforms = _waveforms(waveforms)
+    has_resolution = all(isinstance(resolution, float) for resolution in resolutions)
+    waveform_column, waveform_attributes = _build_waveform_column(waveforms)
     nwb.units = Units(
         name="units",
         description="The units of the source.",
         id=identities.index.to_numpy(np.int64),
         # NaN is NWB's mark for a resolution that is not known.
-        resolution=max(resolutions) if known else np.nan,
+        resolution=max(resolutions) if has_resolution else np.nan,
         columns=[
-            *ragged_column("spike_times", "The unit's spike times. Unit: s.", times),
-            *_observed_columns(observed, SpikeSpan.of(times)),
+            *build_ragged_column("spike_times", "The unit's spike times. Unit: s.", times),
+            *_build_observed_columns(observed, SpikeSpan.of(times)),
             *waveform_column,
-            *nwb_columns(identities),
+            *build_columns(identities),
         ],
-        **about_waveforms,
+        **waveform_attributes,
     )
 
 
-def _observed_columns(observed: list[FloatArray], span: SpikeSpan) -> list[VectorData]:
-    # The first spike to the last is what a reader assumes anyway, and no statement of the source.
+def _build_observed_columns(observed: list[FloatArray], span: SpikeSpan) -> list[VectorData]:
+    """Return the column `obs_intervals` with its index, unless it would say nothing new."""
+    # The first spike to the last is what a reader assumes anyway, and doesn't come from the source.
     if all(np.array_equal(cell, [[span.first, span.last]]) for cell in observed):
         return []
-    # An empty cell would read back as "not stated".
+    # An empty cell would read back as "observed throughout".
     cells = [cell if len(cell) else np.full((1, 2), span.first) for cell in observed]
-    return ragged_column("obs_intervals", "When the unit was observed. Unit: s.", cells)
+    return build_ragged_column("obs_intervals", "When the unit was observed. Unit: s.", cells)
 
 
-def _waveforms(waveforms: list[MeanWaveform | None]) -> tuple[list[VectorData], dict[str, Any]]:
+def _build_waveform_column(
+    waveforms: list[MeanWaveform | None],
+) -> tuple[list[VectorData], dict[str, object]]:
     """Return the column `waveform_mean`, padded with NaN, and the attributes that go with it."""
     present = [waveform for waveform in waveforms if waveform is not None]
     # The column has one rate for all its rows.
     if len({waveform.rate for waveform in present}) != 1:
         return [], {}
     in_volts = all(waveform.volts_per_unit for waveform in present)
-    data = np.full((len(waveforms), *np.max([one.values.shape for one in present], axis=0)), np.nan)
+    data = np.full(
+        (len(waveforms), *np.max([waveform.values.shape for waveform in present], axis=0)), np.nan
+    )
     for row, waveform in zip(data, waveforms, strict=True):
         if waveform is not None:
             n_samples, n_channels = waveform.values.shape

@@ -36,7 +36,7 @@ def full_session():
 
 def unpacked(version, folder):
     with tarfile.open(Path(__file__).with_name(f"simulated-zarr-{version}.tar.xz")) as packed:
-        for member in (one for one in packed if one.isfile()):
+        for member in (entry for entry in packed if entry.isfile()):
             (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
             (folder / member.name).write_bytes(packed.extractfile(member).read())
     return folder

@@ -83,7 +83,7 @@ def test_channels_of_mixed_units_keep_their_own_samples(tmp_path):
     assert (part.units, current.units) == (pq.mV, pq.pA)
     assert_array_equal(part.magnitude[:, 0], SWEEPS[2, 10:, 2] / 2)
     assert_array_equal(current.load().magnitude[:, 0], SWEEPS[2, :, 1] / 2)
-    assert len({one.name for sweep in block.segments for one in sweep.analogsignals}) == 6
+    assert len({signal.name for sweep in block.segments for signal in sweep.analogsignals}) == 6
     assert "holding_current" not in voltage.annotations
 
 
@@ -92,7 +92,7 @@ def test_the_command_protocol_says_which_sweeps_are_stimulated(tmp_path):
         tmp_path / "a.abf", SWEEPS[..., :1], ["mV"], holding=-20, step=(-30, 10)
     )
     found = [sweep.analogsignals[0].annotations for sweep in read(path).segments]
-    assert [one["stimulus_varies"] for one in found] == [True, False, True]
+    assert [sweep["stimulus_varies"] for sweep in found] == [True, False, True]
     assert found[0]["holding_current"] == -20 * pq.pA
 
 
@@ -154,7 +154,7 @@ def test_blocks_are_read_whole_and_their_units_kept_apart(tmp_path):
     (tmp_path / "a.fake").write_bytes(b"0")
     block = read(tmp_path / "a.fake", format="example")
     assert len(block.segments) == 5
-    assert len({train.name for one in block.segments for train in one.spiketrains}) == 6
+    assert len({train.name for segment in block.segments for train in segment.spiketrains}) == 6
     assert isinstance(block.segments[0].events[0], neo.Event)
     assert isinstance(block.segments[0].epochs[0], neo.Epoch)
 

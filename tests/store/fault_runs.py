@@ -82,7 +82,7 @@ def outcome(path, original, arguments, prepare):
         state = (
             "annotated" if is_whole and "isi_run_record" in nwb_isi.load_results(path) else "harmed"
         )
-    others = sorted(one.name for one in path.parent.iterdir() if one != path)
+    others = sorted(file.name for file in path.parent.iterdir() if file != path)
     return {"status": status, "errors": errors, "input": state, "others": others}
 
 

@@ -113,4 +113,4 @@ def dandi_errors(path):
             importance_threshold=Importance.CRITICAL,
             skip_validate=True,
         )
-        return {(one.check_function_name, one.location) for one in messages if one}
+        return {(message.check_function_name, message.location) for message in messages if message}

@@ -120,7 +120,7 @@ def test_dandi_validates_and_organizes_inputs_beside_their_outputs(tmp_path, mon
 
     def errors(folder):
         files = sorted(folder.rglob("*.nwb"))
-        return [one.message for one in validate(*files) if one.severity >= Severity.ERROR]
+        return [result.message for result in validate(*files) if result.severity >= Severity.ERROR]
 
     inputs, organized = dandiset("inputs"), dandiset("organized")
     (subject := inputs / "sub-simulated").mkdir()

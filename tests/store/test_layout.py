@@ -28,7 +28,9 @@ def rows_of(table):
             else value
         )
 
-    return table.frame({one.name: cell(one, row) for one in table.columns} for row in range(3))
+    return table.frame(
+        {column.name: cell(column, row) for column in table.columns} for row in range(3)
+    )
 
 
 def described(file):

@@ -22,9 +22,11 @@ def test_results_only_keeps_metadata_and_identities_but_no_spikes(tmp_path):
     output = tmp_path / "out.nwb"
     nwb_isi.annotate(source, output, results_only=True, only="intervals")
     # Most of the file is the cached schema, so it is held against one of a hundredth the spikes.
-    few = units_file(tmp_path / "few.nwb", [one[:1000] for one in times])
+    few = units_file(tmp_path / "few.nwb", [train[:1000] for train in times])
     nwb_isi.annotate(few, small := tmp_path / "small.nwb", results_only=True, only="intervals")
-    assert output.stat().st_size - small.stat().st_size < 0.02 * sum(one.nbytes for one in times)
+    assert output.stat().st_size - small.stat().st_size < 0.02 * sum(
+        train.nbytes for train in times
+    )
     assert validation_errors(output) == inspector_findings(output) == set()
     with pynwb.NWBHDF5IO(output) as reader:
         nwb = reader.read()

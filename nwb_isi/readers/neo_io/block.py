@@ -1,16 +1,22 @@
-"""One adapter for every format that Neo reads."""
+"""Reads a recording with one of Neo's readers, into the same form as our own readers give.
+
+The registry of readers tries this after all others. All of Neo's blocks become one, and signals
+stay in the file. Plexon, Neuralynx and Axona's tetrodes are handed on to our own readers.
+"""
 
 import datetime
 import threading
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
 from neo.io.basefromrawio import BaseFromRaw
+from neo.io.baseio import BaseIO
+from neo.io.proxyobjects import AnalogSignalProxy
 
 from nwb_isi.arguments import hertz, seconds
 from nwb_isi.declare.notes import add_note
@@ -19,9 +25,9 @@ from nwb_isi.readers.axona import note_unread_lfp, read_tetrodes, tetrode_files
 from nwb_isi.readers.lazy import LazyAnalogSignal, set_spiketrains
 from nwb_isi.readers.neo_io.abf import complete_abf
 from nwb_isi.readers.neo_io.detect import detect, io_named, might_be_neo
-from nwb_isi.readers.neo_io.guard import neo_errors_explained, neo_remarks
+from nwb_isi.readers.neo_io.guard import collect_neo_remarks, explain_neo_errors
 from nwb_isi.readers.neo_io.open import open_io, release_files
-from nwb_isi.readers.neo_io.units import VENDORS, note_dropped_spikes, units_by_segment
+from nwb_isi.readers.neo_io.units import VENDORS, note_dropped_spikes, read_segment_units
 from nwb_isi.readers.neuralynx import read_neuralynx
 from nwb_isi.readers.plexon.block import read_plexon
 from nwb_isi.readers.settings import ReadSettings
@@ -32,36 +38,44 @@ from nwb_isi.recording.trains import is_proxy, loaded
 from nwb_isi.text import made_unique
 
 # Neo's readers share open files between their signals, and seek in them.
-_READING = threading.Lock()
+_READ_LOCK = threading.Lock()
 
-_ANY_END = 1e15 * pq.ms
+_ANY_END = 1e15 * pq.ms  # later than any recording ends
 
 
-def signals_of(io: Any, segment: neo.Segment, path: Path, *, suffix: str) -> list[Any]:
-    """Return the segment's signals that have samples, with `suffix` after each name."""
+def _collect_signals(
+    io: BaseIO, segment: neo.Segment, path: Path, *, suffix: str
+) -> list[neo.AnalogSignal | LazyAnalogSignal]:
+    """Return the segment's signals that have samples, each with distinct names for its channels.
+
+    `suffix` is put after each signal's name, to tell the segments apart.
+    """
     sources = [signal for signal in segment.analogsignals if 0 not in signal.shape]
-    stated = [channel_names(signal, f"signal {place}") for place, signal in enumerate(sources)]
-    unique = iter(made_unique([name for names in stated for name in names]))
-    channels = [[next(unique) for _ in names] for names in stated]
+    file_names = [channel_names(signal, f"signal {index}") for index, signal in enumerate(sources)]
+    unique = iter(made_unique([name for names in file_names for name in names]))
+    channels = [[next(unique) for _ in names] for names in file_names]
     titles = [
         names[0] if len(names) == 1 else str(signal.name or f"signal {position}")
         for position, (signal, names) in enumerate(zip(sources, channels, strict=True))
     ]
     signals = []
     for source, names, title in zip(sources, channels, made_unique(titles), strict=True):
-        signal = _wrapped(io, source, names, path) if is_proxy(source) else source
+        signal = _wrap_proxy(io, source, names, path) if is_proxy(source) else source
         signal.name, signal.file_origin = title + suffix, str(path)
         signal.array_annotations[keys.CHANNEL_NAMES] = np.array(names)
         signals.append(signal)
     return signals
 
 
-def _wrapped(io: Any, proxy: Any, names: list[str], path: Path) -> LazyAnalogSignal:
+def _wrap_proxy(
+    io: BaseIO, proxy: AnalogSignalProxy, names: list[str], path: Path
+) -> LazyAnalogSignal:
+    """Wrap Neo's proxy in our lazy signal, after checking its clock and its last sample."""
     rate, n_samples = hertz(proxy.sampling_rate, "the sampling rate"), int(proxy.shape[0])
     t_start = seconds(proxy.t_start, "t_start")
     if not (0 < rate < np.inf and np.isfinite(t_start)):
         raise ValueError(f"{proxy.name} starts at {t_start:g} s and is sampled at {rate:g} Hz")
-    read_samples = partial(_samples, io, proxy, path)
+    read_samples = partial(_read_samples, io, proxy, path)
     # A file that was cut short fails here, and not an hour into the analysis.
     read_samples(n_samples - 1, n_samples, [len(names) - 1])
     return LazyAnalogSignal(
@@ -76,14 +90,15 @@ def _wrapped(io: Any, proxy: Any, names: list[str], path: Path) -> LazyAnalogSig
     )
 
 
-def _samples(
-    io: Any, proxy: Any, path: Path, start: int, stop: int, channels: list[int]
+def _read_samples(
+    io: BaseIO, proxy: AnalogSignalProxy, path: Path, start: int, stop: int, channels: list[int]
 ) -> np.ndarray:
+    """Return the samples from index `start` up to `stop`, as time × channels."""
     if stop <= start:
         return np.empty((0, len(channels)))
     times = (proxy.t_start + (index / proxy.sampling_rate).rescale(pq.s) for index in (start, stop))
     everything = channels == list(range(proxy.shape[1]))
-    with _READING, neo_errors_explained(path, type(io).__name__):
+    with _READ_LOCK, explain_neo_errors(path, type(io).__name__):
         signal = proxy.load(
             time_slice=tuple(times),
             strict_slicing=False,
@@ -96,7 +111,7 @@ def _samples(
 
 
 def is_neo(path: Path) -> bool:
-    """Return whether Neo has a reader for it. Ask last: Neo also claims `.txt` and `.dat`."""
+    """Return whether Neo has a reader for the path. Ask last: Neo also claims `.txt` and `.dat`."""
     try:
         return might_be_neo(path)
     except (OSError, ValueError):
@@ -114,7 +129,7 @@ def names_neo_io(name: str) -> bool:
 
 def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     """Return the segments of all the input's blocks as one block."""
-    io_class, source = _chosen(path, settings.format or "neo")
+    io_class, source = _choose_reader(path, settings.format or "neo")
     name = io_class.__name__
     if name in ("PlexonIO", "NeuroExplorerIO"):
         return read_plexon(path, settings, files)
@@ -124,18 +139,14 @@ def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     if name == "NeuralynxIO":
         block = read_neuralynx(source)
     elif not has_tetrodes or source.with_suffix(".bin").is_file():
-        with neo_remarks() as remarks, neo_errors_explained(path, name):
+        with collect_neo_remarks() as remarks, explain_neo_errors(path, name):
             io = open_io(io_class, source, settings, files, block)
-            _gather(io, block, path, settings)
+            _gather_segments(io, block, path, settings)
             note_dropped_spikes(io, block)
             if name == "AxonIO":
                 complete_abf(io, list(block.segments), source)
     if has_tetrodes:
-        (segment,) = read_tetrodes(source.with_suffix(".set")).segments
-        if block.segments:
-            set_spiketrains(block.segments[0], segment.spiketrains)
-        else:
-            block.segments.append(segment)
+        _add_tetrodes(block, source.with_suffix(".set"))
     for remark in remarks:
         add_note(block, "note", "Neo", remark)
     if name == "ExampleIO":
@@ -147,7 +158,17 @@ def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     return block
 
 
-def _chosen(path: Path, name: str) -> tuple[type, Path]:
+def _add_tetrodes(block: neo.Block, set_file: Path) -> None:
+    """Give the block the units of an Axona recording, as our own reader finds them."""
+    (segment,) = read_tetrodes(set_file).segments
+    if block.segments:
+        set_spiketrains(block.segments[0], segment.spiketrains)
+    else:
+        block.segments.append(segment)
+
+
+def _choose_reader(path: Path, name: str) -> tuple[type, Path]:
+    """Return the reader that `--format` names, or else the detected one, and the path for it."""
     if name.lower() == "neo":
         if path.suffix.lower() in (".plx", ".nex"):
             return neo.io.PlexonIO, path
@@ -157,7 +178,8 @@ def _chosen(path: Path, name: str) -> tuple[type, Path]:
     return io_class, path
 
 
-def _blocks(io: Any) -> list[neo.Block]:
+def _read_blocks(io: BaseIO) -> list[neo.Block]:
+    """Return all blocks of the file, lazily where the reader can do that."""
     if isinstance(io, BaseFromRaw):
         return [
             io.read_block(index, lazy=True, signal_group_mode="group-by-same-units")
@@ -174,34 +196,37 @@ def _blocks(io: Any) -> list[neo.Block]:
     return list(io.read())
 
 
-def _gather(io: Any, block: neo.Block, path: Path, settings: ReadSettings) -> None:
-    sources = _blocks(io)
+def _gather_segments(io: BaseIO, block: neo.Block, path: Path, settings: ReadSettings) -> None:
+    """Read the segments of all of the file's blocks into `block`, with distinct names."""
+    sources = _read_blocks(io)
     dates = [source.rec_datetime for source in sources]
-    block.rec_datetime = next((one for one in dates if isinstance(one, datetime.datetime)), None)
+    block.rec_datetime = next((date for date in dates if isinstance(date, datetime.datetime)), None)
     if len(sources) > 1:
         message = f"there are {len(sources)}, and the units of each are kept apart."
         add_note(block, "note", "blocks", message)
     # Only this reader assumes a unit of time that the file doesn't state.
     ticks = settings.ticks_per_second() if type(io).__name__ == "AsciiSpikeTrainIO" else 1.0
-    several = sum(len(source.segments) for source in sources) > 1
+    has_several_segments = sum(len(source.segments) for source in sources) > 1
     word = "sweep" if type(io).__name__ == "AxonIO" else "segment"
     segments: list[neo.Segment] = []
     for index, source in enumerate(sources):
         prefix = f"block {index} " if len(sources) > 1 else ""
-        units = units_by_segment(io, source, index, path, prefix=prefix, ticks=ticks)
+        units = read_segment_units(io, source, index, path, prefix=prefix, ticks=ticks)
         for original, trains in zip(source.segments, units, strict=True):
             segment = neo.Segment(name=original.name, index=len(segments), file_origin=str(path))
             set_spiketrains(segment, trains)
-            suffix = f" {word} {len(segments)}" if several else ""
-            segment.analogsignals.extend(signals_of(io, original, path, suffix=suffix))
-            segment.events.extend(_named(original.events, "events"))
-            segment.epochs.extend(_named(original.epochs, "epochs"))
+            suffix = f" {word} {len(segments)}" if has_several_segments else ""
+            segment.analogsignals.extend(_collect_signals(io, original, path, suffix=suffix))
+            segment.events.extend(_load_markers(original.events, "events"))
+            segment.epochs.extend(_load_markers(original.epochs, "epochs"))
             segments.append(segment)
     block.segments.extend(segments)
     _note_unread(sources, block)
 
 
-def _named(markers: Any, kind: str) -> list[Any]:
+def _load_markers(
+    markers: Iterable[neo.Event | neo.Epoch], kind: str
+) -> list[neo.Event | neo.Epoch]:
     """Return the events or epochs that aren't empty, loaded, and each with a name."""
     kept = []
     for position, marker in enumerate(markers):
@@ -212,6 +237,7 @@ def _named(markers: Any, kind: str) -> list[Any]:
 
 
 def _note_unread(sources: list[neo.Block], block: neo.Block) -> None:
+    """Note each irregular signal and sequence of images, as these are left out."""
     unread = {
         str(data.name or "a signal"): reason
         for source in sources

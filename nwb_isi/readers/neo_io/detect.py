@@ -1,11 +1,15 @@
-"""Picks one of Neo's readers, on evidence. Neo itself tries each that claims the extension."""
+"""Picks one of Neo's readers for a file or folder, by its extension, content and neighbours.
+
+Neo itself tries each reader that claims the extension, which can misread a file or run code from
+it. Here, an input that doesn't settle its format is refused with the choices for `--format`.
+"""
 
 import contextlib
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import neo
+from neo.io.baseio import BaseIO
 
 from nwb_isi.errors import InputError
 from nwb_isi.locks import open_hdf5
@@ -38,7 +42,9 @@ _SUFFIXES_OF_IO = {
     "WinEdrIO": "edr",
     "WinWcpIO": "wcp",
 }
-_IO_OF_SUFFIX = {one: io for io, suffixes in _SUFFIXES_OF_IO.items() for one in suffixes.split()}
+_IO_OF_SUFFIX = {
+    suffix: io for io, suffixes in _SUFFIXES_OF_IO.items() for suffix in suffixes.split()
+}
 
 # For extensions that several formats share: text within the first bytes.
 _SIGNATURES = (
@@ -52,7 +58,9 @@ _SIGNATURES = (
 )
 # Files that are described by another beside them: their extensions, and that of the other.
 _COMPANIONS = (("bin", ".meta"), ("bin eeg", ".set"), ("eeg dat", ".vhdr"), ("dat", ".xml"))
+# For .h5 files: a group or dataset at the root that gives the format away.
 _HDF5_MEMBERS = {"3BRecInfo": "BiocamIO", "wells": "MaxwellIO", "spiketrains": "MEArecIO"}
+# For folders: patterns of the files that give the format away.
 _FOLDER_MARKS = {
     "NeuralynxIO": ("*.[nN][cC][sS]", "*.[nN][sS][eEtT]", "*.[nN][tT][tT]"),
     "OpenEphysIO": ("*.continuous", "*.spikes"),
@@ -66,6 +74,7 @@ _FOLDER_MARKS = {
     "TdtIO": ("*.[tT][sS][qQ]",),
     "AlphaOmegaIO": ("*.mpx",),
 }
+# Readers that are never chosen unasked, and why.
 _RISKS = {
     "PickleIO": "runs code from the file",
     "ElphyIO": "runs code from the file",
@@ -75,7 +84,8 @@ _RISKS = {
 
 
 @cache
-def _ios() -> dict[str, Any]:
+def _list_readers() -> dict[str, type[BaseIO]]:
+    """Return Neo's reader classes by their names in lower case."""
     ios = {io.__name__: io for io in neo.io.iolist}
     # Two readers share this name, and the other can't read all that this one writes.
     ios["NixIO"] = neo.io.NixIO
@@ -83,26 +93,26 @@ def _ios() -> dict[str, Any]:
 
 
 def io_named(name: str) -> type | None:
-    """Return the reader that `AxonIO`, `axonio` or `axon` names."""
-    return _ios().get(name.lower()) or _ios().get(name.lower() + "io")
+    """Return Neo's reader for a name such as `AxonIO`, `axonio` or `axon`, or None."""
+    return _list_readers().get(name.lower()) or _list_readers().get(name.lower() + "io")
 
 
 def is_detected(path: Path) -> bool:
     """Return whether the input itself names one reader, with no need of `--format`."""
-    return len(_candidates(path)) == 1
+    return len(_find_candidates(path)) == 1
 
 
 def might_be_neo(path: Path) -> bool:
     """Return whether Neo has a reader for it, even one that only `--format` may choose."""
-    return bool(_candidates(path) or (not path.is_dir() and _claimants(path)))
+    return bool(_find_candidates(path) or (not path.is_dir() and _list_claimants(path)))
 
 
 def detect(path: Path) -> tuple[type, Path]:
     """Return the reader and the path to give it, or say which values of `--format` apply."""
-    found = _candidates(path)
-    if len(found) == 1 and (io := io_named(found[0][0])):
-        return io, found[0][1]
-    names = [name for name, _ in found] or ([] if path.is_dir() else _claimants(path))
+    candidates = _find_candidates(path)
+    if len(candidates) == 1 and (io := io_named(candidates[0][0])):
+        return io, candidates[0][1]
+    names = [name for name, _ in candidates] or ([] if path.is_dir() else _list_claimants(path))
     if not names:
         raise InputError(
             f"{path}: Neo doesn't recognise it. Name one of Neo's readers with --format, "
@@ -114,59 +124,73 @@ def detect(path: Path) -> tuple[type, Path]:
     )
     if len(names) == 1 and names[0] in _RISKS:
         raise InputError(f"{path}: it is read only when you ask, with --format {choices}.")
-    cause = "the folder mixes formats" if found else f"{path.suffix} doesn't settle its format"
-    raise InputError(f"{path}: {cause}, and none is guessed. Name it with --format: {choices}.")
+    reason = (
+        "the folder mixes formats" if candidates else f"{path.suffix} doesn't settle its format"
+    )
+    raise InputError(f"{path}: {reason}, and none is guessed. Name it with --format: {choices}.")
 
 
-def _suffix(path: Path) -> str:
+def _get_suffix(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
-def _claimants(path: Path) -> list[str]:
-    suffix = _suffix(path)
+def _list_claimants(path: Path) -> list[str]:
+    """Return the names of all of Neo's readers that claim the file's extension."""
+    suffix = _get_suffix(path)
     if not suffix or suffix.isdigit() or suffix == "fake":
         return []
     return sorted(
-        io.__name__ for io in _ios().values() if suffix in (one.lower() for one in io.extensions)
+        io.__name__
+        for io in _list_readers().values()
+        if suffix in (extension.lower() for extension in io.extensions)
     )
 
 
-def _candidates(path: Path) -> list[tuple[str, Path]]:
+def _find_candidates(path: Path) -> list[tuple[str, Path]]:
+    """Return each reader that the input gives evidence for: its name, and the path to give it."""
     if path.is_dir():
-        return _folder_candidates(path)
-    suffix = _suffix(path)
-    if name := _IO_OF_SUFFIX.get(suffix) or _by_content(path):
+        return _find_folder_candidates(path)
+    suffix = _get_suffix(path)
+    if name := _IO_OF_SUFFIX.get(suffix) or _detect_by_content(path):
         return [(name, path)]
     if path.name.lower().endswith(".xdat.json"):
         return [("NeuroNexusIO", path)]
     if suffix == "eeg" and path.with_name(path.name + ".ent").is_file():
         return [("ElanIO", path)]
-    companions = [other for suffixes, other in _COMPANIONS if suffix in suffixes.split()]
+    companions = [companion for suffixes, companion in _COMPANIONS if suffix in suffixes.split()]
     if suffix.isdigit():
         companions = [".set"]
-    described = [path.with_suffix(other) for other in companions]
-    return [found for other in described if other.is_file() for found in _candidates(other)]
+    headers = [path.with_suffix(companion) for companion in companions]
+    return [
+        candidate
+        for companion in headers
+        if companion.is_file()
+        for candidate in _find_candidates(companion)
+    ]
 
 
-def _folder_candidates(folder: Path) -> list[tuple[str, Path]]:
-    if _suffix(folder) == "medd":
+def _find_folder_candidates(folder: Path) -> list[tuple[str, Path]]:
+    if _get_suffix(folder) == "medd":
         return [("MedIO", folder)]
-    found = [
+    candidates = [
         (name, folder)
         for name, patterns in _FOLDER_MARKS.items()
-        if any(not file.name.startswith(".") for one in patterns for file in folder.glob(one))
+        if any(
+            not file.name.startswith(".") for pattern in patterns for file in folder.glob(pattern)
+        )
     ]
     headers = [folder / name for name in ("info.rhd", "info.rhs")]
-    return found + [("IntanIO", header) for header in headers if header.is_file()]
+    return candidates + [("IntanIO", header) for header in headers if header.is_file()]
 
 
-def _by_content(path: Path) -> str | None:
-    suffix = _suffix(path)
+def _detect_by_content(path: Path) -> str | None:
+    """Return the name of the reader that the file's content points to, or None."""
+    suffix = _get_suffix(path)
     if suffix == "h5":
-        return _hdf5_format(path)
+        return _detect_hdf5_format(path)
     if suffix == "mat":
         return "NeoMatlabIO" if is_neos(path) else None
-    signatures = [(mark, name) for one, mark, name in _SIGNATURES if one == suffix]
+    signatures = [(mark, name) for extension, mark, name in _SIGNATURES if extension == suffix]
     if not signatures:
         return None
     with path.open("rb") as file:
@@ -174,7 +198,7 @@ def _by_content(path: Path) -> str | None:
     return next((name for mark, name in signatures if mark in opening), None)
 
 
-def _hdf5_format(path: Path) -> str | None:
+def _detect_hdf5_format(path: Path) -> str | None:
     with contextlib.suppress(Exception), open_hdf5(path) as file:
         if file.attrs.get("format") in ("nix", b"nix"):
             return "NixIO"

@@ -1,22 +1,27 @@
-"""Gives the spike trains from Neo's readers one form: seconds, and a name that holds throughout."""
+"""Gives the spike trains from Neo's readers one form.
+
+Times are in seconds, a unit has the same name in every segment, and a vendor's codes for unsorted
+spikes and noise become the annotation `quality`. `block` calls this for each of Neo's blocks.
+"""
 
 import re
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import neo
 import numpy as np
 import quantities as pq
-from neo.io.proxyobjects import ensure_signal_units
+from neo.io.baseio import BaseIO
+from neo.io.proxyobjects import SpikeTrainProxy, ensure_signal_units
 
+from nwb_isi.aliases import Train
 from nwb_isi.arguments import hertz, in_units, seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazySpikeTrain
-from nwb_isi.readers.neo_io.guard import neo_errors_explained
+from nwb_isi.readers.neo_io.guard import explain_neo_errors
 from nwb_isi.readers.segments import IDENTIFIERS, unit_keys
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
@@ -27,7 +32,12 @@ from nwb_isi.text import counted, made_unique
 
 @dataclass(frozen=True)
 class Vendor:
-    """How a system numbers its units. `pattern` finds channel and unit in a train's label."""
+    """How an acquisition system numbers its units.
+
+    `rule` tells the user which units count as unsorted or noise. `pattern` finds the channel and
+    the unit in a train's label, and by default matches nothing. `noise` is the unit number for
+    noise.
+    """
 
     rule: str
     pattern: str = "(?!)"
@@ -46,7 +56,7 @@ VENDORS = {
 }
 
 # How many spikes the file holds, where Neo gives only those within its segments.
-_STORED_SPIKES: dict[str, Callable[[Any], int]] = {
+_STORED_SPIKES: dict[str, Callable[[BaseIO], int]] = {
     "BlackrockIO": lambda io: len(io.nev_data["Spikes"][0]),
     "OpenEphysIO": lambda io: sum(
         len(data) for segment in io._spikes_memmap.values() for data in segment.values()
@@ -55,7 +65,7 @@ _STORED_SPIKES: dict[str, Callable[[Any], int]] = {
 }
 
 
-def note_dropped_spikes(io: Any, block: neo.Block) -> None:
+def note_dropped_spikes(io: BaseIO, block: neo.Block) -> None:
     """Warn if the block has fewer spikes than the file."""
     try:
         stored = _STORED_SPIKES[type(io).__name__](io)
@@ -70,67 +80,80 @@ def note_dropped_spikes(io: Any, block: neo.Block) -> None:
         add_note(block, "warning", "spikes", message)
 
 
-def units_by_segment(
-    io: Any, source: neo.Block, block_index: int, path: Path, *, prefix: str, ticks: float
-) -> list[list[Any]]:
-    """Return each segment's trains. Stored seconds are divided by `ticks`."""
-    own_keys = unit_keys(source, source.segments)
-    firsts: dict[Hashable, Any] = {}
-    for segment, row in zip(source.segments, own_keys, strict=True):
+def read_segment_units(
+    io: BaseIO, source: neo.Block, block_index: int, path: Path, *, prefix: str, ticks: float
+) -> list[list[Train]]:
+    """Return the spike trains of each segment of one of Neo's blocks.
+
+    `prefix` is put before each name. The times of trains that Neo has loaded already are divided by
+    `ticks`, for a file that Neo takes to be in seconds when it isn't.
+    """
+    segment_keys = unit_keys(source, source.segments)
+    first_trains: dict[Hashable, Train] = {}
+    for segment, row in zip(source.segments, segment_keys, strict=True):
         for key, train in zip(row, segment.spiketrains, strict=True):
-            firsts.setdefault(key, train)
-    known = dict(_described(firsts, type(io).__name__))
-    names = dict(zip(known, made_unique([name for name, _ in known.values()]), strict=True))
+            first_trains.setdefault(key, train)
+    descriptions = dict(_describe_units(first_trains, type(io).__name__))
+    names = dict(
+        zip(descriptions, made_unique([name for name, _ in descriptions.values()]), strict=True)
+    )
     segments = []
-    for segment_index, (segment, row) in enumerate(zip(source.segments, own_keys, strict=True)):
+    for segment_index, (segment, row) in enumerate(zip(source.segments, segment_keys, strict=True)):
         trains = []
         for index, (key, train) in enumerate(zip(row, segment.spiketrains, strict=True)):
-            if key not in known:
+            if key not in descriptions:
                 continue
-            annotations = {**_plain(train.annotations), **known[key][1]}
+            annotations = {**_clean_annotations(train.annotations), **descriptions[key][1]}
             if is_proxy(train):
-                place = (block_index, segment_index, index)
-                unit = _from_proxy(io, place, train, annotations, path)
+                indices = (block_index, segment_index, index)
+                unit = _convert_proxy(io, indices, train, annotations, path)
             else:
-                unit = _from_train(train, annotations, ticks)
+                unit = _convert_train(train, annotations, ticks)
             unit.name, unit.file_origin = prefix + names[key], str(path)
             trains.append(unit)
         segments.append(trains)
     return segments
 
 
-def _described(
-    trains: dict[Hashable, Any], io_name: str
-) -> Iterator[tuple[Hashable, tuple[str, dict[str, Any]]]]:
-    """Yield each unit's name, and the annotations that it must have in every segment."""
+def _describe_units(
+    trains: dict[Hashable, Train], io_name: str
+) -> Iterator[tuple[Hashable, tuple[str, dict[str, object]]]]:
+    """Yield each unit's key, with its name and the annotations that it has in every segment."""
     vendor = VENDORS.get(io_name)
     for position, (key, train) in enumerate(trains.items()):
         name = str(train.name or f"unit {position}")
-        found = _plain({one: train.annotations.get(one) for one in IDENTIFIERS}, keep=True)
-        label = str(found.get("id", ""))
-        if not isinstance(found.get("id"), int):
-            found.pop("id", None)
+        annotations = _clean_annotations(
+            {field: train.annotations.get(field) for field in IDENTIFIERS}, keep_identifiers=True
+        )
+        label = str(annotations.get("id", ""))
+        if not isinstance(annotations.get("id"), int):
+            annotations.pop("id", None)
         pattern = vendor.pattern if vendor else "(?!)"
         if vendor and (match := re.fullmatch(pattern, name) or re.fullmatch(pattern, label)):
             channel, unit = match["channel"], int(match["unit"] or 0)
-            found.update(channel=int(channel) if channel.isdigit() else channel, cluster=unit)
+            annotations.update(channel=int(channel) if channel.isdigit() else channel, cluster=unit)
             if unit in (0, vendor.noise):
-                found["quality"] = NOISE if unit else UNSORTED
+                annotations["quality"] = NOISE if unit else UNSORTED
             if io_name == "Spike2IO":
                 name = f"{name} {label}"
-        yield key, (name, found)
+        yield key, (name, annotations)
 
 
-def _plain(annotations: dict[str, Any], *, keep: bool = False) -> dict[str, Any]:
-    """Return Python's values for NumPy's, without Neo's bookkeeping. `keep` keeps identifiers."""
+def _clean_annotations(
+    annotations: dict[str, object], *, keep_identifiers: bool = False
+) -> dict[str, object]:
+    """Return annotations as Python's values, without Neo's bookkeeping or, unless asked, ids."""
     return {
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in annotations.items()
-        if value is not None and key != "nix_name" and (keep or key not in IDENTIFIERS)
+        if value is not None and key != "nix_name" and (keep_identifiers or key not in IDENTIFIERS)
     }
 
 
-def _from_train(train: neo.SpikeTrain, annotations: dict[str, Any], ticks: float) -> neo.SpikeTrain:
+def _convert_train(
+    train: neo.SpikeTrain, annotations: dict[str, object], ticks: float
+) -> neo.SpikeTrain:
+    """Return a copy of a loaded train in seconds, with its waveforms if it has any."""
     unit = neo.SpikeTrain(
         in_units(train, "s", "spike times") / ticks,
         units=pq.s,
@@ -148,11 +171,19 @@ def _from_train(train: neo.SpikeTrain, annotations: dict[str, Any], ticks: float
     return unit
 
 
-def _from_proxy(
-    io: Any, place: tuple[int, int, int], proxy: Any, annotations: dict[str, Any], path: Path
+def _convert_proxy(
+    io: BaseIO,
+    indices: tuple[int, int, int],
+    proxy: SpikeTrainProxy,
+    annotations: dict[str, object],
+    path: Path,
 ) -> LazySpikeTrain:
-    """Read the times now, since Neo's proxy fails on a spike outside the bounds that it states."""
-    stamps = io.get_spike_timestamps(*place, None, None)
+    """Return a train for Neo's proxy, with only its waveforms left in the file.
+
+    `indices` are those of the block, the segment and the unit. The times are read now, since Neo's
+    proxy fails on a spike outside its own start and stop.
+    """
+    stamps = io.get_spike_timestamps(*indices, None, None)
     times = np.array(io.rescale_spike_timestamp(np.asarray(stamps), "float64"), dtype=np.float64)
     if not np.isfinite(times).all():
         raise InputError(f"{path}: some times of {proxy.name} are not numbers. Copy it again.")
@@ -167,16 +198,23 @@ def _from_proxy(
         name=proxy.name,
         file_origin=str(path),
         annotations=annotations,
-        read_waveforms=partial(_waveforms, io, place, times.size, path) if has_waveforms else None,
+        read_waveforms=partial(_read_waveforms, io, indices, times.size, path)
+        if has_waveforms
+        else None,
     )
 
 
-def _waveforms(io: Any, place: tuple[int, int, int], n_spikes: int, path: Path) -> pq.Quantity:
-    with neo_errors_explained(path, type(io).__name__):
-        stored = io.get_spike_raw_waveforms(*place, None, None)
+def _read_waveforms(
+    io: BaseIO, indices: tuple[int, int, int], n_spikes: int, path: Path
+) -> pq.Quantity:
+    """Read a unit's waveforms, as spikes × channels × samples in the file's units."""
+    with explain_neo_errors(path, type(io).__name__):
+        stored = io.get_spike_raw_waveforms(*indices, None, None)
         if stored is None:
             return pq.Quantity(np.empty((n_spikes, 0, 0)))
         if len(stored) != n_spikes:
             raise ValueError(f"{len(stored):,} waveforms for {n_spikes:,} spikes")
-        units = ensure_signal_units(str(io.header["spike_channels"][place[2]]["wf_units"]))
-        return pq.Quantity(io.rescale_waveforms_to_float(stored, "float32", place[2]), units.units)
+        units = ensure_signal_units(str(io.header["spike_channels"][indices[2]]["wf_units"]))
+        return pq.Quantity(
+            io.rescale_waveforms_to_float(stored, "float32", indices[2]), units.units
+        )

@@ -1,4 +1,8 @@
-"""From an NWB file to a `neo.Block`."""
+"""Reads a whole NWB file into a `neo.Block`.
+
+This is the entry point of the NWB reader. Files on disk, streamed files and pynwb objects all
+arrive at `read_tree`, which collects units, signals, epochs and events from the other modules.
+"""
 
 from contextlib import ExitStack, suppress
 from datetime import datetime
@@ -22,11 +26,15 @@ from nwb_isi.recording import keys
 
 
 def read_nwb(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
+    """Read an NWB file or Zarr store on disk. Its data can be loaded until `files` closes."""
     return read_tree(open_nwb(path, files), settings)
 
 
 def read_tree(tree: Tree, settings: ReadSettings) -> neo.Block:
-    """Return one segment with the file's units, signals, epochs and events. No sample is read."""
+    """Return a block of one segment with the file's units, signals, epochs and events.
+
+    Spike trains and signals are lazy: no sample of a signal is read here.
+    """
     session = read_session(tree)
     block = neo.Block(description=session.get("session_description"), session=session)
     block.annotations[keys.NWB_BACKEND] = tree.backend
@@ -41,15 +49,15 @@ def read_tree(tree: Tree, settings: ReadSettings) -> neo.Block:
     units = read_units(tree, settings, block)
     set_spiketrains(segment, [train for train, _ in units])
     if "/processing/ecephys/analysed_units" in tree and not segment.spiketrains:
-        cause = "this file holds results only. Annotate the recording that they came from."
-        add_note(block, "left out", "units", cause)
+        reason = "this file holds results only. Annotate the recording that they came from."
+        add_note(block, "left out", "units", reason)
     entries = find_entries(tree, block)
     segment.analogsignals.extend(read_signals(tree, entries, block))
     add_invalid_times(tree, units, segment.analogsignals, entries, block)
     segment.epochs.extend(read_epochs(tree, entries, block))
     segment.events.extend(read_events(tree, entries, block))
-    if settings.time_unit not in (None, "s") and (others := [*segment.epochs, *segment.events]):
-        names = ", ".join(one.name for one in others)
+    if settings.time_unit not in (None, "s") and (markers := [*segment.epochs, *segment.events]):
+        names = ", ".join(marker.name for marker in markers)
         message = (
             "it converts only spike times and obs_intervals. The times of "
             f"{names:.200} are taken as seconds: check that they are."

@@ -1,5 +1,9 @@
-"""An NWB file stored as HDF5."""
+"""Gives the NWB reader access to a file that is stored as HDF5.
 
+It implements `Tree` with h5py, and turns h5py's errors into messages that name the file.
+"""
+
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,8 +14,10 @@ import numpy as np
 
 from nwb_isi.errors import InputError
 from nwb_isi.locks import open_hdf5
-from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.readers.nwb.tree import Selection, Tree
 from nwb_isi.text import as_text
+
+_MAX_OPEN_DATASETS = 16
 
 
 class Hdf5Tree(Tree):
@@ -23,61 +29,72 @@ class Hdf5Tree(Tree):
         self._path = path.absolute()
         self._open(str(path), path)
 
-    def _open(self, source: str, file: Any) -> None:
+    def _open(self, source: str, file: Path | io.RawIOBase) -> None:
         self.source = source
         self._datasets: dict[str, h5py.Dataset] = {}
-        self._targets: dict[Any, str] = {}
+        self._targets: dict[h5py.HLObject, str] = {}
         with suppress(ImportError):
             import hdf5plugin  # noqa: F401  (HDF5 knows its filters only once it is imported)
         try:
             self._file = open_hdf5(file)
         except OSError as error:
-            raise InputError(f"{source}: {_why_unopenable(error)}") from error
+            raise InputError(f"{source}: {_explain_open_error(error)}") from error
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._path,)
 
     def __contains__(self, path: str) -> bool:
         return self._get(path) is not None
 
     def children(self, path: str) -> list[str]:
+        """Return the names in a group; none for a dataset or a missing path."""
         group = self._get(path)
-        with self._damage_explained(path):
+        with self._explain_damage(path):
             return [as_text(name) for name in group] if isinstance(group, h5py.Group) else []
 
     def link(self, path: str) -> str:
+        """Return the target of a soft link, `file:path` for an external one, or else ""."""
         parent, _, name = path.rpartition("/")
         group = self._get(parent)
-        with self._damage_explained(path):
+        with self._explain_damage(path):
             link = group.get(name, getlink=True) if isinstance(group, h5py.Group) else None
         if isinstance(link, h5py.ExternalLink):
             return f"{link.filename}:{link.path}"
         return link.path if isinstance(link, h5py.SoftLink) else ""
 
     def attribute(self, path: str, name: str) -> Any:
+        """Return an attribute, or None if it is missing or empty. A reference becomes a path."""
         node = self._get(path)
-        with self._damage_explained(path):
+        with self._explain_damage(path):
             value = None if node is None else node.attrs.get(name)
             if isinstance(value, h5py.Reference):
-                return self._target(node, value)
+                return self._resolve_reference(node, value)
             return None if isinstance(value, h5py.Empty) else value
 
     def shape(self, path: str) -> tuple[int, ...] | None:
+        """Return a dataset's shape, or None for anything else."""
         node = self._get(path)
         return node.shape if isinstance(node, h5py.Dataset) else None
 
-    def dtype(self, path: str) -> np.dtype[Any]:
-        with self._damage_explained(path):
-            return self._dataset(path).dtype
+    def dtype(self, path: str) -> np.dtype[np.generic]:
+        """Return a dataset's type as stored."""
+        with self._explain_damage(path):
+            return self._open_dataset(path).dtype
 
-    def read(self, path: str, selection: Any = ()) -> np.ndarray:
-        with self._size_checked(path, selection), self._damage_explained(path):
-            dataset = self._dataset(path)
+    def read(self, path: str, selection: Selection = ()) -> np.ndarray:
+        """Return part of a dataset, with text as str and references as paths."""
+        with self._check_size(path, selection), self._explain_damage(path):
+            dataset = self._open_dataset(path)
             values = np.asarray(dataset[selection])
             if "timeseries" in (values.dtype.names or ()):
-                cells = [self._target(dataset, one) for one in values["timeseries"].ravel()]
+                cells = [
+                    self._resolve_reference(dataset, reference)
+                    for reference in values["timeseries"].ravel()
+                ]
             elif h5py.check_ref_dtype(dataset.dtype):
-                cells = [self._target(dataset, reference) for reference in values.ravel()]
+                cells = [
+                    self._resolve_reference(dataset, reference) for reference in values.ravel()
+                ]
             elif h5py.check_string_dtype(dataset.dtype):
                 cells = [as_text(value) for value in values.ravel()]
             else:
@@ -85,11 +102,13 @@ class Hdf5Tree(Tree):
         return np.array(cells, dtype=object).reshape(values.shape)
 
     def close(self) -> None:
+        """Close the file and its open datasets."""
         self._datasets.clear()
         self._file.close()
 
-    def _get(self, path: str) -> Any:
-        with self._damage_explained(path):
+    def _get(self, path: str) -> h5py.HLObject | None:
+        """Return the group or dataset at the path, or None if there is none."""
+        with self._explain_damage(path):
             try:
                 return self._file.get(path or "/")
             except RuntimeError as error:
@@ -98,15 +117,16 @@ class Hdf5Tree(Tree):
                     return None
                 raise
 
-    def _dataset(self, path: str) -> h5py.Dataset:
+    def _open_dataset(self, path: str) -> h5py.Dataset:
         # Kept open, because a dataset's cache of decompressed chunks goes when it closes.
         if path not in self._datasets:
-            if len(self._datasets) >= 16:
+            if len(self._datasets) >= _MAX_OPEN_DATASETS:
                 del self._datasets[next(iter(self._datasets))]
             self._datasets[path] = self._file[path]
         return self._datasets[path]
 
-    def _target(self, holder: Any, reference: h5py.Reference) -> str:
+    def _resolve_reference(self, holder: h5py.HLObject, reference: h5py.Reference) -> str:
+        """Return the path that a reference in `holder` points at, or "" for a null reference."""
         if not reference:
             return ""
         target = holder.file[reference]
@@ -116,7 +136,8 @@ class Hdf5Tree(Tree):
         return self._targets[target]
 
     @contextmanager
-    def _damage_explained(self, path: str) -> Iterator[None]:
+    def _explain_damage(self, path: str) -> Iterator[None]:
+        """Turn whatever h5py raises while it reads `path` into an `InputError`."""
         try:
             yield
         except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
@@ -127,7 +148,8 @@ class Hdf5Tree(Tree):
             ) from error
 
 
-def _why_unopenable(error: OSError) -> str:
+def _explain_open_error(error: OSError) -> str:
+    """Return the reason why HDF5 can't open a file, and what the user can do about it."""
     text = str(error)
     if "truncated" in text:
         return (

@@ -1,4 +1,8 @@
-"""A pynwb `NWBFile` or `Units` table as a `Tree`, whether it was read from a file or is new."""
+"""Gives the NWB reader access to a pynwb `NWBFile` or `Units` table.
+
+An unchanged object is read from the file that pynwb has open. Any other is laid out as pynwb would
+write it, so that analysing an object gives the same results as analysing its file.
+"""
 
 import warnings
 from typing import Any
@@ -6,17 +10,24 @@ from typing import Any
 import h5py
 import numpy as np
 import pynwb
-from hdmf.build import BuildManager, DatasetBuilder, GroupBuilder, LinkBuilder, ReferenceBuilder
+from hdmf.build import (
+    Builder,
+    BuildManager,
+    DatasetBuilder,
+    GroupBuilder,
+    LinkBuilder,
+    ReferenceBuilder,
+)
 
 from nwb_isi.errors import ArgumentError, InputError
 from nwb_isi.readers.nwb.hdf5 import Hdf5Tree
-from nwb_isi.readers.nwb.tree import Tree
+from nwb_isi.readers.nwb.tree import Selection, Tree
 from nwb_isi.text import as_text
 
 _NAME = "the NWBFile"
 
 
-def tree_of(root: Any) -> Tree:
+def tree_of(root: pynwb.NWBFile | pynwb.misc.Units) -> Tree:
     """Return the tree of an `NWBFile`, or of a table that belongs to none. Nothing is changed."""
     reader = root.get_read_io()
     if reader is not None and not getattr(reader, "is_open", lambda: True)():
@@ -25,7 +36,7 @@ def tree_of(root: Any) -> Tree:
             "within `with NWBHDF5IO(...)`, or pass the file's path."
         )
     if isinstance(file := getattr(reader, "_file", None), h5py.File) and not root.modified:
-        return _OpenFile(file)
+        return _OpenFileTree(file)
     types = pynwb.get_type_map() if reader is None else reader.manager.type_map
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -35,12 +46,12 @@ def tree_of(root: Any) -> Tree:
             )
     except Exception as error:  # hdmf raises anything at all on a container that is unfinished.
         raise ArgumentError(f"pynwb can't lay out this {type(root).__name__}: {error}") from error
-    return _Builders(
+    return _BuilderTree(
         built if isinstance(root, pynwb.NWBFile) else GroupBuilder("root", groups={"units": built})
     )
 
 
-class _OpenFile(Hdf5Tree):
+class _OpenFileTree(Hdf5Tree):
     """The file that pynwb has open, which may be streamed. It stays the caller's to close."""
 
     def __init__(self, file: h5py.File) -> None:
@@ -51,54 +62,56 @@ class _OpenFile(Hdf5Tree):
         self._datasets.clear()
 
 
-class _Builders(Tree):
+class _BuilderTree(Tree):
     """The layout that pynwb would write. Data that lies in a file stays there."""
 
     source, backend = _NAME, "memory"
 
     def __init__(self, root: GroupBuilder) -> None:
         self._root = root
-        self._arrays: dict[str, Any] = {}
+        self._arrays: dict[str, np.ndarray | h5py.Dataset] = {}
 
     def __contains__(self, path: str) -> bool:
         return self._get(path) is not None
 
     def children(self, path: str) -> list[str]:
-        return sorted(_members(self._get(path)))
+        return sorted(_list_members(self._get(path)))
 
     def link(self, path: str) -> str:
         parent, _, name = path.rpartition("/")
-        node = _members(self._get(parent)).get(name)
-        return _path(node.builder) if isinstance(node, LinkBuilder) else ""
+        node = _list_members(self._get(parent)).get(name)
+        return _get_path(node.builder) if isinstance(node, LinkBuilder) else ""
 
     def attribute(self, path: str, name: str) -> Any:
         value = None if (node := self._get(path)) is None else node.attributes.get(name)
-        return _path(value.builder) if isinstance(value, ReferenceBuilder) else value
+        return _get_path(value.builder) if isinstance(value, ReferenceBuilder) else value
 
     def shape(self, path: str) -> tuple[int, ...] | None:
-        return self._data(path).shape if isinstance(self._get(path), DatasetBuilder) else None
+        return self._get_data(path).shape if isinstance(self._get(path), DatasetBuilder) else None
 
-    def dtype(self, path: str) -> np.dtype[Any]:
-        return np.dtype(self._data(path).dtype)
+    def dtype(self, path: str) -> np.dtype[np.generic]:
+        return np.dtype(self._get_data(path).dtype)
 
-    def read(self, path: str, selection: Any = ()) -> np.ndarray:
-        with self._size_checked(path, selection):
-            values = np.array(self._data(path)[selection])
+    def read(self, path: str, selection: Selection = ()) -> np.ndarray:
+        with self._check_size(path, selection):
+            values = np.array(self._get_data(path)[selection])
         if values.dtype.kind not in "OSUT":
             return values
-        return np.array([as_text(one) for one in values.ravel()], object).reshape(values.shape)
+        return np.array([as_text(value) for value in values.ravel()], object).reshape(values.shape)
 
     def close(self) -> None:
         self._arrays.clear()
 
-    def _get(self, path: str) -> Any:
-        node: Any = self._root
+    def _get(self, path: str) -> Builder:
+        """Return hdmf's builder at the path, following links, or None if there is none."""
+        node = self._root
         for name in filter(None, path.split("/")):
-            node = _members(node).get(name)
+            node = _list_members(node).get(name)
             node = node.builder if isinstance(node, LinkBuilder) else node
         return node
 
-    def _data(self, path: str) -> Any:
+    def _get_data(self, path: str) -> np.ndarray | h5py.Dataset:
+        """Return a dataset's values as something that can be sliced, without hdmf's wrappers."""
         if path not in self._arrays:
             data = self._get(path).data
             while hasattr(data, "io_settings") or type(data).__name__ == "TermSetWrapper":
@@ -108,26 +121,28 @@ class _Builders(Tree):
                     f"{_NAME}: {path} is an iterator, which only writing may use up. "
                     "Analyse the written file."
                 )
-            if not (
-                hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)
-            ) or (isinstance(data, np.ndarray) and data.dtype == object):
-                data = np.array(_plain(data))
+            is_array = hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)
+            if not is_array or (isinstance(data, np.ndarray) and data.dtype == object):
+                data = np.array(_replace_references(data))
             self._arrays[path] = data
         return self._arrays[path]
 
 
-def _members(node: Any) -> dict[str, Any]:
+def _list_members(node: Builder | None) -> dict[str, Builder]:
     return node.groups | node.datasets | node.links if isinstance(node, GroupBuilder) else {}
 
 
-def _path(builder: Any) -> str:
+def _get_path(builder: Builder) -> str:
     return "/" + str(builder.path).partition("/")[2]
 
 
-def _plain(value: Any) -> Any:
-    """Return references as paths. Of a reference to part of a series, only its path is kept."""
+def _replace_references(value: Any) -> object:
+    """Return a value, or nested lists of values, with paths in place of references.
+
+    Of a reference to part of a series, only the series' path is kept.
+    """
     if isinstance(value, ReferenceBuilder):
-        return _path(value.builder)
+        return _get_path(value.builder)
     if (
         isinstance(value, str | bytes)
         or not hasattr(value, "__len__")
@@ -135,5 +150,5 @@ def _plain(value: Any) -> Any:
     ):
         return value
     if isinstance(value, tuple) and value and isinstance(value[-1], ReferenceBuilder):
-        return _plain(value[-1])
-    return [_plain(one) for one in value]
+        return _replace_references(value[-1])
+    return [_replace_references(item) for item in value]

@@ -1,9 +1,14 @@
-"""Gives each unit and signal the rows of `invalid_times` that concern it."""
+"""Annotates units and signals with the times at which they were observed, or are invalid.
+
+NWB has one table `invalid_times` for the whole file, but a row's tags and references may confine it
+to one probe, one series or the stimulus. Each unit and signal gets only the rows that concern it,
+and the analyses later cut those times out.
+"""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import neo
 import numpy as np
@@ -12,11 +17,12 @@ import quantities as pq
 from nwb_isi.arrays import ABSURD, FloatArray
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
+from nwb_isi.readers.lazy import LazyAnalogSignal, LazySpikeTrain
 from nwb_isi.readers.limits import MOST_INTERVALS, require_at_most
 from nwb_isi.readers.nwb.contents import Entry
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
-from nwb_isi.readers.nwb.epochs import tags_of
-from nwb_isi.readers.nwb.regions import GROUPS
+from nwb_isi.readers.nwb.epochs import read_tags
+from nwb_isi.readers.nwb.regions import GROUPS_PATH
 from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import plain
@@ -24,23 +30,28 @@ from nwb_isi.recording.keys import INVALID_BY_CHANNEL
 from nwb_isi.recording.stretches import merge
 from nwb_isi.text import counted, first_few
 
-OF_SERIES = "invalid_times_of_series"
+SERIES_INVALID_TIMES = "invalid_times_of_series"
 """The table in which a new file keeps the invalid times of single series."""
 
 _INVALID_TIMES = "/intervals/invalid_times"
-_OF_THE_RECORDING = ("artifact", "artefact", "noise", "allprobes")
+# A row with one of these in a tag concerns the recording, even if it names the stimulus too.
+_WHOLE_RECORDING_WORDS = ("artifact", "artefact", "noise", "allprobes")
 
 
 def add_obs_intervals(
-    rows: list[dict[str, Any]], table: StoredTable, ticks: float, block: neo.Block
+    rows: list[dict[str, object]], table: StoredTable, ticks: float, block: neo.Block
 ) -> None:
-    """Annotate the units with their `obs_intervals`, where the table has that column."""
+    """Annotate the units with their `obs_intervals`, where the table has that column.
+
+    `rows` holds each unit's annotations, and `ticks` is the number of stored time units in a
+    second.
+    """
     tree = table.tree
     if "obs_intervals" in table:
         n_empty = 0
         for row, cell in zip(rows, table.cells("obs_intervals"), strict=True):
             where = f"{tree.source}: obs_intervals of unit {row['id']}"
-            intervals = checked_intervals(np.asarray(cell), ticks, where)
+            intervals = check_intervals(np.asarray(cell), ticks, where)
             if len(intervals):
                 row["obs_intervals"] = intervals
             n_empty += not len(intervals)
@@ -49,8 +60,12 @@ def add_obs_intervals(
             add_note(block, "warning", "obs_intervals", message)
 
 
-def checked_intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
-    """Return start and stop times as n × 2, less any rows of NaN padding."""
+def check_intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
+    """Return start and stop times in seconds as n × 2, without any rows of NaN padding.
+
+    The stored times are divided by `ticks`. Malformed intervals are refused, in a message that
+    starts with `where`.
+    """
     if edges.dtype.kind in "fiu" and (
         edges.shape[1:] == (2,) or (edges.ndim == 1 and edges.size % 2 == 0)
     ):
@@ -65,7 +80,10 @@ def checked_intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantit
 
 
 class _Scope(NamedTuple):
-    """What a row is confined to. With all three empty, it concerns everything."""
+    """The series, electrode groups or stimulus to which a row of `invalid_times` is confined.
+
+    With all three empty, the row concerns everything.
+    """
 
     series: frozenset[str] = frozenset()
     groups: frozenset[str] = frozenset()
@@ -73,10 +91,16 @@ class _Scope(NamedTuple):
 
     def __str__(self) -> str:
         names = [*sorted(map(base_name, self.series)), *sorted(self.groups)]
-        return ", ".join(first_few(names + ["the stimulus"] * self.is_of_stimulus, 6))
+        if self.is_of_stimulus:
+            names.append("the stimulus")
+        return ", ".join(first_few(names, 6))
 
-    def holds_for(self, groups: frozenset[str], path: str = "") -> bool:
-        """Whether it concerns something on these groups. What is on an unknown one may be hit."""
+    def applies_to(self, groups: frozenset[str], path: str = "") -> bool:
+        """Return whether the row concerns a unit or a channel on these electrode groups.
+
+        `path` is that of a channel's series. A unit whose group is unknown may be on any of them,
+        so it is concerned too.
+        """
         if not any(self) or path in self.series:
             return True
         return bool(self.groups & groups or (self.groups and not groups and not path))
@@ -84,50 +108,59 @@ class _Scope(NamedTuple):
 
 def add_invalid_times(
     tree: Tree,
-    units: Sequence[tuple[Any, frozenset[str]]],
-    signals: Sequence[Any],
+    units: Sequence[tuple[LazySpikeTrain, frozenset[str]]],
+    signals: Sequence[LazyAnalogSignal],
     entries: Sequence[Entry],
     block: neo.Block,
 ) -> None:
-    """Annotate signals, and trains given with their electrode groups, and say what was cut."""
+    """Annotate units and signals with their invalid times, and note what will be cut.
+
+    `units` pairs each spike train with the names of the electrode groups that it may be on.
+    """
     if (units or signals) and _INVALID_TIMES in tree:
-        edges = _edges(tree, _INVALID_TIMES)
+        edges = _read_edges(tree, _INVALID_TIMES)
         where = f"{tree.source}: invalid_times"
-        checked_intervals(edges, 1.0, where)
-        scopes = _scopes(StoredTable(tree, _INVALID_TIMES), entries)
+        check_intervals(edges, 1.0, where)
+        scopes = _read_scopes(StoredTable(tree, _INVALID_TIMES), entries)
         rows: dict[_Scope, list[int]] = {}
         for row in np.flatnonzero(~np.isnan(edges).all(axis=1)).tolist():
             rows.setdefault(scopes[row], []).append(row)
-        for scope, own in rows.items():
-            _apply(scope, edges[own], units, signals, block)
-    if signals and (path := f"/intervals/{OF_SERIES}") in tree:
-        edges, names = _edges(tree, path), StoredTable(tree, path).cells("series").astype(str)
+        for scope, row_indices in rows.items():
+            _apply_scope(scope, edges[row_indices], units, signals, block)
+    if signals and (path := f"/intervals/{SERIES_INVALID_TIMES}") in tree:
+        edges, names = _read_edges(tree, path), StoredTable(tree, path).cells("series").astype(str)
         for signal in signals:
-            own_edges = checked_intervals(
-                edges[names == signal.name], 1.0, f"{tree.source}: {OF_SERIES}"
+            signal_edges = check_intervals(
+                edges[names == signal.name], 1.0, f"{tree.source}: {SERIES_INVALID_TIMES}"
             )
-            if len(own_edges):
-                _extend(signal.annotations, "invalid_times", own_edges.magnitude)
+            if len(signal_edges):
+                _append_intervals(signal.annotations, "invalid_times", signal_edges.magnitude)
 
 
-def _apply(
+def _apply_scope(
     scope: _Scope,
     edges: FloatArray,
-    units: Sequence[tuple[Any, frozenset[str]]],
-    signals: Sequence[Any],
+    units: Sequence[tuple[LazySpikeTrain, frozenset[str]]],
+    signals: Sequence[LazyAnalogSignal],
     block: neo.Block,
 ) -> None:
-    hit = [(train, groups) for train, groups in units if scope.holds_for(groups)]
-    for train, _ in hit:
-        _extend(train.annotations, "invalid_times", edges)
+    """Add intervals to the units and signals within their scope, and note how many those are."""
+    affected = [(train, groups) for train, groups in units if scope.applies_to(groups)]
+    for train, _ in affected:
+        _append_intervals(train.annotations, "invalid_times", edges)
     n_signals = sum(_apply_to_signal(scope, edges, signal) for signal in signals)
     length = np.diff(merge(edges, touching=True)).sum()
     message = f"{length:,.4g} s in {counted(len(edges), 'row')}"
-    message += f", confined to {scope}" * any(scope)
-    cut = [counted(n, noun) for n, noun in ((len(hit), "unit"), (n_signals, "signal")) if n]
+    if any(scope):
+        message += f", confined to {scope}"
+    cut = [
+        counted(count, noun)
+        for count, noun in ((len(affected), "unit"), (n_signals, "signal"))
+        if count
+    ]
     outcome = f"cut from {' and '.join(cut)}" if cut else "nothing that is analysed is cut"
     add_note(block, "note", "invalid_times", f"{message}: {outcome}.")
-    if any(scope) and (n_unknown := sum(not groups for _, groups in hit)):
+    if any(scope) and (n_unknown := sum(not groups for _, groups in affected)):
         message = (
             f"the file doesn't say which probe {counted(n_unknown, 'unit')} came from, so the rows "
             f"that concern {scope} are cut from them too."
@@ -135,57 +168,71 @@ def _apply(
         add_note(block, "warning", "invalid_times", message)
 
 
-def _apply_to_signal(scope: _Scope, edges: FloatArray, signal: Any) -> bool:
+def _apply_to_signal(scope: _Scope, edges: FloatArray, signal: LazyAnalogSignal) -> bool:
+    """Add intervals to a signal, or to its channels in scope. Return whether any was in scope."""
     path = signal.annotations[keys.NWB_PATH]
     groups = signal.array_annotations.get("electrode_groups", [""] * signal.shape[1])
-    hits = [scope.holds_for(frozenset([str(group)]), path) for group in groups]
+    hits = [scope.applies_to(frozenset([str(group)]), path) for group in groups]
     if all(hits) or (
         scope.is_of_stimulus and signal.annotations.get(keys.SIGNAL_KIND) == "stimulus"
     ):
-        _extend(signal.annotations, "invalid_times", edges)
+        _append_intervals(signal.annotations, "invalid_times", edges)
         return True
     for name in signal.array_annotations[keys.CHANNEL_NAMES][hits].tolist():
-        _extend(signal.annotations.setdefault(INVALID_BY_CHANNEL, {}), name, edges)
+        _append_intervals(signal.annotations.setdefault(INVALID_BY_CHANNEL, {}), name, edges)
     return any(hits)
 
 
-def _extend(annotations: dict[str, Any], name: str, edges: FloatArray) -> None:
+def _append_intervals(annotations: dict[str, object], name: str, edges: FloatArray) -> None:
+    """Append intervals, in seconds, to the annotation of that name."""
     annotations[name] = np.vstack([np.asarray(annotations.get(name, edges[:0])), edges]) * pq.s
 
 
-def _scopes(table: StoredTable, entries: Sequence[Entry]) -> list[_Scope]:
-    groups = _groups_by_name(table.tree)
-    series: list[Any] = [()] * table.n_rows
+def _read_scopes(table: StoredTable, entries: Sequence[Entry]) -> list[_Scope]:
+    """Return the scope of each row of `invalid_times`, from its references and its tags."""
+    groups = _map_group_names(table.tree)
+    references = [np.empty(0)] * table.n_rows
     # A row whose references can't be read concerns everything, which loses time but misleads less.
     with suppress(InputError):
-        series = table.cells("timeseries") if "timeseries" in table else series
-    stored_at = {table.tree.link(one.path) or one.path: one.path for one in entries}
+        references = table.cells("timeseries") if "timeseries" in table else references
+    stored_at = {table.tree.link(entry.path) or entry.path: entry.path for entry in entries}
     scopes = []
-    for paths, tags in zip(series, tags_of(table), strict=True):
-        words = {plain(tag) for tag in tags} - {""}
-        named = {path for path in np.ravel(paths).tolist() if isinstance(path, str) and path}
-        named |= {one.path for one in entries if "data" in one.members and one.name in tags}
-        probes = {group for word in words for group in groups.get(word, ())}
-        # The Allen Institute tags a row with its type, the probe's id and its name.
-        if "ecephysprobe" in words and not probes and "allprobes" not in words:
-            probes = {tags[-1]}
-        is_general = any(part in word for word in words for part in _OF_THE_RECORDING)
-        is_of_stimulus = not is_general and not words.isdisjoint({"stimulus", "stimuli"})
-        named = {stored_at.get(path, path) for path in named}
-        scopes.append(_Scope(frozenset(named), frozenset(probes), is_of_stimulus))
+    for paths, tags in zip(references, read_tags(table), strict=True):
+        series = frozenset(stored_at.get(path, path) for path in _find_series(paths, tags, entries))
+        scopes.append(_Scope(series, *_interpret_tags(tags, groups)))
     return scopes
 
 
-def _groups_by_name(tree: Tree) -> dict[str, set[str]]:
-    """Return the electrode groups that a word names: their own name, or their device's."""
-    found: dict[str, set[str]] = {}
-    for name in set(tree.children(GROUPS)) - {"electrodes"}:
-        for word in (name, base_name(tree.link(f"{GROUPS}/{name}/device"))):
-            found.setdefault(plain(word), set()).add(name)
-    return found
+def _find_series(references: np.ndarray, tags: list[str], entries: Sequence[Entry]) -> set[str]:
+    """Return the paths of the series that a row refers to, or names in a tag."""
+    paths = {path for path in np.ravel(references).tolist() if isinstance(path, str) and path}
+    return paths | {
+        entry.path for entry in entries if "data" in entry.members and entry.name in tags
+    }
 
 
-def _edges(tree: Tree, path: str) -> FloatArray:
+def _interpret_tags(tags: list[str], groups: dict[str, set[str]]) -> tuple[frozenset[str], bool]:
+    """Return the electrode groups that a row's tags name, and whether they name the stimulus."""
+    words = {plain(tag) for tag in tags} - {""}
+    probes = {group for word in words for group in groups.get(word, ())}
+    # The Allen Institute tags a row with its type, the probe's id and its name.
+    if "ecephysprobe" in words and not probes and "allprobes" not in words:
+        probes = {tags[-1]}
+    is_general = any(part in word for word in words for part in _WHOLE_RECORDING_WORDS)
+    return frozenset(probes), not is_general and not words.isdisjoint({"stimulus", "stimuli"})
+
+
+def _map_group_names(tree: Tree) -> dict[str, set[str]]:
+    """Map each name of an electrode group, or of its device, to the groups that it stands for."""
+    groups: dict[str, set[str]] = {}
+    for name in set(tree.children(GROUPS_PATH)) - {"electrodes"}:
+        for word in (name, base_name(tree.link(f"{GROUPS_PATH}/{name}/device"))):
+            groups.setdefault(plain(word), set()).add(name)
+    return groups
+
+
+def _read_edges(tree: Tree, path: str) -> FloatArray:
+    """Return the start and stop times of a table of intervals, as n × 2."""
     for name in ("start_time", "stop_time"):
         size = math.prod(tree.shape(f"{path}/{name}") or ())
         require_at_most(MOST_INTERVALS, size, f"intervals in {base_name(path)}", tree.source)

@@ -1,4 +1,8 @@
-"""Recognises and opens an NWB file. Reading stored results needs no more, and so no Neo."""
+"""Recognises an NWB file, and opens it as a `Tree`.
+
+Both the NWB reader and the loading of stored results start here. The latter has to be quick, so
+this module doesn't import Neo.
+"""
 
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,7 +15,7 @@ from nwb_isi.readers.nwb.zarr_tree import ZarrTree, is_nwb_store
 
 
 def is_nwb(path: Path) -> bool:
-    """Go by the extension, or else by what an HDF5 file or a Zarr store says of itself."""
+    """Return whether a path is NWB, by its extension or by what the file says of itself."""
     if path.name.lower().endswith((".nwb", ".nwb.zarr")) or is_nwb_store(path):
         return True
     with suppress(OSError, RuntimeError, KeyError), open_hdf5(path) as file:
@@ -20,7 +24,7 @@ def is_nwb(path: Path) -> bool:
 
 
 def is_simulated_nwb(path: Path) -> bool:
-    """Whether the path is a file that this package wrote from simulated data."""
+    """Return whether the path is a file that this package wrote from simulated data."""
     with suppress(InputError), ExitStack() as files:
         tree = open_nwb(path, files)
         is_ours = "nwb-isi" in tree.texts("/general/was_generated_by")
@@ -37,6 +41,7 @@ def open_nwb(path: Path, files: ExitStack) -> Tree:
 
 
 def require_nwb_2(tree: Tree) -> None:
+    """Refuse a file that gives no NWB version, or is NWB 1."""
     versions = [tree.text_attribute("/", "nwb_version"), *tree.texts("/nwb_version")]
     version = "".join(versions + tree.texts("/neurodata_version")).removeprefix("NWB-")
     if not version:

@@ -1,4 +1,8 @@
-"""The groups, datasets and attributes of an NWB file, addressed by path."""
+"""Defines `Tree`, the view of an NWB file through which the reader sees every kind of storage.
+
+Groups, datasets and attributes are addressed by path. `hdf5`, `zarr_tree` and `in_memory` implement
+it.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,8 +16,11 @@ from nwb_isi.readers.limits import lack_of_memory_explained, require_at_most
 from nwb_isi.text import as_text
 
 # A chunked dataset stores only what was written, so a tiny file can state any size.
-_MOST_VALUES_READ_WHOLE = 250_000_000
-_MOST_TEXTS = 100_000
+_MAX_VALUES_READ_WHOLE = 250_000_000
+_MAX_TEXTS = 100_000
+
+Selection = slice | tuple[slice, ...]
+"""The part of a dataset to read, as a slice for each axis. The empty tuple means all of it."""
 
 
 class Tree(ABC):
@@ -45,11 +52,11 @@ class Tree(ABC):
         """Return a dataset's shape, or None for anything else."""
 
     @abstractmethod
-    def dtype(self, path: str) -> np.dtype[Any]:
+    def dtype(self, path: str) -> np.dtype[np.generic]:
         """Return a dataset's type as stored."""
 
     @abstractmethod
-    def read(self, path: str, selection: Any = ()) -> np.ndarray:
+    def read(self, path: str, selection: Selection = ()) -> np.ndarray:
         """Return part of a dataset. Text comes back as str, and references as paths.
 
         Of a reference to part of a series, only the series' path comes back.
@@ -57,14 +64,15 @@ class Tree(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the file."""
 
     def text_attribute(self, path: str, name: str) -> str:
+        """Return an attribute as text, or "" if it is missing. Of several values, the first."""
         values = np.ravel(self.attribute(path, name))
         return as_text(values[0]) if values.size and values[0] is not None else ""
 
     def number_attribute(self, path: str, name: str, default: float = np.nan) -> float:
-        """Return `default` where there is no such attribute, and NaN where it isn't one number."""
+        """Return an attribute as a number: `default` if missing, NaN if it isn't one number."""
         if (value := self.attribute(path, name)) is None:
             return default
         try:
@@ -84,14 +92,15 @@ class Tree(ABC):
         """Return the non-empty values of a small dataset as text; none where it is missing."""
         if (shape := self.shape(path)) is None:
             return []
-        require_at_most(_MOST_TEXTS, math.prod(shape), f"values in {path}", self.source)
+        require_at_most(_MAX_TEXTS, math.prod(shape), f"values in {path}", self.source)
         return [text for value in self.read(path).ravel() if (text := as_text(value))]
 
-    def type_of(self, path: str) -> str:
+    def read_type(self, path: str) -> str:
+        """Return an object's neurodata type, such as "Units", or "" if it has none."""
         return self.text_attribute(path, "neurodata_type")
 
     def groups_under(self, path: str, depth: int) -> Iterator[str]:
-        """Yield the groups down to `depth` levels below the path, each before its own."""
+        """Yield the groups down to `depth` levels below the path, each before its subgroups."""
         for name in self.children(path):
             child = f"{path}/{name}"
             if child in self and self.shape(child) is None:
@@ -100,14 +109,15 @@ class Tree(ABC):
                     yield from self.groups_under(child, depth - 1)
 
     @contextmanager
-    def _size_checked(self, path: str, selection: Any) -> Iterator[None]:
+    def _check_size(self, path: str, selection: Selection) -> Iterator[None]:
         """Refuse a dataset too large to be read whole, and any part that memory can't hold."""
         if isinstance(selection, tuple) and not selection:
             size = math.prod(self.shape(path) or ())
-            require_at_most(_MOST_VALUES_READ_WHOLE, size, f"values in {path}", self.source)
+            require_at_most(_MAX_VALUES_READ_WHOLE, size, f"values in {path}", self.source)
         with lack_of_memory_explained(path, self.source):
             yield
 
 
 def base_name(path: str) -> str:
+    """Return the last part of a path within a file."""
     return path.rpartition("/")[2]

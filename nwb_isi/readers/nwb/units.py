@@ -1,9 +1,12 @@
-"""From a Units table to spike trains."""
+"""Reads the Units table of an NWB file as lazy spike trains.
+
+Each train is annotated with its row's small columns, its mean waveform (see `waveforms`) and its
+brain region (see `regions`).
+"""
 
 import math
 from collections.abc import Iterable
 from functools import cache, partial
-from typing import Any
 
 import neo
 import numpy as np
@@ -19,16 +22,16 @@ from nwb_isi.readers.limits import (
     require_at_most,
     require_within_limits,
 )
-from nwb_isi.readers.nwb.contents import left_out_if_damaged, note_broken_links
+from nwb_isi.readers.nwb.contents import leave_out_if_damaged, note_broken_links
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.invalid_times import add_obs_intervals
-from nwb_isi.readers.nwb.regions import GROUPS, unit_places
+from nwb_isi.readers.nwb.regions import GROUPS_PATH, locate_units
 from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.readers.nwb.waveforms import (
     Peak,
     WaveformReader,
+    make_waveform_readers,
     read_mean_waveforms,
-    waveform_readers,
 )
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import as_rate
@@ -39,31 +42,26 @@ from nwb_isi.recording.keys import EXCLUSION, OBSERVED_FROM, TRIAL_CLOCKS
 from nwb_isi.text import made_unique
 from nwb_isi.version import NAMESPACE
 
-_MOST_MEAN_WAVEFORM_VALUES = 10_000_000
+_MAX_MEAN_WAVEFORM_VALUES = 10_000_000
 
-# A column with more values a unit than this is data, such as an amplitude for each spike.
-_LARGEST_ANNOTATION = 256
+# A column with more values per unit than this is data, such as an amplitude for each spike.
+_MAX_ANNOTATION_SIZE = 256
 _NOT_ANNOTATIONS = {"spike_times", "obs_intervals", "waveforms", "waveform_mean", "waveform_sd"}
 
-_SCAN_LENGTH = 1 << 21
-_SLOWEST_WAVEFORM = 5_000.0  # Hz; a lower figure is in kHz, or of another signal
+_SCAN_LENGTH = 1 << 21  # spikes that are read at a time, to find the first and the last
+_MIN_WAVEFORM_RATE = 5_000.0  # Hz; a lower figure is in kHz, or of another signal
 
 
-# A chunked dataset stores only what was written, so a tiny file can state any size.
+# A column with no more values than this in all is kept, however few units there are.
+_MAX_SMALL_COLUMN = 1 << 20
+
+
 def choose_table(tree: Tree, wanted: str | None, block: neo.Block) -> str | None:
-    """Return the path of the table to read, or None where none has spike times."""
-    places = ["/units", *tree.groups_under("/processing", 2), *tree.groups_under("/analysis", 1)]
-    usable = []
-    for path in places:
-        if path not in tree or tree.text_attribute(path, "namespace") == NAMESPACE:
-            continue
-        if path == "/units" or tree.type_of(path) == "Units":
-            note_broken_links(tree, path, block)
-        if tree.shape(f"{path}/spike_times") is not None and f"{path}/id" in tree:
-            usable.append(path)
-        elif tree.type_of(path) == "Units":
-            cause = "this Units table has no spike times. Add them from the spike sorter's output."
-            add_note(block, "left out", path, cause)
+    """Return the path of the Units table to read, or None where none has spike times.
+
+    `wanted` is the path or the name that the user gave with `--units-table`.
+    """
+    usable = _find_usable_tables(tree, block)
     listed = ", ".join(usable) or "none"
     if wanted is not None:
         matches = [path for path in usable if path == "/" + wanted.strip("/")] or [
@@ -79,13 +77,33 @@ def choose_table(tree: Tree, wanted: str | None, block: neo.Block) -> str | None
         raise InputError(
             f"{tree.source}: it has several Units tables ({listed}). Choose with --units-table."
         )
-    for other in usable[1:]:
-        add_note(block, "warning", other, "only /units is read. Choose with --units-table.")
+    for unread in usable[1:]:
+        add_note(block, "warning", unread, "only /units is read. Choose with --units-table.")
     return usable[0] if usable else None
 
 
+def _find_usable_tables(tree: Tree, block: neo.Block) -> list[str]:
+    """Return the paths of the tables with spike times, /units first, and note those without."""
+    paths = ["/units", *tree.groups_under("/processing", 2), *tree.groups_under("/analysis", 1)]
+    usable = []
+    for path in paths:
+        if path not in tree or tree.text_attribute(path, "namespace") == NAMESPACE:
+            continue
+        if path == "/units" or tree.read_type(path) == "Units":
+            note_broken_links(tree, path, block)
+        if tree.shape(f"{path}/spike_times") is not None and f"{path}/id" in tree:
+            usable.append(path)
+        elif tree.read_type(path) == "Units":
+            reason = "this Units table has no spike times. Add them from the spike sorter's output."
+            add_note(block, "left out", path, reason)
+    return usable
+
+
 def require_table_within_limits(table: StoredTable) -> None:
-    """Refuse a table if a column that the analyses can't do without is too large."""
+    """Refuse a table if a column that the analyses can't do without is too large.
+
+    A chunked dataset stores only what was written, so a tiny file can claim any size.
+    """
     tree = table.tree
     require_at_most(MOST_UNITS, max(table.n_rows, table.n_values("id")), "units", tree.source)
     require_at_most(MOST_SPIKES, table.n_values("spike_times"), "spikes", tree.source)
@@ -103,27 +121,28 @@ def require_short_index(table: StoredTable, name: str) -> None:
 
 
 def require_small_mean_waveforms(table: StoredTable) -> None:
+    """Refuse a column of mean waveforms if a single unit's would be too large to hold."""
     for name in ("waveform_mean", "electrodes"):
         require_short_index(table, name)
     shape = table.tree.shape(f"{table.path}/waveform_mean") or ()
     largest = int(np.diff(table.bounds("waveform_mean")).max(initial=0)) * math.prod(shape[1:])
     what = "values in one mean waveform"
-    require_at_most(_MOST_MEAN_WAVEFORM_VALUES, largest, what, table.tree.source)
+    require_at_most(_MAX_MEAN_WAVEFORM_VALUES, largest, what, table.tree.source)
 
 
-def unit_annotations(table: StoredTable, block: neo.Block) -> list[dict[str, Any]]:
+def read_unit_annotations(table: StoredTable, block: neo.Block) -> list[dict[str, object]]:
     """Return each unit's id and small columns, as values that Neo accepts."""
-    columns: dict[str, Any] = {}
+    columns: dict[str, list[object]] = {}
     for name in table.column_names:
         path = f"{table.path}/{name}"
         if name in _NOT_ANNOTATIONS or table.tree.dtype(path).kind not in "biufOSU":
             continue
-        if table.n_values(name) > max(1 << 20, _LARGEST_ANNOTATION * table.n_rows):
+        if table.n_values(name) > max(_MAX_SMALL_COLUMN, _MAX_ANNOTATION_SIZE * table.n_rows):
             add_note(block, "note", path, "this column is too large to be an annotation.")
             continue
         try:
             require_short_index(table, name)
-            columns[name] = [_plain(cell) for cell in table.cells(name)]
+            columns[name] = [_to_python(cell) for cell in table.cells(name)]
         except InputError:
             add_note(block, "note", path, "this column doesn't have one cell for each unit.")
     # These annotations say which spikes count, and columns of their names need not mean that.
@@ -143,7 +162,8 @@ def unit_annotations(table: StoredTable, block: neo.Block) -> list[dict[str, Any
     return [{name: cells[row] for name, cells in columns.items()} for row in range(table.n_rows)]
 
 
-def _plain(cell: Any) -> Any:
+def _to_python(cell: object) -> object:
+    """Convert NumPy's scalars and arrays of objects to Python's, which Neo takes as annotations."""
     if isinstance(cell, np.ndarray):
         return cell.tolist() if cell.dtype == object else cell
     return cell.item() if isinstance(cell, np.generic) else cell
@@ -152,14 +172,17 @@ def _plain(cell: Any) -> Any:
 def read_units(
     tree: Tree, settings: ReadSettings, block: neo.Block
 ) -> list[tuple[LazySpikeTrain, frozenset[str]]]:
-    """Return a lazy train and its electrode groups for each unit, and note the table's path."""
+    """Return a lazy spike train for each unit, with the electrode groups that it may be on.
+
+    The path of the table that was read is stored in the block's annotations.
+    """
     path = choose_table(tree, settings.units_table, block)
     if path is None:
         return []
     block.annotations[keys.UNITS_TABLE] = path
     table = StoredTable(tree, path)
     require_table_within_limits(table)
-    bounds = _spike_bounds(table)
+    bounds = _read_spike_bounds(table)
     require_within_limits(np.diff(bounds).tolist(), tree.source)
     ticks = settings.ticks_per_second()
     read_times = partial(_read_times, tree, f"{path}/spike_times", ticks)
@@ -169,20 +192,20 @@ def read_units(
     if settings.time_unit is None:
         span.warn_unless_seconds(block)
 
-    rows = unit_annotations(table, block)
+    rows = read_unit_annotations(table, block)
     add_ibl_scores(rows)
     add_obs_intervals(rows, table, ticks, block)
     read_waveforms, peaks = _add_waveforms(rows, table, np.diff(bounds), block)
-    places = unit_places(table, rows, peaks, block)
-    rate_of_probe = cache(partial(_rate_of_probe, tree))
-    for annotations, place in zip(rows, places, strict=True):
-        annotations[keys.LOCATION] = place.location
+    sites = locate_units(table, rows, peaks, block)
+    rate_of_probe = cache(partial(_read_probe_rate, tree))
+    for annotations, site in zip(rows, sites, strict=True):
+        annotations[keys.LOCATION] = site.location
         if keys.WAVEFORM_UNIT in annotations and keys.WAVEFORM_RATE not in annotations:
-            annotations |= _stated_rate(annotations, map(rate_of_probe, place.groups))
+            annotations |= _find_waveform_rate(annotations, map(rate_of_probe, site.groups))
     if getattr(settings, "waveform_rate", None) is None:
         _assume_usual_rate(rows, block)
     trains = []
-    for row, (name, annotations) in enumerate(zip(_names(rows), rows, strict=True)):
+    for row, (name, annotations) in enumerate(zip(_name_units(rows), rows, strict=True)):
         edges = np.asarray(annotations.get(keys.OBS_INTERVALS, ()))
         trains.append(
             LazySpikeTrain(
@@ -196,20 +219,27 @@ def read_units(
                 read_waveforms=read_waveforms[row],
             )
         )
-    return [(train, place.groups) for train, place in zip(trains, places, strict=True)]
+    return [(train, site.groups) for train, site in zip(trains, sites, strict=True)]
 
 
-def _stated_rate(annotations: dict[str, Any], of_probes: Iterable[float]) -> dict[str, float]:
-    """Return the waveform's rate from a column of the unit, or else from its probe."""
-    own = [annotations[name] for name, _ in columns_for(WAVEFORM_RATE, annotations)]
+def _find_waveform_rate(
+    annotations: dict[str, object], probe_rates: Iterable[float]
+) -> dict[str, float]:
+    """Return the annotation of the waveforms' rate, from the unit's columns or else its probes."""
+    column_rates = [annotations[name] for name, _ in columns_for(WAVEFORM_RATE, annotations)]
     rates = [
-        rate for rate in map(as_rate, (*own, *of_probes)) if rate and rate >= _SLOWEST_WAVEFORM
+        rate
+        for rate in map(as_rate, (*column_rates, *probe_rates))
+        if rate and rate >= _MIN_WAVEFORM_RATE
     ]
     return {"waveform_rate": rates[0]} if rates else {}
 
 
-def _assume_usual_rate(rows: list[dict[str, Any]], block: neo.Block) -> None:
-    """Give waveforms without a rate that of the pipeline whose columns the table has."""
+def _assume_usual_rate(rows: list[dict[str, object]], block: neo.Block) -> None:
+    """Give waveforms without a rate the usual one of the software that wrote the table.
+
+    That software is recognised by the names of the table's columns.
+    """
     lacking = [row for row in rows if "waveform_unit" in row and "waveform_rate" not in row]
     if lacking and (known := next(columns_for(USUAL_RATE, lacking[0]), None)):
         _, convention = known
@@ -223,12 +253,14 @@ def _assume_usual_rate(rows: list[dict[str, Any]], block: neo.Block) -> None:
         add_note(block, "note", "waveforms", message)
 
 
-def _rate_of_probe(tree: Tree, group: str) -> float:
-    device = tree.number_attribute(f"{GROUPS}/{group}/device", "sampling_rate")
-    return tree.number_attribute(f"{GROUPS}/{group}", "sampling_rate", device)
+def _read_probe_rate(tree: Tree, group: str) -> float:
+    """Return the sampling rate of an electrode group or else its device, in hertz, or NaN."""
+    device = tree.number_attribute(f"{GROUPS_PATH}/{group}/device", "sampling_rate")
+    return tree.number_attribute(f"{GROUPS_PATH}/{group}", "sampling_rate", device)
 
 
-def _spike_bounds(table: StoredTable) -> np.ndarray:
+def _read_spike_bounds(table: StoredTable) -> np.ndarray:
+    """Return the positions that cut the column `spike_times` into its units."""
     path = f"{table.path}/spike_times"
     shape = table.tree.shape(path) or ()
     if table.tree.dtype(path).kind not in "fiu" or shape[1:] not in ((), (1,)):
@@ -240,39 +272,45 @@ def _spike_bounds(table: StoredTable) -> np.ndarray:
 
 
 def _read_times(tree: Tree, path: str, ticks: float, start: int, stop: int) -> FloatArray:
+    """Return the spike times from position `start` up to `stop`, in seconds."""
     times = tree.read(path, slice(start, stop)).ravel().astype(np.float64, copy=False)
     return times if ticks == 1 else times / ticks
 
 
-def _names(rows: list[dict[str, Any]]) -> list[str]:
+def _name_units(rows: list[dict[str, object]]) -> list[str]:
+    """Return a distinct name for each unit: its `unit_name`, or else its id."""
     return made_unique([str(row.get("unit_name", "")) or str(row["id"]) for row in rows])
 
 
 def _add_waveforms(
-    rows: list[dict[str, Any]], table: StoredTable, n_spikes: np.ndarray, block: neo.Block
+    rows: list[dict[str, object]], table: StoredTable, n_spikes: np.ndarray, block: neo.Block
 ) -> tuple[list[WaveformReader | None], list[Peak | None]]:
-    """Annotate each unit with its mean waveform. Return what reads its spikes', and its peak."""
+    """Annotate each unit with its mean waveform, and the waveforms' unit and rate.
+
+    Return two lists with an item for each unit: the function that reads its single spikes'
+    waveforms, and the peak of its mean waveform.
+    """
     tree = table.tree
     readers: list[WaveformReader | None] = [None] * table.n_rows
     peaks: list[Peak | None] = [None] * table.n_rows
-    stated: dict[str, Any] = {}
+    attributes: dict[str, object] = {}
     # The mean comes last, so that its unit and rate prevail.
     for name in filter(table.__contains__, ("waveforms", "waveform_mean")):
         path = f"{table.path}/{name}"
-        with left_out_if_damaged(tree, path, block):
+        with leave_out_if_damaged(tree, path, block):
             if name == "waveforms":
                 is_doubly_indexed = "waveforms_index_index" in table
                 require_short_index(table, "waveforms_index" if is_doubly_indexed else name)
-                n_electrodes = [np.size(row.get(keys.ELECTRODES, ())) for row in rows]
-                readers = waveform_readers(table, n_spikes, n_electrodes)
+                n_electrodes = [np.asarray(row.get(keys.ELECTRODES, ())).size for row in rows]
+                readers = make_waveform_readers(table, n_spikes, n_electrodes)
             else:
                 require_small_mean_waveforms(table)
                 for unit, (mean, peak) in enumerate(read_mean_waveforms(table, block)):
                     rows[unit].update(mean)
                     peaks[unit] = peak
-            stated["waveform_unit"] = tree.text_attribute(path, "unit") or "volts"
+            attributes["waveform_unit"] = tree.text_attribute(path, "unit") or "volts"
             if 0 < (rate := tree.number_attribute(path, "sampling_rate")) < np.inf:
-                stated["waveform_rate"] = rate
+                attributes["waveform_rate"] = rate
     for row in rows:
-        row.update(stated | row)
+        row.update(attributes | row)
     return readers, peaks

@@ -1,9 +1,13 @@
-"""The waveforms of a Units table: each unit's mean, and those of single spikes."""
+"""Reads the waveforms of a Units table: each unit's mean, and those of single spikes.
+
+Files disagree on whether samples or channels come first, so much of this module tells the two axes
+apart. `units` attaches the waveforms to the spike trains.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import neo
 import numpy as np
@@ -13,22 +17,22 @@ from nwb_isi.arrays import IntArray, without_absurd
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.dynamic_table import StoredTable, read_index
-from nwb_isi.readers.nwb.series import scale_of
+from nwb_isi.readers.nwb.series import parse_unit
 from nwb_isi.readers.nwb.tree import Tree
 
-_MOST_CHANNELS = 16
-_FEWEST_SAMPLES = 10
-_VALUES_A_READ = 1 << 21
-_UNITS_THAT_VOTE = 32
+_MAX_CHANNELS_KEPT = 16  # Only the largest channels of a mean waveform are kept.
+_MIN_SAMPLES = 10  # A shorter axis than this is one of channels.
+_VALUES_PER_READ = 1 << 21
+_N_UNITS_INSPECTED = 32  # The first units, from whose waveforms the order of the axes is judged.
 _MAX_SPIKES_AVERAGED = 1000
-_MIN_REBOUND = 0.02
+_MIN_REBOUND = 0.02  # as a fraction of the peak
 
 WaveformReader = Callable[[], pq.Quantity]
 _MISMATCH = "there is not one waveform of one size for each spike. Export the file again."
 
 
 class Peak(NamedTuple):
-    """The largest channel of a waveform, and how many it has with and without padding."""
+    """The index of a waveform's largest channel, and its channels with and without padding."""
 
     channel: int
     n_channels: int
@@ -37,24 +41,27 @@ class Peak(NamedTuple):
 
 def read_mean_waveforms(
     table: StoredTable, block: neo.Block
-) -> list[tuple[dict[str, Any], Peak | None]]:
+) -> list[tuple[dict[str, np.ndarray], Peak | None]]:
     """Return the annotations and the peak of each unit; none where the waveform is all padding."""
     path = f"{table.path}/waveform_mean"
     n_axes = len(table.tree.shape(path) or ()) - (not table.is_ragged("waveform_mean"))
     if n_axes not in (1, 2) or table.tree.dtype(path).kind not in "fiu":
         raise InputError("this column is not numbers by sample and channel.")
-    is_turned = n_axes == 2 and _is_channels_first(table)
-    if is_turned:
+    is_transposed = n_axes == 2 and _is_channels_first(table)
+    if is_transposed:
         add_note(block, "note", path, "this column is read as channels × samples.")
-    return [_annotations(cell.T if is_turned else cell) for cell in _cells(table, table.n_rows)]
+    return [
+        _describe_mean(cell.T if is_transposed else cell)
+        for cell in _iterate_means(table, table.n_rows)
+    ]
 
 
-def _cells(table: StoredTable, n_units: int) -> Iterator[np.ndarray]:
+def _iterate_means(table: StoredTable, n_units: int) -> Iterator[np.ndarray]:
     """Yield the first units' waveforms as matrices, reading a few megabytes at a time."""
     path = f"{table.path}/waveform_mean"
     bounds = table.bounds("waveform_mean")[: n_units + 1]
     is_ragged = table.is_ragged("waveform_mean")
-    step = max(_VALUES_A_READ * table.n_rows // max(table.n_values("waveform_mean"), 1), 1)
+    step = max(_VALUES_PER_READ * table.n_rows // max(table.n_values("waveform_mean"), 1), 1)
     for first in range(0, len(bounds) - 1, step):
         edges = bounds[first : first + step + 1]
         values = table.tree.read(path, slice(edges[0], edges[-1]))
@@ -63,26 +70,33 @@ def _cells(table: StoredTable, n_units: int) -> Iterator[np.ndarray]:
 
 
 def _is_channels_first(table: StoredTable) -> bool:
-    """Tell the axes apart by their lengths, the electrodes, or else the shape of the spikes."""
-    cells = [np.nan_to_num(cell, posinf=0, neginf=0) for cell in _cells(table, _UNITS_THAT_VOTE)]
+    """Return whether the mean waveforms are stored as channels × samples.
+
+    The axes are told apart by their lengths, by the number of electrodes, or else by the shape of
+    the spikes.
+    """
+    cells = [
+        np.nan_to_num(cell, posinf=0, neginf=0)
+        for cell in _iterate_means(table, _N_UNITS_INSPECTED)
+    ]
     cells = [cell for cell in cells if cell.any()]
     if not cells:
         return False
     first, second = np.max([cell.shape for cell in cells], axis=0).tolist()
-    if min(first, second) < _FEWEST_SAMPLES:
+    if min(first, second) < _MIN_SAMPLES:
         return first < second
-    counts = _electrode_counts(table)
+    counts = _count_electrodes(table)
     if (first in counts) != (second in counts):
         return first in counts
-    down, across = np.median([_rebounds(cell) for cell in cells], axis=0)
+    down, across = np.median([_measure_rebounds(cell) for cell in cells], axis=0)
     # A ragged column has a row a channel, as in the Allen Institute's files; others follow NWB.
     if table.is_ragged("waveform_mean"):
         return bool(down <= 2 * across)
     return bool(across > 2 * down)
 
 
-def _electrode_counts(table: StoredTable) -> set[int]:
-    """Return the most electrodes of one unit, and the number in the file."""
+def _count_electrodes(table: StoredTable) -> set[int]:
+    """Return the likely numbers of channels: the most that a unit lists, and the file's total."""
     counts = set(table.tree.shape("/general/extracellular_ephys/electrodes/id") or ())
     if "electrodes" in table and table.is_ragged("electrodes"):
         ends = read_index(table.tree, f"{table.path}/electrodes_index")
@@ -90,14 +104,22 @@ def _electrode_counts(table: StoredTable) -> set[int]:
     return counts
 
 
-def _rebounds(cell: np.ndarray) -> tuple[float, float]:
-    """Return the swing against the peak along each axis: a spike reverses in time, not space."""
+def _measure_rebounds(cell: np.ndarray) -> tuple[float, float]:
+    """Return the largest swing opposite to the peak along each axis, as a fraction of the peak.
+
+    A spike reverses its sign over time but hardly across channels, so the larger marks the axis of
+    time.
+    """
     row, column = np.unravel_index(np.abs(cell).argmax(), cell.shape)
     against = -cell / cell[row, column]
     return max(against[:, column].max(), 0.0), max(against[row].max(), 0.0)
 
 
-def _annotations(waveform: np.ndarray) -> tuple[dict[str, Any], Peak | None]:
+def _describe_mean(waveform: np.ndarray) -> tuple[dict[str, np.ndarray], Peak | None]:
+    """Return the annotations and the peak of one mean waveform, given as samples × channels.
+
+    NaN padding is trimmed, and only the largest channels are kept.
+    """
     known = np.isfinite(waveform)
     samples, channels = np.flatnonzero(known.any(axis=1)), np.flatnonzero(known.any(axis=0))
     if not channels.size:
@@ -105,7 +127,7 @@ def _annotations(waveform: np.ndarray) -> tuple[dict[str, Any], Peak | None]:
     waveform = waveform[samples[0] : samples[-1] + 1]
     with np.errstate(over="ignore"):
         heights = (np.fmax.reduce(waveform) - np.fmin.reduce(waveform))[channels]
-    kept = np.sort(channels[np.argsort(-heights, kind="stable")[:_MOST_CHANNELS]])
+    kept = np.sort(channels[np.argsort(-heights, kind="stable")[:_MAX_CHANNELS_KEPT]])
     peak = None
     if heights.max() > 0:
         n_filled = int(channels[heights > 0][-1]) + 1
@@ -115,10 +137,10 @@ def _annotations(waveform: np.ndarray) -> tuple[dict[str, Any], Peak | None]:
     return {"waveform_mean": waveform[:, kept], "waveform_channels": kept}, peak
 
 
-def waveform_readers(
+def make_waveform_readers(
     table: StoredTable, n_spikes: IntArray, n_electrodes: Sequence[int]
 ) -> list[WaveformReader | None]:
-    """Return for each unit what reads its spikes × channels × samples, if it has any."""
+    """Return for each unit a function that reads its spikes × channels × samples, or None."""
     tree, path = table.tree, f"{table.path}/waveforms"
     n_axes = len(tree.shape(path) or ())
     if n_axes > 3 or tree.dtype(path).kind not in "fiu":
@@ -135,7 +157,8 @@ def waveform_readers(
             continue
         if is_doubly_indexed:
             fits = (
-                stop - start == count or (np.diff(_edges(tree, path, start, stop)) == count).all()
+                stop - start == count
+                or (np.diff(_read_edges(tree, path, start, stop)) == count).all()
             )
         else:
             fits = stop - start == count and n_axes > 1
@@ -152,11 +175,12 @@ def waveform_readers(
 def _read_waveforms(
     tree: Tree, path: str, read: Callable[..., np.ndarray], n_spikes: int, n_electrodes: int
 ) -> pq.Quantity:
+    """Return one unit's waveforms as spikes × channels × samples, in mV if the unit is known."""
     waveforms = read(tree, path)
     # Some files index a unit's electrodes first, and their spikes second.
     if len(waveforms) != n_spikes:
         waveforms = waveforms.swapaxes(0, 1)
-    scale = scale_of(tree.text_attribute(path, "unit") or "volts")
+    scale = parse_unit(tree.text_attribute(path, "unit") or "volts")
     values = waveforms.astype(np.result_type(waveforms.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
         values *= scale.factor
@@ -169,18 +193,19 @@ def _read_waveforms(
 def _has_samples_first(waveforms: np.ndarray, n_electrodes: int) -> bool:
     """Return whether spikes are samples × channels, as in pynwb's manual but not in the schema."""
     _, first, second = waveforms.shape
-    if min(first, second) < _FEWEST_SAMPLES:
+    if min(first, second) < _MIN_SAMPLES:
         return bool(second < first)
     if (first == n_electrodes) != (second == n_electrodes):
         return bool(second == n_electrodes)
     total = np.asarray(np.nansum(waveforms[:_MAX_SPIKES_AVERAGED], axis=0, dtype=np.float64))
     if not total.any():
         return False
-    down, across = _rebounds(total)
+    down, across = _measure_rebounds(total)
     return bool(down > max(2 * across, _MIN_REBOUND))
 
 
 def _read_singly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.ndarray:
+    """Read one unit's waveforms from a column that has a row for each spike."""
     values = tree.read(path, slice(start, stop))
     if values.ndim == 2:
         return values[:, None]
@@ -189,7 +214,8 @@ def _read_singly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.nda
 
 
 def _read_doubly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.ndarray:
-    edges = _edges(tree, path, start, stop)
+    """Read one unit's waveforms from a column with one index of units and another of spikes."""
+    edges = _read_edges(tree, path, start, stop)
     widths = np.diff(edges)
     is_even = len(widths) == stop - start and (widths == widths[0]).all() and widths[0] > 0
     if not is_even or edges[0] < 0 or edges[-1] > (tree.shape(path) or (0,))[0]:
@@ -200,6 +226,7 @@ def _read_doubly_indexed(tree: Tree, path: str, start: int, stop: int) -> np.nda
     return values.reshape(len(widths), widths[0], values.shape[1])
 
 
-def _edges(tree: Tree, path: str, start: int, stop: int) -> IntArray:
+def _read_edges(tree: Tree, path: str, start: int, stop: int) -> IntArray:
+    """Return the positions in the data that bound the inner index's rows `start` up to `stop`."""
     ends = read_index(tree, f"{path}_index", slice(max(start - 1, 0), stop))
     return ends if start else np.append(0, ends)

@@ -1,4 +1,7 @@
-"""The ways to spell a dandiset, a folder in it or an asset, and the one that is recorded."""
+"""Parses the many ways to spell a dandiset, a folder in it or an asset into one `Address`.
+
+It also words the citation of a dandiset for reports. Nothing here uses the network.
+"""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +10,7 @@ from urllib.parse import parse_qs, quote, unquote
 
 from nwb_isi.readers.remote.urls import DANDI_PREFIX, RemoteError, public_url
 
-LOOPBACK = ("127.0.0.1", "localhost")
+LOOPBACK_HOSTS = ("127.0.0.1", "localhost")
 NWB_SUFFIXES = (".nwb", ".nwb.zarr")
 
 _ID = r"(?P<dandiset>\d{6})"
@@ -32,7 +35,8 @@ _MAIN_ARCHIVE = re.compile(r"((www|gui|api)\.)?dandiarchive\.org")
 class Address(NamedTuple):
     """An archive, a dandiset and its version if one is named, and a path or an asset in it.
 
-    An asset's short download URL names no dandiset, and the archive can't be asked for it.
+    `instance` names the archive. An asset's short download URL names no dandiset, and the archive
+    can't be asked for it.
     """
 
     instance: str
@@ -48,7 +52,7 @@ class Address(NamedTuple):
         >>> Address.of("https://dandiarchive.org/dandiset/000009/Draft/files?location=sub-1").url
         'dandi://dandi/000009@draft/sub-1'
         """
-        if (address := _parsed(url)) is None:
+        if (address := _parse_address(url)) is None:
             raise RemoteError(
                 f"{public_url(url)}: this is not a DANDI address. Write it as "
                 "DANDI:000207[/VERSION] or dandi://dandi/000207[@VERSION][/PATH]."
@@ -57,37 +61,44 @@ class Address(NamedTuple):
 
     @property
     def url(self) -> str:
+        """The address in the one spelling that is recorded and shown, `dandi://...`."""
         version = f"@{self.version}" if self.version else ""
         return f"dandi://{self.instance}/{self.dandiset}{version}/{quote(self.path, safe='/+')}"
 
     @property
     def is_one_asset(self) -> bool:
+        """Whether it names a single file or store, and not a dandiset or a folder."""
         return bool(self.asset_id) or self.path.lower().rstrip("/").endswith((".nwb", ".zarr"))
 
 
 def is_dandi(url: object) -> bool:
-    """Whether the URL is meant for an archive's API. It may still be malformed."""
-    return isinstance(url, str) and bool(DANDI_PREFIX.match(url) or _parsed(url))
+    """Return whether the URL is meant for an archive's API. It may still be malformed."""
+    return isinstance(url, str) and bool(DANDI_PREFIX.match(url) or _parse_address(url))
 
 
 def is_dandiset(url: object) -> bool:
-    """Whether the URL names a dandiset or a folder in one, and not a single file."""
+    """Return whether the URL names a dandiset or a folder in one, and not a single file."""
     return is_dandi(url) and not Address.of(str(url)).is_one_asset
 
 
-def _parsed(url: str) -> Address | None:
+def _parse_address(url: str) -> Address | None:
+    """Return the address that a URL spells, or None if it is not one of DANDI's."""
     # Older pages of the site have their path behind a hash.
     url = re.sub(r"/#/(?=dandiset/)", "/", url.strip(), count=1, flags=re.IGNORECASE)
-    match = next(filter(None, (one.fullmatch(public_url(url)) for one in _SPELLINGS)), None)
+    match = next(
+        filter(None, (spelling.fullmatch(public_url(url)) for spelling in _SPELLINGS)), None
+    )
     if match is None:
         return None
     parts = {name: text for name, text in match.groupdict().items() if text}
     path = unquote(parts.pop("path", ""))
-    address = Address(**{"instance": "dandi"} | {name: one.lower() for name, one in parts.items()})
+    address = Address(
+        **{"instance": "dandi"} | {name: part.lower() for name, part in parts.items()}
+    )
     host = address.instance.partition(":")[0]
     if _MAIN_ARCHIVE.fullmatch(address.instance):
         address = address._replace(instance="dandi")
-    elif url.lower().startswith("http:") and "." in host and host not in LOOPBACK:
+    elif url.lower().startswith("http:") and "." in host and host not in LOOPBACK_HOSTS:
         # Another archive is reached by https, so this is some other server.
         return None
     if not (path or address.asset_id):
@@ -97,7 +108,10 @@ def _parsed(url: str) -> Address | None:
 
 
 def citations(source: Mapping[str, Any]) -> dict[str, str]:
-    """Return the reference of each dandiset in the record of a run or of a comparison."""
+    """Map each dandiset that a run or a comparison read to the reference by which to cite it.
+
+    `source` is the section "source" of the run's record.
+    """
     if not (dandiset := source.get("dandiset")):
         return dict(source.get("citations", {}))
     name = f"{source.get('archive', 'dandi').upper()}:{dandiset}/{source.get('dandiset_version')}"
@@ -105,7 +119,10 @@ def citations(source: Mapping[str, Any]) -> dict[str, str]:
 
 
 def cited(source: Mapping[str, Any]) -> tuple[list[str], list[str]]:
-    """Return the sentences and the references that credit the recordings from DANDI."""
+    """Return the sentences and the references that credit the recordings from DANDI.
+
+    `source` is the section "source" of the run's record.
+    """
     dandisets = citations(source)
     names, sentences = ", ".join(dandisets), []
     if "asset_id" in source:

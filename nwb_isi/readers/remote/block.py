@@ -1,4 +1,8 @@
-"""From the URL of an NWB file or store to a `neo.Block`."""
+"""Reads an NWB file or Zarr store at a URL into a `neo.Block`.
+
+The registry of readers sends every URL here. The reading itself is that of a local file, and the
+block is annotated with where it came from.
+"""
 
 from contextlib import ExitStack
 from urllib.parse import unquote
@@ -19,11 +23,11 @@ def read_remote(url: str, settings: ReadSettings, files: ExitStack) -> neo.Block
         raise InputError(f"{public_url(url)}: only NWB is read from a URL. Download the file.")
     require_extra(url, "requests")
     from nwb_isi.readers.remote.locating import locate
-    from nwb_isi.readers.remote.tree import tree_of
+    from nwb_isi.readers.remote.tree import open_remote_tree
 
     content, _, origin = locate(url, timeout_of(settings))
     files.callback(content.connection.close)
-    tree = tree_of(origin["url"], content)
+    tree = open_remote_tree(origin["url"], content)
     files.callback(tree.close)
     require_nwb_2(tree)
     block = read_tree(tree, settings)

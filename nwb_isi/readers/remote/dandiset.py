@@ -1,25 +1,31 @@
-"""The NWB assets of a dandiset, and what is recorded of each."""
+"""Lists the NWB assets of a dandiset, for `nwb-isi batch`, and says what is recorded of each."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nwb_isi.readers.remote.addresses import NWB_SUFFIXES, Address
 from nwb_isi.readers.remote.urls import require_extra
 from nwb_isi.readers.settings import RemoteSettings, timeout_of
 
 if TYPE_CHECKING:
+    from dandi.dandiapi import BaseRemoteAsset
+
     from nwb_isi.readers.remote.archive import Archive
 
 
 class Asset(NamedTuple):
-    """One file of a dandiset. `path` is the server's word, and not safe as a local path."""
+    """One file of a dandiset.
+
+    `path` comes from the server, and is not safe to use as a local path. `size` is in bytes,
+    `identity` changes when the content does, and `provenance` goes into the record of a run.
+    """
 
     path: str
     url: str
     size: int
     identity: str
-    provenance: dict[str, Any]
+    provenance: dict[str, str]
 
 
 def list_assets(url: str, settings: RemoteSettings) -> Iterator[Asset]:
@@ -27,20 +33,21 @@ def list_assets(url: str, settings: RemoteSettings) -> Iterator[Asset]:
     address = Address.of(url)
     if folder := address.path.strip("/"):
         folder += "/"
-    with _archive_at(address._replace(path=folder), settings) as archive:
-        for asset in archive.assets():
+    with _open_archive(address._replace(path=folder), settings) as archive:
+        for asset in archive.list_assets():
             path = asset.path.lower()
             if path.startswith(folder.lower()) and path.endswith(NWB_SUFFIXES):
-                yield described(asset, archive.address)
+                yield describe_asset(asset, archive.address)
 
 
 def find_asset(url: str, settings: RemoteSettings) -> Asset:
-    with _archive_at(Address.of(url), settings) as archive:
-        return described(archive.asset(), archive.address)
+    """Return the one asset that a DANDI URL names."""
+    with _open_archive(Address.of(url), settings) as archive:
+        return describe_asset(archive.find_asset(), archive.address)
 
 
 @contextmanager
-def _archive_at(address: Address, settings: RemoteSettings) -> Iterator["Archive"]:
+def _open_archive(address: Address, settings: RemoteSettings) -> Iterator["Archive"]:
     require_extra(address.url, "dandi")
     from nwb_isi.readers.remote.archive import Archive
 
@@ -48,7 +55,7 @@ def _archive_at(address: Address, settings: RemoteSettings) -> Iterator["Archive
         yield archive
 
 
-def described(asset: Any, address: Address) -> Asset:
+def describe_asset(asset: "BaseRemoteAsset", address: Address) -> Asset:
     """Return what we keep of one of the client's assets. Its URL names the version."""
     # A blob never changes; a Zarr store does, under the same identifier.
     identity = getattr(asset, "blob", None) or (

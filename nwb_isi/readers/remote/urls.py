@@ -1,4 +1,7 @@
-"""URLs without their secrets, and the refusals of a remote source."""
+"""Recognises URLs, strips them of their secrets, and defines the errors of remote sources.
+
+The pipeline asks here whether any source is remote, so this module needs no optional package.
+"""
 
 import re
 from importlib.util import find_spec
@@ -15,7 +18,7 @@ DANDI_PREFIX = re.compile(
 
 
 def is_remote(source: object) -> bool:
-    """Whether the source is an http or https URL, or names something on DANDI."""
+    """Return whether the source is an http or https URL, or names something on DANDI."""
     return isinstance(source, str) and bool(_SCHEME.match(source) or DANDI_PREFIX.match(source))
 
 
@@ -34,10 +37,32 @@ def redacted(text: str) -> str:
 
 
 class RemoteError(NwbIsiError):
-    """A server did not deliver.
+    """A recording at a URL or on DANDI could not be fetched.
 
-    It is no `InputError`, because readers answer that by leaving out one damaged object and going
-    on, and results must not depend on how the network behaved.
+    The address may be wrong, access may be refused, or the server may have been silent or failing
+    for longer than the setting `network_timeout`. The message says which, and holds no password
+    or signature from the URL.
+
+    See Also
+    --------
+    InputError : The recording itself is damaged, or of an unknown format.
+    NwbIsiError : The base of all errors of this package.
+
+    Notes
+    -----
+    It is not an `InputError`, because readers answer that by leaving out one damaged object and
+    going on, and results must not depend on how the network behaved.
+
+    Examples
+    --------
+    A malformed address is refused before any request is made:
+
+    >>> import nwb_isi
+    >>> try:
+    ...     nwb_isi.analyse("dandi://dandi/12")
+    ... except nwb_isi.RemoteError as error:
+    ...     print(str(error).partition(". ")[0])
+    dandi://dandi/12: this is not a DANDI address
     """
 
 

@@ -58,7 +58,7 @@ def test_the_kind_follows_the_type_the_unit_and_the_conversion(tmp_path):
     with h5py.File(save(nwb, tmp_path / "a.nwb"), "r+") as file:
         file["acquisition/subtype"].attrs["neurodata_type"] = "OurOwnSeries"
     signals = signals_of(tmp_path / "a.nwb")
-    assert {name: one.annotations.get("signal_kind") for name, one in signals.items()} == {
+    assert {name: signal.annotations.get("signal_kind") for name, signal in signals.items()} == {
         "zero": "membrane potential",
         "subtype": "membrane potential",
         "clamp": "current",
@@ -88,7 +88,7 @@ def test_even_timestamps_give_a_rate_and_uneven_ones_a_problem(tmp_path, n):
 def test_one_dropped_sample_parts_the_series(tmp_path):
     times = np.delete(np.arange(100_001) / 10_000, 40_000)
     parts = signals_of(sweep_file(tmp_path, np.ones(len(times)), timestamps=times)).values()
-    assert [(len(one.load()), float(one.t_start)) for one in parts] == [
+    assert [(len(signal.load()), float(signal.t_start)) for signal in parts] == [
         (40_000, 0),
         (60_000, 4.0001),
     ]
@@ -127,7 +127,7 @@ def test_extracellular_series_are_lfp_or_raw(tmp_path):
         del file["acquisition/slow/data"]
         file["acquisition/slow/data"] = data.T
     signals = signals_of(path)
-    kinds = {name: one.annotations["signal_kind"] for name, one in signals.items()}
+    kinds = {name: signal.annotations["signal_kind"] for name, signal in signals.items()}
     assert kinds == {"held": "lfp", "my_LFP": "lfp", "slow": "lfp", "wide": "raw"}
     held = signals["held"].load(time_slice=(0.2 * pq.ms, 0.5 * pq.ms), channel_indexes=[1, 0])
     assert held.magnitude == pytest.approx(data[2:5, ::-1] * [0.5, 1] + 1000)

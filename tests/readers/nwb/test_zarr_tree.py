@@ -26,14 +26,14 @@ def described(path):
     data = [*(proxy.load() for proxy in proxies), *segment.epochs, *segment.events]
     return [notes, segment.block.annotations["session"]] + [
         [
-            one.name,
-            one.magnitude,
-            one.times.magnitude,
-            one.annotations,
-            dict(one.array_annotations),
-            getattr(one, "labels", None),
+            item.name,
+            item.magnitude,
+            item.times.magnitude,
+            item.annotations,
+            dict(item.array_annotations),
+            getattr(item, "labels", None),
         ]
-        for one in data
+        for item in data
     ]
 
 

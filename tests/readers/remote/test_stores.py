@@ -18,9 +18,9 @@ NAME = "sub-1/é b.nwb.zarr"
 
 def contents(source):
     segment = nwb_isi.read(source, lazy=True).segments[0]
-    data = [one.load() for one in (*segment.spiketrains, *segment.analogsignals)]
+    data = [item.load() for item in (*segment.spiketrains, *segment.analogsignals)]
     data += [*segment.epochs, *segment.events]
-    return [[one.name, one.magnitude, one.annotations] for one in data]
+    return [[item.name, item.magnitude, item.annotations] for item in data]
 
 
 def without_consolidated_metadata(store):
@@ -76,7 +76,7 @@ def test_units_cost_under_five_percent_of_the_raw_signal(server, tmp_path):
 
 @pytest.mark.parametrize("fault", ["missing", "cut short"])
 def test_the_guards_on_chunks_hold_over_http(server, store, fault):
-    (chunk,) = (one for one in (store / "units/spike_times").rglob("0"))
+    (chunk,) = (store / "units/spike_times").rglob("0")
     chunk.unlink() if fault == "missing" else chunk.write_bytes(chunk.read_bytes()[:-5])
     with pytest.raises(InputError, match="spike_times can't be read"):
         nwb_isi.read(server.file_url(NAME))
@@ -97,7 +97,7 @@ def test_a_chunk_that_units_share_is_fetched_once(server, store):
 def test_recent_chunks_are_bounded_and_change_no_value(tmp_path, monkeypatch):
     import zarr
 
-    monkeypatch.setattr("nwb_isi.readers.zarr_store._BYTES_KEPT", 200)
+    monkeypatch.setattr("nwb_isi.readers.zarr_store._MAX_CACHED_BYTES", 200)
     zarr.create_array(str(tmp_path), data=np.arange(100), chunks=(10,))
     node, recent = Node(Folder(tmp_path), ""), RecentChunks()
     for start in [*range(0, 100, 7), 0, 0]:

@@ -15,7 +15,7 @@ import nwb_isi
 from nwb_isi.declare.notes import notes_of
 from nwb_isi.errors import NwbIsiError
 from nwb_isi.readers.remote import tree
-from nwb_isi.readers.remote.connection import Connection, Ranges
+from nwb_isi.readers.remote.connection import Connection, RangeReader
 from nwb_isi.readers.remote.urls import RemoteError
 from tests.nwb_files import save, with_units
 from tests.readers.nwb.sessions import sweep
@@ -187,7 +187,7 @@ def test_any_reads_give_the_files_bytes_even_when_the_cache_is_small(server, mon
     monkeypatch.setattr(tree, "_MAX_BLOCKS_PER_REQUEST", 3)
     content = (server.folder / "a.nwb").read_bytes()
     with closing(Connection("a.nwb", 10)) as connection:
-        stream = tree.Stream(Ranges(server.file_url("a.nwb"), connection))
+        stream = tree.Stream(RangeReader(server.file_url("a.nwb"), connection))
         assert stream.seek(0, os.SEEK_END) == len(content)
         reads = np.random.default_rng(0).integers(0, [len(content), 700_000], (20, 2)).tolist()
         for start, length in [*reads, (len(content) - 5, 10), (len(content) + 5, 10), (0, 0)]:
@@ -195,3 +195,9 @@ def test_any_reads_give_the_files_bytes_even_when_the_cache_is_small(server, mon
             expected = content[start : start + length]
             assert stream.read(length) == expected
             assert stream.tell() == start + len(expected)
+
+
+def test_network_timeout_ends_the_wait_for_a_silent_server_and_overrides_the_environment(server):
+    server.fault = lambda path: "hang"
+    with pytest.raises(RemoteError, match=r"doesn't answer, and the time-out is 0\.1 s"):
+        nwb_isi.read(server.file_url("a.nwb"), network_timeout=0.1)
