@@ -17,9 +17,9 @@ from nwb_isi.repeats.traits.pairs import separate
 from nwb_isi.stats.samples import hedges_g
 
 _KEYS = ["file", "series", "template_duration"]
-_FEWEST_RECORDINGS = 3
-_FEWEST_REPEATS = 5
-_MOST_REPEATS = 5000  # of a series, before those that overlap are dropped
+_MIN_RECORDINGS = 3
+_MIN_REPEATS = 5
+_MAX_REPEATS = 5000  # of a series, before those that overlap are dropped
 
 
 def compare_recordings(
@@ -50,6 +50,10 @@ def compare_recordings(
     pandas.DataFrame
         A row a test. With too few recordings it has NaN, and the reason in `status`.
 
+    See Also
+    --------
+    repeat_significance
+
     References
     ----------
     Kolb et al. (2018). J. Neurosci. 38, 1821, figure 5.
@@ -65,22 +69,24 @@ def compare_recordings(
     rows: list[Row] = []
     if surrogate_tests is not None:
         needed = ("surrogate", "n_repeats", "surrogate_counts")
-        surrogate_tests = _pooled(surrogate_tests, "surrogate_tests", needed)
+        surrogate_tests = _require_pooled(surrogate_tests, "surrogate_tests", needed)
         if surrogate_tests.duplicated([*_KEYS, "surrogate"]).any():
             raise ArgumentError("surrogate_tests has a test twice. Give each file its own name.")
         for duration, tests in surrogate_tests.groupby("template_duration"):
-            rows += [{"template_duration": duration} | row for row in _count_tests(tests)]
+            rows += [{"template_duration": duration} | row for row in _test_counts(tests)]
     if repeats is not None:
-        repeats = _pooled(
+        repeats = _require_pooled(
             repeats, "repeats", ("template_start", "start_time", "stop_time", "correlation")
         )
         generator = as_generator(rng)
-        for duration, found in repeats.groupby("template_duration"):
-            rows.append({"template_duration": duration} | _anderson_darling(found, generator))
+        for duration, duration_repeats in repeats.groupby("template_duration"):
+            rows.append(
+                {"template_duration": duration} | _anderson_darling(duration_repeats, generator)
+            )
     return REPEAT_COMPARISONS.frame(sorted(rows, key=lambda row: row["template_duration"]))
 
 
-def _pooled(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
+def _require_pooled(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
     table = as_table(table, name, f"vm_{name}")
     if missing := [column for column in (*_KEYS, *columns) if column not in table]:
         raise ArgumentError(
@@ -90,7 +96,8 @@ def _pooled(table: pd.DataFrame, name: str, columns: tuple[str, ...]) -> pd.Data
     return table
 
 
-def _count_tests(tests: pd.DataFrame) -> Iterator[Row]:
+def _test_counts(tests: pd.DataFrame) -> Iterator[Row]:
+    """Yield the Kruskal-Wallis test, and then a Wilcoxon test for each kind of surrogate."""
     kinds = sorted(set(tests["surrogate"]))
     chance = [np.mean(counts) if len(counts) else np.nan for counts in tests["surrogate_counts"]]
     usable = tests.assign(chance=chance)
@@ -101,59 +108,60 @@ def _count_tests(tests: pd.DataFrame) -> Iterator[Row]:
     ]
     # The interval shuffle counts in a trace cut short, so the largest count is the whole one's.
     real = usable.groupby(["file", "series"])["n_repeats"].max().groupby("file").sum()
-    groups = [one["chance"].to_numpy(float) for one in totals if len(one) >= _FEWEST_RECORDINGS]
+    groups = [total["chance"].to_numpy(float) for total in totals if len(total) >= _MIN_RECORDINGS]
     yield {"test": "kruskal_wallis"} | _kruskal_wallis(real.to_numpy(float), groups)
-    for kind, own in zip(kinds, totals, strict=True):
-        counts = own["n_repeats"].to_numpy(float), own["chance"].to_numpy(float)
+    for kind, group in zip(kinds, totals, strict=True):
+        counts = group["n_repeats"].to_numpy(float), group["chance"].to_numpy(float)
         yield {"test": "wilcoxon", "surrogate": kind} | _wilcoxon(*counts, len(kinds))
 
 
 def _kruskal_wallis(real: FloatArray, groups: list[FloatArray]) -> Row:
     row: Row = {"n_recordings": len(real)}
     if not groups:
-        return row | {"status": f"fewer than {_FEWEST_RECORDINGS} recordings with one kind"}
+        return row | {"status": f"fewer than {_MIN_RECORDINGS} recordings with one kind"}
     if np.ptp(np.concatenate([real, *groups])) == 0:
         return row | {"status": "all counts are equal"}
-    return row | _outcome(stats.kruskal(real, *groups))
+    return row | _to_row(stats.kruskal(real, *groups))
 
 
 def _wilcoxon(real: FloatArray, chance: FloatArray, n_kinds: int) -> Row:
     row: Row = {"n_recordings": len(real)}
-    if len(real) < _FEWEST_RECORDINGS:
-        return row | {"status": f"fewer than {_FEWEST_RECORDINGS} recordings"}
+    if len(real) < _MIN_RECORDINGS:
+        return row | {"status": f"fewer than {_MIN_RECORDINGS} recordings"}
     differences = (real - chance).round(9)
     if not differences.any():
         return row | {"status": "all counts are equal"}
-    row |= _outcome(stats.wilcoxon(differences[differences != 0], alternative="greater"))
+    row |= _to_row(stats.wilcoxon(differences[differences != 0], alternative="greater"))
     corrected = min(1.0, n_kinds * row["p_value"])
     return row | {"corrected_p_value": corrected, "hedges_g": hedges_g(real, chance)}
 
 
 def _anderson_darling(repeats: pd.DataFrame, rng: np.random.Generator) -> Row:
     samples = [
-        np.concatenate([_separate_correlations(own, rng) for _, own in rows.groupby("series")])
+        np.concatenate([_separate_correlations(group, rng) for _, group in rows.groupby("series")])
         for _, rows in repeats.groupby("file")
     ]
-    samples = [sample for sample in samples if len(sample) >= _FEWEST_REPEATS]
+    samples = [sample for sample in samples if len(sample) >= _MIN_REPEATS]
     row: Row = {"test": "anderson_darling", "n_recordings": len(samples)}
     if len(samples) < 2:
-        return row | {"status": f"fewer than 2 recordings with {_FEWEST_REPEATS} separate repeats"}
+        return row | {"status": f"fewer than 2 recordings with {_MIN_REPEATS} separate repeats"}
     if np.ptp(np.concatenate(samples)) == 0:
         return row | {"status": "all correlations are equal"}
     with warnings.catch_warnings():
         # SciPy warns that its table of p-values ends, and of a keyword that older releases lack.
         warnings.filterwarnings("ignore", "p-value (capped|floored)|Parameter `variant`")
-        return row | _outcome(stats.anderson_ksamp(samples))
+        return row | _to_row(stats.anderson_ksamp(samples))
 
 
 def _separate_correlations(repeats: pd.DataFrame, rng: np.random.Generator) -> FloatArray:
+    """Return r of a random set of pairs of which no two share a sample."""
     rows = repeats.sort_values(["template_start", "start_time"])
-    rows = rows.iloc[rng.choice(len(rows), min(len(rows), _MOST_REPEATS), replace=False)]
+    rows = rows.iloc[rng.choice(len(rows), min(len(rows), _MAX_REPEATS), replace=False)]
     starts = rows["start_time"].to_numpy(), rows["template_start"].to_numpy()
     # A little less, so that rounding doesn't make neighbours overlap.
     length = (rows["stop_time"] - rows["start_time"]).max() - 1e-6
     return rows["correlation"].to_numpy(float)[separate(length, *starts)]
 
 
-def _outcome(result: Any) -> Row:
+def _to_row(result: Any) -> Row:
     return {"status": OK, "statistic": result.statistic, "p_value": result.pvalue}

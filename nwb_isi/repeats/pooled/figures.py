@@ -15,53 +15,103 @@ from nwb_isi.plots.chosen_rows import figure_of, has, matching, one_table, store
 from nwb_isi.plots.style import literal
 from nwb_isi.repeats.surrogates.tables import MORE_THAN_CHANCE
 
-_MOST_DURATIONS = 3
+_MAX_DURATIONS = 3
 
 
-def _of_counts(value: Any) -> Tables:
+def _convert_counts(value: object) -> Tables:
     return one_table(value, "repeat_recordings", ["file", "n_repeats", "splice_mean", "verdict"])
 
 
-def _of_matrix(value: Any) -> Tables:
+def _convert_matrix(value: object) -> Tables:
     return one_table(value, "repeat_matrix", ["template_file", "searched_file", "n_repeats"])
 
 
-@figure_of(_of_counts)
+@figure_of(_convert_counts)
 def plot_repeat_counts(
-    results: Any, *, template_duration: float | None = None, **look: Unpack[Look]
+    results: Tables, *, template_duration: float | None = None, **look: Unpack[Look]
 ) -> Axes:
     """Draw each recording's count of repeats, by verdict, beside the mean of its splice surrogates.
 
     It takes what `compare` returns, or its table `repeat_recordings`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.compare_recordings
+
+    Examples
+    --------
+    >>> from nwb_isi.plots import plot_repeat_counts
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"file": ["a"], "n_repeats": 30, "splice_mean": 25.0})
+    >>> table = table.assign(template_duration=0.9, verdict="undecided")
+    >>> plot_repeat_counts(table).get_xlabel()
+    'Repeats'
     """
-    rows = _at_duration(results, "repeat_recordings", template_duration)
+    rows = _select_duration(results, "repeat_recordings", template_duration)
     y, is_more = np.arange(len(rows)), (rows["verdict"] == MORE_THAN_CHANCE).to_numpy()
     canvas = Canvas(look)
     ends = rows["splice_mean"], rows["n_repeats"]
     canvas.ax.hlines(y, *ends, color=canvas.faint, linewidth=canvas.width(), zorder=0)
-    for place, name, chosen in ((1, MORE_THAN_CHANCE, is_more), (0, "other verdicts", ~is_more)):
+    for index, name, chosen in ((1, MORE_THAN_CHANCE, is_more), (0, "other verdicts", ~is_more)):
         if chosen.any():
             label = f"{name} (n = {chosen.sum():,})"
-            canvas.points(ends[1][chosen], y[chosen], place, name, alpha=1, zorder=3, label=label)
+            canvas.points(ends[1][chosen], y[chosen], index, name, alpha=1, zorder=3, label=label)
     if ends[0].notna().any():
         colour = canvas.neutral("surrogates", canvas.grey)
         canvas.points(ends[0], y, 2, color=colour, label="mean of the surrogates")
     x = axis_of_repeats(canvas, canvas.ax.dataLim.x0, canvas.ax.dataLim.x1)
-    canvas.rows([_short(name) for name in rows["file"]])
-    return canvas.finish(_title(rows), x, "", integer="x")
+    canvas.rows([_shorten_name(name) for name in rows["file"]])
+    return canvas.finish(_make_title(rows), x, "", integer="x")
 
 
-@figure_of(_of_matrix)
+@figure_of(_convert_matrix)
 def plot_repeat_matrix(
-    results: Any, *, template_duration: float | None = None, **look: Unpack[Look]
+    results: Tables, *, template_duration: float | None = None, **look: Unpack[Look]
 ) -> Axes:
     """Draw how often the templates of each recording repeat in each recording.
 
     It takes what `compare` returns, or its table `repeat_matrix`.
 
     Columns are numbered like the rows. A blank square has no repeats, and a cross was not searched.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_counts
+
+    Examples
+    --------
+    >>> from nwb_isi.plots import plot_repeat_matrix
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"template_file": list("aabb"), "searched_file": list("abab")})
+    >>> table = table.assign(template_duration=0.9, n_repeats=[9, 2, 3, 12])
+    >>> plot_repeat_matrix(table).get_xlabel()
+    'Recording that is searched'
     """
-    rows = _at_duration(results, "repeat_matrix", template_duration)
+    rows = _select_duration(results, "repeat_matrix", template_duration)
     names = list(dict.fromkeys([*rows["template_file"], *rows["searched_file"]]))
     counts = rows.set_index(["template_file", "searched_file"])["n_repeats"].unstack()
     values = counts.reindex(index=names, columns=names).to_numpy(float)
@@ -71,40 +121,48 @@ def plot_repeat_matrix(
     if len(unknown := np.argwhere(np.isnan(values))):
         cross: dict[str, Any] = {"marker": "x", "linewidths": canvas.width(), "color": canvas.grey}
         canvas.points(unknown[:, 1] + 1, unknown[:, 0], label="not searched", **cross)
-    canvas.rows([f"{_short(name)} ({place + 1})" for place, name in enumerate(names)])
-    return canvas.finish(_title(rows), "Recording that is searched", "Templates from", integer="x")
+    canvas.rows([f"{_shorten_name(name)} ({index + 1})" for index, name in enumerate(names)])
+    return canvas.finish(
+        _make_title(rows), "Recording that is searched", "Templates from", integer="x"
+    )
 
 
-def axis_of_repeats(canvas: Canvas, fewest: float, most: float) -> str:
+def axis_of_repeats(canvas: Canvas, min_count: float, max_count: float) -> str:
     """Scale the x axis for these counts of repeats, and return its label."""
-    most = max(most, 1)
-    if most > 20 * max(fewest, 10):
+    max_count = max(max_count, 1)
+    if max_count > 20 * max(min_count, 10):
         canvas.ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-        canvas.ax.set_xlim(-0.3, 1.6 * most)
+        canvas.ax.set_xlim(-0.3, 1.6 * max_count)
         return "Repeats (logarithmic above 1)"
-    canvas.ax.set_xlim(-0.03 * most, 1.06 * most)
+    canvas.ax.set_xlim(-0.03 * max_count, 1.06 * max_count)
     return "Repeats"
 
 
-def _at_duration(results: Tables, name: str, duration: float | None) -> pd.DataFrame:
+def _select_duration(results: Tables, name: str, duration: float | None) -> pd.DataFrame:
     rows = matching(stored(results, name), template_duration=duration)
     return matching(rows, template_duration=rows["template_duration"].iloc[0])
 
 
-def _short(file: str) -> str:
+def _shorten_name(file: str) -> str:
     return literal(str(file).removesuffix(".nwb"), 18)
 
 
-def _title(rows: pd.DataFrame) -> str:
+def _make_title(rows: pd.DataFrame) -> str:
     return f"templates of {rows['template_duration'].iloc[0]:g} s"
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panels for the tables that have something to draw.
+
+    Yield the report's panels for the tables that have something to draw.
+
+    Yield the report's panels for the tables that have something to draw.
+    """
     if not has(tables, "repeat_recordings"):
         return
     counts = list(tables["repeat_recordings"].groupby("template_duration"))
     crossed = set(tables["repeat_matrix"]["template_duration"] if "repeat_matrix" in tables else ())
-    for duration, rows in counts[:_MOST_DURATIONS]:
+    for duration, rows in counts[:_MAX_DURATIONS]:
         stem, which = f"{duration:g}s", f"repeats of {duration:g} s"
         caption = f"The {which} in each recording, beside the count that chance gives."
         draw = partial(plot_repeat_counts, tables, template_duration=duration)

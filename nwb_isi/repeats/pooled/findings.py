@@ -25,16 +25,22 @@ _REPEATS_RANK = Rank(card=Card(100, ("repeats by recording",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield what the run's summary says of these results.
+
+    Yield what the run's summary says of these results.
+
+    Yield what the run's summary says of these results.
+    """
     none = pd.DataFrame(columns=["template_duration"])
-    each, effects, matrix, tests = (
+    recordings, effects, matrix, tests = (
         results.get(f"repeat_{name}", none)
         for name in ("recordings", "effects", "matrix", "comparisons")
     )
-    lines = [_verdicts(rows) for _, rows in each.groupby("template_duration")]
-    lines += [_comparison(row) for row in tests.itertuples()]
-    lines += [_crossed(rows) for _, rows in matrix.groupby("template_duration")]
+    lines = [_count_verdicts(rows) for _, rows in recordings.groupby("template_duration")]
+    lines += [_describe_comparison(row) for row in tests.itertuples()]
+    lines += [_describe_matrix(rows) for _, rows in matrix.groupby("template_duration")]
     quoted = [
-        _effect(row)
+        _describe_effect(row)
         for row in effects.itertuples()
         if row.status == OK
         and ((row.measure, row.against) in _QUOTED or str(row.measure).startswith("share of all"))
@@ -43,10 +49,10 @@ def findings(results: RunTables) -> Iterator[Finding]:
         yield Finding("Repeats", lines + first_few(quoted, 12), _REPEATS_RANK)
 
 
-def _verdicts(rows: pd.DataFrame) -> str:
+def _count_verdicts(rows: pd.DataFrame) -> str:
     verdicts = rows["verdict"].str.split("; ")
-    n_more = sum(MORE_THAN_CHANCE in own for own in verdicts)
-    n_undecided = sum(own == [UNDECIDED] for own in verdicts)
+    n_more = sum(MORE_THAN_CHANCE in file_verdicts for file_verdicts in verdicts)
+    n_undecided = sum(file_verdicts == [UNDECIDED] for file_verdicts in verdicts)
     return (
         f"Repeats of {in_ms(rows['template_duration'].iloc[0])} are shown to be more than chance "
         f"in {n_more:,} of {counted(len(rows), 'recording')}"
@@ -54,7 +60,7 @@ def _verdicts(rows: pd.DataFrame) -> str:
     )
 
 
-def _comparison(row: Any) -> str:
+def _describe_comparison(row: Any) -> str:
     what = _TESTS.get(row.test, f"real counts above {row.surrogate} surrogates, by Wilcoxon")
     head = f"{in_ms(row.template_duration)}, {what}"
     if row.status != OK:
@@ -63,7 +69,7 @@ def _comparison(row: Any) -> str:
     return f"{head}: {p_value(p)} over {counted(row.n_recordings, 'recording')}."
 
 
-def _crossed(rows: pd.DataFrame) -> str:
+def _describe_matrix(rows: pd.DataFrame) -> str:
     is_own = rows["template_file"] == rows["searched_file"]
     return (
         f"{in_ms(rows['template_duration'].iloc[0])}: templates have "
@@ -72,7 +78,7 @@ def _crossed(rows: pd.DataFrame) -> str:
     )
 
 
-def _effect(row: Any) -> str:
+def _describe_effect(row: Any) -> str:
     what = _QUOTED.get((row.measure, row.against), f"the {row.measure} against its share of time")
     size = (
         f"r = {row.effect:.2f}"
@@ -86,6 +92,10 @@ def _effect(row: Any) -> str:
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentences on these tests for the methods paragraph.
+
+    Yield the sentences on these tests for the methods paragraph.
+    """
     if not results.has_values("repeat_comparisons"):
         return
     yield (

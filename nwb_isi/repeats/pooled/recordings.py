@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 SURROGATES = "surrogates"
 _RECORDING = ["file", TEMPLATE_DURATION.name]
-_FEWEST_RECORDINGS = 3
+_MIN_RECORDINGS = 3
 
 
 def recordings_table(pooled: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def recordings_table(pooled: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         for table in (VM_SERIES, VM_VERDICTS, VM_SURROGATE_TESTS)
     )
     keys, splice = ["file", *SEARCH], tests[tests["surrogate"] == "splice"]
-    chance = [one.mean() if len(one) else np.nan for one in splice["surrogate_counts"]]
+    chance = [counts.mean() if len(counts) else np.nan for counts in splice["surrogate_counts"]]
     searched = (
         series[series["status"] == OK]
         .merge(verdicts[[*keys, "verdict"]], on=keys, how="left")
@@ -69,19 +69,21 @@ def matrix_rows(
 def effects_table(pooled: Mapping[str, pd.DataFrame], recordings: pd.DataFrame) -> pd.DataFrame:
     """Return `repeat_effects`. A file's value is the mean over its series."""
     rows: list[Row] = []
-    for duration, own in recordings.groupby(TEMPLATE_DURATION.name):
+    for duration, group in recordings.groupby(TEMPLATE_DURATION.name):
         for against in ("duration", "n_spikes"):
             named = {"template_duration": duration, "measure": "n_repeats", "against": against}
-            rows.append(named | _correlated(*own[["n_repeats", against]].to_numpy(float).T))
-    for measure, against, pairs in _pairs(pooled):
+            rows.append(named | _test_correlation(*group[["n_repeats", against]].to_numpy(float).T))
+    for measure, against, pairs in _list_paired_measures(pooled):
         means = pairs.dropna().groupby(_RECORDING)[["value", "reference"]].mean()
-        for duration, own in means.groupby(TEMPLATE_DURATION.name):
+        for duration, group in means.groupby(TEMPLATE_DURATION.name):
             named = {"template_duration": duration, "measure": measure, "against": against}
-            rows.append(named | _paired(*own.to_numpy(float).T))
+            rows.append(named | _test_paired(*group.to_numpy(float).T))
     return REPEAT_EFFECTS.frame(sorted(rows, key=lambda row: row["template_duration"]))
 
 
-def _pairs(pooled: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.DataFrame]]:
+def _list_paired_measures(
+    pooled: Mapping[str, pd.DataFrame],
+) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Yield each measure, what it is paired with, and both values in each series."""
 
     def table(declared: Table) -> pd.DataFrame:
@@ -118,20 +120,20 @@ def _pairs(pooled: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.Da
         name = f"share of the repeats of {source} templates in {target}"
         yield name, "share of time", paired(rows, share, rows["time_share"])
     rows = table(VM_REPEAT_STATES).drop_duplicates(["file", *SEARCH, "repeat_state"])
-    for state, own in rows.groupby("repeat_state"):
-        shares = paired(own, own["repeat_share"], own["time_share"])
+    for state, group in rows.groupby("repeat_state"):
+        shares = paired(group, group["repeat_share"], group["time_share"])
         yield f"share of all repeats in {state}", "share of time", shares
 
 
-def _described(test: str, values: FloatArray, reference: FloatArray) -> Row:
+def _describe_test(test: str, values: FloatArray, reference: FloatArray) -> Row:
     row = {"test": test, "n_recordings": len(values), "status": OK}
-    if len(values) < _FEWEST_RECORDINGS:
-        row["status"] = f"fewer than {_FEWEST_RECORDINGS} recordings"
+    if len(values) < _MIN_RECORDINGS:
+        row["status"] = f"fewer than {_MIN_RECORDINGS} recordings"
     return row | {"mean": values.mean(), "reference_mean": reference.mean()}
 
 
-def _correlated(values: FloatArray, reference: FloatArray) -> Row:
-    row = _described("pearson", values, reference)
+def _test_correlation(values: FloatArray, reference: FloatArray) -> Row:
+    row = _describe_test("pearson", values, reference)
     if row["status"] != OK:
         return row
     if not (np.ptp(values) and np.ptp(reference)):
@@ -139,8 +141,8 @@ def _correlated(values: FloatArray, reference: FloatArray) -> Row:
     return row | dict(zip(("effect", "p_value"), pearson(values, reference), strict=True))
 
 
-def _paired(values: FloatArray, reference: FloatArray) -> Row:
-    row, differences = _described("wilcoxon", values, reference), (values - reference).round(12)
+def _test_paired(values: FloatArray, reference: FloatArray) -> Row:
+    row, differences = _describe_test("wilcoxon", values, reference), (values - reference).round(12)
     if row["status"] != OK:
         return row
     if not differences.any():

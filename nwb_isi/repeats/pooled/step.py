@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.analysis import Outputs
@@ -24,11 +23,11 @@ _MATRIX = tables.REPEAT_MATRIX.name
 def pool(study: Study[PooledRepeatSettings]) -> Outputs:
     """Yield a row for each recording, the tests across them, and the counts between them."""
     tests, repeats = (study.tables.get(name) for name in ("vm_surrogate_tests", "vm_repeats"))
-    each = recordings.recordings_table(study.tables)
+    recording_rows = recordings.recordings_table(study.tables)
     yield tables.REPEAT_COMPARISONS, compare_recordings(tests, repeats, rng=study.seed)
-    yield tables.REPEAT_RECORDINGS, each
-    yield tables.REPEAT_EFFECTS, recordings.effects_table(study.tables, each)
-    if each["file"].nunique() > 1 and study.settings.max_crossed_series:
+    yield tables.REPEAT_RECORDINGS, recording_rows
+    yield tables.REPEAT_EFFECTS, recordings.effects_table(study.tables, recording_rows)
+    if recording_rows["file"].nunique() > 1 and study.settings.max_crossed_series:
         yield from _cross_search(study)
 
 
@@ -44,16 +43,16 @@ def _cross_search(study: Study[PooledRepeatSettings]) -> Outputs:
         yield Note("left out", _MATRIX, message)
         return
     rate, traces = float(searched["rate"].min()), {}
-    for file, own in searched.groupby("file"):
+    for file, group in searched.groupby("file"):
         try:
-            traces[str(file)] = _read_traces(study, str(file), set(own["series"]), rate)
+            traces[str(file)] = _read_traces(study, str(file), set(group["series"]), rate)
         except NwbIsiError as error:
             yield Note("left out", str(file), f"not in {_MATRIX}: {error}")
     rows: list[Row] = []
-    for _, own in searched[searched["file"].isin(traces)].groupby("template_duration"):
+    for _, group in searched[searched["file"].isin(traces)].groupby("template_duration"):
         # Files that were annotated differently have a warning already; the first one's way is used.
-        search = _restore_settings(RepeatSettings, study.run_settings[own["file"].iloc[0]])
-        duration = float(own["template_duration"].iloc[0])
+        search = _restore_settings(RepeatSettings, study.run_settings[group["file"].iloc[0]])
+        duration = float(group["template_duration"].iloc[0])
         try:
             plan = SearchPlan.of(search, duration, rate)
         except AnalysisError as error:
@@ -61,7 +60,7 @@ def _cross_search(study: Study[PooledRepeatSettings]) -> Outputs:
             continue
         chosen = {
             str(file): [traces[str(file)][name] for name in series["series"]]
-            for file, series in own.groupby("file")
+            for file, series in group.groupby("file")
         }
         counts = recordings.matrix_rows(chosen, plan, study.progress("Comparing"))
         rows += [row | {"template_duration": duration} for row in counts]
@@ -86,6 +85,8 @@ def _read_traces(
     return traces
 
 
-def _restore_settings(section: type[OtherSettings], recorded: Mapping[str, Any]) -> OtherSettings:
+def _restore_settings(
+    section: type[OtherSettings], recorded: Mapping[str, object]
+) -> OtherSettings:
     names = [field.name for field in fields(section) if field.name in recorded]
     return section(**{name: recorded[name] for name in names})

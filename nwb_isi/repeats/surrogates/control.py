@@ -1,4 +1,8 @@
-"""How many copies of a motif the test needs, on a trace like the real one, to notice them."""
+"""The positive control: how many copies of a motif the test needs to notice it.
+
+A motif is planted in a surrogate of the real trace, and the test of `significance` is run on that.
+The step calls `run_control` when --planted-control is given.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -31,12 +35,12 @@ from nwb_isi.repeats.surrogates.significance import (
     RepeatSignificance,
     Stopping,
     compare,
-    settings_of,
+    make_test_settings,
 )
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.text import Readable
 
-_FADE_SHARE = 0.1  # of a motif, both ends together
+_FADE_FRACTION = 0.1  # of a motif, both ends together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +57,18 @@ class PlantedControl(Readable):
         In seconds.
     status : str
         `ok`, or why `copies_needed` is NaN.
+
+    See Also
+    --------
+    planted_motif_control : Returns this.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.coloured_noise(duration=10 * pq.s, rate=500 * pq.Hz, rng=0)
+    >>> repeats.planted_motif_control(vm, n_copies=[2], n_surrogates=1, rng=0).motif_duration
+    1.5
     """
 
     copies_needed: float
@@ -82,7 +98,7 @@ def planted_motif_control(
 ) -> PlantedControl:
     """Plant a motif in a surrogate, and find how many copies `repeat_significance` needs.
 
-    The background is a phase surrogate of `vm`, and the motif is a stretch of another. It lasts a
+    The background is a phase surrogate of `vm`, and the motif is an epoch of another. It lasts a
     template and the step between two, so that each copy holds a whole template. Copies are added
     at random places, and the whole test is run at each number. They are exact, and there is one
     trial, so the answer is a rough best case.
@@ -95,15 +111,19 @@ def planted_motif_control(
         The numbers of copies to try. Those that don't fit in the trace are left out.
     alpha : float
         Copies are noticed when p is at most this.
-    surrogate, n_surrogates, rng, duration, overlap, threshold, separation
+    surrogate, n_surrogates, rng, duration, overlap, threshold, separation : optional
         As in `repeat_significance`.
-    max_piece, max_dropped, n_threads, max_series_duration, max_repeats, progress
+    max_piece, max_dropped, n_threads, max_series_duration, max_repeats, progress : optional
         As in `repeat_significance`.
 
     Returns
     -------
     PlantedControl
         `copies_needed`, the `tests` by number of copies, `motif_duration` and `status`.
+
+    See Also
+    --------
+    repeat_significance
 
     References
     ----------
@@ -118,7 +138,7 @@ def planted_motif_control(
     """
     vm = loaded(vm)
     settings = replace(
-        settings_of(surrogate, n_surrogates, max_piece, max_dropped),
+        make_test_settings(surrogate, n_surrogates, max_piece, max_dropped),
         planted_copies=n_copies,  # type: ignore[arg-type]  # Converted by the settings.
         surrogate_alpha=alpha,
     )
@@ -138,7 +158,7 @@ def run_control(
     progress: Progress | None,
 ) -> PlantedControl:
     """Return the outcome of `planted_motif_control`, with the options given as objects."""
-    length, each = plan.length + plan.step, settings.most_surrogates
+    length, per_test = plan.length + plan.step, settings.max_surrogates
     numbers = sorted(n for n in set(settings.planted_copies) if n * length <= len(vm))
     tests: dict[int, RepeatSignificance] = {}
     if not numbers:
@@ -146,50 +166,55 @@ def run_control(
 
     def report(done: int, _: int) -> None:
         if progress is not None:
-            progress(len(tests) * each + done, len(numbers) * each)
+            progress(len(tests) * per_test + done, len(numbers) * per_test)
 
     shuffle, rng = PhaseShuffle(*samples_of(vm)), streams.generator(PLANT)
     background, motif = shuffle.draw(rng), shuffle.fluctuations(rng)[:length]
-    starts = _places(numbers[-1], length, len(vm), rng)
+    starts = _draw_starts(numbers[-1], length, len(vm), rng)
     for number in numbers:
-        planted = as_surrogate(_planted(background, motif, starts[:number]), vm, "planted motif")
-        own = streams.below(CONTROL, number)
-        null = fit_null(planted, surrogate, settings, own)
+        planted = as_surrogate(
+            _plant_motif(background, motif, starts[:number]), vm, "planted motif"
+        )
+        control_streams = streams.below(CONTROL, number)
+        null = fit_null(planted, surrogate, settings, control_streams)
         try:
             n_repeats = int(plan.count(null.compared)[0])
         except AnalysisError as error:
             return PlantedControl(np.nan, tests, length / plan.rate, str(error))
-        tests[number] = compare(null, plan, Stopping.of(settings), own, report, n_repeats)
-    report(0, each)
-    needed, status = _copies_needed(tests, settings)
+        tests[number] = compare(
+            null, plan, Stopping.of(settings), control_streams, report, n_repeats
+        )
+    report(0, per_test)
+    needed, status = _find_copies_needed(tests, settings)
     return PlantedControl(needed, tests, length / plan.rate, status)
 
 
-def _places(count: int, length: int, n_samples: int, rng: np.random.Generator) -> IntArray:
-    """Return the starts of stretches that don't overlap, in random order."""
+def _draw_starts(count: int, length: int, n_samples: int, rng: np.random.Generator) -> IntArray:
+    """Return the starts of epochs that don't overlap, in random order."""
     slack = np.sort(rng.integers(n_samples - count * length, size=count, endpoint=True))
     return rng.permutation(slack + length * np.arange(count))
 
 
-def _planted(background: FloatArray, motif: FloatArray, starts: IntArray) -> FloatArray:
+def _plant_motif(background: FloatArray, motif: FloatArray, starts: IntArray) -> FloatArray:
     """Fade the motif in at each start, at the level that the background has there."""
-    values, weights = background.copy(), tukey(len(motif), _FADE_SHARE)
+    values, weights = background.copy(), tukey(len(motif), _FADE_FRACTION)
     for start in starts:
-        stretch = values[start : start + len(motif)]
-        if not np.isnan(stretch).all():
-            stretch += weights * (motif - motif.mean() + np.nanmean(stretch) - stretch)
+        window = values[start : start + len(motif)]
+        if not np.isnan(window).all():
+            window += weights * (motif - motif.mean() + np.nanmean(window) - window)
     return values
 
 
-def _copies_needed(
+def _find_copies_needed(
     tests: Mapping[int, RepeatSignificance], settings: SurrogateSettings
 ) -> tuple[float, str]:
-    most = max(tests)
+    """Return the fewest copies from which on all tests are significant, and a status."""
+    max_copies = max(tests)
     missed = [n for n, test in tests.items() if not test.p_value <= settings.surrogate_alpha]
-    if most not in missed:
+    if max_copies not in missed:
         return float(min(n for n in tests if n > max(missed, default=0))), OK
-    if np.isnan(tests[most].p_value):
-        return np.nan, tests[most].status
-    if 1 / (1 + settings.most_surrogates) > settings.surrogate_alpha:
+    if np.isnan(tests[max_copies].p_value):
+        return np.nan, tests[max_copies].status
+    if 1 / (1 + settings.max_surrogates) > settings.surrogate_alpha:
         return np.nan, f"too few surrogates for p to reach {settings.surrogate_alpha:g}."
-    return np.nan, f"not even {most:,} copies were noticed."
+    return np.nan, f"not even {max_copies:,} copies were noticed."

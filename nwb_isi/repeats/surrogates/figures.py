@@ -29,7 +29,8 @@ from nwb_isi.repeats.surrogates.control import PlantedControl
 from nwb_isi.repeats.surrogates.significance import RepeatSignificance
 
 
-def _of_tests(value: Any) -> Tables:
+def _convert_tests(value: object) -> Tables:
+    """Turn outcomes of `repeat_significance`, or several runs' results, into tables."""
     if isinstance(value, Mapping):
         return of_recordings(value)
     tests = value if isinstance(value, list | tuple) else [value]
@@ -38,7 +39,8 @@ def _of_tests(value: Any) -> Tables:
     return one_table(value, "vm_surrogate_tests", ["surrogate_counts"], **UNNAMED)
 
 
-def _of_controls(value: Any) -> Tables:
+def _convert_controls(value: object) -> Tables:
+    """Turn outcomes of `planted_motif_control`, or several runs' results, into tables."""
     if isinstance(value, Mapping):
         return of_recordings(value)
     controls = value if isinstance(value, list | tuple) else [value]
@@ -56,9 +58,9 @@ def _of_controls(value: Any) -> Tables:
     return one_table(value, "vm_planted_controls", ["n_copies", "ratios"], **UNNAMED)
 
 
-@figure_of(_of_tests)
+@figure_of(_convert_tests)
 def plot_surrogates(
-    results: Any,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -71,22 +73,51 @@ def plot_surrogates(
     Each kind has its own real count, since the series is cut to its surrogates' length. A kind
     that gave no surrogates is marked as not tested, and a surrogate that passed the limit on
     repeats stands at the limit + 1. The parameters are those of `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_significance
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_surrogates
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> test = repeats.repeat_significance(vm, n_surrogates=3, rng=0)
+    >>> plot_surrogates(test).get_xlabel()
+    'Repeats'
     """
     rows = search_rows(results, "vm_surrogate_tests", series, template_duration, "surrogate_counts")
     labels: list[str] = []
-    places, counts, tested, real = [], [], [], []
-    for place, (_, row) in enumerate(rows.iterrows()):
-        own = list(row["surrogate_counts"])
+    heights, counts, tested, real = [], [], [], []
+    for index, (_, row) in enumerate(rows.iterrows()):
+        kind_counts = list(row["surrogate_counts"])
         verdict = p_value(row["p_value"]) if pd.notna(row["p_value"]) else "no p-value"
-        labels.append(f"{literal(row['surrogate'])}\n{verdict if own else 'not tested'}")
-        if own:
-            places += list(place + np.linspace(-0.25, 0.25, len(own) + 2)[1:-1])
-            counts += own
-            tested.append(place)
+        labels.append(f"{literal(row['surrogate'])}\n{verdict if kind_counts else 'not tested'}")
+        if kind_counts:
+            heights += list(index + np.linspace(-0.25, 0.25, len(kind_counts) + 2)[1:-1])
+            counts += kind_counts
+            tested.append(index)
             real.append(row["n_repeats"])
     canvas, middles = Canvas(look), np.array(tested)
     canvas.points(
-        counts, places, color=canvas.neutral("surrogates", canvas.grey), label="surrogates"
+        counts, heights, color=canvas.neutral("surrogates", canvas.grey), label="surrogates"
     )
     colour, width = canvas.colour(1, "real"), canvas.width(2)
     canvas.ax.vlines(real, middles - 0.35, middles + 0.35, color=colour, lw=width, label="real")
@@ -95,9 +126,9 @@ def plot_surrogates(
     return canvas.finish(search_title(rows), x, "", integer="x")
 
 
-@figure_of(_of_tests)
+@figure_of(_convert_tests)
 def plot_surrogate_ratios(
-    results: Any,
+    results: Tables,
     *,
     surrogates: Sequence[str] | None = None,
     series: str | None = None,
@@ -110,6 +141,37 @@ def plot_surrogate_ratios(
 
     Below 1, the recording has more repeats than its surrogate. One without repeats is left out.
     `surrogates` names the kinds to draw. The other parameters are those of `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    surrogates : list of str, optional
+        The kinds of surrogate to draw. By default, all.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_significance
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_surrogate_ratios
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> test = repeats.repeat_significance(vm, n_surrogates=3, rng=0)
+    >>> plot_surrogate_ratios(test).get_xlabel()
+    'Repeats of the surrogate / real repeats'
     """
     rows = every_search(results, "vm_surrogate_tests", series, template_duration)
     if surrogates is not None:
@@ -119,14 +181,15 @@ def plot_surrogate_ratios(
         raise AnalysisError("There is nothing to draw: no recording has repeats.")
     names, step = list(rows["recording"].unique()), 0.8 / rows["surrogate"].nunique()
     canvas, total = Canvas(look), rows["surrogate_counts"].map(len).sum()
-    for place, (kind, own) in enumerate(rows.groupby("surrogate", sort=False)):
+    for index, (kind, kind_rows) in enumerate(rows.groupby("surrogate", sort=False)):
         ratios = [
-            np.asarray(one) / real for one, real in own[["surrogate_counts", "n_repeats"]].values
+            np.asarray(values) / real
+            for values, real in kind_rows[["surrogate_counts", "n_repeats"]].values
         ]
-        y = np.repeat(own["recording"].map(names.index), [len(one) for one in ratios])
-        y = y + (place + 0.5) * step - 0.4
+        y = np.repeat(kind_rows["recording"].map(names.index), [len(values) for values in ratios])
+        y = y + (index + 0.5) * step - 0.4
         canvas.points(
-            np.concatenate(ratios), y, place, kind, among=total, alpha=0.6, label=literal(kind)
+            np.concatenate(ratios), y, index, kind, among=total, alpha=0.6, label=literal(kind)
         )
     canvas.guide(x=1, linestyle="--")
     if canvas.ax.dataLim.x1 > 5:
@@ -136,9 +199,9 @@ def plot_surrogate_ratios(
     return canvas.finish(search_title(rows), "Repeats of the surrogate / real repeats", "")
 
 
-@figure_of(_of_controls)
+@figure_of(_convert_controls)
 def plot_planted_control(
-    results: Any,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -151,18 +214,47 @@ def plot_planted_control(
 
     A ring marks the fewest copies that the test noticed. Where the surrogates had no repeats
     there is no ratio. The parameters are those of `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.planted_motif_control
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_planted_control
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> control = repeats.planted_motif_control(vm, n_copies=[5], n_surrogates=3, rng=0)
+    >>> plot_planted_control(control).get_xlabel()
+    'Planted copies'
     """
     rows = drawable(
         every_search(results, "vm_planted_controls", series, template_duration), "ratios"
     )
     canvas, size = Canvas(look), Canvas.marker_size()
-    for place, (kind, own) in enumerate(rows.groupby("surrogate", sort=False)):
-        colour = canvas.colour(place, kind)
-        for at, (copies, ratios, needed) in enumerate(
-            own[["n_copies", "ratios", "copies_needed"]].values
+    for index, (kind, kind_rows) in enumerate(rows.groupby("surrogate", sort=False)):
+        colour = canvas.colour(index, kind)
+        for line_index, (copies, ratios, needed) in enumerate(
+            kind_rows[["n_copies", "ratios", "copies_needed"]].values
         ):
             copies, ratios = np.asarray(copies), np.where(np.isfinite(ratios), ratios, np.nan)
-            label = None if at else literal(kind)
+            label = None if line_index else literal(kind)
             canvas.line(copies, ratios, colour, marker="o", markersize=size, label=label)
             ring: dict[str, Any] = {
                 "marker": "o",
@@ -177,6 +269,7 @@ def plot_planted_control(
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panels for the tables that have something to draw."""
     for series, duration in fullest_searches(tables):
         where, stem = f"{series} (templates of {duration:g} s)", f"{series}-{duration:g}s"
         search: dict[str, Any] = {"series": series, "template_duration": duration}

@@ -1,4 +1,4 @@
-"""Whether the repeats exceed chance."""
+"""The summary's lines and the methods' sentences on whether repeats exceed chance."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from nwb_isi.repeats.surrogates.tables import (
 from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.text import counted, first_few
 
-_MOST_IN_FULL = 3
+_MAX_IN_FULL = 3
 _BEFORE_SPLICE = (
     "the file was made without splice surrogates, and changes of state alone can exceed the other "
     "kinds. Annotate the recording again."
@@ -30,7 +30,7 @@ _BEFORE_SPLICE = (
 _CHANCE_RANK = Rank(card=Card(50, ("surrogates",)), trace_card=Card(20, ("surrogates",)))
 
 
-def verdicts(results: RunTables) -> pd.DataFrame:
+def read_verdicts(results: RunTables) -> pd.DataFrame:
     """Return the verdict on each search that was tested, also for a file without `vm_verdicts`."""
     tested = results.get(VM_SURROGATE_TESTS.name, VM_SURROGATE_TESTS.frame())
     tested = tested[SEARCH].drop_duplicates()
@@ -40,17 +40,18 @@ def verdicts(results: RunTables) -> pd.DataFrame:
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield what the run's summary says of these results."""
     if VM_SURROGATE_TESTS.name not in results:
         return
     alpha = float(results.recorded("setting")["surrogate_alpha"])
-    decided = verdicts(results)
+    decided = read_verdicts(results)
     searches = results[VM_SURROGATE_TESTS.name].groupby(SEARCH, sort=False)
-    lines = [_headline(decided)]
+    lines = [_write_headline(decided)]
     for row, (_, tests) in zip(decided.itertuples(), searches, strict=True):
-        lines.append(f"{_title(tests)}: {row.verdict}, as {row.reason}")
-        if len(decided) <= _MOST_IN_FULL:
-            lines += [f"{test.surrogate}: {_result(test)}" for test in tests.itertuples()]
-            lines += _caveats(row, tests, alpha)
+        lines.append(f"{_name_search(tests)}: {row.verdict}, as {row.reason}")
+        if len(decided) <= _MAX_IN_FULL:
+            lines += [f"{test.surrogate}: {_describe_test(test)}" for test in tests.itertuples()]
+            lines += _explain_verdict(row, tests, alpha)
     lines = first_few(lines, 24)
     if len(decided) > 1:
         lines.append(f"No p-value is corrected for there being {len(decided):,} searches.")
@@ -58,11 +59,14 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if VM_PLANTED_CONTROLS.name in results:
         controls = results[VM_PLANTED_CONTROLS.name].groupby(SEARCH, sort=False)
         yield Finding(
-            "Control", first_few([_control(rows) for _, rows in controls], 8), Rank(fold_order=20)
+            "Control",
+            first_few([_describe_control(rows) for _, rows in controls], 8),
+            Rank(fold_order=20),
         )
 
 
-def _headline(decided: pd.DataFrame) -> str:
+def _write_headline(decided: pd.DataFrame) -> str:
+    """Return one sentence that gives the verdicts of all searches."""
     if len(decided) == 1:
         row = decided.iloc[0]
         if row["verdict"] == UNDECIDED:
@@ -70,14 +74,14 @@ def _headline(decided: pd.DataFrame) -> str:
         return f"The repeats are {row['verdict']} ({p_value(row['p_value'])})."
     counts = decided["verdict"].value_counts()
     parts = [
-        f"{one} in {counts[one]:,}"
-        for one in (MORE_THAN_CHANCE, NOT_SHOWN, UNDECIDED)
-        if one in counts
+        f"{verdict} in {counts[verdict]:,}"
+        for verdict in (MORE_THAN_CHANCE, NOT_SHOWN, UNDECIDED)
+        if verdict in counts
     ]
     return f"Of {len(decided):,} searches, the repeats are {'; '.join(parts)}."
 
 
-def _caveats(row: Any, tests: pd.DataFrame, alpha: float) -> Iterator[str]:
+def _explain_verdict(row: Any, tests: pd.DataFrame, alpha: float) -> Iterator[str]:
     """Say why the verdict differs from what the tests of the plain count suggest."""
     exceeded = tests.loc[tests["p_value"] <= alpha, "surrogate"]
     are_both = set(DECISIVE_KINDS) <= set(exceeded)
@@ -90,16 +94,17 @@ def _caveats(row: Any, tests: pd.DataFrame, alpha: float) -> Iterator[str]:
         )
     elif row.verdict == NOT_SHOWN and len(others := exceeded[exceeded != "splice"]):
         yield (
-            f"The count exceeds that of {_listed(others)} surrogates, as it also does in traces "
-            "without any motif that change state."
+            f"The count exceeds that of {_join_names(others)} surrogates, as it also does in "
+            "traces without any motif that change state."
         )
 
 
-def _result(row: Any) -> str:
+def _describe_test(row: Any) -> str:
+    """Put one row of `vm_surrogate_tests` in words."""
     if math.isnan(row.p_value):
         return f"no p-value: {row.status}"
     counts = row.surrogate_counts
-    ratio = f"ratio {row.ratio:,.2f}, " * (row.status == OK)
+    ratio = f"ratio {row.ratio:,.2f}, " if row.status == OK else ""
     notes = ""
     if not math.isnan(row.dropped_share):
         notes = f"; both cut by {row.dropped_share:.0%}"
@@ -117,7 +122,7 @@ def _result(row: Any) -> str:
     )
 
 
-def _control(rows: pd.DataFrame) -> str:
+def _describe_control(rows: pd.DataFrame) -> str:
     outcomes = "; ".join(
         f"{row['surrogate']} noticed {row['copies_needed']:,.0f} copies"
         if row["status"] == OK
@@ -125,19 +130,20 @@ def _control(rows: pd.DataFrame) -> str:
         for row in rows.to_dict("records")
     )
     motif = rows["motif_duration"].iloc[0]
-    return f"{_title(rows)}, with a motif of {motif:g} s planted in a surrogate: {outcomes}."
+    return f"{_name_search(rows)}, with a motif of {motif:g} s planted in a surrogate: {outcomes}."
 
 
-def _title(rows: pd.DataFrame) -> str:
+def _name_search(rows: pd.DataFrame) -> str:
     return f"{rows['series'].iloc[0]}, {rows['template_duration'].iloc[0] * 1e3:,g} ms"
 
 
-def _listed(kinds: pd.Series) -> str:
+def _join_names(kinds: pd.Series) -> str:
     names = kinds.tolist()
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentences on these tests for the methods paragraph."""
     if not results.has_values("vm_surrogate_tests"):
         return
     s = results.settings
@@ -147,7 +153,7 @@ def methods(results: RunTables) -> Iterator[str]:
         f"Counts were ranked among those of {number} surrogates of each kind "
         f"({', '.join(s.surrogate_kinds)}){stopping}."
     )
-    if (verdicts(results)["verdict"] != UNDECIDED).any():
+    if (read_verdicts(results)["verdict"] != UNDECIDED).any():
         yield (
             f"Repeats were called more than chance if, after division by {MARGIN:g}, they exceeded "
             "both phase-randomised surrogates and splice surrogates, which rejoin the trace at "

@@ -1,4 +1,7 @@
-"""Surrogates with the trace's spectrum and its very values."""
+"""Surrogates that keep the trace's exact values and nearly its spectrum.
+
+`iaaft_surrogate` makes one. The test of repeats draws many from one `AmplitudeAdjustment`.
+"""
 
 import neo
 import numpy as np
@@ -11,8 +14,8 @@ from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
 from nwb_isi.threads import stop_if_unwanted
 
-# The rounds end when one takes less than this share off the mismatch.
-_LEAST_GAIN = 0.01
+# The rounds end when one takes less than this fraction off the mismatch.
+_MIN_GAIN = 0.01
 
 
 @passed_as(iaaft_iterations="max_iterations")
@@ -42,6 +45,10 @@ def iaaft_surrogate(
     neo.AnalogSignal
         With the length, unit, clock and blanks of `vm`.
 
+    See Also
+    --------
+    phase_surrogate
+
     References
     ----------
     Schreiber and Schmitz (1996). Phys. Rev. Lett. 77, 635.
@@ -63,6 +70,7 @@ class AmplitudeAdjustment:
     """A trace's spectrum and sorted values, from which any number of surrogates are drawn."""
 
     def __init__(self, values: FloatArray, rate: float, max_iterations: int) -> None:
+        """Prepare from a trace in millivolts, sampled at `rate` hertz."""
         self._shuffle = PhaseShuffle(values, rate)
         self._kept = np.flatnonzero(~np.isnan(values))
         self._sorted = np.sort(values[self._kept])
@@ -70,31 +78,32 @@ class AmplitudeAdjustment:
         self._max_iterations = max_iterations
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
+        """Return the samples of one surrogate, in millivolts."""
         fluctuations = self._shuffle.fluctuations(rng)
         ranked, previous = np.empty_like(self._sorted), np.inf
         for _ in range(self._max_iterations):
             stop_if_unwanted()
             current = fluctuations[self._kept] + self._trend
-            ranked[_rising_order(current)] = self._sorted
+            ranked[_fast_argsort(current)] = self._sorted
             mismatch = float(np.std(ranked - current))
-            if mismatch >= (1 - _LEAST_GAIN) * previous:
+            if mismatch >= (1 - _MIN_GAIN) * previous:
                 break
             previous = mismatch
             # Blanked samples and the padding have no values to match, and stay as they are.
             fluctuations[self._kept] = ranked - self._trend
-            fluctuations = self._with_amplitudes(fluctuations)
+            fluctuations = self._restore_amplitudes(fluctuations)
         values = np.full(len(self._shuffle.trend), np.nan)
         values[self._kept] = ranked
         return values
 
-    def _with_amplitudes(self, fluctuations: FloatArray) -> FloatArray:
+    def _restore_amplitudes(self, fluctuations: FloatArray) -> FloatArray:
         spectrum = fft.rfft(fluctuations)
         moduli = np.abs(spectrum)
         spectrum *= np.divide(self._shuffle.amplitudes, moduli, out=moduli, where=moduli > 0)
         return fft.irfft(spectrum, len(fluctuations), overwrite_x=True)
 
 
-def _rising_order(values: FloatArray) -> IntArray:
+def _fast_argsort(values: FloatArray) -> IntArray:
     """Return what `argsort` does, several times faster: each position is sorted with its value."""
     bits = len(values).bit_length()
     scale = 2.0 ** (62 - bits) / (np.ptp(values) or 1.0)

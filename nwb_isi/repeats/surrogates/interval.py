@@ -1,4 +1,8 @@
-"""Surrogates made of the trace's own short pieces, in another order."""
+"""Surrogates made of the trace's own short pieces, in another order.
+
+Pieces may be joined only where they cross the same level in the same direction. Taking those
+crossings as nodes and the pieces as edges, a surrogate is a random closed walk through the graph.
+"""
 
 import neo
 import numpy as np
@@ -79,18 +83,22 @@ def interval_surrogate(
     max_piece : quantities.Quantity
         The longest piece.
     max_dropped : float
-        The largest share of the trace that may be dropped.
+        The largest fraction of the trace that may be dropped.
 
     Returns
     -------
     neo.AnalogSignal
-        Shorter than `vm` by the share in its annotation `dropped_share`. Compare it with
+        Shorter than `vm` by the fraction in its annotation `dropped_share`. Compare it with
         ``vm[:len(surrogate)]``, whose blanks it has.
 
     Raises
     ------
     AnalysisError
         If the trace can't be cut, or too much of it is dropped.
+
+    See Also
+    --------
+    splice_surrogate
 
     References
     ----------
@@ -118,6 +126,7 @@ class IntervalShuffle:
     """A trace cut into pieces, from which any number of surrogates of one length are drawn."""
 
     def __init__(self, values: FloatArray, rate: float, max_piece: float) -> None:
+        """Cut a trace (mV, at `rate` Hz) into pieces of up to `max_piece` seconds."""
         self._values, self._max_piece = bridged(values), max_piece
         # Levels that are samples themselves stay on the same side of ties under any gain.
         low, high = np.nanquantile(values, [1 / 3, 2 / 3], method="higher")
@@ -125,7 +134,7 @@ class IntervalShuffle:
         crossings = 1 + np.flatnonzero(np.diff(zones))
         # A joint is a level and a direction: the zone that is left and the one that is entered.
         joints = 3 * zones[crossings - 1] + zones[crossings]
-        first, last = _longest_pieces(crossings, int(max_piece * rate + 1e-6))
+        first, last = _cut_longest_pieces(crossings, int(max_piece * rate + 1e-6))
         lengths = crossings[last] - crossings[first]
         used = walkable_edges(joints[first], joints[last], lengths)
         self.starts, self.lengths = crossings[first[used]], lengths[used]
@@ -145,6 +154,7 @@ class IntervalShuffle:
         return ""
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
+        """Return the pieces joined in a new random order, in millivolts."""
         order = random_circuit(self._tails, self._heads, rng)
         starts, lengths = self.starts[order], self.lengths[order]
         sources = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
@@ -154,9 +164,9 @@ class IntervalShuffle:
         return values
 
 
-def _longest_pieces(crossings: IntArray, longest: int) -> tuple[IntArray, IntArray]:
+def _cut_longest_pieces(crossings: IntArray, max_samples: int) -> tuple[IntArray, IntArray]:
     """Return the number of the crossing at which each piece starts, and at which it ends."""
-    farthest = np.searchsorted(crossings, crossings + longest, "right") - 1
+    farthest = np.searchsorted(crossings, crossings + max_samples, "right") - 1
     firsts, here = [], 0
     while here < len(crossings):
         if farthest[here] > here:

@@ -1,4 +1,8 @@
-"""Each kind of surrogate in the one form that the test needs, fitted once to a trace."""
+"""Each kind of surrogate in the one form that the test needs, fitted once to a trace.
+
+`fit_null` returns a `Null`, from which `significance` draws. `Searched` carries a finished search,
+with its nulls, from the step of the repeats to those of the traits and the surrogates.
+"""
 
 import inspect
 import math
@@ -49,7 +53,7 @@ def fit_null(
     values, rate = samples_of(vm)
     if callable(surrogate):
         name = getattr(surrogate, "__name__", "custom")
-        return Null(name, values, _checked_draw(surrogate, vm, values, rate))
+        return Null(name, values, _wrap_user_function(surrogate, vm, values, rate))
     if surrogate == "splice":
         splicing = Splicing(values, rate)
         if splicing.obstacle:
@@ -61,11 +65,11 @@ def fit_null(
         adjustment = AmplitudeAdjustment(values, rate, settings.iaaft_iterations)
         return Null(surrogate, values, adjustment.draw)
     if surrogate == "interval":
-        return _interval(values, rate, settings)
-    return _passive(vm, values, settings, streams)
+        return _fit_interval_null(values, rate, settings)
+    return _fit_passive_null(vm, values, settings, streams)
 
 
-def _interval(values: FloatArray, rate: float, settings: SurrogateSettings) -> Null:
+def _fit_interval_null(values: FloatArray, rate: float, settings: SurrogateSettings) -> Null:
     shuffle = IntervalShuffle(values, rate, settings.shuffle_piece[0])
     details = {"dropped_share": shuffle.dropped_share}
     if obstacle := shuffle.obstacle(settings.shuffle_max_dropped):
@@ -73,7 +77,7 @@ def _interval(values: FloatArray, rate: float, settings: SurrogateSettings) -> N
     return Null("interval", values[: shuffle.n_samples], shuffle.draw, details=details)
 
 
-def _passive(
+def _fit_passive_null(
     vm: neo.AnalogSignal, values: FloatArray, settings: SurrogateSettings, streams: Streams
 ) -> Null:
     try:
@@ -84,7 +88,7 @@ def _passive(
     return Null("passive", values, fit.draw, details=errors | dict(fit.parameters))
 
 
-def _checked_draw(
+def _wrap_user_function(
     function: Callable[..., neo.AnalogSignal], vm: neo.AnalogSignal, values: FloatArray, rate: float
 ) -> Draw:
     """Return a draw that calls a user's function, one thread at a time, on a copy of `vm`."""
@@ -94,8 +98,8 @@ def _checked_draw(
 
     def draw(rng: np.random.Generator) -> FloatArray:
         with lock:
-            made = function(vm.copy(), rng=rng) if by_keyword else function(vm.copy(), rng)
-            trace = Trace.of(made, "surrogate(vm, rng)")
+            result = function(vm.copy(), rng=rng) if by_keyword else function(vm.copy(), rng)
+            trace = Trace.of(result, "surrogate(vm, rng)")
             drawn = trace.read()
         if len(drawn) != len(values) or not math.isclose(trace.rate, rate):
             raise ArgumentError(
@@ -129,6 +133,7 @@ class Searched:
     """The counts of the splice surrogates that have been searched already, by their number."""
 
     def null(self, name: str, kind: str, settings: SurrogateSettings, seed: int) -> Null:
+        """Return the null of the test `name`, fitting it on first use."""
         if name not in self.nulls:
             self.nulls[name] = fit_null(self.vm, kind, settings, Streams.of(seed))
         return self.nulls[name]
@@ -136,7 +141,7 @@ class Searched:
     def tally(self, correlations: FloatArray) -> IntArray:
         """Return the number of repeats, and then that at each stricter threshold."""
         # Peaks are taken from the highest down, so a stricter search would keep just these.
-        stricter = (np.count_nonzero(correlations >= one) for one in self.stricter)
+        stricter = (np.count_nonzero(correlations >= threshold) for threshold in self.stricter)
         return np.array([len(correlations), *stricter])
 
     @property

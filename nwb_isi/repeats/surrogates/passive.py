@@ -15,8 +15,8 @@ from nwb_isi.repeats.surrogates.settings import PassiveSettings
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.text import Readable
 
-_LEAST_DURATION = 2.0
-_LEAST_SAMPLES = 256
+_MIN_DURATION = 2.0
+_MIN_SAMPLES = 256
 _N_CHECKS = 3
 
 
@@ -31,6 +31,18 @@ class PassiveFit(Readable):
     spectrum_error : float
         The RMS difference of their spectra over half-octave bands, in decibels. Both errors are
         means over three draws that had no part in the fit.
+
+    See Also
+    --------
+    fit_passive : Returns this.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.coloured_noise(duration=10 * pq.s, rate=500 * pq.Hz, rng=0)
+    >>> len(repeats.fit_passive(vm, n_steps=100, rng=0).parameters)
+    7
     """
 
     distribution_error: float
@@ -55,8 +67,18 @@ class PassiveFit(Readable):
         """Return a new trace in millivolts, with the length and the blanks of the fitted one.
 
         Threads may draw at once, each with a generator of its own.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of the random input.
+
+        Returns
+        -------
+        numpy.ndarray
+            The voltages, with NaN at the blanks.
         """
-        values = _scores(self._cell, self._blank, self._rate, rng)
+        values = _simulate_scores(self._cell, self._blank, self._rate, rng)
         values *= self._sd
         values += self._mean
         return values
@@ -92,6 +114,10 @@ def fit_passive(
     AnalysisError
         If the trace is flat, or under 2 s or 256 samples of it are not blank.
 
+    See Also
+    --------
+    passive_surrogate
+
     References
     ----------
     Kolb et al. (2018). Evidence for long-timescale patterns of synaptic inputs in CA1 of awake
@@ -110,13 +136,15 @@ def fit_passive(
     trace = Trace.of(vm, "vm")
     scores = trace.read()
     blank = np.isnan(scores)
-    mean, sd = _mean_and_sd(scores[~blank], trace.rate, vm.name or "The trace")
+    mean, sd = _measure_mean_and_sd(scores[~blank], trace.rate, vm.name or "The trace")
     scores -= mean
     scores /= sd
     generator = np.random.default_rng(rng)
     bands = Bands.of(scores.size, trace.rate)
     cell = anneal_cell(scores, bands, n_steps, generator)
-    return PassiveFit(*_errors(cell, scores, bands, generator), cell, mean, sd, trace.rate, blank)
+    return PassiveFit(
+        *_measure_fit_errors(cell, scores, bands, generator), cell, mean, sd, trace.rate, blank
+    )
 
 
 def passive_surrogate(
@@ -128,7 +156,7 @@ def passive_surrogate(
 
     Parameters
     ----------
-    vm, rng, n_steps
+        vm, rng, n_steps : neo.AnalogSignal, seed, int
         As in `fit_passive`, which describes the model.
 
     Returns
@@ -136,6 +164,10 @@ def passive_surrogate(
     neo.AnalogSignal
         In millivolts, with the start, rate, length and blanks of `vm`. The annotations
         `distribution_error` and `spectrum_error` are those of the fit.
+
+    See Also
+    --------
+    fit_passive
 
     Examples
     --------
@@ -159,12 +191,13 @@ def passive_surrogate(
     )
 
 
-def _mean_and_sd(kept: FloatArray, rate: float, name: str) -> tuple[float, float]:
-    if kept.size < max(_LEAST_SAMPLES, _LEAST_DURATION * rate):
+def _measure_mean_and_sd(kept: FloatArray, rate: float, name: str) -> tuple[float, float]:
+    """Return the samples' mean and SD, or refuse a trace that is too short or flat."""
+    if kept.size < max(_MIN_SAMPLES, _MIN_DURATION * rate):
         raise AnalysisError(
             f"{name} has {kept.size:,} samples ({kept.size / rate:.3g} s) that are not blank: too "
-            f"few to fit the passive model. Give at least {_LEAST_DURATION:g} s and "
-            f"{_LEAST_SAMPLES} samples."
+            f"few to fit the passive model. Give at least {_MIN_DURATION:g} s and "
+            f"{_MIN_SAMPLES} samples."
         )
     if kept.min() == kept.max():
         raise AnalysisError(
@@ -173,20 +206,23 @@ def _mean_and_sd(kept: FloatArray, rate: float, name: str) -> tuple[float, float
     return float(kept.mean()), float(kept.std())
 
 
-def _scores(cell: Cell, blank: BoolArray, rate: float, rng: np.random.Generator) -> FloatArray:
+def _simulate_scores(
+    cell: Cell, blank: BoolArray, rate: float, rng: np.random.Generator
+) -> FloatArray:
+    """Simulate the cell in SDs from the trace's mean, with the trace's blanks."""
     scores = simulate(cell, blank.size, rate, rng)
     scores[blank] = np.nan
     return scores
 
 
-def _errors(
+def _measure_fit_errors(
     cell: Cell, scores: FloatArray, bands: Bands, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the mean errors of fresh draws: in the distribution, and in the spectrum."""
     blank, rising, spectrum = np.isnan(scores), ordered(scores), bands.decibels(scores)
     distances, decibels = [], []
     for _ in range(_N_CHECKS):
-        drawn = _scores(cell, blank, bands.rate, rng)
+        drawn = _simulate_scores(cell, blank, bands.rate, rng)
         distances.append(ks_distance(rising, ordered(drawn)))
         decibels.append(np.sqrt(np.mean((bands.decibels(drawn) - spectrum) ** 2)))
     return float(np.mean(distances)), float(np.mean(decibels))

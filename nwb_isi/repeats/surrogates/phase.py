@@ -1,4 +1,8 @@
-"""Surrogates with the trace's spectrum and random phases."""
+"""Surrogates with the trace's spectrum and random phases.
+
+`phase_surrogate` makes one. The test of repeats, the iaaft surrogate and the planted control draw
+from a `PhaseShuffle`.
+"""
 
 import neo
 import numpy as np
@@ -9,9 +13,9 @@ from nwb_isi.arrays import BoolArray, FloatArray, Seed
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
 from nwb_isi.repeats.trace import bridged
 
-_TAPERED_SHARE = 0.1  # of a stretch, both ends together
+_TAPERED_FRACTION = 0.1  # of an epoch, both ends together
 # A line across a longer blank would add slow power that the trace doesn't have.
-_LONGEST_BRIDGE_SECONDS = 0.1
+_MAX_BRIDGE_SECONDS = 0.1
 
 
 def phase_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSignal:
@@ -33,6 +37,10 @@ def phase_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSign
     neo.AnalogSignal
         With the length, unit, clock and blanks of `vm`.
 
+    See Also
+    --------
+    iaaft_surrogate
+
     References
     ----------
     Kolb et al. (2018). J. Neurosci. 38, 1821.
@@ -53,11 +61,12 @@ class PhaseShuffle:
     """A trace as a line and a spectrum, from which any number of surrogates are drawn."""
 
     def __init__(self, values: FloatArray, rate: float) -> None:
+        """Take the trend and spectrum of a trace in millivolts, at `rate` hertz."""
         self.is_blank = np.isnan(values)
-        self.trend = _trend(values)
+        self.trend = _fit_trend(values)
         # A prime length would make each transform several times slower.
         self.size = fft.next_fast_len(len(values), real=True)
-        taper = _taper(self.is_blank, _LONGEST_BRIDGE_SECONDS * rate)
+        taper = _make_taper(self.is_blank, _MAX_BRIDGE_SECONDS * rate)
         spectrum = fft.rfft(taper * bridged(values - self.trend), self.size)
         self.amplitudes = np.abs(spectrum) * np.sqrt(self.size / np.square(taper).sum())
         self.amplitudes[0] = 0
@@ -74,12 +83,13 @@ class PhaseShuffle:
         return fft.irfft(spectrum, self.size, overwrite_x=True)
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
+        """Return one surrogate in millivolts, with the trace's trend and blanks."""
         values = self.fluctuations(rng)[: len(self.trend)] + self.trend
         values[self.is_blank] = np.nan
         return values
 
 
-def _trend(values: FloatArray) -> FloatArray:
+def _fit_trend(values: FloatArray) -> FloatArray:
     """Return the least-squares line through the samples that are not blanked."""
     kept = np.flatnonzero(~np.isnan(values))
     middle, level = kept.mean(), values[kept].mean()
@@ -87,11 +97,11 @@ def _trend(values: FloatArray) -> FloatArray:
     return level + slope * (np.arange(len(values)) - middle)
 
 
-def _taper(is_blank: BoolArray, longest_bridge: float) -> FloatArray:
+def _make_taper(is_blank: BoolArray, max_bridge: float) -> FloatArray:
     """Return weights that fall to 0 at the trace's ends and on either side of a long blank."""
     kept = np.flatnonzero(~is_blank)
     weights = np.zeros(len(is_blank))
-    for stretch in np.split(kept, 1 + np.flatnonzero(np.diff(kept) - 1 > longest_bridge)):
-        first, stop = stretch[0], stretch[-1] + 1
-        weights[first:stop] = tukey(stop - first + 2, _TAPERED_SHARE)[1:-1]
+    for epoch in np.split(kept, 1 + np.flatnonzero(np.diff(kept) - 1 > max_bridge)):
+        first, stop = epoch[0], epoch[-1] + 1
+        weights[first:stop] = tukey(stop - first + 2, _TAPERED_FRACTION)[1:-1]
     return weights

@@ -53,7 +53,10 @@ class SurrogateSettings(PassiveSettings):
         maximum=3600,
     )
     shuffle_max_dropped: float = option(
-        0.5, "An interval shuffle that drops a larger share gives no p-value.", minimum=0, maximum=1
+        0.5,
+        "An interval shuffle that drops a larger fraction gives no p-value.",
+        minimum=0,
+        maximum=1,
     )
     iaaft_iterations: int = option(100, "The most rounds of an iaaft surrogate.", minimum=1)
     planted_control: bool = option(
@@ -74,9 +77,10 @@ class SurrogateSettings(PassiveSettings):
             raise ArgumentError("--shuffle-piece is empty or repeats a value. Give each once.")
         if not self.planted_copies:
             raise ArgumentError("--planted-copies is empty. Give at least one number.")
-        if self.planted_control and not self.most_surrogates:
+        if self.planted_control and not self.max_surrogates:
             raise ArgumentError("--planted-control needs surrogates. Drop it, or --surrogates 0.")
 
     @property
-    def most_surrogates(self) -> int:
+    def max_surrogates(self) -> int:
+        """The number of surrogates that a test draws unless it stops early."""
         return USUAL_SURROGATES if self.surrogates is None else self.surrogates

@@ -22,12 +22,15 @@ class Streams:
 
     @classmethod
     def of(cls, rng: Seed) -> "Streams":
+        """Return the root of the random streams that follow from a seed."""
         return cls(tuple(np.random.default_rng(rng).integers(2**32, size=4).tolist()))
 
     def below(self, *path: int) -> "Streams":
+        """Return the independent streams that lie at `path` below these."""
         return Streams(self.entropy, self.path + path)
 
     def generator(self, *path: int) -> np.random.Generator:
+        """Return a new generator for the stream at `path`."""
         seed = np.random.SeedSequence(self.entropy, spawn_key=self.path + path)
         return np.random.default_rng(seed)
 

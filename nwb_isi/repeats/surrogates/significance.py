@@ -1,4 +1,8 @@
-"""Whether a membrane potential has more repeats than its surrogates."""
+"""The test of whether a membrane potential has more repeats than its surrogates.
+
+Surrogates are drawn from a `Null` and searched like the trace. `repeat_significance` does so for
+one trace, and the step calls `count_in_surrogates` for each search of a run.
+"""
 
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
@@ -40,7 +44,7 @@ from nwb_isi.threads import in_threads, single_threaded_blas
 Result = TypeVar("Result")
 
 # Fewer would leave the surrogates' mean count, and so the ratio, too rough.
-_FEWEST_REACHING = 5
+_MIN_REACHING = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +66,18 @@ class RepeatSignificance(Readable):
     details : mapping
         For `interval`, the `dropped_share`. For `passive`, the `distribution_error` and
         `spectrum_error` of the fit, and its parameters.
+
+    See Also
+    --------
+    repeat_significance : Returns this.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.coloured_noise(duration=10 * pq.s, rate=500 * pq.Hz, rng=0)
+    >>> len(repeats.repeat_significance(vm, n_surrogates=3, rng=0).surrogate_counts)
+    3
     """
 
     surrogate: str
@@ -75,18 +91,20 @@ class RepeatSignificance(Readable):
 
 @dataclass(frozen=True)
 class Stopping:
-    """A test ends after `most` surrogates, or once `enough` have as many repeats as the trace."""
+    """A test ends at `max_draws` surrogates, or once `enough` reach the trace's count."""
 
-    most: int
+    max_draws: int
     enough: float = math.inf
 
     @classmethod
     def of(cls, settings: SurrogateSettings) -> "Stopping":
         """Unless a number is given, stop when all the surrogates could no longer reach alpha."""
-        most = settings.most_surrogates
+        max_draws = settings.max_surrogates
         if settings.surrogates is not None:
-            return cls(most)
-        return cls(most, max(int(settings.surrogate_alpha * (most + 1) + 1e-9), _FEWEST_REACHING))
+            return cls(max_draws)
+        return cls(
+            max_draws, max(int(settings.surrogate_alpha * (max_draws + 1) + 1e-9), _MIN_REACHING)
+        )
 
     def p_value(self, n_repeats: int, counts: IntArray) -> float:
         """Return the p-value of Besag and Clifford (1991), which is valid despite the stop."""
@@ -107,10 +125,10 @@ def compare(
     """Test a trace against its null. `n_repeats` is that of `null.compared`."""
     real = np.array([n_repeats])
     chance, obstacle = count_in_surrogates(null, plan, real, stopping, streams, progress)
-    return outcome(null, plan, n_repeats, chance[:, 0], stopping, obstacle)
+    return summarise_test(null, plan, n_repeats, chance[:, 0], stopping, obstacle)
 
 
-def outcome(
+def summarise_test(
     null: Null,
     plan: SearchPlan,
     n_repeats: int,
@@ -118,7 +136,8 @@ def outcome(
     stopping: Stopping,
     obstacle: str,
 ) -> RepeatSignificance:
-    ratio, status = (np.nan, obstacle) if obstacle else _ratio(n_repeats, counts, plan.most)
+    """Turn the surrogates' counts into a test's ratio, p-value and status."""
+    ratio, status = (np.nan, obstacle) if obstacle else _compute_ratio(n_repeats, counts, plan.most)
     p_value = stopping.p_value(n_repeats, counts)
     return RepeatSignificance(null.kind, n_repeats, counts, ratio, p_value, status, null.details)
 
@@ -135,32 +154,32 @@ def count_in_surrogates(
 ) -> tuple[IntArray, str]:
     """Return a row of counts like `real` for each surrogate, or no rows and the reason."""
     draw = null.draw
-    if (obstacle := null.obstacle or _unsearchable(null, plan)) or draw is None:
+    if (obstacle := null.obstacle or _explain_unsearchable(null, plan)) or draw is None:
         return np.empty((0, len(real)), np.int64), obstacle
 
-    def count(number: int, alone: SearchPlan) -> IntArray:
+    def count(number: int, serial_plan: SearchPlan) -> IntArray:
         if known and number in known:
             return known[number]
         try:
-            return alone.count(draw(streams.generator(DRAW, number)), stricter)
+            return serial_plan.count(draw(streams.generator(DRAW, number)), stricter)
         except AnalysisError:
             # Over the limit, which the real trace is not: that is all that p needs to know.
             return np.full(len(real), plan.most + 1)
 
     rows, n_reaching, n_rivals = [], 0, 0
-    with closing(each_surrogate(count, stopping.most, plan, progress)) as counts:
+    with closing(map_surrogates(count, stopping.max_draws, plan, progress)) as counts:
         for row in counts:
             rows.append(row)
             n_reaching += row[0] >= real[0]
             n_rivals += bool(rivals(real, row))
             if min(n_reaching, n_rivals) >= stopping.enough:
                 break
-    if progress is not None and len(rows) < stopping.most:
-        progress(stopping.most, stopping.most)
+    if progress is not None and len(rows) < stopping.max_draws:
+        progress(stopping.max_draws, stopping.max_draws)
     return np.array(rows, np.int64), ""
 
 
-def each_surrogate(
+def map_surrogates(
     work: Callable[[int, SearchPlan], Result],
     n_surrogates: int,
     plan: SearchPlan,
@@ -170,14 +189,15 @@ def each_surrogate(
 
     The work gets a plan of one thread.
     """
-    alone, numbers = replace(plan, threads=1), range(n_surrogates)
-    results = in_threads(lambda number: work(number, alone), numbers, plan.threads)
+    serial_plan, numbers = replace(plan, threads=1), range(n_surrogates)
+    results = in_threads(lambda number: work(number, serial_plan), numbers, plan.threads)
     with single_threaded_blas(), closing(results):
         for _ in tracked(numbers, progress):
             yield next(results)
 
 
-def _unsearchable(null: Null, plan: SearchPlan) -> str:
+def _explain_unsearchable(null: Null, plan: SearchPlan) -> str:
+    """Return why the trace can't be searched at the surrogates' length, or ""."""
     try:
         plan.require_room(len(null.compared))
         require_variation(null.compared)
@@ -186,7 +206,8 @@ def _unsearchable(null: Null, plan: SearchPlan) -> str:
     return ""
 
 
-def _ratio(n_repeats: int, counts: IntArray, limit: int) -> tuple[float, str]:
+def _compute_ratio(n_repeats: int, counts: IntArray, limit: int) -> tuple[float, str]:
+    """Return the real count over the surrogates' mean, and `ok` or why it is NaN."""
     if n_over := np.count_nonzero(counts > limit):
         return np.nan, (
             f"no ratio: {n_over:,} of {len(counts):,} surrogates passed the limit of "
@@ -237,9 +258,9 @@ def repeat_significance(
         The least possible p is 1 / (1 + `n_surrogates`).
     rng : int, Generator or None
         Seed.
-    duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
+    duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats : optional
         As in `find_repeats`. The result doesn't depend on `n_threads`.
-    max_piece, max_dropped
+    max_piece, max_dropped : quantities.Quantity, float
         As in `interval_surrogate`.
     progress : callable, optional
         Called with the number of surrogates done and the number in all.
@@ -249,6 +270,10 @@ def repeat_significance(
     RepeatSignificance
         `n_repeats`, `surrogate_counts`, `ratio`, `p_value`, `details`, and a `status` that is
         `ok` or says why a value is NaN.
+
+    See Also
+    --------
+    planted_motif_control
 
     References
     ----------
@@ -263,7 +288,7 @@ def repeat_significance(
     0.05
     """
     vm = loaded(vm)
-    settings = settings_of(surrogate, n_surrogates, max_piece, max_dropped)
+    settings = make_test_settings(surrogate, n_surrogates, max_piece, max_dropped)
     search = search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
@@ -276,7 +301,7 @@ def repeat_significance(
 
 
 @passed_as(surrogates="n_surrogates", shuffle_piece="max_piece", shuffle_max_dropped="max_dropped")
-def settings_of(
+def make_test_settings(
     surrogate: Surrogate, n_surrogates: int, max_piece: pq.Quantity, max_dropped: float
 ) -> SurrogateSettings:
     """Return a function's arguments as settings, or refuse one."""

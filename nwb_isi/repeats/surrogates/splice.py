@@ -1,4 +1,8 @@
-"""Surrogates that rejoin the trace at moments that look alike."""
+"""Surrogates that rejoin the trace at moments that look alike.
+
+They keep changes of state, which alone make a trace exceed the other kinds. The verdict needs them,
+and the step of the traits measures chance repeats in them.
+"""
 
 import math
 
@@ -17,13 +21,13 @@ from nwb_isi.repeats.trace import bridged
 
 # In seconds.
 _MEAN_PIECE = 0.2
-_LEAST_APART = 1.0
-_LEAST_USABLE = 10.0
+_MIN_APART = 1.0
+_MIN_USABLE = 10.0
 _GRID, _PAIR_SPACING = 0.002, 0.04
 
-_BEST_SHARE = 0.8  # of the pairs; the rest would make poor joints
-_FEWEST_PAIRS = 40
-_MOST_MOMENTS = 300_000
+_BEST_FRACTION = 0.8  # of the pairs; the rest would make poor joints
+_MIN_PAIRS = 40
+_MAX_MOMENTS = 300_000
 _NEIGHBOURS = (8, 64, 512)
 _ASKED_AT_ONCE = 1024
 
@@ -66,6 +70,10 @@ def splice_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSig
     AnalysisError
         If the trace is too short, flat or blanked to be spliced.
 
+    See Also
+    --------
+    interval_surrogate
+
     Examples
     --------
     >>> import quantities as pq
@@ -84,23 +92,24 @@ class Splicing:
     """A trace's pairs of like moments, from which any number of surrogates are drawn."""
 
     def __init__(self, values: FloatArray, rate: float) -> None:
+        """Find the like moments of a trace (mV, at `rate` Hz), or why there are none."""
         self._values, self.obstacle = values, ""
         filled, step = bridged(values), max(1, round(_GRID * rate))
-        moments = _usable(filled[:-1:step], np.isnan(values[:-1:step]), rate / step)
+        moments = _find_usable_moments(filled[:-1:step], np.isnan(values[:-1:step]), rate / step)
         usable = len(moments) * step / rate
-        if usable < _LEAST_USABLE - 0.01 or len(moments) < 2 * _FEWEST_PAIRS:
+        if usable < _MIN_USABLE - 0.01 or len(moments) < 2 * _MIN_PAIRS:
             self.obstacle = (
                 f"only {usable:.3g} s of the trace are neither flat nor mostly blanked, and "
-                f"splicing needs {_LEAST_USABLE:g} s."
+                f"splicing needs {_MIN_USABLE:g} s."
             )
             return
-        moments = moments[:: math.ceil(len(moments) / _MOST_MOMENTS)]
+        moments = moments[:: math.ceil(len(moments) / _MAX_MOMENTS)]
         points = _describe_moments(filled, rate, step, moments)
         asked = np.arange(0, len(moments), max(1, round(_PAIR_SPACING * len(moments) / usable)))
-        self._pairs = _like_pairs(points, moments * step, asked, _LEAST_APART * rate)
+        self._pairs = _pair_like_moments(points, moments * step, asked, _MIN_APART * rate)
         # With over half of the pairs in each, the surrogates would resemble each other.
         self._n_swaps = min(round(usable / _MEAN_PIECE / 2), len(self._pairs) // 2)
-        if len(self._pairs) < _FEWEST_PAIRS:
+        if len(self._pairs) < _MIN_PAIRS:
             self.obstacle = "the trace has too few moments that look alike to be spliced."
 
     def pieces(self, rng: np.random.Generator) -> IntArray:
@@ -108,11 +117,13 @@ class Splicing:
         swaps = self._pairs[rng.choice(len(self._pairs), self._n_swaps, replace=False)]
         return rejoined(swaps + 1, len(self._values))
 
-    def assembled(self, pieces: IntArray) -> FloatArray:
+    def assemble(self, pieces: IntArray) -> FloatArray:
+        """Join pieces of the trace, each given by its start and stop sample."""
         return np.concatenate([self._values[start:stop] for start, stop in pieces.tolist()])
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
-        return self.assembled(self.pieces(rng))
+        """Return the samples of one surrogate, in millivolts."""
+        return self.assemble(self.pieces(rng))
 
 
 def rejoined(swaps: IntArray, n_samples: int) -> IntArray:
@@ -145,13 +156,13 @@ def moved(positions: FloatArray, pieces: IntArray) -> FloatArray:
     return positions + shifts[rising[np.searchsorted(pieces[rising, 0], positions, "right") - 1]]
 
 
-def sources(pieces: IntArray) -> IntArray:
+def find_origins(pieces: IntArray) -> IntArray:
     """Return where each sample of a surrogate lies in the trace."""
     lengths = pieces[:, 1] - pieces[:, 0]
     return np.repeat(pieces[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
 
-def _usable(filled: FloatArray, is_blank: np.ndarray, rate: float) -> IntArray:
+def _find_usable_moments(filled: FloatArray, is_blank: np.ndarray, rate: float) -> IntArray:
     """Return the recorded moments whose surrounding second varies, and is mostly recorded."""
     width = max(3, round(rate))
     spread = ndimage.maximum_filter1d(filled, width) - ndimage.minimum_filter1d(filled, width)
@@ -160,21 +171,26 @@ def _usable(filled: FloatArray, is_blank: np.ndarray, rate: float) -> IntArray:
     return np.flatnonzero(~is_blank & (blanked < 0.5) & (spread > 1e-12 * np.abs(filled)))
 
 
-def _like_pairs(points: FloatArray, samples: IntArray, asked: IntArray, apart: float) -> IntArray:
+def _pair_like_moments(
+    points: FloatArray, samples: IntArray, asked: IntArray, apart: float
+) -> IntArray:
     """Pair the points asked for with their nearest that lies `apart`. No sample is in two pairs."""
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     partners, distances = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
-    for left in np.array_split(asked, math.ceil(len(asked) / _ASKED_AT_ONCE)):
+    for unpaired in np.array_split(asked, math.ceil(len(asked) / _ASKED_AT_ONCE)):
         for k in _NEIGHBOURS:
-            lengths, near = tree.query(points[left], min(k, len(points)))
-            is_apart = np.abs(samples[near] - samples[left, None]) > apart
-            found = is_apart.any(axis=1)
-            best = np.flatnonzero(found), is_apart.argmax(axis=1)[found]
-            partners[left[found]], distances[left[found]] = near[best], lengths[best]
-            left = left[~found]
+            lengths, near = tree.query(points[unpaired], min(k, len(points)))
+            is_apart = np.abs(samples[near] - samples[unpaired, None]) > apart
+            has_partner = is_apart.any(axis=1)
+            best = np.flatnonzero(has_partner), is_apart.argmax(axis=1)[has_partner]
+            partners[unpaired[has_partner]], distances[unpaired[has_partner]] = (
+                near[best],
+                lengths[best],
+            )
+            unpaired = unpaired[~has_partner]
     asked = asked[np.isfinite(distances[asked])]
     if len(asked):
-        asked = asked[distances[asked] <= np.quantile(distances[asked], _BEST_SHARE)]
+        asked = asked[distances[asked] <= np.quantile(distances[asked], _BEST_FRACTION)]
     pairs = samples[np.column_stack([asked, partners[asked]])]
     is_first = np.zeros(pairs.size, bool)
     is_first[np.unique(pairs, return_index=True)[1]] = True
@@ -197,7 +213,7 @@ def _describe_moments(filled: FloatArray, rate: float, step: int, moments: IntAr
             _LEVEL_WEIGHT * means[0][moments],
             *(slopes[:, moments] / sizes),
             *(_STATE_WEIGHT * np.log(sizes[[0, -1]])),
-            _RHYTHM_WEIGHT * _rhythm(means[0], rate / step, moments),
+            _RHYTHM_WEIGHT * _describe_rhythm(means[0], rate / step, moments),
         ]
     )
 
@@ -207,7 +223,7 @@ def _running_mean(values: FloatArray, memory: float) -> FloatArray:
     return signal.lfilter([1 - decay], [1, -decay], values, zi=[decay * values[0]])[0]
 
 
-def _rhythm(values: FloatArray, rate: float, moments: IntArray) -> FloatArray:
+def _describe_rhythm(values: FloatArray, rate: float, moments: IntArray) -> FloatArray:
     """Return the principal components of the rhythmic part around each moment.
 
     Running means don't fix a rhythm's phase well enough: joints would break up bouts of theta, and
@@ -215,7 +231,7 @@ def _rhythm(values: FloatArray, rate: float, moments: IntArray) -> FloatArray:
     """
     reach = round(_RHYTHM_REACH * rate)
     windows = np.lib.stride_tricks.sliding_window_view(
-        np.pad(_rhythmic_part(values, rate), reach), 2 * reach + 1
+        np.pad(_extract_rhythm(values, rate), reach), 2 * reach + 1
     )[:, :: max(1, round(_RHYTHM_LAG * rate))]
     sample = windows[moments[::10]]
     axes = np.linalg.eigh(sample.T @ sample)[1][:, -_RHYTHM_COORDINATES:]
@@ -225,7 +241,7 @@ def _rhythm(values: FloatArray, rate: float, moments: IntArray) -> FloatArray:
     return np.concatenate([windows[part] @ axes for part in parts])
 
 
-def _rhythmic_part(values: FloatArray, rate: float) -> FloatArray:
+def _extract_rhythm(values: FloatArray, rate: float) -> FloatArray:
     """Return what a Wiener filter keeps of the peaks that stand out from the spectrum."""
     window = min(max(round(_SPECTRUM_WINDOW * rate), 8), len(values))
     frequencies, density = signal.welch(values, rate, nperseg=window)

@@ -13,45 +13,50 @@ from nwb_isi.repeats.surrogates.control import run_control
 from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
 from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import Streams
-from nwb_isi.repeats.surrogates.significance import Stopping, count_in_surrogates, outcome
+from nwb_isi.repeats.surrogates.significance import Stopping, count_in_surrogates, summarise_test
 from nwb_isi.repeats.surrogates.tables import VM_PLANTED_CONTROLS, VM_SURROGATE_TESTS, VM_VERDICTS
-from nwb_isi.repeats.surrogates.verdict import fewest_surrogates, undecided, verdict
+from nwb_isi.repeats.surrogates.verdict import count_surrogates_needed, make_undecided_row, verdict
 
 _MATCH_COLUMNS = ("dropped_share", "distribution_error", "spectrum_error")
 
 
 def per_series(series: Series, inputs: Inputs[SurrogateSettings]) -> Outputs:
     """Test each search of a series. A membrane potential that wasn't searched is undecided."""
-    if not inputs.settings.most_surrogates:
+    if not inputs.settings.max_surrogates:
         return
     for duration, searched in series.memo[SEARCHES].items():
         if isinstance(searched, Searched):
             yield from _test_search(inputs, searched)
         elif series.channel.kind == MEMBRANE_POTENTIAL:
-            row = {"series": series.name, "template_duration": duration} | undecided(searched)
+            row = {"series": series.name, "template_duration": duration} | make_undecided_row(
+                searched
+            )
             yield VM_VERDICTS, VM_VERDICTS.frame([row])
 
 
 def _test_search(inputs: Inputs[SurrogateSettings], searched: Searched) -> Outputs:
+    """Yield one search's tests, its verdict and, if asked for, its planted controls."""
     settings = inputs.settings
     tests, counts = [], {}
-    for name, kind, own in _tests_asked_for(settings):
-        row, counts[name] = _test(inputs, searched, name, kind, own)
+    for name, kind, test_settings in _list_tests(settings):
+        row, counts[name] = _run_test(inputs, searched, name, kind, test_settings)
         tests.append(row)
     yield VM_SURROGATE_TESTS, VM_SURROGATE_TESTS.frame(tests)
     decided = verdict(counts, settings.surrogate_alpha)
-    if settings.most_surrogates < (fewest := fewest_surrogates(settings.surrogate_alpha)):
-        decided = undecided(
-            f"p can't reach {settings.surrogate_alpha:g} with under {fewest:,} surrogates "
+    if settings.max_surrogates < (
+        min_surrogates := count_surrogates_needed(settings.surrogate_alpha)
+    ):
+        decided = make_undecided_row(
+            f"p can't reach {settings.surrogate_alpha:g} with under {min_surrogates:,} surrogates "
             "(--surrogates)."
         )
     yield VM_VERDICTS, VM_VERDICTS.frame([searched.key | decided])
     if settings.planted_control:
-        controls = [_control(inputs, searched, *test) for test in _tests_asked_for(settings)]
+        controls = [_run_planted_control(inputs, searched, *test) for test in _list_tests(settings)]
         yield VM_PLANTED_CONTROLS, VM_PLANTED_CONTROLS.frame(controls)
 
 
-def _tests_asked_for(settings: SurrogateSettings) -> Iterator[tuple[str, str, SurrogateSettings]]:
+def _list_tests(settings: SurrogateSettings) -> Iterator[tuple[str, str, SurrogateSettings]]:
     """Yield each test's name, kind and settings. Each further length of piece is one more."""
     for kind in settings.surrogate_kinds:
         yield kind, kind, settings
@@ -59,7 +64,7 @@ def _tests_asked_for(settings: SurrogateSettings) -> Iterator[tuple[str, str, Su
             yield f"interval_{piece * 1e3:g}ms", kind, replace(settings, shuffle_piece=(piece,))
 
 
-def _test(
+def _run_test(
     inputs: Inputs[SurrogateSettings],
     searched: Searched,
     name: str,
@@ -80,7 +85,7 @@ def _test(
     chance, obstacle = count_in_surrogates(
         null, plan, real, stopping, Streams.of(inputs.seed), progress, stricter, known
     )
-    test = outcome(null, plan, int(real[0]), chance[:, 0], stopping, obstacle)
+    test = summarise_test(null, plan, int(real[0]), chance[:, 0], stopping, obstacle)
     parameters = {key: value for key, value in test.details.items() if key not in _MATCH_COLUMNS}
     return {
         **searched.key,
@@ -90,20 +95,21 @@ def _test(
         "surrogate_counts": test.surrogate_counts,
         "ratio": test.ratio,
         "p_value": test.p_value,
-        "stopped_early": 0 < len(chance) < stopping.most,
+        "stopped_early": 0 < len(chance) < stopping.max_draws,
         "stricter_means": chance[:, 1:].mean(axis=0) if len(chance) else (),
         **{column: test.details.get(column) for column in _MATCH_COLUMNS},
         "passive_parameters": json.dumps(parameters) if parameters else "",
     }, obstacle or (real, chance)
 
 
-def _control(
+def _run_planted_control(
     inputs: Inputs[SurrogateSettings],
     searched: Searched,
     name: str,
     kind: str,
     settings: SurrogateSettings,
 ) -> Row:
+    """Return the row of `vm_planted_controls` for one kind of surrogate."""
     vm = searched.vm
     progress = inputs.progress(f"Planted motif ({name}) in {vm.name}, {searched.duration:g} s")
     control = run_control(vm, kind, searched.plan, settings, Streams.of(inputs.seed), progress)

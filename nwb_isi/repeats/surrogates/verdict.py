@@ -1,4 +1,8 @@
-"""The verdict on a search: whether its repeats are more than chance."""
+"""The verdict on a search: whether its repeats are more than chance.
+
+The step passes in the counts of the trace and of its splice and phase surrogates at several
+thresholds of r, and stores the row that comes back in `vm_verdicts`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +17,7 @@ from nwb_isi.stats.resampling import permutation_p_value
 
 # The variance of the root of a count of rare pairs. Without it, a surrogate's lone repeat at a
 # threshold that no other reaches would stand out as far as any motif.
-_LEAST_VARIANCE = 0.5
+_MIN_VARIANCE = 0.5
 
 
 def rivals(real: IntArray, chance: IntArray) -> BoolArray:
@@ -28,12 +32,13 @@ def excess_p_value(real: IntArray, chance: IntArray) -> float:
     others, so choosing the threshold favours none of them. The trace is held back by the margin.
     """
     roots = np.sqrt(np.vstack([real / MARGIN, chance]))
-    scores = (roots - roots.mean(axis=0)) / np.sqrt(roots.var(axis=0) + _LEAST_VARIANCE)
+    scores = (roots - roots.mean(axis=0)) / np.sqrt(roots.var(axis=0) + _MIN_VARIANCE)
     best = scores.max(axis=1).round(9)
     return permutation_p_value(best[0], best[1:])
 
 
-def undecided(reason: str) -> Row:
+def make_undecided_row(reason: str) -> Row:
+    """Return the cells of `vm_verdicts` for a search that can't be judged."""
     return {"verdict": UNDECIDED, "reason": reason}
 
 
@@ -41,10 +46,10 @@ def verdict(counts: Mapping[str, tuple[IntArray, IntArray] | str], alpha: float)
     """Return the cells of `vm_verdicts`, from each kind's counts or its reason for having none."""
     p_values = {}
     for kind in DECISIVE_KINDS:
-        own = counts.get(kind, f"{kind} surrogates were not drawn (--surrogate-kinds).")
-        if isinstance(own, str):
-            return undecided(own)
-        p_values[kind] = excess_p_value(*own)
+        kind_counts = counts.get(kind, f"{kind} surrogates were not drawn (--surrogate-kinds).")
+        if isinstance(kind_counts, str):
+            return make_undecided_row(kind_counts)
+        p_values[kind] = excess_p_value(*kind_counts)
     row: Row = {f"{kind}_p_value": p for kind, p in p_values.items()}
     row["p_value"] = max(p_values.values())
     if missed := [kind for kind, p in p_values.items() if p > alpha]:
@@ -54,6 +59,6 @@ def verdict(counts: Mapping[str, tuple[IntArray, IntArray] | str], alpha: float)
     return row | {"verdict": MORE_THAN_CHANCE, "reason": reason}
 
 
-def fewest_surrogates(alpha: float) -> int:
+def count_surrogates_needed(alpha: float) -> int:
     """Return how many surrogates p needs to reach `alpha`."""
     return math.ceil(1 / alpha - 1e-9) - 1

@@ -1,4 +1,4 @@
-"""The traits that a search allows, and how each is taken from stretches of the trace."""
+"""The traits that a search allows, and how each is taken from windows of the trace."""
 
 import math
 from collections.abc import Callable
@@ -19,16 +19,16 @@ def spectral_departure(frequencies: FloatArray, density: FloatArray) -> FloatArr
     """Return the RMS distance of log10 density from its straight line against log frequency."""
     x = np.log10(frequencies)
     x -= x.mean()
-    y = _centred(np.log10(np.where(density > 0, density, np.nan)))
+    y = _centre_rows(np.log10(np.where(density > 0, density, np.nan)))
     slope = (y * x).sum(axis=1, keepdims=True) / (x @ x)
     return np.sqrt(np.mean((y - slope * x) ** 2, axis=1))
 
 
-def oscillation_index(stretches: FloatArray) -> FloatArray:
+def oscillation_index(windows: FloatArray) -> FloatArray:
     """Return the highest autocorrelation after it first turns negative: the first side peak."""
-    covariance = autocovariance(stretches)
+    covariance = autocovariance(windows)
     beyond = np.logical_or.accumulate(covariance < 0, axis=1)
-    return _ratio(covariance.max(axis=1, where=beyond, initial=0), covariance[:, 0])
+    return _divide_or_nan(covariance.max(axis=1, where=beyond, initial=0), covariance[:, 0])
 
 
 def band_power(frequencies: FloatArray, density: FloatArray, low: float, high: float) -> FloatArray:
@@ -53,21 +53,23 @@ def correlation(first: FloatArray, second: FloatArray, shared: BoolArray) -> Flo
     return _cosine(a, b)
 
 
-def _centred(rows: FloatArray) -> FloatArray:
+def _centre_rows(rows: FloatArray) -> FloatArray:
     return rows - rows.mean(axis=1, keepdims=True)
 
 
 def _cosine(a: FloatArray, b: FloatArray) -> FloatArray:
-    return _ratio((a * b).sum(axis=1), np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1))
+    return _divide_or_nan(
+        (a * b).sum(axis=1), np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+    )
 
 
-def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:
+def _divide_or_nan(above: FloatArray, below: FloatArray) -> FloatArray:
     return above / np.where(below > 0, below, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Stretches of a trace with bridged blanks, a row each. `known` marks the real samples."""
+    """Windows of a trace with bridged blanks, a row each. `known` marks the real samples."""
 
     values: FloatArray
     known: BoolArray
@@ -85,10 +87,11 @@ class Stretches:
         rate: float,
         split: float,
     ) -> "Stretches":
-        # The filters settle on the trace around a stretch, so its edges add no correlation.
+        """Cut `length` samples at each start, and filter them either side of `split` Hz."""
+        # The filters settle on the trace around a window, so its edges add no correlation.
         margin = math.ceil(_SETTLING_CYCLES * rate / split)
-        places = starts[:, None] + np.arange(-margin, length + margin)
-        wide, own = filled.take(places, mode="clip"), np.s_[:, margin:-margin]
+        indices = starts[:, None] + np.arange(-margin, length + margin)
+        wide, unpadded = filled.take(indices, mode="clip"), np.s_[:, margin:-margin]
         slow = fast = wide
         if split < rate / 2:
             slow, fast = (
@@ -97,13 +100,15 @@ class Stretches:
                 )
                 for side in ("lowpass", "highpass")
             )
-        density = signal.periodogram(wide[own], rate, window="hann")[1]
-        return cls(wide[own], known[places[own]], density, slow[own], fast[own])
+        density = signal.periodogram(wide[unpadded], rate, window="hann")[1]
+        return cls(
+            wide[unpadded], known[indices[unpadded]], density, slow[unpadded], fast[unpadded]
+        )
 
 
 @dataclass(frozen=True)
 class Trait:
-    """`measure` takes stretches and their templates; only a `paired` trait looks at those."""
+    """`measure` takes windows and their templates; only a `paired` trait looks at those."""
 
     name: str
     unit: str
@@ -112,8 +117,8 @@ class Trait:
     paired: bool = False
 
 
-def traits_for(length: int, rate: float, settings: TraitSettings) -> list[Trait]:
-    """Return every trait, each with the reason, if any, why these stretches can't show it."""
+def list_traits(length: int, rate: float, settings: TraitSettings) -> list[Trait]:
+    """Return every trait, each with the reason, if any, why these windows can't show it."""
     frequencies = fft.rfftfreq(max(length, 2), 1 / rate)
     low, high = settings.trait_spectrum_range
     fitted = (frequencies >= low * (1 - 1e-9)) & (frequencies <= high * (1 + 1e-9))
@@ -122,17 +127,19 @@ def traits_for(length: int, rate: float, settings: TraitSettings) -> list[Trait]
     too_slow = f"sampled too slowly for {split:g} Hz" if split >= rate / 2 else ""
     edges = settings.trait_bands
     return [
-        Trait("sd", "mV", lambda own, _: own.values.std(axis=1, where=own.known)),
-        Trait("mean_level", "mV", lambda own, _: own.values.mean(axis=1, where=own.known)),
+        Trait("sd", "mV", lambda windows, _: windows.values.std(axis=1, where=windows.known)),
+        Trait(
+            "mean_level", "mV", lambda windows, _: windows.values.mean(axis=1, where=windows.known)
+        ),
         Trait(
             "spectral_departure",
             "decades",
-            lambda own, _: spectral_departure(frequencies[fitted], own.density[:, fitted]),
+            lambda windows, _: spectral_departure(frequencies[fitted], windows.density[:, fitted]),
             coarse,
         ),
-        Trait("oscillation_index", "", lambda own, _: oscillation_index(own.values)),
+        Trait("oscillation_index", "", lambda windows, _: oscillation_index(windows.values)),
         *(
-            _band(frequencies, rate, low, high)
+            _make_band_trait(frequencies, rate, low, high)
             for low, high in zip(edges[::2], edges[1::2], strict=True)
         ),
         Trait(
@@ -159,7 +166,7 @@ def traits_for(length: int, rate: float, settings: TraitSettings) -> list[Trait]
     ]
 
 
-def _band(frequencies: FloatArray, rate: float, low: float, high: float) -> Trait:
+def _make_band_trait(frequencies: FloatArray, rate: float, low: float, high: float) -> Trait:
     obstacle = ""
     if high > rate / 2:
         obstacle = f"sampled too slowly for {high:g} Hz"
@@ -168,6 +175,6 @@ def _band(frequencies: FloatArray, rate: float, low: float, high: float) -> Trai
     return Trait(
         f"power_{low:g}_{high:g}_hz",
         "mV^2",
-        lambda own, _: band_power(frequencies, own.density, low, high),
+        lambda windows, _: band_power(frequencies, windows.density, low, high),
         obstacle,
     )

@@ -1,4 +1,8 @@
-"""The traits of repeats, against stretches that are no part of any."""
+"""The traits of repeats, compared with windows of the trace that are no part of any repeat.
+
+`catalogue` defines the traits. The step stores `traits_table`, and adds a comparison with the
+repeats that splice surrogates have by chance.
+"""
 
 from typing import Any
 
@@ -10,11 +14,11 @@ from scipy import ndimage, stats
 
 from nwb_isi.arguments import hertz, in_units
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
-from nwb_isi.declare.columns import OK
+from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.declare.stored_sentences import NO_REPEATS
 from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.catalogue import Stretches, Trait, traits_for
+from nwb_isi.repeats.traits.catalogue import Stretches, Trait, list_traits
 from nwb_isi.repeats.traits.pairs import Pairs, covered, separate
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, unkeyed
@@ -25,11 +29,11 @@ _BANDS = np.reshape(TraitSettings.trait_bands, (-1, 2)) * pq.Hz
 _SPECTRUM_RANGE = TraitSettings.trait_spectrum_range * pq.Hz
 _SPLIT_FREQUENCY = TraitSettings.trait_split_frequency * pq.Hz
 _SAMPLES_AT_ONCE = 1 << 18
-_FEWEST_TESTED = 2
+_MIN_TESTED = 2
 _SAMPLED_IN_A_SURROGATE = 50
 
 Measured = tuple[FloatArray, BoolArray]
-"""A trait's value in each stretch, and which of the stretches are separate."""
+"""A trait's value in each window, and which of the windows are separate."""
 
 
 @passed_as(
@@ -51,7 +55,7 @@ def repeat_traits(
     """Compare repeats with random non-repeats in size, level, spectrum and likeness to templates.
 
     A non-repeat overlaps no repeat and no template that has one. Repeats overlap each other and
-    come in mirrored pairs, so the tests take only stretches of which no two share a sample. They
+    come in mirrored pairs, so the tests take only windows of which no two share a sample. They
     are still optimistic where the trace changes slowly.
 
     Parameters
@@ -76,6 +80,10 @@ def repeat_traits(
     pandas.DataFrame
         A row a `trait`, with `repeat_mean`, `control_mean`, `hedges_g`, the Mann–Whitney
         `p_value` and `correlation_with_r`. `status` says why values are missing.
+
+    See Also
+    --------
+    spike_repeat_coupling
 
     References
     ----------
@@ -106,18 +114,20 @@ def repeat_traits(
 def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed) -> pd.DataFrame:
     """Return the table of `repeat_traits`."""
     generator = np.random.default_rng(rng)
-    traits = traits_for(pairs.length, trace.rate, settings)
-    rows: dict[str, dict[str, Any]] = {}
+    traits = list_traits(pairs.length, trace.rate, settings)
+    rows: dict[str, Row] = {}
     if len(pairs):
         values = trace.read()
         sample = pairs.sample(settings.trait_sample, generator)
         controls = non_repeats(values, pairs, settings.trait_sample, generator)
         possible = [trait for trait in traits if not trait.obstacle]
         real, control = (
-            _measured(values, trace.rate, starts, sample, possible, settings)
+            _measure_windows(values, trace.rate, starts, sample, possible, settings)
             for starts in (sample.start, controls)
         )
-        rows = {name: _compared(real[name], control[name], sample.correlation) for name in real}
+        rows = {
+            name: _compare_trait(real[name], control[name], sample.correlation) for name in real
+        }
     return unkeyed(VM_REPEAT_TRAITS).frame(
         {"trait": trait.name, "measured_in": trait.unit}
         | rows.get(trait.name, {"status": trait.obstacle if len(pairs) else NO_REPEATS})
@@ -129,29 +139,31 @@ def trait_means(
     values: FloatArray, rate: float, pairs: Pairs, settings: TraitSettings, rng: np.random.Generator
 ) -> FloatArray:
     """Return each trait's mean over a small sample of a surrogate's repeats, or NaN."""
-    traits = traits_for(pairs.length, rate, settings)
+    traits = list_traits(pairs.length, rate, settings)
     sample = pairs.sample(min(settings.trait_sample, _SAMPLED_IN_A_SURROGATE), rng)
     possible = [trait for trait in traits if not trait.obstacle]
-    found = _measured(values, rate, sample.start, sample, possible, settings)
+    measured = _measure_windows(values, rate, sample.start, sample, possible, settings)
     nothing = np.full(len(sample), np.nan)
-    columns = [found[trait.name][0] if trait.name in found else nothing for trait in traits]
+    columns = [measured[trait.name][0] if trait.name in measured else nothing for trait in traits]
     return finite_means(np.column_stack(columns))
 
 
-def non_repeats(values: FloatArray, pairs: Pairs, most: int, rng: np.random.Generator) -> IntArray:
-    """Return the starts of random stretches that could have been repeats, and touch none."""
+def non_repeats(
+    values: FloatArray, pairs: Pairs, max_count: int, rng: np.random.Generator
+) -> IntArray:
+    """Return the starts of random windows that could have been repeats, and touch none."""
     length = pairs.length
     taken = covered(pairs.start, length, len(values)) | covered(pairs.template, length, len(values))
     whole = np.s_[length // 2 : length // 2 + len(values) - length + 1]
     free = ~ndimage.maximum_filter1d(taken, length)[whole]
     blanks = np.concatenate([[0], np.isnan(values).cumsum()])
     starts = np.flatnonzero(free & (blanks[length:] - blanks[:-length] <= length / 2))
-    drawn = rng.choice(starts, min(most, len(starts)), replace=False)
-    stretches = (values[start : start + length] for start in drawn)
-    return drawn[np.array([np.nanmax(one) > np.nanmin(one) for one in stretches], bool)]
+    drawn = rng.choice(starts, min(max_count, len(starts)), replace=False)
+    windows = (values[start : start + length] for start in drawn)
+    return drawn[np.array([np.nanmax(window) > np.nanmin(window) for window in windows], bool)]
 
 
-def _measured(
+def _measure_windows(
     values: FloatArray,
     rate: float,
     starts: IntArray,
@@ -159,50 +171,54 @@ def _measured(
     traits: list[Trait],
     settings: TraitSettings,
 ) -> dict[str, Measured]:
-    """Measure the stretches at `starts`, each against a template of the sample in turn."""
+    """Measure the windows at `starts`, each against a template of the sample in turn."""
     filled, known, length = bridged(values), ~np.isnan(values), sample.length
     templates = np.resize(sample.template, len(starts))
-    found = np.empty((len(traits), len(starts)))
+    measured = np.empty((len(traits), len(starts)))
     step = max(1, _SAMPLES_AT_ONCE // length)
     for first in range(0, len(starts), step):
         part = slice(first, first + step)
-        own, template = (
+        windows, template = (
             Stretches.cut(filled, known, side[part], length, rate, settings.trait_split_frequency)
             for side in (starts, templates)
         )
-        found[:, part] = [trait.measure(own, template) for trait in traits]
+        measured[:, part] = [trait.measure(windows, template) for trait in traits]
     alone, together = separate(length, starts), separate(length, starts, templates)
     return {
         trait.name: (row, together if trait.paired else alone)
-        for trait, row in zip(traits, found, strict=True)
+        for trait, row in zip(traits, measured, strict=True)
     }
 
 
-def _compared(real: Measured, control: Measured, correlation: FloatArray) -> dict[str, Any]:
-    (own, own_separate), (other, other_separate) = real, control
-    has_own, has_other = np.isfinite(own), np.isfinite(other)
-    if not has_own.any():
+def _compare_trait(real: Measured, control: Measured, correlation: FloatArray) -> Row:
+    """Return the cells that compare one trait in repeats and in non-repeats."""
+    (repeat_values, repeat_separate), (control_values, control_separate) = real, control
+    is_repeat_finite, is_control_finite = np.isfinite(repeat_values), np.isfinite(control_values)
+    if not is_repeat_finite.any():
         return {"status": "not defined in any repeat"}
-    tested, against = own[own_separate & has_own], other[other_separate & has_other]
-    with_r, with_r_p_value = pearson(tested, correlation[own_separate & has_own])
+    tested, against = (
+        repeat_values[repeat_separate & is_repeat_finite],
+        control_values[control_separate & is_control_finite],
+    )
+    with_r, with_r_p_value = pearson(tested, correlation[repeat_separate & is_repeat_finite])
     row = {
-        "n_sampled": has_own.sum(),
-        "repeat_mean": own[has_own].mean(),
+        "n_sampled": is_repeat_finite.sum(),
+        "repeat_mean": repeat_values[is_repeat_finite].mean(),
         "n_separate": len(tested),
         "n_separate_controls": len(against),
         "correlation_with_r": with_r,
         "correlation_p_value": with_r_p_value,
     }
-    if not has_other.any():
+    if not is_control_finite.any():
         return row | {"status": "no stretch outside the repeats to compare with"}
-    row["control_mean"] = other[has_other].mean()
-    if min(len(tested), len(against)) < _FEWEST_TESTED:
+    row["control_mean"] = control_values[is_control_finite].mean()
+    if min(len(tested), len(against)) < _MIN_TESTED:
         return row | {"status": "too few separate stretches to test"}
     p_value = stats.mannwhitneyu(tested, against).pvalue
     return row | {"status": OK, "hedges_g": hedges_g(tested, against), "p_value": p_value}
 
 
-def judged(
+def add_surrogate_p_values(
     table: pd.DataFrame, real: FloatArray, chance: FloatArray, *, two_sided: bool = False
 ) -> pd.DataFrame:
     """Add `n_surrogates` and `surrogate_p_value`. `chance` has a row a surrogate, NaN for none.

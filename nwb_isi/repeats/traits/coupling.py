@@ -54,8 +54,8 @@ def spike_repeat_coupling(
 ) -> pd.DataFrame:
     """Measure how spikes go with repeats, against random circular shifts of the spike train.
 
-    The measures are the correlation of the two rates, the share of spikes inside repeats, and the
-    contrast (R_in − R_out) ÷ (R_in + R_out) of the spike rates inside and outside them: overall,
+    The measures are the correlation of the two rates, the fraction of spikes inside repeats, and
+        contrast (R_in − R_out) ÷ (R_in + R_out) of the spike rates in and outside them: overall,
     and only where the voltage or its variance is high. A shift keeps the train's bursts and the
     overlaps of the repeats, so neither is taken for coupling.
 
@@ -68,7 +68,7 @@ def spike_repeat_coupling(
     kernel : quantities.Quantity
         The SD of the Gaussian that smooths both rates.
     top_share : float
-        The share of time in which the voltage, or its running variance, counts as high.
+        The fraction of time in which the voltage, or its running variance, counts as high.
     threshold_margin : quantities.Quantity
         The voltage is near threshold from this far below the lowest one of any spike.
     n_shuffles : int
@@ -81,6 +81,10 @@ def spike_repeat_coupling(
     pandas.DataFrame
         A row a `measure`, with its `value`, `control_mean` and one-sided `p_value`. `status`
         says why values are missing.
+
+    See Also
+    --------
+    spike_precision
 
     References
     ----------
@@ -116,15 +120,17 @@ def coupling_table(
         reason = NO_SPIKES if len(pairs) else NO_REPEATS
         rows = [{"status": reason, "n_spikes": len(spikes)}] * len(MEASURES)
     else:
-        turns = np.random.default_rng(rng).random(settings.spike_shuffles)
+        shift_fractions = np.random.default_rng(rng).random(settings.spike_shuffles)
         inside = covered(pairs.start, pairs.length, trace.n_samples)
         rates = _Rates(spikes, settings.coupling_kernel * trace.rate)
         rows = [
-            rates.tested(pairs.start + pairs.length // 2, turns),
-            *_enrichment(spikes.samples, inside, spikes.observed, trace.rate, turns),
+            rates.tested(pairs.start + pairs.length // 2, shift_fractions),
+            *_test_enrichment(spikes.samples, inside, spikes.observed, trace.rate, shift_fractions),
         ]
         for part in high_parts(trace.read(), spikes, pairs, settings):
-            rows.append(_enrichment(spikes.samples, inside, part, trace.rate, turns)[1])
+            rows.append(
+                _test_enrichment(spikes.samples, inside, part, trace.rate, shift_fractions)[1]
+            )
     return unkeyed(VM_SPIKE_COUPLING).frame(
         {"measure": name} | row for name, row in zip(MEASURES, rows, strict=True)
     )
@@ -134,21 +140,22 @@ class Coupling:
     """The spikes in each part of a trace, against which other repeats can be measured."""
 
     def __init__(self, trace: Trace, spikes: Spikes, pairs: Pairs, settings: TraitSettings) -> None:
+        """Find the parts of the trace and their spikes, once for all surrogates."""
         self._rates = _Rates(spikes, settings.coupling_kernel * trace.rate)
         parts = [spikes.observed, *high_parts(trace.read(), spikes, pairs, settings)]
         self._parts = [(part, spikes.samples[part[spikes.samples]]) for part in parts]
 
     def values(self, inside: BoolArray, centres: IntArray) -> FloatArray:
         """Return the `MEASURES` for repeats that cover `inside`; NaN where one has no value."""
-        found = [self._rates.correlation(centres)]
+        measures = [self._rates.correlation(centres)]
         for part, samples in self._parts:
             n_inside, size = np.count_nonzero(inside & part), np.count_nonzero(part)
-            hits, share, contrast = np.count_nonzero(inside[samples]), math.nan, math.nan
+            hits, fraction, contrast = np.count_nonzero(inside[samples]), math.nan, math.nan
             if len(samples) and 0 < n_inside < size:
                 within, without = hits / n_inside, (len(samples) - hits) / (size - n_inside)
-                share, contrast = hits / len(samples), (within - without) / (within + without)
-            found += [share, contrast] if len(found) == 1 else [contrast]
-        return np.array(found)
+                fraction, contrast = hits / len(samples), (within - without) / (within + without)
+            measures += [fraction, contrast] if len(measures) == 1 else [contrast]
+        return np.array(measures)
 
 
 def high_parts(
@@ -168,27 +175,29 @@ def high_parts(
     yield observed & (variance >= variance[pairs.start + pairs.length // 2].mean())
 
 
-def _enrichment(
-    samples: IntArray, inside: BoolArray, part: BoolArray, rate: float, turns: FloatArray
+def _test_enrichment(
+    samples: IntArray, inside: BoolArray, part: BoolArray, rate: float, shift_fractions: FloatArray
 ) -> tuple[Row, Row]:
-    """Return the share of spikes inside repeats and the contrast, within a part of the trace.
+    """Return the fraction of spikes inside repeats and the contrast, within a part of the trace.
 
     The part's pieces are joined into a ring, so that shifted spikes stay within it.
     """
     ring = inside[part]
-    places = np.searchsorted(np.flatnonzero(part), samples[part[samples]])
-    n_spikes, n_inside = len(places), int(ring.sum())
+    indices = np.searchsorted(np.flatnonzero(part), samples[part[samples]])
+    n_spikes, n_inside = len(indices), int(ring.sum())
     row: Row = {"n_spikes": n_spikes, "covered_share": ring.mean() if len(ring) else math.nan}
     if not n_spikes or n_inside in (0, len(ring)):
         lacking = f"no time {'outside' if n_inside else 'inside'} repeats"
         row["status"] = (lacking if n_spikes else NO_SPIKES) + " in this part of the trace"
         return row, row
-    shifts = [0, *(turns * len(ring)).astype(np.int64)]
-    hits = np.array([ring.take(places + shift, mode="wrap").sum() for shift in shifts])
+    shifts = [0, *(shift_fractions * len(ring)).astype(np.int64)]
+    hits = np.array([ring.take(indices + shift, mode="wrap").sum() for shift in shifts])
     within = hits * rate / n_inside
     without = (n_spikes - hits) * rate / (len(ring) - n_inside)
     row |= {"rate_inside": within[0], "rate_outside": without[0]}
-    return row | _tested(hits / n_spikes), row | _tested((within - without) / (within + without))
+    return row | _test_against_shifts(hits / n_spikes), row | _test_against_shifts(
+        (within - without) / (within + without)
+    )
 
 
 class _Rates:
@@ -198,41 +207,43 @@ class _Rates:
         self._observed, self._sd = np.flatnonzero(spikes.observed), sd
         n_observed = len(self._observed)
         self._n_bins = max(min(round(_BINS_PER_SD * n_observed / sd), n_observed), 1)
-        self._fired = self._binned(spikes.samples)
+        self._fired = self._bin(spikes.samples)
 
-    def _binned(self, samples: IntArray) -> IntArray:
-        places = np.searchsorted(self._observed, samples)
-        return np.histogram(places, self._n_bins, (0, len(self._observed)))[0]
+    def _bin(self, samples: IntArray) -> IntArray:
+        indices = np.searchsorted(self._observed, samples)
+        return np.histogram(indices, self._n_bins, (0, len(self._observed)))[0]
 
-    def _standardised(self, counts: IntArray) -> FloatArray:
+    def _standardise(self, counts: IntArray) -> FloatArray:
+        """Smooth binned counts, and scale them so that a dot product is a correlation."""
         width = len(self._observed) / self._n_bins
         smooth = ndimage.gaussian_filter1d((counts - counts.mean()), self._sd / width)
         return smooth / np.linalg.norm(smooth)
 
-    def _obstacle(self, repeated: IntArray) -> str:
+    def _explain_untestable(self, repeated: IntArray) -> str:
         if len(self._observed) < 2 * self._sd:
             return "the trace is shorter than two SDs of the kernel"
         return "" if np.ptp(self._fired) and np.ptp(repeated) else "a rate is constant"
 
     def correlation(self, centres: IntArray) -> float:
-        if self._obstacle(repeated := self._binned(centres)):
+        if self._explain_untestable(repeated := self._bin(centres)):
             return math.nan
-        return float(self._standardised(self._fired) @ self._standardised(repeated))
+        return float(self._standardise(self._fired) @ self._standardise(repeated))
 
-    def tested(self, centres: IntArray, turns: FloatArray) -> Row:
+    def tested(self, centres: IntArray, shift_fractions: FloatArray) -> Row:
+        """Return the row that tests the correlation of the two rates against circular shifts."""
         row: Row = {"n_spikes": self._fired.sum()}
-        if obstacle := self._obstacle(repeated := self._binned(centres)):
+        if obstacle := self._explain_untestable(repeated := self._bin(centres)):
             return row | {"status": obstacle}
-        repeat_rate = self._standardised(repeated)
-        shifts = [0, *(turns * self._n_bins).astype(np.int64)]
+        repeat_rate = self._standardise(repeated)
+        shifts = [0, *(shift_fractions * self._n_bins).astype(np.int64)]
         by_shift = {
-            shift: self._standardised(np.roll(self._fired, shift)) @ repeat_rate
+            shift: self._standardise(np.roll(self._fired, shift)) @ repeat_rate
             for shift in set(shifts)
         }
-        return row | _tested(np.array([by_shift[shift] for shift in shifts]))
+        return row | _test_against_shifts(np.array([by_shift[shift] for shift in shifts]))
 
 
-def _tested(values: FloatArray) -> Row:
+def _test_against_shifts(values: FloatArray) -> Row:
     """Return the columns for a real value, which comes first, and those of its shifts."""
     return {
         "status": OK,

@@ -32,7 +32,7 @@ from nwb_isi.repeats.figures.inputs import (
     several,
 )
 from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.catalogue import Stretches, traits_for
+from nwb_isi.repeats.traits.catalogue import Stretches, list_traits
 from nwb_isi.repeats.traits.comparison import non_repeats
 from nwb_isi.repeats.traits.coupling import MEASURES
 from nwb_isi.repeats.traits.pairs import Pairs
@@ -40,7 +40,7 @@ from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.stats.samples import pearson
 
 _PRECISE = "precise_share"
-_MOST_NAMED, _AT_ONCE = 7, 50
+_MAX_NAMED, _AT_ONCE = 7, 50
 _WELCH_WINDOW = 2.0  # s
 _NAMES = {
     "sd": "SD",
@@ -55,8 +55,10 @@ _NAMES = {
 _CONTRAST = "Contrast of spike rates, (in − out) / (in + out)"
 
 
-def _table_of(name: str, columns: list[str]) -> Callable[[Any], Tables]:
-    def convert(value: Any) -> Tables:
+def _make_converter(name: str, columns: list[str]) -> Callable[[object], Tables]:
+    """Return a function that turns a figure's input into tables that hold `name`."""
+
+    def convert(value: object) -> Tables:
         if isinstance(value, Mapping):
             return of_recordings(value)
         return one_table(value, name, columns, **UNNAMED)
@@ -64,34 +66,64 @@ def _table_of(name: str, columns: list[str]) -> Callable[[Any], Tables]:
     return convert
 
 
-def _of_measures(value: Any) -> Tables:
+def _convert_measures(value: object) -> Tables:
     for name, column in (("vm_spike_coupling", "measure"), ("vm_spike_precision", "n_precise")):
         if isinstance(value, pd.DataFrame) and column in value:
             return one_table(value, name, [], **UNNAMED)
-    return _table_of("vm_repeat_traits", ["trait"])(value)
+    return _make_converter("vm_repeat_traits", ["trait"])(value)
 
 
-def _of_voltages(value: Any) -> Tables:
+def _convert_voltages(value: object) -> Tables:
     parts = value.values() if isinstance(value, Mapping) else ()
     if isinstance(value, pd.DataFrame) or any(isinstance(part, Mapping) for part in parts):
-        return _table_of("vm_modes", ["edges", "shares"])(value)
+        return _make_converter("vm_modes", ["edges", "shares"])(value)
     return of_signals(value)
 
 
-@figure_of(_of_voltages)
+@figure_of(_convert_voltages)
 def plot_voltages(
-    results: Any, *, series: str | None = None, bins: Bins = None, **look: Unpack[Look]
+    results: Tables, *, series: str | None = None, bins: Bins = None, **look: Unpack[Look]
 ) -> Axes:
     """Draw the distribution of the membrane potential, a line for each series.
 
     It also takes a signal, the table of `vm_modes`, or a dict by name of signals or of results.
 
     The results hold the central 99% of the samples. `bins` is a number, or for signals also edges.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    series : str, optional
+        The name of the series to draw.
+    bins : int or array, optional
+        The number of bins or, where the signal is given, their edges.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.vm_modes
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_voltages
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> plot_voltages(vm).get_xlabel()
+    'Membrane potential (mV)'
     """
     curves = {}
     if signals := given(results):
-        samples = {name: _known(trace, name) for name, trace in signals.traces.items()}
-        ends = np.concatenate([np.quantile(one, [0.0005, 0.9995]) for one in samples.values()])
+        samples = {name: _read_unblanked(trace, name) for name, trace in signals.traces.items()}
+        ends = np.concatenate(
+            [np.quantile(values, [0.0005, 0.9995]) for values in samples.values()]
+        )
         edges = edges_for(ends, 60 if bins is None else bins)
         for name, values in samples.items():
             curves[name] = np.histogram(values, edges)[0] / len(values), edges
@@ -102,29 +134,57 @@ def plot_voltages(
             remedy = "For other bins, pass the signal."
             curves[row["recording"]] = merged_with_edges(row["shares"], row["edges"], bins, remedy)
     canvas = Canvas(look)
-    for place, (name, (shares, edges)) in enumerate(curves.items()):
-        label = literal(name, 20) if len(curves) <= _MOST_NAMED else None
-        centres, density = (edges[:-1] + edges[1:]) / 2, 100 * shares / np.diff(edges)
-        dashes = DASHES[place % len(DASHES)]
+    for index, (name, (fractions, edges)) in enumerate(curves.items()):
+        label = literal(name, 20) if len(curves) <= _MAX_NAMED else None
+        centres, density = (edges[:-1] + edges[1:]) / 2, 100 * fractions / np.diff(edges)
+        dashes = DASHES[index % len(DASHES)]
         canvas.line(
-            centres, density, canvas.colour(place, name), 1.2, linestyle=dashes, label=label
+            centres, density, canvas.colour(index, name), 1.2, linestyle=dashes, label=label
         )
     canvas.ax.set_ylim(bottom=0)
-    heading = f"{len(curves):,} recordings" * (len(curves) > _MOST_NAMED)
+    heading = f"{len(curves):,} recordings" if len(curves) > _MAX_NAMED else ""
     return canvas.finish(heading, "Membrane potential (mV)", "Share of time (% per mV)")
 
 
 @figure_of(of_signals)
-def plot_vm_spectra(results: Any, *, rank: int = 1, rng: Seed = 0, **look: Unpack[Look]) -> Axes:
+def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Unpack[Look]) -> Axes:
     """Draw the power spectrum of a signal, or of each in a dict, such as a trace and surrogates.
 
     Given ``(vm, repeats)``, it draws the spectra of one pair and of a random non-repeat. `rank` is
     that pair's place in the order of falling r, from 1. Blanks are bridged by straight lines.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    rank : int, default 1
+        The pair's rank by falling r.
+    rng : int, Generator or None, default 0
+        Seed of the random samples.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.phase_surrogate
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_vm_spectra
+    >>> from nwb_isi import repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> plot_vm_spectra(vm).get_xlabel()
+    'Frequency (Hz)'
     """
     signals = require_given(results)
     if not has(results, "vm_repeats"):
         pieces = {name: (trace.rate, trace.read()) for name, trace in signals.traces.items()}
-        heading, places = "", list(range(len(pieces)))
+        heading, indices = "", list(range(len(pieces)))
     else:
         trace, values = signals.trace, signals.trace.read()
         pairs = Pairs.of(results["vm_repeats"], trace)
@@ -140,15 +200,15 @@ def plot_vm_spectra(results: Any, *, rank: int = 1, rng: Seed = 0, **look: Unpac
             name: (trace.rate, values[start : start + pairs.length])
             for name, start in zip(("template", "repeat", "non-repeat"), starts, strict=False)
         }
-        heading, places = f"pair #{rank:,}, r = {signed(pairs.correlation[at])}", [1, 0, 2]
+        heading, indices = f"pair #{rank:,}, r = {signed(pairs.correlation[at])}", [1, 0, 2]
     for name, (_, values) in pieces.items():
         if np.isfinite(values).sum() < 4 or np.nanmin(values) == np.nanmax(values):
             raise AnalysisError(f"{name} has no spectrum: it is blank or flat.")
     canvas = Canvas(look)
-    for place, (name, (rate, values)) in zip(places, pieces.items(), strict=False):
+    for index, (name, (rate, values)) in zip(indices, pieces.items(), strict=False):
         length = min(len(values), max(round(_WELCH_WINDOW * rate), 4))
         frequencies, power = signal.welch(bridged(values), rate, nperseg=length)
-        colour = canvas.colour(place, name)
+        colour = canvas.colour(index, name)
         canvas.line(
             frequencies[1:-1], power[1:-1], colour, 0.8, alpha=0.85, label=literal(name, 20)
         )
@@ -158,7 +218,7 @@ def plot_vm_spectra(results: Any, *, rank: int = 1, rng: Seed = 0, **look: Unpac
 
 @figure_of(of_search)
 def plot_trait(
-    results: Any,
+    results: Tables,
     *,
     trait: str = "sd",
     against_r: bool = False,
@@ -171,16 +231,51 @@ def plot_trait(
     It needs the trace: pass ``(vm, repeats)``. `trait` is one of those of `repeat_traits`, with
     its default settings. Of many repeats, a random sample is drawn. Repeats are chosen for being
     alike, so they differ from non-repeats even in plain noise.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    trait : str, default "sd"
+        The trait to draw.
+    against_r : bool, default False
+        Draw the trait against r, in place of histograms.
+    bins : int or array, optional
+        The number of bins or, where the signal is given, their edges.
+    rng : int, Generator or None, default 0
+        Seed of the random samples.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_traits
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_trait
+    >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> plot_trait((vm, find_repeats(vm))).get_xlabel()
+    'SD (mV)'
     """
     trace, settings, generator = require_given(results).trace, TraitSettings(), as_generator(rng)
-    every, values = Pairs.of(results["vm_repeats"], trace), trace.read()
-    traits = {one.name: one for one in traits_for(every.length, trace.rate, settings)}
+    all_pairs, values = Pairs.of(results["vm_repeats"], trace), trace.read()
+    traits = {
+        candidate.name: candidate
+        for candidate in list_traits(all_pairs.length, trace.rate, settings)
+    }
     require_one(trait, "trait", "Give the name of one trait.")
     if trait not in traits:
         raise ArgumentError(f"There is no trait {trait!r}. Choose from: {listed(traits)}.")
     if obstacle := traits[trait].obstacle:
         raise AnalysisError(f"There is nothing to draw: {obstacle}.")
-    pairs = every.sample(settings.trait_sample, generator)
+    pairs = all_pairs.sample(settings.trait_sample, generator)
     cut = partial(
         Stretches.cut,
         bridged(values),
@@ -190,42 +285,42 @@ def plot_trait(
         split=settings.trait_split_frequency,
     )
 
-    def measured(starts: IntArray) -> FloatArray:
-        templates, found = np.resize(pairs.template, len(starts)), np.empty(len(starts))
+    def measure_windows(starts: IntArray) -> FloatArray:
+        templates, measured = np.resize(pairs.template, len(starts)), np.empty(len(starts))
         for first in range(0, len(starts), _AT_ONCE):
             part = slice(first, first + _AT_ONCE)
-            found[part] = traits[trait].measure(cut(starts[part]), cut(templates[part]))
-        return found
+            measured[part] = traits[trait].measure(cut(starts[part]), cut(templates[part]))
+        return measured
 
-    real, label = measured(pairs.start), _axis_label(trait, traits[trait].unit)
+    real, label = measure_windows(pairs.start), _axis_label(trait, traits[trait].unit)
     if not (known := np.isfinite(real)).any():
         raise AnalysisError(f"There is nothing to draw: {trait} is not defined in any repeat.")
     heading = search_title(results["vm_repeats"])
     if against_r:
         canvas, r = Canvas(look), pearson(real[known], pairs.correlation[known])[0]
-        facts = f"n = {known.sum():,}" + f", r = {signed(r)}" * bool(np.isfinite(r))
+        facts = f"n = {known.sum():,}" + (f", r = {signed(r)}" if np.isfinite(r) else "")
         canvas.points(real[known], pairs.correlation[known], 0, "repeat", label=facts)
         return canvas.finish(heading, label, "r of template and repeat")
-    control = measured(non_repeats(values, every, settings.trait_sample, generator))
+    control = measure_windows(non_repeats(values, all_pairs, settings.trait_sample, generator))
     samples = {"repeat": real[known], "non-repeat": control[np.isfinite(control)]}
     both = np.concatenate(list(samples.values()))
     is_log = trait.startswith("power") and is_wide(both) and not are_edges(bins)
     edges, canvas = edges_for(both, bins, is_log), Canvas(look)
-    for place, (name, sample) in enumerate(samples.items()):
-        shares = 100 * np.histogram(sample, edges)[0] / max(len(sample), 1)
+    for index, (name, sample) in enumerate(samples.items()):
+        fractions = 100 * np.histogram(sample, edges)[0] / max(len(sample), 1)
         line: dict[str, Any] = {
-            "color": canvas.colour(2 * place, name),
-            "ls": DASHES[place],
+            "color": canvas.colour(2 * index, name),
+            "ls": DASHES[index],
             "lw": canvas.width(1.2),
         }
-        canvas.ax.stairs(shares, edges, label=f"{name}s (n = {len(sample):,})", **line)
+        canvas.ax.stairs(fractions, edges, label=f"{name}s (n = {len(sample):,})", **line)
     canvas.ax.set_xscale("log" if is_log else "linear")
     return canvas.finish(heading, label, "Share of stretches (%)")
 
 
-@figure_of(_table_of("vm_repeat_traits", ["trait"]))
+@figure_of(_make_converter("vm_repeat_traits", ["trait"]))
 def plot_trait_effects(
-    results: Any,
+    results: Tables,
     *,
     column: str = "hedges_g",
     traits: Sequence[str] | None = None,
@@ -239,6 +334,39 @@ def plot_trait_effects(
 
     `column` is ``"hedges_g"``, ``"correlation_with_r"`` or any other of numbers. The other
     parameters are those of `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    column : str, default "hedges_g"
+        The column to draw.
+    traits : list of str, optional
+        The traits to draw. By default, all.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_traits
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_trait_effects
+    >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> table = repeats.repeat_traits(vm, find_repeats(vm), max_sampled=20, rng=0)
+    >>> plot_trait_effects(table).get_xlabel()
+    "Repeats less non-repeats (Hedges' g)"
     """
     rows = every_search(results, "vm_repeat_traits", series, template_duration)
     require_one(column, "column", "Give the name of one column.")
@@ -250,9 +378,11 @@ def plot_trait_effects(
     if (rows := rows[rows[column].notna()]).empty:
         raise AnalysisError(f"There is nothing to draw: {reason}.")
     names, canvas = list(rows["trait"].unique()), Canvas(look)
-    canvas.points(rows[column], rows["trait"].map(names.index) + _offsets(rows["recording"]))
+    canvas.points(
+        rows[column], rows["trait"].map(names.index) + _spread_recordings(rows["recording"])
+    )
     canvas.guide(x=0)
-    canvas.rows([_name(name) for name in names])
+    canvas.rows([_format_measure(name) for name in names])
     x = {
         "hedges_g": "Repeats less non-repeats (Hedges' g)",
         "correlation_with_r": "Correlation of the trait with r",
@@ -260,9 +390,9 @@ def plot_trait_effects(
     return canvas.finish(search_title(rows), x, "")
 
 
-@figure_of(_of_measures)
+@figure_of(_convert_measures)
 def plot_against_control(
-    results: Any,
+    results: Tables,
     *,
     measure: str | Sequence[str] = "sd",
     surrogates: bool = False,
@@ -287,11 +417,31 @@ def plot_against_control(
     surrogates : bool
         Take the repeats of splice surrogates as the control of a trait or of a measure of coupling.
         That is the fairer one: repeats differ from non-repeats even in plain noise.
-    series, template_duration
+    series, template_duration : str, float, optional
         As in `plot_trace`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.repeat_traits
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_against_control
+    >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
+    >>> vm, spikes = repeats.prepare_vm(vm)
+    >>> table = repeats.repeat_traits(vm, find_repeats(vm), max_sampled=20, rng=0)
+    >>> plot_against_control(table).get_xlabel()
+    'SD (mV)'
     """
     names = several(measure)
-    parts = [_with_control(results, name, series, template_duration) for name in names]
+    parts = [_pair_with_control(results, name, series, template_duration) for name in names]
     rows = pd.concat(parts, keys=names, names=["name", None]).reset_index(level=0)
     is_trait = rows["against"].iloc[0] == "non-repeats"
     if surrogates:
@@ -310,8 +460,8 @@ def plot_against_control(
     if len(names) == 1:
         y, labels = np.arange(len(rows)), [literal(name, 18) for name in rows["recording"]]
     else:
-        y = rows["name"].map(names.index).to_numpy() + _offsets(rows["recording"])
-        labels = [_name(name) for name in names]
+        y = rows["name"].map(names.index).to_numpy() + _spread_recordings(rows["recording"])
+        labels = [_format_measure(name) for name in names]
     canvas = Canvas(look)
     canvas.ax.hlines(
         y, rows["control"], rows["real"], color=canvas.faint, lw=canvas.width(), zorder=0
@@ -328,7 +478,7 @@ def plot_against_control(
     return canvas.finish(search_title(rows), _measure_label(names, unit, is_trait), "")
 
 
-def _with_control(
+def _pair_with_control(
     results: Tables, name: str, series: str | None, duration: float | None
 ) -> pd.DataFrame:
     """Return a measure's rows, with its `real` value, its `control`, and their `unit`."""
@@ -341,7 +491,9 @@ def _with_control(
         )
     if name == _PRECISE:
         rows = every_search(results, "vm_spike_precision", series, duration)
-        real, control = (rows[one] / rows["n_sampled"] for one in ("n_precise", "shuffle_mean"))
+        real, control = (
+            rows[column] / rows["n_sampled"] for column in ("n_precise", "shuffle_mean")
+        )
         return rows.assign(real=real, control=control, unit=name, against="shifted spikes")
     states = results["vm_repeat_states"]["repeat_state"] if has(results, "vm_repeat_states") else ()
     if name in set(states):
@@ -367,7 +519,7 @@ def _with_control(
 
 def _measure_label(names: list[str], unit: str, is_trait: bool) -> str:
     if unit == "contrast":
-        return _CONTRAST + f", {_name(names[0])}" * (len(names) == 1)
+        return f"{_CONTRAST}, {_format_measure(names[0])}" if len(names) == 1 else _CONTRAST
     if unit == "state":
         return "Share of repeats in " + (literal(names[0]) if len(names) == 1 else "the state")
     unit = unit if is_trait else ""
@@ -375,9 +527,9 @@ def _measure_label(names: list[str], unit: str, is_trait: bool) -> str:
     return _axis_label(names[0] if len(names) == 1 else "power" if unit == "mV^2" else common, unit)
 
 
-@figure_of(_table_of("vm_spike_precision", ["edges", "counts"]))
+@figure_of(_make_converter("vm_spike_precision", ["edges", "counts"]))
 def plot_spike_precision(
-    results: Any,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -390,6 +542,43 @@ def plot_spike_precision(
     In place of the results, it takes the table of `spike_precision`.
 
     `bins` joins the stored bins to at most so many. The other parameters are those of `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+    bins : int or array, optional
+        The number of bins or, where the signal is given, their edges.
+    time_unit : str, default "ms"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.spike_precision
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_spike_precision
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.repeats import find_repeats, spike_precision
+    >>> values = np.random.default_rng(0).normal(-60, 2, 9_000)
+    >>> values[7_000:7_900] = values[1_200:2_100]
+    >>> vm = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)
+    >>> spikes = neo.SpikeTrain([1.5, 7.303], units="s", t_stop=9)
+    >>> table = spike_precision(vm, spikes, find_repeats(vm), n_jitters=3, rng=0)
+    >>> plot_spike_precision(table).get_xlabel()
+    'Difference in spike time (ms)'
     """
     rows = search_rows(results, "vm_spike_precision", series, template_duration, "counts")
     row, remedy = rows.iloc[0], "Their edges can't be changed."
@@ -397,12 +586,12 @@ def plot_spike_precision(
     edges = per_second(time_unit) * edges
     canvas = Canvas(look)
     canvas.ax.stairs(counts, edges, fill=True, color=canvas.neutral("real"), lw=0, label="real")
-    for place, (kind, name) in enumerate((("shuffle", "shifted"), ("jitter", "jittered"))):
+    for index, (kind, name) in enumerate((("shuffle", "shifted"), ("jitter", "jittered"))):
         means, p = row[f"{kind}_counts"], row[f"{kind}_p_value"]
         if len(means):
             line: dict[str, Any] = {
-                "color": canvas.colour(place, name),
-                "ls": DASHES[place],
+                "color": canvas.colour(index, name),
+                "ls": DASHES[index],
                 "lw": canvas.width(1.2),
             }
             label = f"{name} ({p_value(p)})" if pd.notna(p) else name
@@ -411,9 +600,9 @@ def plot_spike_precision(
     return canvas.finish(search_title(rows), x, "Pairs of template and repeat", integer="y")
 
 
-@figure_of(_table_of("vm_spike_precision", ["jitter_widths", "jitter_means"]))
+@figure_of(_make_converter("vm_spike_precision", ["jitter_widths", "jitter_means"]))
 def plot_spike_jitter(
-    results: Any,
+    results: Tables,
     *,
     series: str | None = None,
     template_duration: float | None = None,
@@ -426,6 +615,41 @@ def plot_spike_jitter(
 
     Of several recordings, the median and the quartiles are drawn too. The parameters are those of
     `plot_trace`.
+
+    Parameters
+    ----------
+    results : mapping of str to DataFrame, or as described above
+        The results to draw.
+    series : str, optional
+        The name of the series to draw.
+    template_duration : float, optional
+        The templates' duration, in seconds. By default, the first.
+    time_unit : str, default "ms"
+        The unit of the time axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    nwb_isi.repeats.spike_precision
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_spike_jitter
+    >>> import neo
+    >>> import numpy as np
+    >>> from nwb_isi.repeats import find_repeats, spike_precision
+    >>> values = np.random.default_rng(0).normal(-60, 2, 9_000)
+    >>> values[7_000:7_900] = values[1_200:2_100]
+    >>> vm = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)
+    >>> spikes = neo.SpikeTrain([1.5, 7.303], units="s", t_stop=9)
+    >>> table = spike_precision(vm, spikes, find_repeats(vm), n_jitters=3, rng=0)
+    >>> plot_spike_jitter(table).get_xlabel()
+    'Jitter (ms)'
     """
     rows = drawable(
         every_search(results, "vm_spike_precision", series, template_duration), "jitter_means"
@@ -454,32 +678,36 @@ def plot_spike_jitter(
     )
 
 
-def _known(trace: Trace, name: str) -> FloatArray:
+def _read_unblanked(trace: Trace, name: str) -> FloatArray:
     values = trace.read()
     if np.isnan(values).all():
         raise AnalysisError(f"{name} has no samples to draw: all are blank.")
     return values[~np.isnan(values)]
 
 
-def _offsets(recordings: pd.Series) -> FloatArray:
+def _spread_recordings(recordings: pd.Series) -> FloatArray:
     """Return a place within a row for each recording."""
-    places, names = pd.factorize(recordings)
-    return 0.6 * ((places + 0.5) / len(names) - 0.5)
+    indices, names = pd.factorize(recordings)
+    return 0.6 * ((indices + 0.5) / len(names) - 0.5)
 
 
-def _name(measure: str) -> str:
+def _format_measure(measure: str) -> str:
     if measure.startswith("power_") and measure.count("_") == 3:
         return "power, {}–{} Hz".format(*measure.split("_")[1:3])
     return _NAMES.get(measure) or literal(measure.removeprefix("contrast_").replace("_", " "))
 
 
 def _axis_label(measure: str, unit: str) -> str:
-    name = _name(measure)
+    name = _format_measure(measure)
     name = name if name.startswith("r ") else name[0].upper() + name[1:]
-    return name + f" ({unit.replace('^2', '²')})" * bool(unit)
+    return f"{name} ({unit.replace('^2', '²')})" if unit else name
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
+    """Yield the report's panels for the tables that have something to draw.
+
+    Yield the report's panels for the tables that have something to draw.
+    """
     for series, duration in fullest_searches(tables):
         where = f"{series} (templates of {duration:g} s)"
         precision = rows_of(tables, "vm_spike_precision", series, duration)

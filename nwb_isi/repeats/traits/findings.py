@@ -1,4 +1,4 @@
-"""What the repeats are like, and how spikes relate to them."""
+"""The summary's lines on what the repeats are like, and on how spikes relate to them."""
 
 import math
 from collections.abc import Iterator
@@ -14,88 +14,94 @@ from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.repeats.traits import tables
 from nwb_isi.text import counted, first_few
 
-_MOST_SEARCHES = 4
+_MAX_SEARCHES = 4
 _UNTESTED = "comparing it with chance takes 19 splice surrogates that have repeats"
 _TRAITS_RANK = Rank(fold_order=50, trace_card=Card(30, ("template",)))
 _COUPLING_RANK = Rank(fold_order=60, trace_card=Card(40, ("repeat-rates",)))
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield what the run's summary says of these results.
+
+    Yield what the run's summary says of these results.
+    """
     if tables.VM_REPEAT_TRAITS.name not in results:
         return
     traits, modes = results[tables.VM_REPEAT_TRAITS.name], results[tables.VM_MODES.name]
     several = traits["template_duration"].nunique() > 1
 
     def label(row: Any) -> str:
-        name = f"{row.series}{f', {row.template_duration * 1e3:,g} ms' * several}: "
+        duration = f", {row.template_duration * 1e3:,g} ms" if several else ""
+        name = f"{row.series}{duration}: "
         return name if len(modes) > 1 else ""
 
     sizes = traits[(traits["trait"] == "sd") & (traits["status"] != NO_REPEATS)]
     split = modes[modes["p_value"] <= ALPHA].drop_duplicates("series")
     lines = [
         *first_few(
-            [_sentence(label(row), _size(row)) for row in sizes.itertuples()], _MOST_SEARCHES
+            [_prefix_label(label(row), _describe_sd(row)) for row in sizes.itertuples()],
+            _MAX_SEARCHES,
         ),
-        *first_few([_modes(row) for row in split.itertuples()], _MOST_SEARCHES),
+        *first_few([_describe_modes(row) for row in split.itertuples()], _MAX_SEARCHES),
     ]
     if lines:
         yield Finding("Traits", lines, _TRAITS_RANK)
 
     coupling = results[tables.VM_SPIKE_COUPLING.name]
-    shares = coupling[coupling["measure"] == "share_inside"]
-    shares = shares[~shares["status"].isin([NO_REPEATS, NO_SPIKES])]
+    inside = coupling[coupling["measure"] == "share_inside"]
+    inside = inside[~inside["status"].isin([NO_REPEATS, NO_SPIKES])]
     both = pd.merge(
-        shares, results[tables.VM_SPIKE_PRECISION.name], on=SEARCH, suffixes=("", "_precision")
+        inside, results[tables.VM_SPIKE_PRECISION.name], on=SEARCH, suffixes=("", "_precision")
     )
     lines = [
-        _sentence(label(row), text)
+        _prefix_label(label(row), text)
         for row in both.itertuples()
-        for text in (_share(row), *_precision(row))
+        for text in (_describe_coupling(row), *_describe_precision(row))
     ]
     if lines:
-        yield Finding("Coupling", first_few(lines, 3 * _MOST_SEARCHES), _COUPLING_RANK)
+        yield Finding("Coupling", first_few(lines, 3 * _MAX_SEARCHES), _COUPLING_RANK)
 
 
-def _sentence(label: str, text: str) -> str:
+def _prefix_label(label: str, text: str) -> str:
     return label + text if label else text[0].upper() + text[1:]
 
 
-def _against_chance(row: Any, suffix: str = "") -> float:
+def _get_chance_p(row: Any, suffix: str = "") -> float:
     """Return p against the surrogates' repeats, or NaN if too few of them have any."""
     if not getattr(row, f"n_surrogates{suffix}", 0) + 1 >= 1 / ALPHA:
         return math.nan
     return getattr(row, f"surrogate_p_value{suffix}")
 
 
-def _size(row: Any) -> str:
-    own = f"the SD within a repeat is {row.repeat_mean:.3g} mV"
-    if math.isnan(p := _against_chance(row)):
-        return f"{own}; {_UNTESTED}."
+def _describe_sd(row: Any) -> str:
+    text = f"the SD within a repeat is {row.repeat_mean:.3g} mV"
+    if math.isnan(p := _get_chance_p(row)):
+        return f"{text}; {_UNTESTED}."
     verdict = "unlike" if p <= ALPHA else "not shown to differ from"
-    return f"{own}, {verdict} the {row.surrogate_mean:.3g} mV of chance repeats ({p_value(p)})."
+    return f"{text}, {verdict} the {row.surrogate_mean:.3g} mV of chance repeats ({p_value(p)})."
 
 
-def _modes(row: Any) -> str:
+def _describe_modes(row: Any) -> str:
     return (
         f"{row.series}: the voltage has two modes, either side of {row.split:.1f} mV "
         f"({p_value(row.p_value)}). Steps between two levels make repeats."
     )
 
 
-def _share(row: Any) -> str:
+def _describe_coupling(row: Any) -> str:
     if row.status != OK:
         return "repeats cover the whole trace."
-    own = (
+    text = (
         f"repeats cover {row.covered_share:.0%} of the time and hold {row.value:.0%} of "
         f"{counted(int(row.n_spikes), 'spike')}"
     )
-    if math.isnan(p := _against_chance(row)):
-        return f"{own}; {_UNTESTED}."
+    if math.isnan(p := _get_chance_p(row)):
+        return f"{text}; {_UNTESTED}."
     p = max(p, row.p_value)
-    return f"{own}, {'more' if p <= ALPHA else 'not shown to be more'} than chance ({p_value(p)})."
+    return f"{text}, {'more' if p <= ALPHA else 'not shown to be more'} than chance ({p_value(p)})."
 
 
-def _precision(row: Any) -> Iterator[str]:
+def _describe_precision(row: Any) -> Iterator[str]:
     if row.status_precision != OK:
         yield f"timing is not tested: {row.status_precision}."
         return
@@ -110,7 +116,7 @@ def _precision(row: Any) -> Iterator[str]:
     )
     if row.jitter_p_value > ALPHA:
         return
-    if math.isnan(p := _against_chance(row, "_precision")):
+    if math.isnan(p := _get_chance_p(row, "_precision")):
         yield f"a spike's own after-potential can give that timing, and {_UNTESTED}."
     else:
         verdict = "more" if p <= ALPHA else "not shown to be more"

@@ -14,7 +14,7 @@ from nwb_isi.repeats.traits.tables import VM_MODES, unkeyed
 from nwb_isi.stats.modes import two_modes
 from nwb_isi.stats.resampling import effective_size
 
-_MOST_SAMPLES = 1 << 18
+_MAX_SAMPLES = 1 << 18
 
 
 def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
@@ -36,6 +36,10 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
         One row: `excess_mass`, `p_value`, the voltage that would `split` two modes, and the
         histogram. `status` says why values are missing.
 
+    See Also
+    --------
+    repeat_traits
+
     Examples
     --------
     >>> import quantities as pq
@@ -46,7 +50,7 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
     """
     values = Trace.of(vm, "vm").read()
     values = values[~np.isnan(values)]
-    values = values[:: len(values) // _MOST_SAMPLES + 1]
+    values = values[:: len(values) // _MAX_SAMPLES + 1]
     size = effective_size(values)
     try:
         row = {"status": OK, **asdict(two_modes(values, n_independent=size, rng=rng))}

@@ -20,8 +20,8 @@ from nwb_isi.repeats.traits.tables import VM_REPEAT_EXAMPLES, unkeyed
 # Positions are rounded to this many parts of a sample, so the clock's origin can't move them.
 _PARTS = 1000
 
-_MOST_REPEATS = 8
-_MOST_POINTS = 300
+_MAX_REPEATS = 8
+_MAX_POINTS = 300
 
 _TIMES = ("template_start", "start_time", "stop_time")
 
@@ -42,21 +42,21 @@ class Spikes:
                 f"spikes is a {type(spikes).__name__}. Pass the neo.SpikeTrain from prepare_vm."
             )
 
-        def placed(times: object) -> FloatArray:
+        def to_samples(times: object) -> FloatArray:
             samples = (in_units(times, "s", "spikes") - trace.t_start) * trace.rate
             return np.rint(samples * _PARTS) / _PARTS
 
-        positions = np.unique(placed(spikes))
+        positions = np.unique(to_samples(spikes))
         positions = positions[(positions >= 0) & (positions < trace.n_samples)]
         samples = positions.astype(np.int64)
         blanks, n_blanks = ndimage.label(np.isnan(trace.read()))
         counts = np.zeros(n_blanks + 1, bool)
         counts[0] = counts[blanks[samples]] = True
-        stated = spikes.annotations.get(keys.OBS_INTERVALS)
-        if stated is None:
-            bounds = np.array([placed(spikes.t_start), placed(spikes.t_stop)])
+        intervals_from_file = spikes.annotations.get(keys.OBS_INTERVALS)
+        if intervals_from_file is None:
+            bounds = np.array([to_samples(spikes.t_start), to_samples(spikes.t_stop)])
         else:
-            bounds = placed(stated)
+            bounds = to_samples(intervals_from_file)
         observed = np.zeros(trace.n_samples, bool)
         for start, stop in np.ceil(bounds.clip(0, trace.n_samples)).astype(int).reshape(-1, 2):
             observed[start:stop] = counts[blanks[start:stop]]
@@ -109,11 +109,12 @@ class Pairs:
         return len(self.start)
 
     def take(self, rows: np.ndarray) -> "Pairs":
+        """Return the pairs that an array of indices or a mask selects."""
         return Pairs(self.template[rows], self.start[rows], self.correlation[rows], self.length)
 
-    def sample(self, most: int, rng: np.random.Generator) -> "Pairs":
-        """Return up to `most` of the pairs, in random order."""
-        return self.take(rng.choice(len(self), min(most, len(self)), replace=False))
+    def sample(self, max_count: int, rng: np.random.Generator) -> "Pairs":
+        """Return up to `max_count` of the pairs, in random order."""
+        return self.take(rng.choice(len(self), min(max_count, len(self)), replace=False))
 
 
 def covered(starts: IntArray, length: int, n_samples: int) -> BoolArray:
@@ -128,13 +129,13 @@ def separate(length: float, *starts: np.ndarray) -> BoolArray:
     """Return which rows to keep, from the first on, so that no two have windows that overlap."""
     taken: list[float] = []
     keep = np.zeros(len(starts[0]), bool)
-    for row, own in enumerate(np.column_stack(starts).tolist()):
+    for row, row_starts in enumerate(np.column_stack(starts).tolist()):
         if all(
             bisect.bisect_right(taken, start - length) == bisect.bisect_left(taken, start + length)
-            for start in own
+            for start in row_starts
         ):
             keep[row] = True
-            for start in own:
+            for start in row_starts:
                 bisect.insort(taken, start)
     return keep
 
@@ -145,17 +146,21 @@ def examples_table(trace: Trace, pairs: Pairs) -> pd.DataFrame:
         return unkeyed(VM_REPEAT_EXAMPLES).frame()
     templates, counts = np.unique(pairs.template, return_counts=True)
     template = templates[counts.argmax()]
-    own = pairs.take(pairs.template == template)
-    ranks = np.linspace(0, len(own) - 1, min(len(own), _MOST_REPEATS)).round().astype(int)
-    shown = own.take(np.argsort(-own.correlation, kind="stable")[ranks])
-    block = math.ceil(pairs.length / _MOST_POINTS)
+    template_pairs = pairs.take(pairs.template == template)
+    ranks = (
+        np.linspace(0, len(template_pairs) - 1, min(len(template_pairs), _MAX_REPEATS))
+        .round()
+        .astype(int)
+    )
+    shown = template_pairs.take(np.argsort(-template_pairs.correlation, kind="stable")[ranks])
+    block = math.ceil(pairs.length / _MAX_POINTS)
     kept = pairs.length // block * block
     return unkeyed(VM_REPEAT_EXAMPLES).frame(
         {
             "role": "template" if start == template else "repeat",
             "snippet_start": trace.times(start),
             "correlation": correlation,
-            "n_repeats": len(own),
+            "n_repeats": len(template_pairs),
             "rate": trace.rate / block,
             "voltages": trace.read(start, start + kept).reshape(-1, block).mean(axis=1),
         }

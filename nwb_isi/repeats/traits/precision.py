@@ -1,7 +1,6 @@
 """How closely the spikes of a template come back in its repeats."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import neo
 import numpy as np
@@ -10,7 +9,7 @@ import quantities as pq
 
 from nwb_isi.arguments import in_units, seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
-from nwb_isi.declare.columns import OK
+from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import passed_as
 from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
 from nwb_isi.kernels import loop
@@ -117,6 +116,10 @@ def spike_precision(
         widest jitter, `correlation_with_r`, and the histograms of differences. `status` says why
         values are missing.
 
+    See Also
+    --------
+    spike_repeat_coupling
+
     References
     ----------
     Kolb et al. (2018). J. Neurosci. 38, 1821, figure 7.
@@ -201,7 +204,7 @@ def _differences(positions: FloatArray, pairs: Pairs) -> FloatArray:
 
 def _precision(
     spikes: Spikes, every: Pairs, rate: float, settings: TraitSettings, rng: np.random.Generator
-) -> dict[str, Any]:
+) -> Row:
     near = _near_spikes(spikes, every, _widest(settings, rate))
     pairs, window = _spread(near, settings.precision_sample), settings.precision_window * rate
 

@@ -27,7 +27,7 @@ class TraitSettings(Options):
         5.0, "The SD of the Gaussian that smooths spike and repeat rates.", unit="s", minimum=0.01
     )
     coupling_top_share: float = option(
-        0.1, "The share of time in which voltage or variance counts as high.", above=0, maximum=1
+        0.1, "The fraction of time in which voltage or variance counts as high.", above=0, maximum=1
     )
     coupling_threshold_margin: float = option(
         10.0, "Voltage this close to the lowest spike threshold is near it.", unit="mV", minimum=0

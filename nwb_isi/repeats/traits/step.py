@@ -15,12 +15,17 @@ from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import DRAW, Streams
-from nwb_isi.repeats.surrogates.significance import each_surrogate
-from nwb_isi.repeats.surrogates.splice import Splicing, moved, sources
+from nwb_isi.repeats.surrogates.significance import map_surrogates
+from nwb_isi.repeats.surrogates.splice import Splicing, find_origins, moved
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits import tables
-from nwb_isi.repeats.traits.catalogue import traits_for
-from nwb_isi.repeats.traits.comparison import finite_means, judged, trait_means, traits_table
+from nwb_isi.repeats.traits.catalogue import list_traits
+from nwb_isi.repeats.traits.comparison import (
+    add_surrogate_p_values,
+    finite_means,
+    trait_means,
+    traits_table,
+)
 from nwb_isi.repeats.traits.coupling import MEASURES, Coupling, coupling_table
 from nwb_isi.repeats.traits.histogram import vm_modes
 from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered, examples_table
@@ -28,7 +33,7 @@ from nwb_isi.repeats.traits.precision import precision_table, timing_excess
 from nwb_isi.repeats.traits.settings import TraitSettings
 
 # Surrogates with repeats are sought among so many, until there are enough for p to reach 0.05.
-_MOST_SURROGATES, _ENOUGH = 39, 19
+_MAX_SURROGATES, _ENOUGH = 39, 19
 
 
 class _InSurrogate(NamedTuple):
@@ -51,7 +56,7 @@ def _describe_search(inputs: Inputs[TraitSettings], searched: Searched) -> Outpu
     settings, seed = inputs.settings, inputs.seed
     trace = Trace.of(searched.vm, "vm")
     pairs, spikes = Pairs.of(searched.repeats, trace), Spikes.of(searched.spikes, trace)
-    found = {
+    frames = {
         tables.VM_REPEAT_TRAITS: traits_table(trace, pairs, settings, seed),
         tables.VM_MODES: vm_modes(searched.vm, rng=seed),
         tables.VM_SPIKE_COUPLING: coupling_table(trace, spikes, pairs, settings, seed),
@@ -59,16 +64,18 @@ def _describe_search(inputs: Inputs[TraitSettings], searched: Searched) -> Outpu
         tables.VM_REPEAT_EXAMPLES: examples_table(trace, pairs),
     }
     tests = inputs.settings_of(SurrogateSettings)
-    has_test = len(pairs) and tests.most_surrogates and "splice" in tests.surrogate_kinds
+    has_test = len(pairs) and tests.max_surrogates and "splice" in tests.surrogate_kinds
     if has_test and (splicing := searched.null("splice", "splice", tests, seed).splicing):
-        chance = _in_surrogates(inputs, searched, splicing, trace, spikes, pairs)
-        _judge(found, chance, timing_excess(spikes, pairs, trace.rate, settings, seed))
-    for table, rows in found.items():
+        chance = _measure_surrogates(inputs, searched, splicing, trace, spikes, pairs)
+        _add_surrogate_tests(
+            frames, chance, timing_excess(spikes, pairs, trace.rate, settings, seed)
+        )
+    for table, rows in frames.items():
         if len(rows):
             yield table, table.frame(rows.assign(**searched.key))
 
 
-def _in_surrogates(
+def _measure_surrogates(
     inputs: Inputs[TraitSettings],
     searched: Searched,
     splicing: Splicing,
@@ -79,13 +86,13 @@ def _in_surrogates(
     """Search the first splice surrogates, and leave their counts for the test of the repeats."""
     settings, streams = inputs.settings, Streams.of(inputs.seed)
     coupling = Coupling(trace, spikes, real, settings) if len(spikes) else None
-    n_traits = len(traits_for(real.length, trace.rate, settings))
+    n_traits = len(list_traits(real.length, trace.rate, settings))
     nothing = _InSurrogate(np.full(n_traits, np.nan), np.full(len(MEASURES), np.nan), 0.0)
 
-    def measured(number: int, plan: SearchPlan) -> _InSurrogate | None:
+    def measure_surrogate(number: int, plan: SearchPlan) -> _InSurrogate | None:
         rng = streams.generator(DRAW, number)
         pieces = splicing.pieces(rng)
-        values = splicing.assembled(pieces)
+        values = splicing.assemble(pieces)
         try:
             matches = plan.search(values)
         except AnalysisError:
@@ -98,7 +105,7 @@ def _in_surrogates(
         if coupling is None:
             return nothing._replace(traits=traits)
         # Spikes travel with their samples, so the repeats can be laid back onto the trace.
-        origin, inside = sources(pieces), np.empty(len(values), bool)
+        origin, inside = find_origins(pieces), np.empty(len(values), bool)
         inside[origin] = covered(pairs.start, pairs.length, len(values))
         carried = Spikes(np.sort(moved(spikes.positions, pieces)), spikes.observed[origin])
         return _InSurrogate(
@@ -108,32 +115,37 @@ def _in_surrogates(
         )
 
     progress = inputs.progress(f"Repeats by chance in {searched.vm.name}, {searched.duration:g} s")
-    number = min(inputs.settings_of(SurrogateSettings).most_surrogates, _MOST_SURROGATES)
-    found: list[_InSurrogate] = []
-    with closing(each_surrogate(measured, number, searched.plan, progress)) as results:
+    number = min(inputs.settings_of(SurrogateSettings).max_surrogates, _MAX_SURROGATES)
+    collected: list[_InSurrogate] = []
+    with closing(map_surrogates(measure_surrogate, number, searched.plan, progress)) as results:
         for result in filter(None, results):
-            found.append(result)
-            if sum(np.isfinite(one.traits).any() for one in found) == _ENOUGH:
+            collected.append(result)
+            if sum(np.isfinite(measures.traits).any() for measures in collected) == _ENOUGH:
                 break
     if progress is not None:
         progress(number, number)
-    return found
+    return collected
 
 
-def _judge(found: dict[Table, pd.DataFrame], chance: list[_InSurrogate], timing: float) -> None:
-    traits = found[tables.VM_REPEAT_TRAITS]
-    means = np.reshape([one.traits for one in chance], (len(chance), len(traits)))
-    traits = judged(traits, traits["repeat_mean"].to_numpy(), means, two_sided=True)
-    found[tables.VM_REPEAT_TRAITS] = traits.assign(surrogate_mean=finite_means(means))
+def _add_surrogate_tests(
+    frames: dict[Table, pd.DataFrame], chance: list[_InSurrogate], timing: float
+) -> None:
+    """Add to the tables, in place, the tests against the surrogates' repeats."""
+    traits = frames[tables.VM_REPEAT_TRAITS]
+    means = np.reshape([surrogate.traits for surrogate in chance], (len(chance), len(traits)))
+    traits = add_surrogate_p_values(traits, traits["repeat_mean"].to_numpy(), means, two_sided=True)
+    frames[tables.VM_REPEAT_TRAITS] = traits.assign(surrogate_mean=finite_means(means))
 
-    coupling = found[tables.VM_SPIKE_COUPLING]
-    values = np.reshape([one.coupling for one in chance], (len(chance), len(MEASURES)))
+    coupling = frames[tables.VM_SPIKE_COUPLING]
+    values = np.reshape([surrogate.coupling for surrogate in chance], (len(chance), len(MEASURES)))
     # A share grows with the number of repeats, so it is tested by its contrast.
-    tested = [MEASURES.index("contrast" if one == "share_inside" else one) for one in MEASURES]
-    coupling = judged(coupling, coupling["value"].to_numpy()[tested], values[:, tested])
-    found[tables.VM_SPIKE_COUPLING] = coupling.assign(surrogate_mean=finite_means(values))
+    tested = [MEASURES.index("contrast" if name == "share_inside" else name) for name in MEASURES]
+    coupling = add_surrogate_p_values(
+        coupling, coupling["value"].to_numpy()[tested], values[:, tested]
+    )
+    frames[tables.VM_SPIKE_COUPLING] = coupling.assign(surrogate_mean=finite_means(values))
 
-    precision = found[tables.VM_SPIKE_PRECISION]
+    precision = frames[tables.VM_SPIKE_PRECISION]
     real = np.where(precision["n_precise"].notna(), timing, np.nan)
-    timings = np.reshape([one.timing for one in chance], (-1, 1))
-    found[tables.VM_SPIKE_PRECISION] = judged(precision, real, timings)
+    timings = np.reshape([surrogate.timing for surrogate in chance], (-1, 1))
+    frames[tables.VM_SPIKE_PRECISION] = add_surrogate_p_values(precision, real, timings)

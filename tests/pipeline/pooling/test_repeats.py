@@ -37,7 +37,7 @@ def folder(tmp_path_factory):
 def test_rows_matrix_and_paired_tests_are_those_of_the_recordings(folder, tmp_path):
     found = nwb_isi.compare(folder, tmp_path)
     files = [nwb_isi.load_results(folder / f"{number}.nwb") for number in range(3)]
-    counts = [len(one["vm_repeats"]) for one in files]
+    counts = [len(results["vm_repeats"]) for results in files]
     each = pd.read_csv(tmp_path / "repeat_recordings.csv")
     assert each[["duration", "n_repeats"]].to_numpy().T.tolist() == [[30, 35, 40], counts]
 
@@ -50,7 +50,7 @@ def test_rows_matrix_and_paired_tests_are_those_of_the_recordings(folder, tmp_pa
     expected = stats.pearsonr(counts, [30, 35, 40]).pvalue
     assert effects["p_value"]["n_repeats", "duration"] == pytest.approx(expected)
     own, other = np.transpose(
-        [one["vm_repeat_traits"].loc[0, ["repeat_mean", "control_mean"]] for one in files]
+        [results["vm_repeat_traits"].loc[0, ["repeat_mean", "control_mean"]] for results in files]
     ).astype(float)
     row = effects.loc["sd", "non-repeats"]
     assert row["p_value"] == pytest.approx(stats.wilcoxon(own, other).pvalue)

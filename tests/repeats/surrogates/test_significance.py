@@ -50,9 +50,9 @@ def test_counts_p_and_ratio_follow_from_a_users_surrogates():
         vm, surrogate=fresh, n_surrogates=9, rng=0, n_threads=1, **SHORT,
         progress=lambda *report: reports.append(report),
     )  # fmt: skip
-    for one in made:
-        one[100:110] = np.nan * pq.mV
-    real, *counts = (len(find_repeats(one, **SHORT)) for one in [vm, *made])
+    for surrogate in made:
+        surrogate[100:110] = np.nan * pq.mV
+    real, *counts = (len(find_repeats(trace, **SHORT)) for trace in [vm, *made])
     assert (test.n_repeats, test.surrogate_counts.tolist()) == (real, counts)
     assert test.p_value == (1 + sum(count >= real for count in counts)) / 10
     assert test.ratio == pytest.approx(real / np.mean(counts))

@@ -59,8 +59,8 @@ def test_stopping_early_keeps_p_valid_and_never_changes_a_decision():
 def test_choosing_the_threshold_raises_no_false_alarms_and_finds_close_repeats():
     rng = np.random.default_rng(0)
     counts = rng.poisson([30, 10, 4, 1], (2000, 20, 4))
-    assert np.mean([excess_p_value(one[0], one[1:]) <= 0.05 for one in counts]) <= 0.05
+    assert np.mean([excess_p_value(trial[0], trial[1:]) <= 0.05 for trial in counts]) <= 0.05
     chance = rng.poisson([5000, 900, 300, 20], (19, 4))
     assert excess_p_value(np.array([5000, 900, 340, 80]), chance) == 0.05
-    for one in counts[:200]:
-        assert excess_p_value(one[0], one[1:]) >= (1 + rivals(one[0], one[1:]).sum()) / 20
+    for trial in counts[:200]:
+        assert excess_p_value(trial[0], trial[1:]) >= (1 + rivals(trial[0], trial[1:]).sum()) / 20
