@@ -43,8 +43,9 @@ def _convert_controls(value: object) -> Tables:
     """Turn outcomes of `planted_motif_control`, or several runs' results, into tables."""
     if isinstance(value, Mapping):
         return of_recordings(value)
-    controls = value if isinstance(value, list | tuple) else [value]
-    if all(isinstance(control, PlantedControl) for control in controls):
+    items = value if isinstance(value, list | tuple) else [value]
+    controls = [item for item in items if isinstance(item, PlantedControl)]
+    if len(controls) == len(items):
         value = pd.DataFrame(
             {
                 "surrogate": next((test.surrogate for test in control.tests.values()), ""),

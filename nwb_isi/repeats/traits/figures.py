@@ -440,7 +440,7 @@ def plot_against_control(
     >>> plot_against_control(table).get_xlabel()
     'SD (mV)'
     """
-    names = several(measure)
+    names: list[Any] = several(measure)  # Each is checked below.
     parts = [_pair_with_control(results, name, series, template_duration) for name in names]
     rows = pd.concat(parts, keys=names, names=["name", None]).reset_index(level=0)
     is_trait = rows["against"].iloc[0] == "non-repeats"
