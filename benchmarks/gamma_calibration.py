@@ -6,9 +6,9 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.measure import cpu_seconds, print_machine
-from nwb_isi.intervals.gamma import gamma_of
+from nwb_isi.intervals.gamma import fit_gamma_to_array
 from nwb_isi.intervals.models.settings import ModelSettings
-from nwb_isi.intervals.models.step import goodness_row
+from nwb_isi.intervals.models.step import make_goodness_row
 from nwb_isi.recording.observed import observe
 
 TRAINS = 500
@@ -19,7 +19,7 @@ def row(intervals, tick=0.0, min_isi=0.0):
     if tick:
         times = np.floor(times / tick) * tick
     spikes = observe(neo.SpikeTrain(times, units="s", t_stop=times[-1]))
-    return goodness_row(spikes.intervals(min_isi), ModelSettings(), seed=0)
+    return make_goodness_row(spikes.intervals(min_isi), ModelSettings(), seed=0)
 
 
 def log_uniform(rng, low, high):
@@ -56,7 +56,10 @@ def main():
     for k in (0.5, 2, 8):
         drifting = rng.gamma(k, 0.1 / k * np.exp(np.sin(np.linspace(0, 10 * np.pi, 10_000))))
         local = row(drifting)["local_gamma_shape"]
-        print(f"changing rate, k {k}: local {local:.2f}, plain {gamma_of(drifting).shape:.2f}")
+        print(
+            f"changing rate, k {k}: local {local:.2f}, "
+            f"plain {fit_gamma_to_array(drifting).shape:.2f}"
+        )
 
     x = rng.gamma(2, 0.05, 10_000)
     ours = cpu_seconds(lambda: row(x, tick=1e-4))

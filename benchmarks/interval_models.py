@@ -11,9 +11,9 @@ from scipy import stats
 from benchmarks.measure import cpu_seconds, print_machine
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.comparison import compare_models, fit_gamma_mixture
-from nwb_isi.intervals.models.step import models_row
+from nwb_isi.intervals.models.step import make_models_row
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.spiketrains import unit_rows
+from nwb_isi.spiketrains import measure_each_unit_in_states
 from tests.intervals.models import known_models as known
 from tests.intervals.models.known_models import best, draw, train_of
 
@@ -33,7 +33,10 @@ def speed():
     settings, sample = Settings(), trains[20::40]
     ours = (
         cpu_seconds(
-            lambda: unit_rows(trains, None, settings, lambda unit: models_row(unit, settings, 0)), 1
+            lambda: measure_each_unit_in_states(
+                trains, None, settings, lambda unit: make_models_row(unit, settings, 0)
+            ),
+            1,
         )
         / 200
     )

@@ -12,7 +12,7 @@ from sklearn.preprocessing import normalize
 import nwb_isi
 from benchmarks.measure import cpu_seconds, print_machine
 from nwb_isi.subtypes import ISICA
-from nwb_isi.subtypes.cluster_index import cluster_index
+from nwb_isi.subtypes.cluster_index import compute_cluster_index
 from tests.subtypes.naive import exact_cluster_index
 from tests.subtypes.populations import CA1, POPULATIONS, draw
 
@@ -77,7 +77,9 @@ def errors():
             f"more in {np.mean(found > 2):.1%}"
         )
     clouds = rng.normal(size=(300, 70, 2))
-    excess = np.array([cluster_index(each) / exact_cluster_index(each) - 1 for each in clouds])
+    excess = np.array(
+        [compute_cluster_index(each) / exact_cluster_index(each) - 1 for each in clouds]
+    )
     print(
         f"300 round clouds of 70 points: the best of all splits in {np.mean(excess < 1e-9):.0%}, "
         f"index at most {excess.max():.2%} above it"

@@ -9,7 +9,7 @@ import quantities as pq
 from scipy.signal import fftconvolve, lfilter
 from scipy.signal.windows import tukey
 
-from nwb_isi.simulate.membrane import fluctuations
+from nwb_isi.simulate.membrane import simulate_fluctuations
 
 RATE = 1000.0
 
@@ -53,7 +53,7 @@ def rhythm(n, frequency, wander, rng):
 
 
 def noise(n, rng):
-    return fluctuations(n, RATE, rng)
+    return simulate_fluctuations(n, RATE, rng)
 
 
 def states(n, rng):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import nwb_isi
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.recording.observed import observe
 from tests.trial_sessions import CUTS, OUTSIDE, continuous, cut, intervals_within, with_time_outside
 
@@ -18,7 +18,7 @@ from tests.trial_sessions import CUTS, OUTSIDE, continuous, cut, intervals_withi
 def outcome_of(session):
     """Return whether a session gets a window, any warning, and the advice of `--observed units`,
     and the fraction of its spikes that it loses."""
-    recording = recording_of(session.block())
+    recording = assemble_recording(session.block())
     n_lost = sum(observe(unit).n_unobserved for unit in recording.units)
     return (
         any("obs_intervals" in unit.annotations for unit in recording.units),
@@ -40,7 +40,7 @@ def main(n_sessions=500, seed=2026):
 
         how = CUTS[number % len(CUTS)]
         session, windows = cut(session, how, rng)
-        table = nwb_isi.isi_statistics(recording_of(session.block()).units)
+        table = nwb_isi.isi_statistics(assemble_recording(session.block()).units)
         errors = [
             abs(found / stats.gamma.fit(truth, floc=0)[0] - 1)
             for times, found in zip(session.units, table["gamma_shape"], strict=True)

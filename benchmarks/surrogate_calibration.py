@@ -30,18 +30,20 @@ from nwb_isi.repeats.surrogates.significance import Stopping, compare, count_in_
 from nwb_isi.repeats.surrogates.verdict import excess_p_value
 
 SETTINGS, SEARCH = SurrogateSettings(), RepeatSettings(threads=1)
-PLAN = SearchPlan.of(SEARCH, SEARCH.template_duration[0], RATE)
+PLAN = SearchPlan.from_settings(SEARCH, SEARCH.template_duration[0], RATE)
 # With 19 surrogates, the first that has as many repeats settles that p is over 0.05.
 SHORT = Stopping(19, 1)
 
 
 def is_more_than_chance(vm, rng, stopping):
-    streams, stricter = Streams.of(rng), SEARCH.stricter_thresholds
+    streams, stricter = Streams.from_seed(rng), SEARCH.stricter_thresholds
     real = PLAN.count(vm.magnitude[:, 0], stricter)
     for kind in DECISIVE_KINDS:
         null = fit_null(vm, kind, SETTINGS, streams)
-        chance, obstacle = count_in_surrogates(null, PLAN, real, stopping, streams, None, stricter)
-        if obstacle:
+        chance, skip_reason = count_in_surrogates(
+            null, PLAN, real, stopping, streams, None, stricter
+        )
+        if skip_reason:
             return {"undecided": True}
         if excess_p_value(real, chance) > SETTINGS.surrogate_alpha:
             return {"more than chance": False}
@@ -49,7 +51,7 @@ def is_more_than_chance(vm, rng, stopping):
 
 
 def verdict(family, rng):
-    return is_more_than_chance(simulated(family, rng), rng, Stopping.of(SETTINGS))
+    return is_more_than_chance(simulated(family, rng), rng, Stopping.from_settings(SETTINGS))
 
 
 def power(family, rng):
@@ -57,7 +59,7 @@ def power(family, rng):
 
 
 def paper(family, rng):
-    vm, streams, found = simulated(family, rng), Streams.of(rng), {}
+    vm, streams, found = simulated(family, rng), Streams.from_seed(rng), {}
     for kind in ("phase", "interval", "passive"):
         null = fit_null(vm, kind, SETTINGS, streams)
         p = compare(null, PLAN, SHORT, streams, None, PLAN.count(null.compared)[0]).p_value

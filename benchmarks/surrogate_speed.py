@@ -22,7 +22,7 @@ from nwb_isi.repeats.surrogates.significance import repeat_significance
 from nwb_isi.simulate import coloured_noise
 
 RATE = 2000
-PLAN = SearchPlan.of(RepeatSettings(threads=1), 0.9, RATE)
+PLAN = SearchPlan.from_settings(RepeatSettings(threads=1), 0.9, RATE)
 
 
 def noise(seconds):
@@ -30,7 +30,7 @@ def noise(seconds):
 
 
 def one_surrogate(label, vm, kind):
-    fit = partial(fit_null, vm, kind, SurrogateSettings(), Streams.of(0))
+    fit = partial(fit_null, vm, kind, SurrogateSettings(), Streams.from_seed(0))
     draw = partial(fit().draw, np.random.default_rng(0))
     making, searching = cpu_seconds(draw), cpu_seconds(partial(PLAN.search, draw()))
     print(

@@ -17,7 +17,7 @@ from nwb_isi.errors import ArgumentError
 _factors: dict[tuple[str, str], float] = {}
 
 
-def in_units(value: object, unit: str, name: str) -> FloatArray:
+def convert_to_unit(value: object, unit: str, name: str) -> FloatArray:
     """Return a quantity as a plain float64 array in `unit`, perhaps without a copy.
 
     A value without a unit, or with one that doesn't convert, is refused under the argument's
@@ -46,24 +46,24 @@ def is_time(value: pq.Quantity) -> bool:
     return bool(value.dimensionality.simplified == pq.s.dimensionality)
 
 
-def seconds(value: object, name: str) -> float:
+def to_seconds(value: object, name: str) -> float:
     """Return one time in seconds."""
-    return scalar(value, "s", name)
+    return to_scalar(value, "s", name)
 
 
-def hertz(value: object, name: str) -> float:
+def to_hertz(value: object, name: str) -> float:
     """Return one frequency in hertz."""
-    return scalar(value, "Hz", name)
+    return to_scalar(value, "Hz", name)
 
 
-def millivolts(value: object, name: str) -> float:
+def to_millivolts(value: object, name: str) -> float:
     """Return one voltage in millivolts."""
-    return scalar(value, "mV", name)
+    return to_scalar(value, "mV", name)
 
 
-def scalar(value: object, unit: str, name: str) -> float:
+def to_scalar(value: object, unit: str, name: str) -> float:
     """Return one value in `unit`."""
-    magnitude = in_units(value, unit, name)
+    magnitude = convert_to_unit(value, unit, name)
     if magnitude.size != 1:
         raise ArgumentError(f"{name} holds {magnitude.size} values. Pass one.")
     return float(magnitude.reshape(()))
@@ -78,7 +78,7 @@ def _get_conversion_factor(value: pq.Quantity, source: str, target: str) -> floa
     return _factors[source, target]
 
 
-def wrong_kind(value: object, name: str, remedy: str) -> ArgumentError:
+def make_type_error(value: object, name: str, remedy: str) -> ArgumentError:
     """Return the error for an argument of the wrong kind, without printing a large value."""
     if isinstance(value, os.PathLike):
         given = f"the path {os.fspath(value)!r}"
@@ -89,7 +89,7 @@ def wrong_kind(value: object, name: str, remedy: str) -> ArgumentError:
     return ArgumentError(f"{name} is {given}. {remedy}")
 
 
-def is_from(value: object, package: str, *classes: str) -> bool:
+def is_instance_from(value: object, package: str, *classes: str) -> bool:
     """Say whether a value is of one of a package's classes, which need not be installed."""
     return any(
         kind.__name__ in classes and kind.__module__.partition(".")[0] == package
@@ -103,7 +103,7 @@ def as_table(table: object, name: str, stored_as: str, columns: Iterable[str] = 
         table = pd.DataFrame(dict(table))
     if not isinstance(table, pd.DataFrame):
         results = "load_results(path)" if isinstance(table, str | os.PathLike) else "results"
-        raise wrong_kind(table, name, f"Give one DataFrame, such as {results}[{stored_as!r}].")
+        raise make_type_error(table, name, f"Give one DataFrame, such as {results}[{stored_as!r}].")
     if missing := [column for column in columns if column not in table]:
         raise ArgumentError(
             f"{name} has no column {', '.join(missing)}. Give a table like results[{stored_as!r}]."
@@ -118,12 +118,12 @@ def _have_same_index(columns: list[object]) -> bool:
     )
 
 
-def require_one(value: object, name: str, remedy: str) -> None:
+def require_single_value(value: object, name: str, remedy: str) -> None:
     """Refuse a list, an array or the like where one name or number is looked up."""
     try:
         hash(value)
     except TypeError:
-        raise wrong_kind(value, name, remedy) from None
+        raise make_type_error(value, name, remedy) from None
 
 
 def require_features(features: object, name: str) -> None:
@@ -131,7 +131,7 @@ def require_features(features: object, name: str) -> None:
     remedy = "Give a row of numbers for each unit, such as statistics[['gamma_shape', 'cv']]."
     has_rows = isinstance(features, Iterable) and not isinstance(features, str | Mapping)
     if not (has_rows or hasattr(features, "shape") or hasattr(features, "__array__")):
-        raise wrong_kind(features, name, remedy)
+        raise make_type_error(features, name, remedy)
     if isinstance(features, pd.DataFrame):
         for column, cells in features.items():
             try:
@@ -148,4 +148,4 @@ def as_generator(rng: Seed) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         remedy = "Give None, a generator, or a whole number that is not negative."
-        raise wrong_kind(rng, "rng", remedy) from None
+        raise make_type_error(rng, "rng", remedy) from None

@@ -13,11 +13,11 @@ BoolArray = NDArray[np.bool_]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 
-ABSURD = 1e30
+MAX_MAGNITUDE = 1e30
 """No time or voltage is this large in any unit. Fill values are, and their squares overflow."""
 
 
-def without_absurd(values: np.ndarray) -> np.ndarray:
+def blank_fill_values(values: np.ndarray) -> np.ndarray:
     """Put NaN in the place of infinities and fill values, in an array of floats, and return it."""
-    values[np.abs(values) >= ABSURD] = np.nan
+    values[np.abs(values) >= MAX_MAGNITUDE] = np.nan
     return values

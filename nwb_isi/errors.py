@@ -144,6 +144,6 @@ class NwbIsiWarning(UserWarning):
     """
 
 
-def how_to_install(extra: str) -> str:
+def explain_missing_extra(extra: str) -> str:
     """Return the remedy for a missing extra. The package is installed by path, not from PyPI."""
     return f'In the folder of nwb-isi, run `pip install ".[{extra}]"`.'

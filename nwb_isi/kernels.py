@@ -27,7 +27,7 @@ import numba
 from llvmlite.binding import add_symbol
 from numba.extending import get_cython_function_address, is_jitted
 
-from nwb_isi.threads import stop_if_unwanted
+from nwb_isi.threads import stop_if_abandoned
 from nwb_isi.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -105,7 +105,7 @@ def inlined(function: Function) -> Function:
     )(function)
 
 
-def special_function(name: str) -> Callable[[float, float, int], float]:
+def load_special_function(name: str) -> Callable[[float, float, int], float]:
     """Return a function of two floats from `scipy.special`, in a form that kernels can call.
 
     Pass 0 as its third argument, which is a flag of Cython's.
@@ -142,7 +142,7 @@ def _listen_to_compiler() -> None:
         def on_start(self, _event: object) -> None:
             if threading.current_thread() is threading.main_thread():
                 _take_interrupt()
-            stop_if_unwanted()
+            stop_if_abandoned()
 
         on_end = on_start
 

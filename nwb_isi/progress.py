@@ -12,7 +12,7 @@ TaskProgress = Callable[[str, int, int], None]
 """Called with the name of a task, the number of its steps done and the number in all."""
 
 
-def tracked(items: Collection[Item], progress: Progress | None) -> Iterator[Item]:
+def track_progress(items: Collection[Item], progress: Progress | None) -> Iterator[Item]:
     """Yield the items, and report before the first and after each."""
     if progress is not None:
         progress(0, len(items))

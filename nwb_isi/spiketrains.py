@@ -13,10 +13,10 @@ from neo.io.proxyobjects import SpikeTrainProxy
 from nwb_isi.aliases import Epochs, SpikeTrains, Train
 from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.recording.epochs import merge_epochs_by_state
 from nwb_isi.recording.trains import is_proxy, load_train
-from nwb_isi.recording.units import Unit, groups_of, loaded_group, units_on
+from nwb_isi.recording.units import Unit, group_trains, iterate_units, load_group
 
 
 def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Train]:
@@ -27,9 +27,9 @@ def as_trains(spiketrains: SpikeTrains, time_unit: str | None = None) -> list[Tr
         trains = [spiketrains]
     if all(isinstance(train, neo.SpikeTrain) or _stands_for_a_train(train) for train in trains):
         return trains
-    from nwb_isi.readers.assembling import trains_in
+    from nwb_isi.readers.assembling import open_trains
 
-    return trains_in(spiketrains, time_unit)
+    return open_trains(spiketrains, time_unit)
 
 
 def _stands_for_a_train(item: object) -> bool:
@@ -50,7 +50,7 @@ def as_train(spiketrain: SpikeTrains, time_unit: str | None = None) -> neo.Spike
     return load_train(trains[0])
 
 
-def unit_rows(
+def measure_each_unit_in_states(
     spiketrains: SpikeTrains,
     epochs: Epochs,
     settings: Any,
@@ -60,16 +60,16 @@ def unit_rows(
     progress: Progress | None = None,
 ) -> list[Row]:
     """Return what `measure` gives for each unit in each state, for a function of spike trains."""
-    states, trains = state_stretches(epochs), as_trains(spiketrains)
+    states, trains = merge_epochs_by_state(epochs), as_trains(spiketrains)
 
     def rows_of(group: Mapping[int, Train]) -> list[tuple[tuple[int, int], Row]]:
-        units = units_on(loaded_group(group, waveforms=waveforms), states, settings)
+        units = iterate_units(load_group(group, waveforms=waveforms), states, settings)
         return [(unit.order, unit.key | measure(unit)) for unit in units]
 
-    groups = tracked(groups_of(trains, by_electrode=waveforms), progress)
-    return in_order(row for group in groups for row in rows_of(group))
+    groups = track_progress(group_trains(trains, by_electrode=waveforms), progress)
+    return sort_rows(row for group in groups for row in rows_of(group))
 
 
-def in_order(rows: Iterable[tuple[tuple[int, int], Row]]) -> list[Row]:
+def sort_rows(rows: Iterable[tuple[tuple[int, int], Row]]) -> list[Row]:
     """Return the rows in the order of the tables: by state, and then by unit."""
     return [row for _, row in sorted(rows, key=lambda pair: pair[0])]

@@ -22,7 +22,7 @@ def as_text(value: object) -> str:
             # h5py hands over undecodable bytes of an attribute as lone surrogates.
             value = text.encode("utf-8", "surrogateescape")
         except UnicodeEncodeError:
-            return escaped(text)
+            return escape_non_utf8(text)
     if not isinstance(value, bytes):
         return "" if value is None else str(value)
     try:
@@ -31,33 +31,33 @@ def as_text(value: object) -> str:
         return value.decode("latin-1")
 
 
-def escaped(text: str) -> str:
+def escape_non_utf8(text: str) -> str:
     """Escape what UTF-8 can't hold, such as the undecodable bytes of a file's name."""
     return text.encode("utf-8", "backslashreplace").decode("utf-8")
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str:
+def suggest_name(name: str, known: Iterable[str]) -> str:
     """Return a question that offers the closest of the known names, or "" if none is close."""
     close = difflib.get_close_matches(name[:80], list(known), n=1)
     return f"Did you mean {close[0]}?" if close else ""
 
 
-def counted(n: int, noun: str, plural: str = "") -> str:
+def format_count(n: int, noun: str, plural: str = "") -> str:
     """Return a count with its noun, such as "1 unit" or "2,000 units"."""
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
-def first_few(items: Sequence[str], limit: int) -> list[str]:
+def shorten_list(items: Sequence[str], limit: int) -> list[str]:
     """Return the items, with a count in place of those beyond `limit`."""
     if len(items) <= limit:
         return list(items)
     return [*items[: limit - 1], f"and {len(items) - limit + 1:,} more"]
 
 
-def made_unique(names: Sequence[str]) -> list[str]:
+def make_unique(names: Sequence[str]) -> list[str]:
     """Return the names, with " (2)", " (3)" and so on after each later use of one.
 
-    >>> made_unique(["7", "8", "7"])
+    >>> make_unique(["7", "8", "7"])
     ['7', '8', '7 (2)']
     """
     taken = set(names)
@@ -74,17 +74,17 @@ def made_unique(names: Sequence[str]) -> list[str]:
     return unique
 
 
-def storable_text(text: str) -> str:
+def make_storable(text: str) -> str:
     """Escape what HDF5 text can't hold: NUL, and the undecodable bytes of a file's name."""
-    return escaped(text.replace("\0", "\\0"))
+    return escape_non_utf8(text.replace("\0", "\\0"))
 
 
-def object_name(name: str) -> str:
+def make_object_name(name: str) -> str:
     """Return a name that NWB allows for a group."""
-    return re.sub(r"[/\\:]|^\.$", "_", storable_text(name))
+    return re.sub(r"[/\\:]|^\.$", "_", make_storable(name))
 
 
-def printable(text: str) -> str:
+def make_printable(text: str) -> str:
     """Escape control characters, with which a unit's name could rewrite the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
@@ -108,4 +108,4 @@ def _format_briefly(value: object) -> str:
         return repr(value)
     if hasattr(value, "tolist") and getattr(value, "ndim", 0) == 1 and len(value) <= 6:
         return f"[{', '.join(map(_format_briefly, value.tolist()))}]"
-    return f"<{counted(len(value), 'value')}>"
+    return f"<{format_count(len(value), 'value')}>"

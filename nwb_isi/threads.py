@@ -1,7 +1,7 @@
 """Spreads work over threads, keeps the results in order, and stops promptly on Ctrl-C.
 
 The loop over units, the search for repeats and the random draws of several tests all run through
-`in_threads`. Threads help because the compiled kernels release the GIL.
+`map_in_threads`. Threads help because the compiled kernels release the GIL.
 """
 
 import atexit
@@ -30,13 +30,13 @@ _MAX_QUEUED_PER_THREAD = 6
 _worker = local()
 
 
-def in_threads(
+def map_in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Generator[Result, None, None]:
     """Yield `work(item)` for each item in order.
 
     Only a few items are under way at a time, so memory stays flat and Ctrl-C acts at once.
-    Those are waited for, so long work calls `stop_if_unwanted` now and then.
+    Those are waited for, so long work calls `stop_if_abandoned` now and then.
     Where the system refuses a thread, the work goes on with those that it has.
     """
     if threads == 1:
@@ -136,17 +136,17 @@ class _Pool:
         return True
 
 
-class Unwanted(BaseException):
+class WorkAbandoned(BaseException):
     """Ends a thread's work. Like Ctrl-C, it passes by all handlers of errors, numba's too."""
 
 
-def stop_if_unwanted() -> None:
-    """In a thread of `in_threads`, give up work whose result is no longer waited for."""
+def stop_if_abandoned() -> None:
+    """In a thread of `map_in_threads`, give up work whose result is no longer waited for."""
     if (ended := getattr(_worker, "ended", None)) is not None and ended.is_set():
-        raise Unwanted
+        raise WorkAbandoned
 
 
-def thread_count(wanted: int | None) -> int:
+def choose_thread_count(wanted: int | None) -> int:
     """Return the number asked for, or else that of the cores that this process may use."""
     if wanted is not None:
         return wanted
@@ -165,7 +165,7 @@ def _load_blas_controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class once(Generic[Result]):
+class computed_once(Generic[Result]):
     """Makes a method a property that is computed on first use and then kept.
 
     `functools.cached_property` does the same, but before Python 3.12 it lets only one thread

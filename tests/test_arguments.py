@@ -10,7 +10,7 @@ from nwb_isi.cells import subtype_responses
 from nwb_isi.errors import ArgumentError
 from nwb_isi.repeats import compare_recordings
 from nwb_isi.stats import compare_groups, compare_states, regress_on_rate
-from nwb_isi.stats.resampling import fixed_seed
+from nwb_isi.stats.resampling import as_integer_seed
 from nwb_isi.subtypes import (
     ISICA,
     rate_dependence,
@@ -80,7 +80,7 @@ def test_a_fitted_model_is_asked_for(given):
 @pytest.mark.parametrize(
     "call",
     [
-        fixed_seed,
+        as_integer_seed,
         lambda rng: subtype_agreement(LABELS, LABELS, rng=rng),
         lambda rng: subtype_responses(UNITS, RESPONSES, rng=rng),
     ],

@@ -8,7 +8,7 @@ import pytest
 
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.kernels import loop
-from nwb_isi.threads import Unwanted, in_threads, stop_if_unwanted
+from nwb_isi.threads import WorkAbandoned, map_in_threads, stop_if_abandoned
 
 PATIENCE = 60
 
@@ -21,12 +21,12 @@ def test_a_long_item_holds_up_neither_the_order_nor_the_other_threads():
             is_far_ahead.set()
         return item if item or is_far_ahead.wait(PATIENCE) else None
 
-    assert list(in_threads(work, range(40), 2)) == list(range(40))
+    assert list(map_in_threads(work, range(40), 2)) == list(range(40))
 
 
 def test_only_a_few_items_are_taken_before_they_are_needed():
     taken = []
-    results = in_threads(abs, (taken.append(item) or item for item in range(1000)), 2)
+    results = map_in_threads(abs, (taken.append(item) or item for item in range(1000)), 2)
     assert all(len(taken) <= item + 12 for item in results)
 
 
@@ -45,16 +45,16 @@ def test_work_under_way_gives_up_when_its_result_is_not_wanted(is_compiling):
         has_begun.set()
         for _ in range(100 * PATIENCE):
             try:
-                stop_if_unwanted()
-            except Unwanted:
+                stop_if_abandoned()
+            except WorkAbandoned:
                 break
             time.sleep(0.01)
         try:
-            compiled(np.ones(2)) if is_compiling else stop_if_unwanted()
-        except Unwanted:
+            compiled(np.ones(2)) if is_compiling else stop_if_abandoned()
+        except WorkAbandoned:
             outcomes.append("gave up")
 
-    results = in_threads(work, range(2), 2)
+    results = map_in_threads(work, range(2), 2)
     assert next(results)
     results.close()
     assert outcomes == ["gave up"]
@@ -74,7 +74,7 @@ def test_work_goes_on_with_the_threads_that_can_start(monkeypatch, allowed):
 
     monkeypatch.setattr(threading.Thread, "start", start_or_refuse)
     with pytest.warns(NwbIsiWarning, match="goes on with fewer") as caught:
-        results = list(in_threads(lambda item: done.append(item) or -item, range(50), 4))
+        results = list(map_in_threads(lambda item: done.append(item) or -item, range(50), 4))
     assert results == [-item for item in range(50)]
     assert sorted(done) == list(range(50))
     assert len(caught) == 1

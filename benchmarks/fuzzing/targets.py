@@ -20,7 +20,7 @@ from nwb_isi.readers.metadata import read_metadata
 from nwb_isi.readers.tables.events import read_events
 from nwb_isi.readers.tables.states import read_states
 from nwb_isi.recording.selection import Condition
-from nwb_isi.store.export import as_csv
+from nwb_isi.store.export import format_csv
 from tests import nwb_files
 from tests.formats import matlab, neo_formats, plexon, sorters, tables, zarr_stores
 
@@ -81,7 +81,7 @@ def _load_results(path: Path) -> None:
     results = nwb_isi.load_results(path)
     results.notes("warning")
     for table in results.values():
-        as_csv(table)
+        format_csv(table)
 
 
 def _nex(path: Path) -> Path:
@@ -156,7 +156,7 @@ def _text(name: str, text: str) -> Callable[[Path], Path]:
 
 def _select(path: Path) -> None:
     units = pd.DataFrame({"quality": ["good", None], "peak depth": [1, np.nan], "n": [1, 2]})
-    Condition(path.read_text("utf-8", "surrogateescape")).holds(units, "units")
+    Condition(path.read_text("utf-8", "surrogateescape")).evaluate(units, "units")
 
 
 @dataclass(frozen=True)

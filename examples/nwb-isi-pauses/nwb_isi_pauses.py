@@ -19,8 +19,8 @@ PAUSES = Table.of_units(
 
 
 def per_unit(unit, inputs):
-    if unit.obstacle:
-        yield PAUSES, {"status": unit.obstacle}
+    if unit.skip_reason:
+        yield PAUSES, {"status": unit.skip_reason}
     else:
         is_pause = unit.intervals.values > inputs.settings.pause_length
         yield PAUSES, {"status": "ok", "pause_share": is_pause.mean()}

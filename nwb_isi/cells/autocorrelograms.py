@@ -151,8 +151,8 @@ def compute_autocorrelogram(
 
     `intervals` are all their intervals, however short. `slow_rise_time` is in seconds.
     """
-    if spikes.fault or not len(intervals):
-        return Autocorrelogram(spikes.fault or "no intervals")
+    if spikes.exclusion_reason or not len(intervals):
+        return Autocorrelogram(spikes.exclusion_reason or "no intervals")
     fine, stride = _count_fine_bins(intervals)
     narrow, wide = fine[1:201].reshape(-1, 2).sum(axis=1), fine[2:].reshape(-1, 4).sum(axis=1)
     # Where spikes were binned, the intervals hold only one spike of each bin.
@@ -217,7 +217,7 @@ def _measure_exposure(spikes: ObservedSpikes, lags: FloatArray) -> FloatArray:
 
 def _get_coarse_tick(intervals: Intervals) -> float:
     """Return the clock's tick if it is 0.2 ms or more, and 0 otherwise."""
-    tick = max(intervals.least_difference, intervals.largest_tolerance)
+    tick = max(intervals.min_difference, intervals.largest_tolerance)
     return tick if tick >= 0.199e-3 else 0.0
 
 

@@ -14,7 +14,7 @@ from nwb_isi.cells.tables import INTERNEURON, PYRAMIDAL, UNCLASSIFIED
 from nwb_isi.cells.widths import Widths
 from nwb_isi.declare.columns import OK
 from nwb_isi.declare.stored_sentences import NOT_MEASURED
-from nwb_isi.stats.kmeans import standardised_split
+from nwb_isi.stats.kmeans import split_standardised
 
 WIDTH_ALONE = "wide spike; the rise of the autocorrelogram is not determined"
 # The 5% point of χ² with one degree of freedom.
@@ -96,7 +96,7 @@ def _split_in_two(
     if not varies[0]:
         return no_units, np.nan, "all units have the same width"
 
-    split = standardised_split(
+    split = split_standardised(
         logs[:, varies], settings.cell_class_draws, np.random.default_rng(rng)
     )
     narrow, p_value = split.members, split.p_value

@@ -19,19 +19,19 @@ from nwb_isi.cells.tables import INTERNEURON, NARROW_LAGS, PYRAMIDAL, UNCLASSIFI
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.errors import AnalysisError
-from nwb_isi.plots.canvas import Canvas, Look, per_second
+from nwb_isi.plots.canvas import Canvas, Look, get_time_scale
 from nwb_isi.plots.chosen_rows import (
-    drawable,
-    figure_of,
-    filled,
-    has,
-    missing,
-    of_unit,
-    one_table,
-    stored,
+    explain_missing_table,
+    has_rows,
+    make_figure,
+    require_drawable_rows,
+    require_table,
+    select_filled_rows,
+    select_unit_rows,
+    wrap_as_results,
 )
-from nwb_isi.plots.chosen_units import Units, of_units
-from nwb_isi.plots.style import literal
+from nwb_isi.plots.chosen_units import Units, select_rows_of_units
+from nwb_isi.plots.style import escape_label
 
 _MARKER_AND_DASHES = {PYRAMIDAL: ("^", "-"), INTERNEURON: ("o", "--"), UNCLASSIFIED: ("s", ":")}
 MAX_WAVEFORMS = 50
@@ -40,7 +40,7 @@ MAX_WAVEFORMS = 50
 def _convert_cells(value: pd.DataFrame | SpikeTrains) -> Tables:
     """Return the results that hold `cell_properties`, from that table or from spike trains."""
     table = value if isinstance(value, pd.DataFrame) else cell_properties(value)
-    return one_table(table, "cell_properties", ["cell_class"])
+    return wrap_as_results(table, "cell_properties", ["cell_class"])
 
 
 def _convert_autocorrelogram(value: Autocorrelogram | SpikeTrains) -> Tables:
@@ -52,7 +52,7 @@ def _convert_autocorrelogram(value: Autocorrelogram | SpikeTrains) -> Tables:
     return {"autocorrelograms": pd.DataFrame([row])}
 
 
-@figure_of(_convert_cells)
+@make_figure(_convert_cells)
 def plot_cell_classes(
     results: Tables, *, units: Units = None, time_unit: str = "ms", **look: Unpack[Look]
 ) -> Axes:
@@ -95,12 +95,12 @@ def plot_cell_classes(
     >>> plots.plot_cell_classes(train).get_legend_handles_labels()[1]
     ['pyramidal (n = 1)']
     """
-    cells, scale = _select_measured_cells(results), per_second(time_unit)
-    if cells.empty and not has(results, "cell_properties"):
-        raise missing(results, "cell_properties")
+    cells, scale = _select_measured_cells(results), get_time_scale(time_unit)
+    if cells.empty and not has_rows(results, "cell_properties"):
+        raise explain_missing_table(results, "cell_properties")
     if cells.empty:
         raise AnalysisError("No unit has both a firing rate and a waveform width to draw.")
-    cells = of_units(results, cells, units)
+    cells = select_rows_of_units(results, cells, units)
     canvas = Canvas(look)
     for index, (name, (marker, _)) in enumerate(_MARKER_AND_DASHES.items()):
         if len(members := cells[cells["cell_class"] == name]):
@@ -111,7 +111,7 @@ def plot_cell_classes(
     return canvas.finish("", f"Trough to peak ({time_unit})", "Firing rate (Hz)")
 
 
-@figure_of(_convert_cells)
+@make_figure(_convert_cells)
 def plot_waveforms(
     results: Tables, *, units: Units = None, time_unit: str = "ms", **look: Unpack[Look]
 ) -> Axes:
@@ -154,8 +154,10 @@ def plot_waveforms(
     >>> plots.plot_waveforms(train).get_xlabel()
     'Time from the trough (ms)'
     """
-    cells = drawable(of_units(results, stored(results, "cell_properties"), units), "waveform")
-    scale, canvas = per_second(time_unit), Canvas(look)
+    cells = require_drawable_rows(
+        select_rows_of_units(results, require_table(results, "cell_properties"), units), "waveform"
+    )
+    scale, canvas = get_time_scale(time_unit), Canvas(look)
     for index, (name, (_, dashes)) in enumerate(_MARKER_AND_DASHES.items()):
         members = cells[cells["cell_class"] == name]
         if members.empty:
@@ -177,7 +179,7 @@ def plot_waveforms(
     return canvas.finish("", f"Time from the trough ({time_unit})", "Voltage / largest excursion")
 
 
-@figure_of(_convert_autocorrelogram)
+@make_figure(_convert_autocorrelogram)
 def plot_autocorrelogram(
     results: Tables,
     *,
@@ -218,7 +220,10 @@ def plot_autocorrelogram(
     >>> axes.get_xlabel(), round(axes.get_xlim()[1], -1).item()
     ('Lag (ms)', 500.0)
     """
-    rows, scale = of_unit(stored(results, "autocorrelograms"), unit), per_second(time_unit)
+    rows, scale = (
+        select_unit_rows(require_table(results, "autocorrelograms"), unit),
+        get_time_scale(time_unit),
+    )
     row = rows.iloc[np.argmax([np.nansum(rates) for rates in rows["narrow_rates"]])]
     rates = np.asarray(row["wide_rates" if wide else "narrow_rates"], float)
     lags = scale * np.array(WIDE_LAGS if wide else NARROW_LAGS)
@@ -232,15 +237,15 @@ def plot_autocorrelogram(
         x, y = np.r_[-lags[::-1], 0, lags], np.r_[fit[::-1], np.nan, fit]
         canvas.line(x, y, canvas.colour(0, "fit"), 1.2, label="fit")
     canvas.ax.set(xlim=(-edges[-1], edges[-1]), ylim=(0, None))
-    heading = f"unit {literal(row['unit_name'], 18)}" if row["unit_name"] else ""
+    heading = f"unit {escape_label(row['unit_name'], 18)}" if row["unit_name"] else ""
     return canvas.finish(heading, f"Lag ({time_unit})", "Firing rate (Hz)")
 
 
 def _select_measured_cells(results: Tables) -> pd.DataFrame:
     """Return a row for each unit that has a width and fires."""
-    if has(results, "cell_properties"):
+    if has_rows(results, "cell_properties"):
         cells = results["cell_properties"]
-    elif has(results, "units") and "trough_to_peak" in results["units"]:
+    elif has_rows(results, "units") and "trough_to_peak" in results["units"]:
         cells = results["units"][results["units"]["state"] == ALL]
     else:
         return pd.DataFrame()
@@ -254,6 +259,8 @@ def figures(tables: Tables) -> Iterator[Panel]:
         yield Panel(
             "Cells", "cell-classes", caption, partial(plot_cell_classes, tables), tag="cell classes"
         )
-    if has(tables, "cell_properties") and len(filled(tables["cell_properties"], "waveform")):
+    if has_rows(tables, "cell_properties") and len(
+        select_filled_rows(tables["cell_properties"], "waveform")
+    ):
         caption = "Mean waveforms by putative class, scaled alike and aligned on their troughs."
         yield Panel("Cells", "waveforms", caption, partial(plot_waveforms, tables))

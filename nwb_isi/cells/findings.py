@@ -6,10 +6,10 @@ import pandas as pd
 
 from nwb_isi.cells.tables import CELL_PROPERTIES, INTERNEURON, PYRAMIDAL, UNCLASSIFIED
 from nwb_isi.declare.columns import FAILED, OK, PASSED
-from nwb_isi.declare.report import Card, Finding, Rank, in_ms
+from nwb_isi.declare.report import Card, Finding, Rank, format_ms
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import NO_WAVEFORM, NOT_MEASURED
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 _CELLS_RANK = Rank(card=Card(40, ("cell classes",)))
 
@@ -43,7 +43,7 @@ def _describe_classes(table: pd.DataFrame, method: str) -> Iterator[str]:
             yield "These classes are for rodent cortex and hippocampus."
     reasons = table.loc[table["status"] != OK, "status"].value_counts()
     for reason, n_units in reasons.head(2).items():
-        yield f"No widths for {counted(n_units, 'unit')}: {reason}."
+        yield f"No widths for {format_count(n_units, 'unit')}: {reason}."
 
 
 def _describe_kmeans(table: pd.DataFrame) -> str:
@@ -58,7 +58,8 @@ def _describe_kmeans(table: pd.DataFrame) -> str:
 def _count_classes(classes: pd.Series) -> str:
     pyramidal, interneurons = (classes == PYRAMIDAL).sum(), (classes == INTERNEURON).sum()
     return (
-        f"{counted(pyramidal, 'putative pyramidal cell')}, {counted(interneurons, 'interneuron')}, "
+        f"{format_count(pyramidal, 'putative pyramidal cell')}, "
+        f"{format_count(interneurons, 'interneuron')}, "
         f"{len(classes) - pyramidal - interneurons:,} unclassified"
     )
 
@@ -82,15 +83,16 @@ def methods(results: RunTables) -> Iterator[str]:
     if settings.cell_class_method == "acg":
         yield (
             f"Cells were classed as interneurons if their trough-to-peak time was at most "
-            f"{in_ms(settings.narrow_width)}, or if the rise time of their autocorrelogram was "
-            f"clearly over {in_ms(settings.slow_rise_time)}, and otherwise as pyramidal "
+            f"{format_ms(settings.narrow_width)}, or if the rise time of their autocorrelogram was "
+            f"clearly over {format_ms(settings.slow_rise_time)}, and otherwise as pyramidal "
             "(Petersen et al., 2021)."
         )
     elif settings.cell_class_method == "rule":
         yield (
             f"Cells were classed as pyramidal (under {settings.pyramidal_rate:g} Hz, "
-            f"trough to peak over {in_ms(settings.pyramidal_width)}) or as interneurons "
-            f"(over {settings.interneuron_rate:g} Hz, under {in_ms(settings.interneuron_width)})."
+            f"trough to peak over {format_ms(settings.pyramidal_width)}) or as interneurons "
+            f"(over {settings.interneuron_rate:g} Hz, "
+            f"under {format_ms(settings.interneuron_width)})."
         )
     else:
         yield "Cells were classed by k-means on two widths of the waveform and the firing rate."

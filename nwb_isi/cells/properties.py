@@ -21,8 +21,8 @@ from nwb_isi.declare.columns import Row
 from nwb_isi.declare.keywords import CellKeywords
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.units import Unit
-from nwb_isi.recording.waveforms import mean_waveform
-from nwb_isi.spiketrains import as_trains, unit_rows
+from nwb_isi.recording.waveforms import find_mean_waveform
+from nwb_isi.spiketrains import as_trains, measure_each_unit_in_states
 
 
 def cell_properties(
@@ -90,7 +90,9 @@ def cell_properties(
     cell_settings = CellSettings.from_mapping(settings)
     build_row = partial(build_properties_row, settings=cell_settings)
     interval_settings = IntervalSettings(sort_spikes=sort_spikes)
-    rows = unit_rows(spiketrains, None, interval_settings, build_row, waveforms=True)
+    rows = measure_each_unit_in_states(
+        spiketrains, None, interval_settings, build_row, waveforms=True
+    )
     table = CELL_PROPERTIES.frame({key: row[key] for key in row.keys() - {"state"}} for row in rows)
     return add_classes(table, cell_settings, rng)
 
@@ -106,7 +108,7 @@ def build_properties_row(unit: Unit, settings: CellSettings) -> Row:
             list(trains.values()), settings.waveform_components
         )
         memo["isolation"] = dict(zip(trains, isolations, strict=True))
-    widths = measure_widths(mean_waveform(unit.train), settings.waveform_rate)
+    widths = measure_widths(find_mean_waveform(unit.train), settings.waveform_rate)
     acg = get_autocorrelogram(unit, settings)
     acg_class, basis = classify_by_acg(widths, acg, settings)
     return {

@@ -145,7 +145,7 @@ def _read_file_measures(annotations: Mapping[str, float]) -> dict[str, float]:
     """Return the isolation measures among a unit's annotations, however they are spelled."""
     measures: dict[str, float] = {}
     for measure, role in _ROLES.items():
-        for name, _ in conventions.columns_for(role, annotations):
+        for name, _ in conventions.find_role_columns(role, annotations):
             if _is_measured(annotations[name]):
                 measures.setdefault(measure, float(annotations[name]))
     return measures
@@ -155,7 +155,7 @@ def _judge_file_measures(annotations: Mapping[str, float]) -> tuple[str, str]:
     """Judge the file's other quality measures. Return the verdict, and the names that fail."""
     passes = {
         name: convention.reading.lowest <= annotations[name] <= convention.reading.highest
-        for name, convention in conventions.columns_for(conventions.QUALITY, annotations)
+        for name, convention in conventions.find_role_columns(conventions.QUALITY, annotations)
         if _is_measured(annotations[name])
     }
     failed = ", ".join(name for name, is_passed in passes.items() if not is_passed)
@@ -174,7 +174,11 @@ def _measure_refractory_fraction(unit: Unit, period: float) -> float:
     """
     spikes, intervals = unit.spikes, unit.all_intervals
     n_equal = spikes.n_duplicates + spikes.n_shared
-    if spikes.fault or not spikes.clock.resolves(period) or not (total := len(intervals) + n_equal):
+    if (
+        spikes.exclusion_reason
+        or not spikes.clock.resolves(period)
+        or not (total := len(intervals) + n_equal)
+    ):
         return np.nan
     return float((np.count_nonzero(intervals.shorter_than(period)) + n_equal) / total)
 

@@ -13,7 +13,7 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.units import Unit
-from nwb_isi.text import as_text, first_few
+from nwb_isi.text import as_text, shorten_list
 
 # Mice and rats, by name or by NCBI taxonomy number. An unknown species gets no note.
 _RODENT = re.compile(r"\b(mus|mouse|mice|rats?|rattus|unknown)\b|_(10090|1011[46])$", re.IGNORECASE)
@@ -59,4 +59,4 @@ def _explain_out_of_scope(inputs: Inputs[CellSettings], is_classed: BoolArray) -
     deep_regions = sorted(
         {region for region in compress(regions, is_classed) if _DEEP.search(region)}
     )
-    return f"some units lie in {', '.join(first_few(deep_regions, 4))}" if deep_regions else ""
+    return f"some units lie in {', '.join(shorten_list(deep_regions, 4))}" if deep_regions else ""

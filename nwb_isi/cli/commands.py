@@ -17,7 +17,7 @@ from nwb_isi.cli.flags import add_flags, with_settings
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import InputError, OutputError
 from nwb_isi.pipeline.settings import CompareSettings, Settings, get_registry, list_compare_sections
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,7 +133,7 @@ def table(
 ) -> None:
     """Print a result table as CSV."""
     from nwb_isi.pipeline.loading import load_results
-    from nwb_isi.store.export import as_csv, export_table
+    from nwb_isi.store.export import export_table, format_csv
     from nwb_isi.store.results import load_tables
 
     if name == "units":
@@ -147,7 +147,7 @@ def table(
             raise InputError(f"{file}: it has no table {name!r}. Choose from: units, {choices}.")
         frame = results[stored]
     if output is None:
-        show_document(as_csv(frame))
+        show_document(format_csv(frame))
     else:
         export_table(results, frame, output, overwrite=overwrite)
 
@@ -189,14 +189,14 @@ def print_results(
     results: "Results", output: str, page: Path | None, *, overwrite: bool, verbose: bool
 ) -> None:
     """Print the warnings and the findings of a run, and write its report if one is asked for."""
-    from nwb_isi.pipeline.summary import choose_folded, in_brief, summarise
+    from nwb_isi.pipeline.summary import choose_folded, shorten_summary, summarise
 
     findings = summarise(results)
-    shown = findings if verbose else in_brief(findings)
+    shown = findings if verbose else shorten_summary(findings)
     last = [Finding("Output", [output])]
     if shown != findings:
         n_more = len(choose_folded(findings))
-        more = f", and {counted(n_more, 'further finding')}" if n_more else ""
+        more = f", and {format_count(n_more, 'further finding')}" if n_more else ""
         last.insert(0, Finding("More", [f"The report and --verbose give the evidence{more}."]))
     try:
         if page is not None:

@@ -15,7 +15,7 @@ from typing import Any
 from nwb_isi.declare.report import Finding
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.progress import TaskProgress
-from nwb_isi.text import printable
+from nwb_isi.text import make_printable
 
 _SECONDS_BETWEEN_LOG_LINES = 15
 
@@ -29,7 +29,7 @@ def show_findings(findings: list[Finding]) -> None:
             row
             for line in lines
             for row in textwrap.wrap(
-                printable(line), max(width, 30), break_long_words=False, break_on_hyphens=False
+                make_printable(line), max(width, 30), break_long_words=False, break_on_hyphens=False
             )
         ]
         for number, row in enumerate(rows):
@@ -69,7 +69,7 @@ def show_warnings_plainly() -> Iterator[None]:
 
 def print_message(message: str) -> None:
     """Print a message on standard error."""
-    sys.stderr.write("".join(printable(line) + "\n" for line in message.split("\n")))
+    sys.stderr.write("".join(make_printable(line) + "\n" for line in message.split("\n")))
 
 
 @contextmanager
@@ -99,7 +99,7 @@ def show_progress() -> Iterator[TaskProgress]:
             if task not in tasks:
                 for finished in [bar for bar in display.tasks if bar.finished][:-5]:
                     display.update(finished.id, visible=False)
-                tasks[task] = display.add_task(printable(task), total=total)
+                tasks[task] = display.add_task(make_printable(task), total=total)
             display.update(tasks[task], completed=done, total=total)
 
         yield update

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from nwb_isi.cli.help import show_all_flags
-from nwb_isi.declare.options import Option, Options, flag
+from nwb_isi.declare.options import Option, Options, format_flag
 from nwb_isi.pipeline.settings import Configurable, Settings, list_sections
 
 _METAVARS = {"s": "SECONDS", "Hz": "HZ", int: "N", float: "NUMBER", str: "TEXT"}
@@ -84,9 +84,9 @@ def _make_parameters(by_section: dict[str, type[Options]]) -> Iterator[inspect.P
     for section, settings in by_section.items():
         for field in dataclasses.fields(settings):
             kind = bool if field.type is bool else list[str] if _is_list(field.type) else str
-            negation = f"/--no-{flag(field.name)[2:]}" if field.default is True else ""
+            negation = f"/--no-{format_flag(field.name)[2:]}" if field.default is True else ""
             details = typer.Option(
-                flag(field.name) + negation,
+                format_flag(field.name) + negation,
                 help=describe_setting(field),
                 metavar=None if kind is bool else choose_placeholder(field),
                 show_default=False,

@@ -48,6 +48,6 @@ def add_note(block: "neo.Block", level: Level, subject: str, message: str) -> No
     block.annotations.setdefault("reader_notes", []).append([level, subject, message])
 
 
-def notes_of(block: "neo.Block") -> list[Note]:
+def get_notes(block: "neo.Block") -> list[Note]:
     """Return the notes that readers have attached to a block."""
     return [Note(*note) for note in block.annotations.get("reader_notes", [])]

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.text import did_you_mean
+from nwb_isi.text import suggest_name
 
 Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -139,12 +139,12 @@ class Options:
         known = [field.name for field in dataclasses.fields(cls)]
         for name in values:
             if name not in known:
-                remedy = did_you_mean(str(name), known) or "`annotate --help-all` lists them."
+                remedy = suggest_name(str(name), known) or "`annotate --help-all` lists them."
                 raise ArgumentError(f"There is no setting {name!r:.80}. {remedy}")
         return cls(**values)
 
 
-def flag(name: str) -> str:
+def format_flag(name: str) -> str:
     """Return the command-line spelling of a setting."""
     return "--" + name.replace("_", "-")
 
@@ -214,10 +214,10 @@ def _convert_number(name: str, value: Any, kind: type, declared: Option) -> floa
 
 
 def _make_refusal(name: str, value: object, wanted: str) -> ArgumentError:
-    return ArgumentError(f"{name} ({flag(name)}) is {value!r:.80}. Give {wanted}.")
+    return ArgumentError(f"{name} ({format_flag(name)}) is {value!r:.80}. Give {wanted}.")
 
 
-def passed_as(**arguments: str) -> Callable[[Function], Function]:
+def rename_in_errors(**arguments: str) -> Callable[[Function], Function]:
     """Make a function's refusals name its own arguments, in place of the settings that they fill.
 
     ``@passed_as(mixture_starts="n_starts")`` says that `n_starts` fills `mixture_starts`.
@@ -231,7 +231,9 @@ def passed_as(**arguments: str) -> Callable[[Function], Function]:
             except (ArgumentError, AnalysisError) as error:
                 message = str(error)
                 for name, own in arguments.items():
-                    spellings = rf"\b{name}\b( \({flag(name)}\))?|{flag(name)}(?![\w-])"
+                    spellings = (
+                        rf"\b{name}\b( \({format_flag(name)}\))?|{format_flag(name)}(?![\w-])"
+                    )
                     message = re.sub(spellings, own, message)
                 error.args = (message,)
                 raise

@@ -7,7 +7,7 @@ The few functions here keep the wording of numbers alike everywhere.
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 LI_2015 = (
     "Li M, Zhao F, Lee J, Wang D, Kuang H, Tsien JZ (2015). Computational classification approach "
@@ -157,15 +157,15 @@ class Finding(_Text):
         return type(self)(**{**self._asdict(), "rank": self.rank, **changes})
 
 
-def by_reason(names_and_reasons: Iterable[tuple[str, str]]) -> list[str]:
+def group_by_reason(names_and_reasons: Iterable[tuple[str, str]]) -> list[str]:
     """Return a line for each reason, with the first few names that it applies to."""
     names: dict[str, list[str]] = {}
     for name, reason in names_and_reasons:
         names.setdefault(reason, []).append(name)
-    return [f"{', '.join(first_few(alike, 4))}: {reason}" for reason, alike in names.items()]
+    return [f"{', '.join(shorten_list(alike, 4))}: {reason}" for reason, alike in names.items()]
 
 
-def p_value(value: float) -> str:
+def format_p_value(value: float) -> str:
     """Return a p-value as the summary quotes it, such as "p = 0.03"."""
     return f"p = {value:.2g}" if value >= 1e-4 else "p < 0.0001"
 
@@ -207,7 +207,7 @@ class Panel(NamedTuple):
     is_wide: bool = False
 
 
-def in_ms(*seconds: float) -> str:
+def format_ms(*seconds: float) -> str:
     """Return one or several times in seconds as text in milliseconds."""
     return " and ".join(f"{duration * 1e3:,g}" for duration in seconds) + " ms"
 
@@ -223,12 +223,12 @@ def format_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds >= 300 else f"{seconds:.0f} s"
 
 
-def span(values: list[float], unit: str) -> str:
+def format_span(values: list[float], unit: str) -> str:
     """Return a pair of limits as text, such as "4 to 12 Hz"."""
     return f"{values[0]:g} to {values[1]:g} {unit}"
 
 
-def in_words(column: str) -> str:
+def name_in_words(column: str) -> str:
     """Return what a scientist calls a column."""
     special = {
         "location": "region",

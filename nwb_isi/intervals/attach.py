@@ -8,9 +8,9 @@ import pandas as pd
 from nwb_isi.aliases import SpikeTrains, Train
 from nwb_isi.declare.columns import ALL
 from nwb_isi.errors import ArgumentError
-from nwb_isi.recording.trains import unit_name
+from nwb_isi.recording.trains import get_unit_name
 from nwb_isi.spiketrains import as_trains
-from nwb_isi.text import made_unique
+from nwb_isi.text import make_unique
 
 # These identify the row or are read from the train. Written back, n_nan would be counted twice.
 _NOT_RESULTS = ("unit", "unit_name", "state", "location", "n_nan")
@@ -56,7 +56,7 @@ def attach_results(
     trains = as_trains(spiketrains)
     rows = _select_state(table, state).to_dict("records")
     # `annotate` keeps units of equal name apart.
-    unique_names = made_unique([unit_name(train, index) for index, train in enumerate(trains)])
+    unique_names = make_unique([get_unit_name(train, index) for index, train in enumerate(trains)])
     for row in rows:
         _check_match(trains, unique_names, row["unit"], row.get("unit_name"))
     for row in rows:
@@ -84,6 +84,6 @@ def _check_match(trains: list[Train], unique_names: list[str], unit: int, name: 
     remedy = "Pass the trains that the table was made from, in the same order."
     if not 0 <= unit < len(trains):
         raise ArgumentError(f"The table has unit {unit}, but {len(trains)} trains came. {remedy}")
-    train_name = unit_name(trains[unit], unit)
+    train_name = get_unit_name(trains[unit], unit)
     if name is not None and str(name) not in (train_name, unique_names[unit]):
         raise ArgumentError(f"Unit {unit} is {name!r} in the table, not {train_name!r}. {remedy}")

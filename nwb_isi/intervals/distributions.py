@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import AnalysisError
 
@@ -87,7 +87,7 @@ def make_process(
 
     distribution = make_distribution(model, parameters)
     limits = {
-        name: seconds(value, name) * pq.s
+        name: to_seconds(value, name) * pq.s
         for name, value in (("t_start", t_start), ("t_stop", t_stop))
     }
     rate = pq.Hz / distribution.mean()

@@ -15,42 +15,46 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.declare.report import MODEL_NAMES, Panel, Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.intervals.comparisons.figures import draw_columns, plot_distribution, statistics_of
+from nwb_isi.intervals.comparisons.figures import (
+    as_statistics_tables,
+    draw_columns,
+    plot_distribution,
+)
 from nwb_isi.intervals.curves import Curves, Key, build_histogram_curves, get_fitted_models
 from nwb_isi.intervals.histograms import bin_edges, make_histogram_row
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.comparison import fit_model
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import isi_statistics
-from nwb_isi.plots.bins import Bins, edges_for, merged
-from nwb_isi.plots.canvas import Canvas, Look, per_second, window
+from nwb_isi.plots.bins import Bins, choose_bin_edges, merge_bins
+from nwb_isi.plots.canvas import Canvas, Look, choose_time_window, get_time_scale
 from nwb_isi.plots.chosen_rows import (
-    analysed,
-    figure_of,
-    filled,
-    has,
-    listed,
-    matching,
-    of_unit,
-    only_results,
-    stored,
+    accept_only_results,
+    get_analysed_units,
+    has_rows,
+    list_choices,
+    make_figure,
+    require_table,
+    select_filled_rows,
+    select_matching_rows,
+    select_unit_rows,
 )
 from nwb_isi.plots.chosen_units import (
     Units,
-    grouped,
-    measure_label,
-    of_units,
+    add_group_column,
+    label_measure,
+    select_rows_of_units,
 )
-from nwb_isi.plots.style import DASHES, MARKERS, literal, state_name
-from nwb_isi.recording.stretches import merge
+from nwb_isi.plots.style import DASHES, MARKERS, escape_label, label_state
+from nwb_isi.recording.epoch_bounds import merge
 from nwb_isi.recording.units import Unit
-from nwb_isi.spiketrains import as_trains, unit_rows
-from nwb_isi.text import counted
+from nwb_isi.spiketrains import as_trains, measure_each_unit_in_states
+from nwb_isi.text import format_count
 
 # Shorter, for legends and axes.
 _MODEL_NAMES = MODEL_NAMES | {"refractory_exponential": "refractory exponential"}
@@ -66,12 +70,12 @@ def _tabulate_intervals(source: SpikeTrains) -> Tables:
     statistics = isi_statistics(trains, min_intervals=2)
 
     def measure(unit: Unit) -> Row:
-        if unit.obstacle:
+        if unit.skip_reason:
             return {}
         ordered = unit.intervals.ordered
         return make_histogram_row(ordered) | {"intervals": ordered, "train": [unit.train]}
 
-    rows = unit_rows(trains, None, IntervalSettings(min_intervals=2), measure)
+    rows = measure_each_unit_in_states(trains, None, IntervalSettings(min_intervals=2), measure)
     histograms = pd.DataFrame([row for row in rows if "counts" in row])
     if histograms.empty:
         raise AnalysisError(
@@ -80,7 +84,7 @@ def _tabulate_intervals(source: SpikeTrains) -> Tables:
     return {"isi_statistics": statistics, "isi_histograms": histograms}
 
 
-@figure_of(_tabulate_intervals)
+@make_figure(_tabulate_intervals)
 def plot_isi_histogram(
     results: Tables,
     *,
@@ -134,15 +138,15 @@ def plot_isi_histogram(
     >>> plot_isi_histogram(train).get_xlabel()
     'Interspike interval (ms)'
     """
-    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
+    row, scale = _get_histogram(results, unit, state), get_time_scale(time_unit)
     total = row["counts"].sum()
     if "intervals" in row and (bins is not None or not log):
         values = row["intervals"] * scale
         shown = values if log else np.r_[0, values[: int(np.ceil(_LINEAR_FRACTION * total))]]
-        edges = edges_for(shown, bins, log)
+        edges = choose_bin_edges(shown, bins, log)
         counts = np.histogram(values, edges)[0].astype(float)
     else:
-        counts, size = merged(row["counts"], bins, _FROM_A_TRAIN)
+        counts, size = merge_bins(row["counts"], bins, _FROM_A_TRAIN)
         steps = np.arange(len(counts) + 1) * size / len(row["counts"])
         edges = scale * row["lowest"] * (row["highest"] / row["lowest"]) ** steps
     fits = _get_fits(results, row, models)
@@ -165,7 +169,7 @@ def plot_isi_histogram(
     )
 
 
-@figure_of(_tabulate_intervals)
+@make_figure(_tabulate_intervals)
 def plot_isi_cumulative(
     results: Tables,
     *,
@@ -214,7 +218,7 @@ def plot_isi_cumulative(
     >>> plot_isi_cumulative(train, models=["gamma"]).get_ylabel()
     'Cumulative fraction'
     """
-    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
+    row, scale = _get_histogram(results, unit, state), get_time_scale(time_unit)
     total = row["counts"].sum()
     if "intervals" in row:
         times, fractions = row["intervals"], np.arange(1, total + 1) / total
@@ -246,7 +250,7 @@ def plot_isi_cumulative(
     )
 
 
-@figure_of(_tabulate_intervals)
+@make_figure(_tabulate_intervals)
 def plot_isi_quantiles(
     results: Tables,
     *,
@@ -296,7 +300,7 @@ def plot_isi_quantiles(
     >>> plot_isi_quantiles(train).get_xlabel()
     'Observed quantile (ms)'
     """
-    row, scale = _get_histogram(results, unit, state), per_second(time_unit)
+    row, scale = _get_histogram(results, unit, state), get_time_scale(time_unit)
     fractions, seen = (row["ranks"] - 0.5) / row["counts"].sum(), row["quantiles"] * scale
     fits = _get_fits(results, row, models)
     canvas = Canvas(look)
@@ -320,7 +324,7 @@ def plot_isi_quantiles(
     return canvas.finish(_describe_unit(row), x, y)
 
 
-@figure_of(statistics_of)
+@make_figure(as_statistics_tables)
 def plot_skews(
     results: Tables,
     *,
@@ -390,10 +394,10 @@ def plot_skews(
     canvas.guide(y=0)
     if canvas.ax.dataLim.x1 > 20:
         canvas.ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-    return canvas.finish(heading, measure_label(x), measure_label(y))
+    return canvas.finish(heading, label_measure(x), label_measure(y))
 
 
-@figure_of(statistics_of)
+@make_figure(as_statistics_tables)
 def plot_likelihood_ratio(
     results: Tables,
     *,
@@ -445,24 +449,24 @@ def plot_likelihood_ratio(
     x, y = "firing_rate", "log_likelihood_ratio"
     canvas, heading = draw_columns(results, look, x, y, by, state, units, subtype_state, fit=True)
     canvas.guide(y=0)
-    return canvas.finish(heading, measure_label(x), measure_label(y))
+    return canvas.finish(heading, label_measure(x), label_measure(y))
 
 
 def _tabulate_spikes(source: SpikeTrains) -> Tables:
     """Make a table like `unit_activity` from trains, with all their spikes and observed epochs."""
 
     def measure(unit: Unit) -> Row:
-        if not len(unit.spikes.stretches):
+        if not len(unit.spikes.epoch_bounds):
             return {}
-        first, last = np.ravel(unit.spikes.stretches)[[0, -1]]
-        held = {"first_time": first, "raster_stop": last, "epochs": unit.spikes.stretches}
+        first, last = np.ravel(unit.spikes.epoch_bounds)[[0, -1]]
+        held = {"first_time": first, "raster_stop": last, "epochs": unit.spikes.epoch_bounds}
         return held | {"raster_times": unit.spikes.times}
 
-    rows = unit_rows(as_trains(source), None, IntervalSettings(), measure)
+    rows = measure_each_unit_in_states(as_trains(source), None, IntervalSettings(), measure)
     return {"unit_activity": pd.DataFrame([row for row in rows if "first_time" in row])}
 
 
-@figure_of(_tabulate_spikes)
+@make_figure(_tabulate_spikes)
 def plot_spike_trains(
     results: Tables,
     *,
@@ -522,8 +526,8 @@ def plot_spike_trains(
     >>> [float(limit) for limit in axes.get_xlim()]
     [1.0, 5.0]
     """
-    selected, words = grouped(results, _get_activity(results, units), by, subtype_state)
-    scale = per_second(time_unit)
+    selected, words = add_group_column(results, _get_activity(results, units), by, subtype_state)
+    scale = get_time_scale(time_unit)
     max_rows = _MAX_ROWS if units is None or isinstance(units, str) else len(selected)
     n_rows = min(len(selected), max_rows)
     rows = selected.iloc[np.linspace(0, len(selected) - 1, n_rows).astype(int)]
@@ -533,7 +537,7 @@ def plot_spike_trains(
     for index, (group, members) in enumerate(rows.groupby("group", observed=True)):
         inside = [times[(times >= begin) & (times <= end)] for times in members["raster_times"]]
         y = np.repeat(members["y"].to_numpy(), [len(times) for times in inside])
-        label = f"{literal(group, 20)} (n = {len(members):,})" if group else None
+        label = f"{escape_label(group, 20)} (n = {len(members):,})" if group else None
         colour = canvas.colour(index, group)
         canvas.ticks(np.concatenate(inside) * scale, y - 0.4, y + 0.4, colour, label=label)
     gaps = [
@@ -545,7 +549,7 @@ def plot_spike_trains(
         grey = PolyCollection(gaps, color=canvas.faint, lw=0, zorder=0, label="no data")
         canvas.ax.add_collection(grey)
     canvas.ax.set_xlim(begin * scale, end * scale)
-    count = counted(len(selected), "unit")
+    count = format_count(len(selected), "unit")
     if n_rows < len(selected):
         count = f"{n_rows:,} of {count}"
     return canvas.finish(count + words, f"Time ({time_unit})", _name_rows(canvas, rows))
@@ -560,7 +564,9 @@ def _choose_raster_window(
     it would be too crowded.
     """
     first, last = rows["first_time"].min(), rows["raster_stop"].max()
-    begin, end = window(start, stop, first, last, "For later spikes, pass the trains themselves.")
+    begin, end = choose_time_window(
+        start, stop, first, last, "For later spikes, pass the trains themselves."
+    )
     if start is None and stop is None:
         # Units may come and go: start where the spikes of most of them are stored.
         starts, stops = rows["first_time"].to_numpy(), rows["raster_stop"].to_numpy()
@@ -576,7 +582,7 @@ def _choose_raster_window(
     return begin, end
 
 
-@figure_of(only_results)
+@make_figure(accept_only_results)
 def plot_firing_rates(
     results: Tables,
     *,
@@ -625,8 +631,8 @@ def plot_firing_rates(
     >>> plot_firing_rates(analyse(train, only="intervals")).get_ylabel()
     'Firing rate (Hz)'
     """
-    rows, words = grouped(results, _get_activity(results, units), by, subtype_state)
-    scale = per_second(time_unit)
+    rows, words = add_group_column(results, _get_activity(results, units), by, subtype_state)
+    scale = get_time_scale(time_unit)
     n_bins = max(map(len, rows["rates"]))
     edges = np.linspace(rows["first_time"].min(), rows["last_time"].max(), n_bins + 1)
     centres = (edges[:-1] + edges[1:]) / 2
@@ -636,25 +642,25 @@ def plot_firing_rates(
         for first, last, values in members[["first_time", "last_time", "rates"]].to_numpy():
             bin_indices = np.searchsorted(np.linspace(first, last, len(values) + 1), centres)
             rates.append(np.r_[np.nan, values, np.nan][bin_indices])
-        label = f"{literal(group, 20)} (n = {len(members):,})" if group else None
+        label = f"{escape_label(group, 20)} (n = {len(members):,})" if group else None
         colour, mean = canvas.colour(index, group), pd.DataFrame(rates).mean()
         canvas.ax.stairs(
             mean, edges * scale, baseline=None, color=colour, lw=canvas.width(), label=label
         )
     canvas.ax.set(xlim=edges[[0, -1]] * scale, ylim=(0, None))
-    name = literal(rows["unit_name"].iloc[0], 18)
+    name = escape_label(rows["unit_name"].iloc[0], 18)
     heading = f"unit {name}" if len(rows) == 1 else f"mean of {len(rows):,} units"
     return canvas.finish(heading + words, f"Time ({time_unit})", "Firing rate (Hz)")
 
 
 def _get_activity(results: Tables, units: Units) -> pd.DataFrame:
-    return of_units(results, stored(results, "unit_activity"), units)
+    return select_rows_of_units(results, require_table(results, "unit_activity"), units)
 
 
 def _find_gaps(results: Tables, row: pd.Series, begin: float, end: float) -> FloatArray:
     """Return the epochs between two times in which a unit's spikes are not known, in seconds."""
     known = row.get("epochs", np.array([[-np.inf, np.inf]]))
-    if has(results, "observed_windows"):
+    if has_rows(results, "observed_windows"):
         known = results["observed_windows"][["start_time", "stop_time"]].to_numpy(float)
     known = merge(known.clip(row["first_time"], row["raster_stop"]), touching=True)
     gaps = np.r_[begin, known.ravel().clip(begin, end), end].reshape(-1, 2)
@@ -667,22 +673,22 @@ def _name_rows(canvas: Canvas, rows: pd.DataFrame) -> str:
     if len(rows) > _MAX_NAMED_ROWS:
         canvas.bare(canvas.ax.yaxis)
         return "Units"
-    names = [literal(name, 12) for name in rows["unit_name"]]
+    names = [escape_label(name, 12) for name in rows["unit_name"]]
     canvas.rows(names)
     return "Unit"
 
 
 def _get_histogram(results: Tables, unit: int | str | None, state: str) -> pd.Series:
     """Return a unit's row of `isi_histograms`; by default, that with the most intervals."""
-    rows = matching(stored(results, "isi_histograms"), state=state)
+    rows = select_matching_rows(require_table(results, "isi_histograms"), state=state)
     if unit is None:
         return rows.iloc[int(np.argmax([counts.sum() for counts in rows["counts"]]))]
-    return of_unit(rows, unit).iloc[0]
+    return select_unit_rows(rows, unit).iloc[0]
 
 
 def _get_matching_row(results: Tables, name: str, row: pd.Series) -> pd.Series:
     """Return the row of the table `name` for the same unit and state as `row`, or an empty one."""
-    table = stored(results, name)
+    table = require_table(results, name)
     matches = table[(table["unit"] == row["unit"]) & (table["state"] == row["state"])]
     return matches.iloc[0] if len(matches) else pd.Series(dtype=float)
 
@@ -697,7 +703,7 @@ def _get_fits(
         return usual
     names = [models] if isinstance(models, str) else models
     if not isinstance(names, Sequence) or any(str(name) not in MODELS for name in names):
-        raise wrong_kind(models, "models", f"Give a list of some of: {listed(MODELS)}.")
+        raise make_type_error(models, "models", f"Give a list of some of: {list_choices(MODELS)}.")
     fits = {}
     for name in names:
         if name in usual:
@@ -722,7 +728,7 @@ def _get_ks_distance(results: Tables, row: pd.Series, model: str, parameters: li
         below = MODELS[model].cdf(row["intervals"], *parameters)
         gaps = np.arange(1, len(below) + 1) / len(below) - below
         return float(max(gaps.max(), 1 / len(below) - gaps.min()))
-    if not has(results, "isi_models"):
+    if not has_rows(results, "isi_models"):
         return np.nan
     model_row = _get_matching_row(results, "isi_models", row)
     name = {"gamma": "gamma", MIXTURE: "mixture"}.get(model)
@@ -746,8 +752,8 @@ def _compute_quantiles(model: str, parameters: list[float], fractions: FloatArra
 
 
 def _describe_unit(row: pd.Series) -> str:
-    name = literal(row["unit_name"], 18)
-    return f"unit {name}, {state_name(row['state'])}, n = {row['counts'].sum():,}"
+    name = escape_label(row["unit_name"], 18)
+    return f"unit {name}, {label_state(row['state'])}, n = {row['counts'].sum():,}"
 
 
 def _name_model(model: str) -> str:
@@ -760,8 +766,10 @@ def _label_model(model: str, parameters: list[float]) -> str:
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels of the intervals, the spike trains and the firing rates."""
-    if (has(tables, "isi_statistics") or has(tables, "units")) and len(analysed(tables)):
-        several = (analysed(tables)["state"] == ALL).sum() > 1
+    if (has_rows(tables, "isi_statistics") or has_rows(tables, "units")) and len(
+        get_analysed_units(tables)
+    ):
+        several = (get_analysed_units(tables)["state"] == ALL).sum() > 1
         if several:
             yield Panel(
                 "Intervals",
@@ -774,8 +782,8 @@ def figures(tables: Tables) -> Iterator[Panel]:
         yield from _make_example_panels(tables)
         if several:
             yield from _make_population_panels(tables)
-    if has(tables, "unit_activity"):
-        if len(filled(tables["unit_activity"], "raster_times")) > 1:
+    if has_rows(tables, "unit_activity"):
+        if len(select_filled_rows(tables["unit_activity"], "raster_times")) > 1:
             caption = "The first spikes of the recording, a unit to a row."
             yield Panel(
                 "Intervals",

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Card, Finding, Rank, in_ms
+from nwb_isi.declare.report import Card, Finding, Rank, format_ms
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import FROM_CLOCKS, FROM_THE_USER, FROM_WINDOWS, NOISE_STATUS
 from nwb_isi.intervals.models.findings import is_poor_fit
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.recording.conventions import MUA
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _SPIKES_PER_BURST = 5
 # A unit is called absent if it misses this much more than its rate explains: as a fraction of the
@@ -44,7 +44,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     table = results[ISI_STATISTICS.name]
     whole = table[table["state"] == ALL]
     analysed = whole[whole["status"] == OK]
-    lines = [f"{len(analysed):,} of {counted(len(whole), 'unit')} analysed."]
+    lines = [f"{len(analysed):,} of {format_count(len(whole), 'unit')} analysed."]
     lines += [f"Left out: {reason}." for reason in list_reasons(whole)]
     yield Finding(
         "Units", lines + list(list_caveats(whole)) + _describe_dropped(whole), _UNITS_RANK
@@ -59,13 +59,13 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if lines := [_describe_state(str(state), rows) for state, rows in states]:
         in_states = table[(table["state"] != ALL) & (table["status"] == OK)]
         headline = [_summarise_states(in_states)] if len(lines) > 1 else []
-        yield Finding("States", [*headline, *first_few(lines, 8)], _STATES_RANK)
+        yield Finding("States", [*headline, *shorten_list(lines, 8)], _STATES_RANK)
 
 
 def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
     whole = results["units"][results["units"]["state"] == ALL]
     analysed = whole[whole["status"] == OK]
-    line = f"{len(analysed):,} of {counted(len(whole), 'unit')} have statistics"
+    line = f"{len(analysed):,} of {format_count(len(whole), 'unit')} have statistics"
     median = (
         f"; median gamma shape {analysed['gamma_shape'].median():#.3g}" if len(analysed) else ""
     )
@@ -76,7 +76,8 @@ def list_reasons(statistics: pd.DataFrame) -> list[str]:
     """Return each reason for leaving units out, with how many and which."""
     left_out = statistics[(statistics["state"] == ALL) & (statistics["status"] != OK)]
     return [
-        f"{counted(len(rows), 'unit')} ({', '.join(first_few(rows['unit_name'].tolist(), 4))}): "
+        f"{format_count(len(rows), 'unit')} "
+        f"({', '.join(shorten_list(rows['unit_name'].tolist(), 4))}): "
         f"{status}"
         for status, rows in left_out.groupby("status", sort=False)
     ]
@@ -91,10 +92,12 @@ def list_caveats(whole: pd.DataFrame) -> Iterator[str]:
         durations = rows["observed_duration"]
         shortest, longest = f"{durations.min():,.0f}", f"{durations.max():,.0f}"
         duration = longest if shortest == longest else f"{shortest} to {longest}"
-        yield f"Observed time of {counted(len(rows), 'unit')} is from {origin!s}: {duration} s."
+        yield (
+            f"Observed time of {format_count(len(rows), 'unit')} is from {origin!s}: {duration} s."
+        )
     if n_multiple := (analysed["sorting_label"] == MUA).sum():
         yield (
-            f"Multi-unit activity, by the source's labels: {counted(n_multiple, 'unit')}. "
+            f"Multi-unit activity, by the source's labels: {format_count(n_multiple, 'unit')}. "
             """To leave it out: --select "sorting_label != 'mua'"."""
         )
     # A Poisson train of the same rate would be missing from few minutes. Bursts add a few more.
@@ -104,7 +107,7 @@ def list_caveats(whole: pd.DataFrame) -> Iterator[str]:
     absent = analysed[(shortfall > _MAX_SHORTFALL) & (absence >= _MIN_ABSENCE)]
     if len(absent):
         presence = absent.sort_values("presence_ratio")[["unit_name", "presence_ratio"]].to_numpy()
-        named = first_few([f"{name} ({fraction:.0%})" for name, fraction in presence], 6)
+        named = shorten_list([f"{name} ({fraction:.0%})" for name, fraction in presence], 6)
         yield (
             "Absent far more than their rate explains, as if lost or drifting (fraction of "
             f"minutes with a spike, `presence_ratio`): {', '.join(named)}."
@@ -119,8 +122,8 @@ def _describe_dropped(whole: pd.DataFrame) -> list[str]:
         "n_short_intervals": ("interval", " under --min-isi"),
     }
     return [
-        f"Dropped {counted(whole[column].sum(), noun)}{which} "
-        f"from {counted((whole[column] > 0).sum(), 'unit')}."
+        f"Dropped {format_count(whole[column].sum(), noun)}{which} "
+        f"from {format_count((whole[column] > 0).sum(), 'unit')}."
         for column, (noun, which) in dropped.items()
         if whole[column].any()
     ]
@@ -130,7 +133,7 @@ def _summarise_states(analysed: pd.DataFrame) -> str:
     if analysed.empty:
         return "No unit could be analysed in any state."
     medians = analysed.groupby("state", sort=False)["gamma_shape"].median()
-    shapes = first_few([f"{shape:#.3g} in {state!s}" for state, shape in medians.items()], 5)
+    shapes = shorten_list([f"{shape:#.3g} in {state!s}" for state, shape in medians.items()], 5)
     caution = " Short epochs raise some of these." if analysed["short_epochs"].any() else ""
     return f"Median gamma shape {', '.join(shapes)}.{caution}"
 
@@ -140,7 +143,7 @@ def _describe_state(state: str, rows: pd.DataFrame) -> str:
     line = f"{state} ({rows['observed_duration'].max():,.0f} s): "
     if not len(analysed):
         return f"{line}no unit analysed; most have {rows['status'].mode()[0]}."
-    line += f"{counted(len(analysed), 'unit')}, median gamma shape "
+    line += f"{format_count(len(analysed), 'unit')}, median gamma shape "
     line += f"{analysed['gamma_shape'].median():#.3g}."
     if flagged := analysed["short_epochs"].sum():
         line += f" In {flagged:,} the epochs are short enough to raise it."
@@ -155,12 +158,12 @@ def _describe_shapes(analysed: pd.DataFrame, results: RunTables) -> list[str]:
         f"{_warn_of_poor_fits(results)}Median gamma shape {median:#.3g}{spread}; under 1 is "
         "bursty, over 1 regular.",
         f"Gamma fits better than log-normal in {favour_gamma:,} of "
-        f"{counted(len(analysed), 'unit')}.",
+        f"{format_count(len(analysed), 'unit')}.",
     ]
     if flagged := analysed["short_epochs"].sum():
-        lines[0] += f" Short epochs raise it in {counted(flagged, 'unit')}."
+        lines[0] += f" Short epochs raise it in {format_count(flagged, 'unit')}."
         lines.append(
-            f"In {counted(flagged, 'unit')} the observed epochs are short enough to cut off "
+            f"In {format_count(flagged, 'unit')} the observed epochs are short enough to cut off "
             "long intervals, which raises the gamma shape."
         )
     return lines
@@ -176,7 +179,7 @@ def _warn_of_poor_fits(results: RunTables) -> str:
     if 2 * n_poor <= len(fitted):
         return ""
     return (
-        f"No model fits {n_poor:,} of {counted(len(fitted), 'unit')}, so the shape only "
+        f"No model fits {n_poor:,} of {format_count(len(fitted), 'unit')}, so the shape only "
         "summarises them. "
     )
 
@@ -187,7 +190,10 @@ def _describe_unsteady_units(analysed: pd.DataFrame) -> Iterator[str]:
         ("fragile_cv", "The cv rests on the three longest intervals"),
     ):
         if column in analysed and len(names := analysed["unit_name"][analysed[column]].tolist()):
-            yield f"{text} in {counted(len(names), 'unit')} ({', '.join(first_few(names, 4))})."
+            yield (
+                f"{text} in {format_count(len(names), 'unit')} "
+                f"({', '.join(shorten_list(names, 4))})."
+            )
 
 
 def methods(results: RunTables) -> Iterator[str]:
@@ -198,7 +204,7 @@ def methods(results: RunTables) -> Iterator[str]:
         return
     settings = results.settings
     dropped = (
-        f" Intervals under {in_ms(settings.min_isi)} were dropped." if settings.min_isi else ""
+        f" Intervals under {format_ms(settings.min_isi)} were dropped." if settings.min_isi else ""
     )
     yield (
         f"Interspike intervals were taken within unbroken epochs of observed time.{dropped} "

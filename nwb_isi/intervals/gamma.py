@@ -15,9 +15,9 @@ from scipy import special
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.intervals.distributions import make_distribution, make_process
-from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, take_intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.observed import Intervals, log_gaps_of
+from nwb_isi.recording.observed import Intervals, compute_log_gaps
 from nwb_isi.spiketrains import as_train
 from nwb_isi.text import Readable
 
@@ -146,10 +146,10 @@ def fit_gamma(
     (2.0, 0.05)
     """
     spiketrain = as_train(spiketrain, time_unit)
-    return gamma_of(intervals_to_fit(spiketrain, min_isi, sort_spikes).values)
+    return fit_gamma_to_array(take_intervals_to_fit(spiketrain, min_isi, sort_spikes).values)
 
 
-def shared_gamma(intervals: Intervals) -> GammaFit:
+def fit_gamma_once(intervals: Intervals) -> GammaFit:
     """Return the gamma fit of the intervals, which is made once however many analyses ask."""
     if "gamma" not in intervals.memo:
         intervals.memo["gamma"] = _fit_from_log_gaps(intervals.mean, intervals.log_gaps)
@@ -167,10 +167,10 @@ def fit_lognormal_once(intervals: Intervals) -> tuple[float, float, float]:
     return intervals.memo["lognormal"]
 
 
-def gamma_of(intervals: FloatArray) -> GammaFit:
+def fit_gamma_to_array(intervals: FloatArray) -> GammaFit:
     """Fit a gamma to an array of positive intervals, in seconds, that are not all equal."""
     mean = float(intervals.mean())
-    return _fit_from_log_gaps(mean, log_gaps_of(intervals / mean))
+    return _fit_from_log_gaps(mean, compute_log_gaps(intervals / mean))
 
 
 def _fit_from_log_gaps(mean: float, log_gaps: FloatArray) -> GammaFit:

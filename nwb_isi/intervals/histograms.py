@@ -16,7 +16,7 @@ from nwb_isi.declare.columns import Row
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import ISI_HISTOGRAMS
 from nwb_isi.recording.observed import ObservedSpikes
-from nwb_isi.spiketrains import unit_rows
+from nwb_isi.spiketrains import measure_each_unit_in_states
 
 _MIN_BINS, _MAX_BINS = 8, 40
 _MAX_QUANTILES = 31
@@ -58,7 +58,7 @@ def make_activity_row(spikes: ObservedSpikes) -> Row:
     """Return the cells of `unit_activity` for a unit with spikes."""
     times = spikes.times
     # An epoch may be open at either end.
-    ends = np.where(np.isfinite(spikes.stretches), spikes.stretches, times[[0, -1]])
+    ends = np.where(np.isfinite(spikes.epoch_bounds), spikes.epoch_bounds, times[[0, -1]])
     edges = np.linspace(ends[0, 0], ends[-1, 1], _RATE_BINS + 1)
     # The observed time that has passed at each epoch's start and stop, and so that in each bin.
     elapsed = np.r_[0, np.diff(ends).cumsum()].repeat(2)[1:-1]
@@ -79,10 +79,10 @@ def tabulate_histograms(
     trains: Sequence[Train], epochs: Epochs, settings: IntervalSettings
 ) -> pd.DataFrame:
     """Return `isi_histograms`: a row for each unit and state that can be analysed."""
-    rows = unit_rows(
+    rows = measure_each_unit_in_states(
         trains,
         epochs,
         settings,
-        lambda unit: {} if unit.obstacle else make_histogram_row(unit.intervals.ordered),
+        lambda unit: {} if unit.skip_reason else make_histogram_row(unit.intervals.ordered),
     )
     return ISI_HISTOGRAMS.frame(row for row in rows if "counts" in row)

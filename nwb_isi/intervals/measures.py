@@ -15,7 +15,7 @@ from neo.io.proxyobjects import SpikeTrainProxy
 from numpy.typing import ArrayLike
 
 from nwb_isi.aliases import Train
-from nwb_isi.arguments import in_units, seconds, wrong_kind
+from nwb_isi.arguments import convert_to_unit, make_type_error, to_seconds
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import (
@@ -168,7 +168,7 @@ def lvr(time_intervals: IntervalsOrTrain, R: pq.Quantity = _LVR_REFRACTORY) -> f
     1.026
     """
     intervals = _as_intervals(time_intervals, needs_unit=True)
-    return measure_local_variation(*intervals.pairs(), seconds(R, "R"))["lvr"]
+    return measure_local_variation(*intervals.pairs(), to_seconds(R, "R"))["lvr"]
 
 
 def skewness(time_intervals: IntervalsOrTrain) -> float:
@@ -277,7 +277,7 @@ def burst_index(time_intervals: IntervalsOrTrain, threshold: pq.Quantity = _BURS
     """
     intervals, limit = (
         _as_intervals(time_intervals, needs_unit=True),
-        seconds(threshold, "threshold"),
+        to_seconds(threshold, "threshold"),
     )
     return measure_burst_index(intervals, limit) if len(intervals) > 1 else math.nan
 
@@ -372,18 +372,19 @@ def _as_intervals(time_intervals: IntervalsOrTrain, *, needs_unit: bool = False)
     """Return a train's intervals, or check an array of intervals and take them as consecutive."""
     if isinstance(time_intervals, neo.SpikeTrain | SpikeTrainProxy):
         spikes = observe(time_intervals)
-        if spikes.fault:
+        if spikes.exclusion_reason:
             raise AnalysisError(
-                f"{time_intervals.name or 'The train'} can't be analysed: {spikes.fault}."
+                f"{time_intervals.name or 'The train'} can't be analysed: "
+                f"{spikes.exclusion_reason}."
             )
         return spikes.intervals()
     remedy = "Give a neo.SpikeTrain, or one row of intervals that are all above 0."
     try:
         values = np.asarray(time_intervals, dtype=np.float64)
     except (TypeError, ValueError):
-        raise wrong_kind(time_intervals, "time_intervals", remedy) from None
+        raise make_type_error(time_intervals, "time_intervals", remedy) from None
     if needs_unit or isinstance(time_intervals, pq.Quantity):
-        values = in_units(time_intervals, "s", "time_intervals")
+        values = convert_to_unit(time_intervals, "s", "time_intervals")
     if values.ndim != 1 or not (np.isfinite(values) & (values > 0)).all():
-        raise wrong_kind(time_intervals, "time_intervals", remedy)
+        raise make_type_error(time_intervals, "time_intervals", remedy)
     return Intervals(values, np.ones_like(values[1:], bool), values * 1e-12)

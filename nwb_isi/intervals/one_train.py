@@ -6,7 +6,7 @@ Where the pipeline would give a unit a `status`, these functions raise an error 
 import neo
 import quantities as pq
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals, observe
@@ -14,7 +14,7 @@ from nwb_isi.recording.observed import Intervals, observe
 DEFAULT_MIN_ISI = IntervalSettings.min_isi * pq.s
 
 
-def intervals_to_fit(
+def take_intervals_to_fit(
     spiketrain: neo.SpikeTrain,
     min_isi: pq.Quantity,
     sort_spikes: bool,
@@ -26,10 +26,10 @@ def intervals_to_fit(
 
     `name` is what the error calls the train; by default, the train's own name.
     """
-    settings = IntervalSettings(min_isi=seconds(min_isi, "min_isi"), sort_spikes=sort_spikes)
+    settings = IntervalSettings(min_isi=to_seconds(min_isi, "min_isi"), sort_spikes=sort_spikes)
     spikes = observe(spiketrain, sort_spikes=settings.sort_spikes)
     intervals = spikes.intervals(settings.min_isi)
-    if reason := spikes.obstacle(intervals, min_intervals, remedy=""):
+    if reason := spikes.find_skip_reason(intervals, min_intervals, remedy=""):
         reason = reason.replace("--sort-spikes", "sort_spikes=True")
         name = name or spiketrain.name or "The train"
         raise AnalysisError(f"{name} can't be analysed: {reason}.")

@@ -13,24 +13,24 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.aliases import Epochs, SpikeTrains, Train
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.intervals.gamma import fit_lognormal_once, shape_from_log_gap, shared_gamma
+from nwb_isi.intervals.gamma import fit_gamma_once, fit_lognormal_once, shape_from_log_gap
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.tables import HALVES, ISI_STATISTICS
 from nwb_isi.progress import Progress
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import sorting_label
+from nwb_isi.recording.conventions import read_sorting_label
 from nwb_isi.recording.custom_statistics import CustomStatistics, Statistics
-from nwb_isi.recording.epochs import either
+from nwb_isi.recording.epochs import choose_epochs_argument
 from nwb_isi.recording.keys import OBSERVED_FROM
 from nwb_isi.recording.observed import Intervals, ObservedSpikes
 from nwb_isi.recording.plausibility import BLURRED, EVIDENCE, is_blurred, write_warnings
 from nwb_isi.recording.units import Unit
-from nwb_isi.spiketrains import as_trains, unit_rows
+from nwb_isi.spiketrains import as_trains, measure_each_unit_in_states
 from nwb_isi.stats.resampling import block_edges
 from nwb_isi.text import as_text
 
@@ -96,7 +96,7 @@ def measure_local_variation(
 
 def measure_fits(intervals: Intervals) -> dict[str, float]:
     """Return the parameters of the gamma and the log-normal, and their log-likelihood ratio."""
-    gamma = shared_gamma(intervals)
+    gamma = fit_gamma_once(intervals)
     mu, sigma, lognormal_likelihood = fit_lognormal_once(intervals)
     return {
         "gamma_shape": gamma.shape,
@@ -200,10 +200,10 @@ def isi_statistics(
     spiketrains = as_trains(spiketrains, time_unit)
     settings = IntervalSettings(
         min_intervals=min_intervals,
-        min_isi=seconds(min_isi, "min_isi"),
+        min_isi=to_seconds(min_isi, "min_isi"),
         sort_spikes=sort_spikes,
-        burst_isi=seconds(burst_isi, "burst_isi"),
-        lvr_refractory=seconds(lvr_refractory, "lvr_refractory"),
+        burst_isi=to_seconds(burst_isi, "burst_isi"),
+        lvr_refractory=to_seconds(lvr_refractory, "lvr_refractory"),
         short_epoch_ratio=short_epoch_ratio,
     )
     custom = CustomStatistics(statistics, ISI_STATISTICS)
@@ -214,7 +214,9 @@ def isi_statistics(
             evidence.append(unit.key | cells)
         return make_statistics_row(unit, settings, custom)
 
-    rows = unit_rows(spiketrains, either(epochs, states), settings, make_row, progress=progress)
+    rows = measure_each_unit_in_states(
+        spiketrains, choose_epochs_argument(epochs, states), settings, make_row, progress=progress
+    )
     source = _get_block_annotations(spiketrains)
     was_read = keys.FORMAT in source
     for note in write_warnings(EVIDENCE.frame(evidence), source, silence_is_known=was_read):
@@ -236,15 +238,15 @@ def make_statistics_row(unit: Unit, settings: IntervalSettings, custom: CustomSt
     """Return the unit's cells of `isi_statistics`."""
     spikes, intervals, annotations = unit.spikes, unit.intervals, unit.train.annotations
     row = {
-        "status": unit.obstacle or OK,
+        "status": unit.skip_reason or OK,
         "location": as_text(annotations.get(keys.LOCATION)),
-        "sorting_label": sorting_label(annotations),
+        "sorting_label": read_sorting_label(annotations),
         "observed_from": as_text(annotations.get(OBSERVED_FROM)),
         **_count_spikes(spikes, intervals),
         **dict.fromkeys(column.name for column in HALVES),
     }
     notes = _describe_dropped(spikes, intervals)
-    if not unit.obstacle:
+    if not unit.skip_reason:
         values, custom_notes = custom.evaluate(unit.train, spikes)
         row |= measure_intervals(intervals, settings) | values
         row |= _measure_halves(intervals, row["cv"])
@@ -270,8 +272,8 @@ def _count_spikes(spikes: ObservedSpikes, intervals: Intervals) -> Row:
         "firing_rate": spikes.firing_rate,
         "observed_duration": float(spikes.durations.sum()),
         "presence_ratio": spikes.presence_ratio,
-        "observed_start": spikes.stretches[0, 0] if len(spikes.stretches) else np.nan,
-        "observed_stop": spikes.stretches[-1, 1] if len(spikes.stretches) else np.nan,
+        "observed_start": spikes.epoch_bounds[0, 0] if len(spikes.epoch_bounds) else np.nan,
+        "observed_stop": spikes.epoch_bounds[-1, 1] if len(spikes.epoch_bounds) else np.nan,
         "n_nan": spikes.n_nan,
         "n_duplicates": spikes.n_duplicates,
         "n_unobserved": spikes.n_unobserved,

@@ -16,7 +16,7 @@ from nwb_isi.recording.identities import is_column_name
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.plausibility import EVIDENCE, OBSERVED_TIME, write_warnings
 from nwb_isi.recording.units import Unit
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 
 def check(inputs: Inputs[IntervalSettings]) -> None:
@@ -31,9 +31,9 @@ def per_unit(unit: Unit, inputs: Inputs[IntervalSettings]) -> Outputs:
     """Yield one unit's rows in one state: its statistics, and the summaries for the figures."""
     custom = inputs.custom_statistics
     yield custom.table, make_statistics_row(unit, inputs.settings, custom)
-    if unit.state == ALL and len(unit.spikes.times) and not unit.spikes.fault:
+    if unit.state == ALL and len(unit.spikes.times) and not unit.spikes.exclusion_reason:
         yield UNIT_ACTIVITY, make_activity_row(unit.spikes)
-    if not unit.obstacle:
+    if not unit.skip_reason:
         yield ISI_HISTOGRAMS, make_histogram_row(unit.intervals.ordered)
     if evidence := unit.evidence:
         yield EVIDENCE, evidence
@@ -58,16 +58,19 @@ def preview(inputs: Inputs[IntervalSettings]) -> Outputs:
     yield Finding(
         "Units",
         [
-            f"{counted(len(whole), 'unit')} with {counted(whole['n_spikes'].sum(), 'spike')} in "
+            f"{format_count(len(whole), 'unit')} with "
+            f"{format_count(whole['n_spikes'].sum(), 'spike')} in "
             f"up to {whole['observed_duration'].max():,.0f} s; {n_usable:,} would be analysed.",
             *(f"Left out: {reason}." for reason in list_reasons(whole)),
             *list_caveats(whole),
         ],
     )
     counts = (in_states["status"] == OK).groupby(in_states["state"], sort=False).sum()
-    lines = [f"{state}: {counted(n, 'unit')} would be analysed." for state, n in counts.items()]
+    lines = [
+        f"{state}: {format_count(n, 'unit')} would be analysed." for state, n in counts.items()
+    ]
     if lines:
-        yield Finding("States", first_few(lines, 12))
+        yield Finding("States", shorten_list(lines, 12))
 
 
 def explain_nothing(inputs: Inputs[IntervalSettings]) -> NothingFound | None:

@@ -15,7 +15,7 @@ class AddedAnalysis(Analysis):
     """An analysis whose functions get read-only arrays, and fail only when they are called."""
 
     @classmethod
-    def of(cls, analysis: Analysis) -> "AddedAnalysis":
+    def from_declaration(cls, analysis: Analysis) -> "AddedAnalysis":
         """Return a plugin's declaration as an analysis that is called with these guards."""
         fields = dataclasses.fields(Analysis)
         return cls(**{field.name: getattr(analysis, field.name) for field in fields})
@@ -36,7 +36,7 @@ class AddedAnalysis(Analysis):
         from nwb_isi.recording.read_only import ReadOnlyViews
 
         views = ReadOnlyViews()
-        return lambda *arguments: _call(function, *views.of(arguments))
+        return lambda *arguments: _call(function, *views.make_view(arguments))
 
 
 def _call(function: Callable[..., object], *arguments: object) -> object:

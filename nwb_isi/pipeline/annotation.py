@@ -13,7 +13,7 @@ from typing import Unpack
 import neo
 
 from nwb_isi.aliases import FilePath, Source
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.declare.keywords import Keywords
 from nwb_isi.declare.results import (
     ADDED_TABLES,
@@ -30,15 +30,15 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.sources import get_path, name_source, open_recording, split_settings_and_times
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.limits import lack_of_memory_explained
+from nwb_isi.readers.limits import explain_memory_errors
 from nwb_isi.readers.remote.urls import is_remote
 from nwb_isi.recording import keys
 from nwb_isi.recording.custom_statistics import Statistics
-from nwb_isi.recording.epochs import states_table, windows_table
+from nwb_isi.recording.epochs import tabulate_observed_epochs, tabulate_states
 from nwb_isi.recording.recording import Recording
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 from nwb_isi.store import for_dandi
-from nwb_isi.store.destination import fingerprint, write_errors_explained
+from nwb_isi.store.destination import explain_write_errors, take_fingerprint
 from nwb_isi.store.links import is_external
 from nwb_isi.store.output import write_output
 from nwb_isi.store.results import Results
@@ -166,16 +166,19 @@ def analyse(
     0   regular          4.0      gamma
     """
     chosen, given_times = split_settings_and_times(settings)
-    with lack_of_memory_explained("it", name_source(source)), ExitStack() as files:
+    with explain_memory_errors("it", name_source(source)), ExitStack() as files:
         recording = open_recording(source, chosen, files)
-        given_times = [recording.on_own_clock(times) for times in given_times]
+        given_times = [recording.move_to_recording_clock(times) for times in given_times]
         run = Run(recording, chosen, statistics=statistics, progress=progress)
         run.analyse(given_times)
         results = _collect_results(run, not chosen.results_only, {})
         # This reads the spikes once more, which from a URL would take too long.
         if not is_remote(source):
-            times = (in_units(loaded(train), "s", "A spike train") for train in run.inputs.trains)
-            results.spike_sums = [SpikeSums.of(spikes) for spikes in times]
+            times = (
+                convert_to_unit(load_if_proxy(train), "s", "A spike train")
+                for train in run.inputs.trains
+            )
+            results.spike_sums = [SpikeSums.from_times(spikes) for spikes in times]
         return _show_warnings(results)
 
 
@@ -208,7 +211,7 @@ def annotate_with(
     path = get_path(source)
     target = choose_target(path, output, in_place, settings)
     with (
-        lack_of_memory_explained("it", name_source(source)),
+        explain_memory_errors("it", name_source(source)),
         ExitStack() as outputs,
         ExitStack() as inputs,
     ):
@@ -217,11 +220,11 @@ def annotate_with(
         if nwb_path and recording.block.annotations[keys.NWB_BACKEND] != "hdf5":
             settings = replace(settings, results_only=True)
         plan = OutputPlan(target, path, nwb_path, in_place, settings)
-        as_read = plan.copy_of and fingerprint(plan.copy_of)
+        as_read = plan.copy_of and take_fingerprint(plan.copy_of)
         destination = outputs.enter_context(plan.claim(recording))
 
         run = Run(recording, settings, statistics=statistics, progress=progress)
-        run.analyse([recording.on_own_clock(times) for times in given_times])
+        run.analyse([recording.move_to_recording_clock(times) for times in given_times])
         plan.note_metadata(recording)
         results = _collect_results(
             run, _has_table_of_all_units(run, plan.copy_of), provenance or {}
@@ -229,9 +232,9 @@ def annotate_with(
 
         report = run.inputs.progress("Writing") or (lambda done, total: None)
         report(0, 1)
-        with write_errors_explained(target):
+        with explain_write_errors(target):
             _write(run, results, plan, destination.partial)
-            if plan.copy_of and fingerprint(plan.copy_of) != as_read:
+            if plan.copy_of and take_fingerprint(plan.copy_of) != as_read:
                 raise InputError(
                     f"{plan.copy_of}: it changed during the run, so nothing was written. "
                     "Run again when the program that is changing it has finished."
@@ -248,7 +251,7 @@ def _write(run: Run, results: Results, plan: OutputPlan, path: Path) -> None:
     recording, settings = replace(run.recording, units=list(run.inputs.trains)), run.settings
     if plan.copy_of is None and not settings.results_only:
         changing = (series.name for series in run.inputs.series if series.find_stimulus_change())
-        recording = replace(recording, stimulated=frozenset(changing))
+        recording = replace(recording, stimulated_channels=frozenset(changing))
     write_output(
         path,
         recording,
@@ -271,8 +274,8 @@ def _collect_results(run: Run, has_units_table: bool, provenance: Mapping[str, o
     if len(run.identities) and not has_units_table:
         tables[ANALYSED_UNITS.name] = run.identities
     if run.inputs.states:
-        tables[ANALYSED_STATES.name] = states_table(run.inputs.states)
-    if len(windows := windows_table(recording.units)):
+        tables[ANALYSED_STATES.name] = tabulate_states(run.inputs.states)
+    if len(windows := tabulate_observed_epochs(recording.units)):
         tables[OBSERVED_WINDOWS.name] = windows
     tables[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in recording.notes)
     output = {"empty_tables": [name for name, table in tables.items() if not len(table)]}

@@ -16,11 +16,11 @@ from nwb_isi.errors import NwbIsiError, OutputError
 from nwb_isi.pipeline.batch.task import FAILED
 from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.pipeline.summary import gather
-from nwb_isi.plots.report.page import index_page, is_our_page
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.store.destination import write_whole
+from nwb_isi.plots.report.page import is_our_page, render_index_page
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.store.destination import write_atomically
 from nwb_isi.store.results import Results, load_tables
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 INDEX = "index.html"
 _BLANK = dict.fromkeys(
@@ -32,7 +32,7 @@ def write_reports(folder: Path, summary: pd.DataFrame, progress: Progress | None
     """Write each output's report beside it, unless that is up to date. Return what went wrong."""
     due = [name for name in summary["output"] if name and not _has_report(folder, name)]
     problems = []
-    for name in tracked(due, progress):
+    for name in track_progress(due, progress):
         from nwb_isi.pipeline.reporting import report
 
         try:
@@ -48,8 +48,8 @@ def write_index(folder: Path, summary: pd.DataFrame) -> Path:
     page = _require_ours(folder / INDEX)
     recordings = [_describe_recording(folder, row) for row in summary.to_dict("records")]
     facts = [f"{n:,} {status}" for status, n in Counter(summary["status"]).items()]
-    content = index_page(counted(len(summary), "recording"), facts, recordings)
-    write_whole(page, content, overwrite=True)
+    content = render_index_page(format_count(len(summary), "recording"), facts, recordings)
+    write_atomically(page, content, overwrite=True)
     return page
 
 

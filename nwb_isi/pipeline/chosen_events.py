@@ -12,19 +12,24 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import in_units, is_time
+from nwb_isi.arguments import convert_to_unit, is_time
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.pipeline.chosen_states import warn_if_outside
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.readers.named_times import column_of, labels_of, side_file_settings, tables_by_name
-from nwb_isi.readers.side_files import file_named
-from nwb_isi.readers.side_times import events_in_file, names_file
+from nwb_isi.readers.named_times import (
+    group_tables_by_name,
+    read_row_labels,
+    read_table_column,
+    select_side_file_settings,
+)
+from nwb_isi.readers.side_files import split_file_argument
+from nwb_isi.readers.side_times import is_file_argument, read_events_file
 from nwb_isi.recording.inputs import ChosenEvents
 from nwb_isi.recording.keys import CLOCK_SHIFT
 from nwb_isi.recording.recording import Recording
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _Times: TypeAlias = neo.Epoch | neo.Event
 
@@ -65,7 +70,7 @@ def choose_events(
             name = f"{source} ({number})"
         events[name] = np.unique(times[np.isfinite(times)])
         if dropped := len(times) - len(events[name]):
-            message = f"{counted(dropped, 'event')} without a time, or at the time of another."
+            message = f"{format_count(dropped, 'event')} without a time, or at the time of another."
             recording.notes.append(Note("left out", name, message))
         # A recording often ends a little before its last events do.
         warn_if_outside(recording, name, events[name], events[name], "event", tolerated=0.5)
@@ -83,7 +88,7 @@ def choose_drug_times(recording: Recording, names: Sequence[str]) -> dict[str, f
     for name, times in choose_events(recording, "--drug-time", named).items():
         if len(times) != 1:
             raise InputError(
-                f"{recording.source}: --drug-time {name} holds {counted(len(times), 'time')}. "
+                f"{recording.source}: --drug-time {name} holds {format_count(len(times), 'time')}. "
                 "Pick one with NAME:LABEL, or give it in seconds."
             )
         moments[name] = float(times[0])
@@ -92,13 +97,15 @@ def choose_drug_times(recording: Recording, names: Sequence[str]) -> dict[str, f
 
 def _drop_folders(name: str) -> str:
     """Return the name without a file's folders."""
-    path, rest = file_named(name)
+    path, rest = split_file_argument(name)
     return name if path is None else path.name + rest
 
 
 def _find_named_times(recording: Recording, flag: str, name: str) -> FloatArray:
     """Return the times that one value of a flag stands for, or refuse with what there is."""
-    tables = tables_by_name(recording.epochs, "epochs") | tables_by_name(recording.events, "events")
+    tables = group_tables_by_name(recording.epochs, "epochs") | group_tables_by_name(
+        recording.events, "events"
+    )
     if parts := _find_table_or_file(recording, tables, name):
         return _join_times(parts)
     for colon in re.finditer(":", name):
@@ -106,7 +113,7 @@ def _find_named_times(recording: Recording, flag: str, name: str) -> FloatArray:
             return _pick_times(parts, name[colon.end() :], f"{recording.source}: {flag} {name}")
     raise InputError(
         f"{recording.source}: {flag} {name} is no table of events or intervals in it, and no file. "
-        + (f"It has: {', '.join(first_few(list(tables), 30))}. " if tables else "It has none. ")
+        + (f"It has: {', '.join(shorten_list(list(tables), 30))}. " if tables else "It has none. ")
         + "A file needs a column of times."
     )
 
@@ -115,22 +122,26 @@ def _find_table_or_file(
     recording: Recording, tables: dict[str, list[_Times]], name: str
 ) -> list[_Times]:
     """Return the recording's table of that name, in its parts, or else a file's events."""
-    if name not in tables and names_file(name):
+    if name not in tables and is_file_argument(name):
         return [
-            events_in_file(
-                name, side_file_settings(recording.block, recording.settings), recording.notes
+            read_events_file(
+                name,
+                select_side_file_settings(recording.block, recording.settings),
+                recording.notes,
             )
         ]
     return tables.get(name, [])
 
 
 def _join_times(parts: Sequence[_Times]) -> FloatArray:
-    return np.concatenate([in_units(part.times, "s", "The times of events") for part in parts])
+    return np.concatenate(
+        [convert_to_unit(part.times, "s", "The times of events") for part in parts]
+    )
 
 
 def _pick_times(parts: list[_Times], choice: str, subject: str) -> FloatArray:
     """Return the times that bear a label, or those in a column."""
-    labels = [label for part in parts for label in labels_of(part)]
+    labels = [label for part in parts for label in read_row_labels(part)]
     is_epoch = isinstance(parts[0], neo.Epoch)
     if choice in labels:
         return _join_times(parts)[np.array(labels) == choice]
@@ -138,7 +149,7 @@ def _pick_times(parts: list[_Times], choice: str, subject: str) -> FloatArray:
         return _join_times(parts)
     if is_epoch and choice == "stop_time":
         return _join_times(parts) + np.concatenate(
-            [in_units(part.durations, "s", choice) for part in parts]
+            [convert_to_unit(part.durations, "s", choice) for part in parts]
         )
     columns = [name for name in parts[0].array_annotations if _holds_times(parts[0], name)]
     if choice in columns:
@@ -150,7 +161,7 @@ def _pick_times(parts: list[_Times], choice: str, subject: str) -> FloatArray:
     ]
     raise InputError(
         f"{subject}: {choice!r} is no label and no column of times. "
-        f"Choose from: {', '.join(first_few(known, 30)) or 'none'}."
+        f"Choose from: {', '.join(shorten_list(known, 30)) or 'none'}."
     )
 
 
@@ -164,14 +175,16 @@ def _holds_times(part: _Times, name: str) -> bool:
     if cells.dtype.kind in "iu" and isinstance(part, neo.Epoch):
         # Whole numbers are most often codes. They are times if each lies within its own interval.
         since_start = _read_time_column(part, name, "") - _join_times([part])
-        return bool(((since_start >= 0) & (since_start <= in_units(part.durations, "s", ""))).all())
+        return bool(
+            ((since_start >= 0) & (since_start <= convert_to_unit(part.durations, "s", ""))).all()
+        )
     return bool(cells.dtype.kind == "f")
 
 
 def _read_time_column(part: _Times, name: str, subject: str) -> FloatArray:
     """Return the column in seconds, moved with its segment."""
-    times = column_of(part, name, subject).astype(np.float64)
+    times = read_table_column(part, name, subject).astype(np.float64)
     if isinstance(cells := part.array_annotations[name], pq.Quantity):
-        times = in_units(cells, "s", subject)
+        times = convert_to_unit(cells, "s", subject)
     shift: FloatArray = part.array_annotations.get(CLOCK_SHIFT, np.zeros(1))
     return times + shift

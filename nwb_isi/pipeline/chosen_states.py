@@ -16,27 +16,27 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.notes import Note
-from nwb_isi.declare.options import Options, flag
+from nwb_isi.declare.options import Options, format_flag
 from nwb_isi.errors import ArgumentError, InputError
 from nwb_isi.readers.named_times import (
-    label_column,
-    labels_from,
-    labels_of,
-    side_file_settings,
-    state_names,
-    timed_tables,
+    collect_epoch_tables,
+    find_label_column,
+    read_column_labels,
+    read_row_labels,
+    read_state_names,
+    select_side_file_settings,
 )
-from nwb_isi.readers.side_times import names_file, states_in_file
+from nwb_isi.readers.side_times import is_file_argument, read_states_file
 from nwb_isi.recording import keys
-from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.recording.epoch_bounds import intersect, merge
+from nwb_isi.recording.epochs import merge_epochs_by_state
 from nwb_isi.recording.inputs import Series
 from nwb_isi.recording.recording import Recording
-from nwb_isi.recording.stretches import intersect, merge
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 MAX_STATES = 200
 
@@ -51,7 +51,7 @@ _OF_STATES = re.compile(
 def measure_span(recording: Recording) -> tuple[float, float] | None:
     """Return when the first unit or signal starts, and when the last one ends."""
     spans = [
-        (seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop"))
+        (to_seconds(unit.t_start, "t_start"), to_seconds(unit.t_stop, "t_stop"))
         for unit in recording.units
     ]
     spans += [
@@ -77,7 +77,7 @@ def warn_if_outside(
     first, last = span
     if outside := int(((starts > last) | (stops < first)).sum()):
         message = (
-            f"{outside:,} of its {counted(len(starts), noun)} lie outside the recording "
+            f"{outside:,} of its {format_count(len(starts), noun)} lie outside the recording "
             f"({first:,.1f} to {last:,.1f} s). Check that they are on the recording's clock"
             + (", and in seconds or in --states-time-unit." if noun == "epoch" else ".")
         )
@@ -115,7 +115,7 @@ def choose_states(
     for source, rows in sources:
         source = Path(source).name
         if unnamed := int((rows["state"] == "").sum()):
-            message = f"{counted(unnamed, 'epoch')} without a state's name."
+            message = f"{format_count(unnamed, 'epoch')} without a state's name."
             recording.notes.append(Note("left out", source, message))
         rows = rows[rows["state"] != ""]
         if len(states) + rows["state"].nunique() > MAX_STATES:
@@ -138,13 +138,15 @@ def choose_states(
 
 def check_named_states(recording: Recording, settings: Options, states: list[neo.Epoch]) -> None:
     """Refuse a setting that names a state which is not analysed."""
-    known = [ALL, *state_stretches(states)]
+    known = [ALL, *merge_epochs_by_state(states)]
     for field in fields(settings):
         name = getattr(settings, field.name)
         if field.metadata["option"].names_state and name not in (None, *known):
             raise ArgumentError(
-                f"{recording.source}: {flag(field.name)} is {name!r}, which is not among the "
-                f"states analysed ({', '.join(first_few(known, 12))}). Give it with --states too."
+                f"{recording.source}: {format_flag(field.name)} is {name!r}, "
+                "which is not among the "
+                f"states analysed ({', '.join(shorten_list(known, 12))}). "
+                "Give it with --states too."
             )
 
 
@@ -152,9 +154,9 @@ def point_out_scored_states(recording: Recording) -> list[Note]:
     """Point out the tables that hold scored states, with the flag that uses each."""
     notes = []
     for name, parts in _find_scored_tables(
-        timed_tables(recording.epochs, recording.events)
+        collect_epoch_tables(recording.epochs, recording.events)
     ).items():
-        column = label_column(parts)
+        column = find_label_column(parts)
         value = shlex.quote(f"{name}:{column}" if column else name)
         states = f" ({_list_states(parts)})" if column else ""
         message = f"it holds scored states{states}. To analyse each, pass --states {value}."
@@ -168,25 +170,25 @@ def _find_scored_tables(tables: dict[str, list[neo.Epoch]]) -> dict[str, list[ne
         name: parts
         for name, parts in tables.items()
         if _OF_STATES.search(name)
-        or any(_OF_STATES.search(label) for part in parts for label in set(state_names(part)))
+        or any(_OF_STATES.search(label) for part in parts for label in set(read_state_names(part)))
     }
 
 
 def _list_states(parts: list[neo.Epoch]) -> str:
-    labels = dict.fromkeys(label for part in parts for label in state_names(part) if label)
-    return ", ".join(first_few(list(labels), 8))
+    labels = dict.fromkeys(label for part in parts for label in read_state_names(part) if label)
+    return ", ".join(shorten_list(list(labels), 8))
 
 
 def _find_named_rows(recording: Recording, name: str, found: FoundStates) -> pd.DataFrame:
     """Return the epochs that one value of `--states` stands for, with each one's state."""
-    tables = timed_tables(recording.epochs, recording.events)
+    tables = collect_epoch_tables(recording.epochs, recording.events)
     table, _, column = name.rpartition(":")
     if name in found:
-        return _make_rows(recording, found[name], labels_of)
+        return _make_rows(recording, found[name], read_row_labels)
     if name in tables and (name == "epochs" or tables[name][0].annotations.get(keys.SCORED)):
         return _make_rows_by_labels(recording, tables[name], name)
     if name in tables:
-        if labelled := label_column(tables[name]):
+        if labelled := find_label_column(tables[name]):
             message = (
                 f"its rows are of several states ({_list_states(tables[name])}), but it is taken "
                 f"as one. To keep them apart, pass --states {shlex.quote(f'{name}:{labelled}')}."
@@ -195,13 +197,15 @@ def _find_named_rows(recording: Recording, name: str, found: FoundStates) -> pd.
         return _make_rows(recording, tables[name], lambda part: [name] * len(part))
     if table in tables:
         return _make_rows(
-            recording, tables[table], lambda part: labels_from(part, column, recording.source)
+            recording,
+            tables[table],
+            lambda part: read_column_labels(part, column, recording.source),
         )
-    if names_file(name):
-        epoch = states_in_file(
-            name, side_file_settings(recording.block, recording.settings), recording.notes
+    if is_file_argument(name):
+        epoch = read_states_file(
+            name, select_side_file_settings(recording.block, recording.settings), recording.notes
         )
-        return _make_rows(recording, [epoch], labels_of)
+        return _make_rows(recording, [epoch], read_row_labels)
     return _find_labelled_rows(recording, name, tables, found)
 
 
@@ -210,7 +214,7 @@ def _find_labelled_rows(
 ) -> pd.DataFrame:
     """Return the epochs of any table that bear the label `name`, or refuse with what there is."""
     parts = [part for table in tables.values() for part in table]
-    for labels in (labels_of, state_names):
+    for labels in (read_row_labels, read_state_names):
         if tagged := [part for part in parts if name in labels(part)]:
             rows = _make_rows(recording, tagged, labels)
             return rows[rows["state"] == name]
@@ -218,11 +222,11 @@ def _find_labelled_rows(
         *tables.get("epochs", ()),
         *(part for table in _find_scored_tables(tables).values() for part in table),
     ]
-    tags = dict.fromkeys(label for part in offered for label in state_names(part))
+    tags = dict.fromkeys(label for part in offered for label in read_state_names(part))
     known = [*tables, *filter(None, tags), *(name for name in found if found[name])]
     raise InputError(
         f"{recording.source}: --states {name} is no table of intervals in it, and no file. "
-        + (f"It has: {', '.join(first_few(known, 30))}. " if known else "It has no states. ")
+        + (f"It has: {', '.join(shorten_list(known, 30))}. " if known else "It has no states. ")
         + "A file needs the columns start, stop and state."
     )
 
@@ -231,8 +235,8 @@ def _make_rows_by_labels(
     recording: Recording, parts: list[neo.Epoch], default: str
 ) -> pd.DataFrame:
     """Return the epochs with their labels as states, or with their table's name if unlabelled."""
-    if any(label for part in parts for label in labels_of(part)):
-        return _make_rows(recording, parts, labels_of)
+    if any(label for part in parts for label in read_row_labels(part)):
+        return _make_rows(recording, parts, read_row_labels)
     return _make_rows(recording, parts, lambda part: [str(part.name or default)] * len(part))
 
 
@@ -243,8 +247,8 @@ def _make_rows(
     frames = []
     for part in parts:
         starts, durations = (
-            in_units(part.times, "s", "times"),
-            in_units(part.durations, "s", "durations"),
+            convert_to_unit(part.times, "s", "times"),
+            convert_to_unit(part.durations, "s", "durations"),
         )
         if (backwards := durations < 0).any():
             index = int(backwards.argmax())
@@ -256,7 +260,7 @@ def _make_rows(
             )
         timed = np.isfinite(starts + durations)
         if not timed.all():
-            message = f"{counted(int((~timed).sum()), 'epoch')} without a start or a stop."
+            message = f"{format_count(int((~timed).sum()), 'epoch')} without a start or a stop."
             recording.notes.append(Note("left out", str(part.name), message))
         frames.append(
             pd.DataFrame({"start": starts, "duration": durations, "state": labels(part)})[timed]
@@ -268,7 +272,7 @@ def _note_overlaps(recording: Recording, state: str, rows: pd.DataFrame) -> None
     """Say how many of one state's epochs overlap an earlier one. They are in order of time."""
     latest_stop = (rows["start"] + rows["duration"]).cummax().to_numpy()
     if count := int((rows["start"].to_numpy()[1:] < latest_stop[:-1] - 1e-6).sum()):
-        message = f"{counted(count, 'epoch')} merged into an earlier one, as they overlap."
+        message = f"{format_count(count, 'epoch')} merged into an earlier one, as they overlap."
         recording.notes.append(Note("note", state, message))
 
 

@@ -26,13 +26,13 @@ from nwb_isi.pipeline.record import list_recorded_settings, make_record_table
 from nwb_isi.pipeline.settings import CompareSettings, get_registry
 from nwb_isi.pipeline.steps import Steps
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.limits import lack_of_memory_explained
+from nwb_isi.readers.limits import explain_memory_errors
 from nwb_isi.recording.inputs import Study
-from nwb_isi.recording.selection import NO_GROUPS_OF_STATES, Condition, unit_column
-from nwb_isi.store.destination import claim, write_errors_explained
+from nwb_isi.recording.selection import NO_GROUPS_OF_STATES, Condition, get_unit_column
+from nwb_isi.store.destination import claim_output, explain_write_errors
 from nwb_isi.store.export import has_header, write_csv
 from nwb_isi.store.results import Results
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 from nwb_isi.version import __version__
 
 _TO_SAVE_MEMORY = "Pool fewer files, ask for fewer draws"
@@ -75,11 +75,11 @@ def _select_units(pool: Pool, settings: CompareSettings, analyses: list[Analysis
         raise ArgumentError(NO_GROUPS_OF_STATES)
     to_come = {name for analysis in analyses for name in analysis.pool_columns.values()}
     for name in (settings.resample_by, *(set(settings.by) - to_come)):
-        unit_column(pool.units, name, Study.source)
+        get_unit_column(pool.units, name, Study.source)
     if settings.select is None:
         return pool.units
     whole = pool.units[pool.units["state"] == ALL]
-    chosen = whole["pooled_unit"][Condition(settings.select).holds(whole, Study.source)]
+    chosen = whole["pooled_unit"][Condition(settings.select).evaluate(whole, Study.source)]
     if chosen.empty:
         raise InputError(f"{Study.source}: no unit meets --select {settings.select}. Loosen it.")
     pool.notes.append(Note("left out", "--select", f"{len(whole) - len(chosen):,} units."))
@@ -149,13 +149,13 @@ def compare_with(
     if output is not None:
         _require_free(Path(output), settings.overwrite)
     several = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
-    with lack_of_memory_explained("them", Study.source, _TO_SAVE_MEMORY):
+    with explain_memory_errors("them", Study.source, _TO_SAVE_MEMORY):
         pool = read_pool(several, settings.seed, progress and partial(progress, "Reading results"))
         tables = _run_pool_steps(pool, settings, progress)
     results = Results(tables, get_registry().pool_tables)
     results[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in pool.notes)
     source = {
-        "name": counted(len(pool.files), "file"),
+        "name": format_count(len(pool.files), "file"),
         "files": pool.files,
         "simulated": pool.simulated,
         "citations": pool.citations,
@@ -195,13 +195,13 @@ def _require_free(folder: Path, overwrite: bool) -> None:
 
 
 def _write_tables(results: Results, folder: Path) -> None:
-    with write_errors_explained(folder):
+    with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         written = {f"{name}.csv" for name in results}
         for name, table in results.items():
             write_csv(table, folder / f"{name}.csv", overwrite=True)
         if POOLED_UNITS in results and find_spec("pyarrow"):
-            with claim(folder / f"{POOLED_UNITS}.parquet", overwrite=True) as destination:
+            with claim_output(folder / f"{POOLED_UNITS}.parquet", overwrite=True) as destination:
                 results[POOLED_UNITS].to_parquet(destination.partial, index=False)
                 destination.commit()
             written.add(f"{POOLED_UNITS}.parquet")

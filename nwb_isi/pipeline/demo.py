@@ -12,7 +12,7 @@ from nwb_isi.pipeline.annotation import annotate_with
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.nwb.opening import is_simulated_nwb
-from nwb_isi.store.destination import write_errors_explained
+from nwb_isi.store.destination import explain_write_errors
 from nwb_isi.store.results import Results
 
 _PLANTED = [
@@ -25,7 +25,7 @@ _PLANTED = [
 
 def run_demo(folder: Path, seed: int, progress: TaskProgress | None) -> tuple[Results, Path]:
     """Return the results and their file. Only a simulated file is ever replaced."""
-    with write_errors_explained(folder):
+    with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
     output = folder / "simulated.nwb"
     settings = Settings.from_arguments(

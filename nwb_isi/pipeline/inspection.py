@@ -20,11 +20,11 @@ from nwb_isi.pipeline.runner import Run
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.sources import name_source, open_recording, split_settings_and_times
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.limits import lack_of_memory_explained
-from nwb_isi.readers.metadata import metadata_template
+from nwb_isi.readers.limits import explain_memory_errors
+from nwb_isi.readers.metadata import format_metadata_template
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
-from nwb_isi.text import first_few, printable
+from nwb_isi.text import make_printable, shorten_list
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +55,7 @@ class Inspection:
     def __repr__(self) -> str:
         margin = max(len(title) for title, _ in self.findings) + 2
         return "\n".join(
-            f"{'' if number else title:<{margin}}{printable(line)}"
+            f"{'' if number else title:<{margin}}{make_printable(line)}"
             for title, lines in self.findings
             for number, line in enumerate(lines)
         )
@@ -97,7 +97,7 @@ def inspect_with(
     progress: TaskProgress | None = None,
 ) -> list[Finding]:
     """Do the work of `inspect`, and return its findings."""
-    with lack_of_memory_explained("it", name_source(source)), ExitStack() as files:
+    with explain_memory_errors("it", name_source(source)), ExitStack() as files:
         try:
             recording = open_recording(source, settings, files)
         except ChoiceNeededError as error:
@@ -117,14 +117,14 @@ def inspect_with(
         ]
     for title, level in (("Left out", "left out"), ("Warnings", "warning"), ("Notes", "note")):
         if lines := [str(note) for note in run.recording.notes if note.level == level]:
-            findings.append(Finding(title, first_few(lines, 30)))
+            findings.append(Finding(title, shorten_list(lines, 30)))
     return findings
 
 
 def make_metadata_template(source: Source, settings: Settings) -> str:
     """Return the text of a `--metadata` file, with what the source gives filled in."""
-    with lack_of_memory_explained("it", name_source(source)), ExitStack() as files:
-        return metadata_template(open_recording(source, settings, files))
+    with explain_memory_errors("it", name_source(source)), ExitStack() as files:
+        return format_metadata_template(open_recording(source, settings, files))
 
 
 def _describe_source(run: Run) -> Finding:
@@ -141,9 +141,9 @@ def _add_source_columns(findings: list[Finding], run: Run) -> list[Finding]:
         return [Finding("Units", ["None."])]
     lines = list(findings[0].lines)
     if patched := [str(train.name) for train in run.inputs.trains[len(run.recording.units) :]]:
-        lines.append(f"Found in a membrane potential: {', '.join(first_few(patched, 10))}.")
+        lines.append(f"Found in a membrane potential: {', '.join(shorten_list(patched, 10))}.")
     if regions := Counter(filter(None, run.identities["location"])).most_common():
-        listed = first_few([f"{name} ({count})" for name, count in regions], 10)
+        listed = shorten_list([f"{name} ({count})" for name, count in regions], 10)
         lines.append(f"Regions: {', '.join(listed)}")
     lines.append("Columns: " + ", ".join(name.removeprefix("source_") for name in run.identities))
     return [findings[0]._replace(lines=lines), *findings[1:]]
@@ -153,15 +153,17 @@ def _describe_signals(run: Run) -> Iterator[Finding]:
     """Yield a line for each group of channels that have the same kind, rate and problem."""
     groups: dict[tuple[str, float, str], list[Channel]] = {}
     for channel in run.recording.channels:
-        groups.setdefault((channel.kind, channel.rate, channel.problem), []).append(channel)
+        groups.setdefault((channel.kind, channel.rate, channel.exclusion_reason), []).append(
+            channel
+        )
     lines = []
     for (kind, rate, problem), channels in groups.items():
-        names = ", ".join(first_few([channel.name for channel in channels], 4))
+        names = ", ".join(shorten_list([channel.name for channel in channels], 4))
         longest = max(channel.duration for channel in channels)
         length = f"{'up to ' if len(channels) > 1 else ''}{longest:,.4g} s at {rate:,.6g} Hz"
         lines.append(f"{names} ({kind}, {length})" + (f": {problem}" if problem else "."))
     if lines:
-        yield Finding("Signals", first_few(lines, 20))
+        yield Finding("Signals", shorten_list(lines, 20))
 
 
 def _describe_times(run: Run) -> Iterator[Finding]:
@@ -171,4 +173,4 @@ def _describe_times(run: Run) -> Iterator[Finding]:
         for part in parts:
             sizes[str(part.name or title.lower())] += len(part)
         if listed := [f"{name} ({size:,})" for name, size in sizes.items() if size]:
-            yield Finding(title, [", ".join(first_few(listed, 20))])
+            yield Finding(title, [", ".join(shorten_list(listed, 20))])

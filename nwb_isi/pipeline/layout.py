@@ -10,13 +10,24 @@ from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Finding, Panel, format_duration
 from nwb_isi.declare.results import POOLED_UNITS
 from nwb_isi.pipeline.settings import get_registry
-from nwb_isi.pipeline.summary import choose_folded, gather, is_about_a_trace, methods, summarise
+from nwb_isi.pipeline.summary import (
+    choose_folded,
+    gather,
+    is_about_a_trace,
+    summarise,
+    write_methods,
+)
 from nwb_isi.plots.report.page import Card, Report
-from nwb_isi.plots.report.pictures import Picture, UnitFinder, picture
-from nwb_isi.plots.report.units import UnitTable, missing_plots, unit_data, unit_table
-from nwb_isi.progress import Progress, tracked
+from nwb_isi.plots.report.pictures import Picture, UnitFinder, draw_picture
+from nwb_isi.plots.report.units import (
+    UnitTable,
+    build_unit_data,
+    build_unit_table,
+    explain_missing_plots,
+)
+from nwb_isi.progress import Progress, track_progress
 from nwb_isi.store.results import Results
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _MAX_BYTES = 9_000_000
 """The units' plots get what the figures leave of this, so that a page can be sent by mail."""
@@ -27,33 +38,36 @@ _SIZE, _CARD_SIZE, _WIDE_SIZE = (4.6, 3.4), (3.5, 2.7), (13.0, 2.5)
 
 def lay_out(results: Results, panels: list[Panel], progress: Progress | None) -> Report:
     """Draw the panels, and put them in order with the findings, the units and the methods."""
-    units, of_a_trace = unit_table(results), is_about_a_trace(results)
+    units, of_a_trace = build_unit_table(results), is_about_a_trace(results)
     finder = UnitFinder(results, None if units is None else units.rows)
     pictures = {
-        panel.name: picture(panel, finder, _WIDE_SIZE if panel.is_wide else _SIZE)
-        for panel in tracked(panels, progress)
+        panel.name: draw_picture(panel, finder, _WIDE_SIZE if panel.is_wide else _SIZE)
+        for panel in track_progress(panels, progress)
     }
     _, *findings = summarise(results)
     cards = [
-        Card(finding, pictures[panel.name] if panel.is_wide else picture(panel, finder, _CARD_SIZE))
+        Card(
+            finding,
+            pictures[panel.name] if panel.is_wide else draw_picture(panel, finder, _CARD_SIZE),
+        )
         for finding, panel in _choose_cards(findings, panels, of_a_trace)
     ]
     basis, headlines, folded = _sort_findings(findings, cards, of_a_trace)
     before, after = _split_sections(pictures.values(), units is not None, of_a_trace)
     drawn = [*pictures.values(), *(card.picture for card in cards)]
-    source, (paragraph, references) = results.recorded("source"), methods(results)
+    source, (paragraph, references) = results.recorded("source"), write_methods(results)
     return Report(
         title=str(source.get("name")),
         simulated=bool(source.get("simulated")),
         facts=[*gather("facts", results), *_count_units(results, of_a_trace)],
         basis=basis,
-        warnings=first_few(results.notes("warning"), 30),
+        warnings=shorten_list(results.notes("warning"), 30),
         cards=cards,
         findings=headlines,
         details=folded,
         sections_before_units=before,
         units=None if units is None else _pack_units(results, units, drawn),
-        missing_plots=missing_plots(results),
+        missing_plots=explain_missing_plots(results),
         sections=after,
         methods=paragraph,
         references=references,
@@ -96,7 +110,7 @@ def _pack_units(results: Results, units: UnitTable, drawn: list[Picture]) -> dic
     def get_curves(keys: list[tuple[int, str]]) -> dict[tuple[int, str], Any]:
         return dict(gather("unit_curves", results, keys))
 
-    return unit_data(results, units, get_curves, subtype_state, budget)
+    return build_unit_data(results, units, get_curves, subtype_state, budget)
 
 
 def _choose_cards(
@@ -122,9 +136,11 @@ def _count_units(results: Results, of_a_trace: bool) -> Iterator[str]:
     if table is None or table.empty:
         return
     whole = table[table["state"] == ALL]
-    yield f"{counted(len(whole), 'unit')}, {counted(int(whole['n_spikes'].sum()), 'spike')}"
+    yield (
+        f"{format_count(len(whole), 'unit')}, {format_count(int(whole['n_spikes'].sum()), 'spike')}"
+    )
     if POOLED_UNITS not in results and not of_a_trace:
         longest = format_duration(whole["observed_duration"].max())
         yield f"observed for {'up to ' if len(whole) > 1 else ''}{longest}"
     if n_states := table["state"].nunique() - 1:
-        yield counted(n_states, "state")
+        yield format_count(n_states, "state")

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.store.results import Results, load_identities, load_tables
 
@@ -45,7 +45,7 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     True
     """
     if not isinstance(path, str | os.PathLike):
-        raise wrong_kind(path, "path", "Give the path of an annotated file.")
+        raise make_type_error(path, "path", "Give the path of an annotated file.")
     results = load_tables(Path(path), get_registry().tables, None)
     results.identities = load_identities(Path(path), results)
     return results

@@ -18,12 +18,12 @@ from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.recording import keys
 from nwb_isi.recording.recording import Recording
 from nwb_isi.store import for_dandi
-from nwb_isi.store.destination import Destination, claim
-from nwb_isi.store.earlier_results import added_columns, require_room
-from nwb_isi.store.links import links_that_break
+from nwb_isi.store.destination import Destination, claim_output
+from nwb_isi.store.earlier_results import find_added_columns, require_no_conflicts
+from nwb_isi.store.links import find_links_that_break
 from nwb_isi.store.output import require_space
 from nwb_isi.store.results import load_tables
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,13 @@ class OutputPlan:
         """Check the output, and keep other runs away from it until the block ends."""
         settings, copy_of = self.settings, self.copy_of
         self._check_target(recording)
-        with claim(self.target, overwrite=settings.overwrite or self.in_place) as destination:
+        with claim_output(
+            self.target, overwrite=settings.overwrite or self.in_place
+        ) as destination:
             if copy_of is not None:
-                require_room(copy_of, get_registry().tables, replace_newer=settings.overwrite)
+                require_no_conflicts(
+                    copy_of, get_registry().tables, replace_newer=settings.overwrite
+                )
                 may_drop = settings.overwrite or not self.in_place
                 _check_added_columns(recording, copy_of, may_drop=may_drop)
                 require_space(destination, copy_of)
@@ -63,7 +67,7 @@ class OutputPlan:
         if self.settings.for_dandi and not self.in_place and self.target.name == recording.name:
             message = (
                 "it has the name of its input, and an upload to the same path replaces that. "
-                f"Name it {for_dandi.labelled(self.target.name)}."
+                f"Name it {for_dandi.label_output_name(self.target.name)}."
             )
             recording.notes.append(Note("warning", "the output", message))
 
@@ -115,9 +119,10 @@ def _require_distinct(recording: Recording, target: Path) -> None:
 
 def _check_links(recording: Recording, source: Path, target: Path, *, is_copy: bool) -> None:
     """Refuse to replace a file that the input links to, and warn of links that a copy loses."""
-    if (broken := links_that_break(source, target)) and is_copy:
+    if (broken := find_links_that_break(source, target)) and is_copy:
         message = (
-            f"the input links to {', '.join(first_few(broken, 4))} by a relative path, which the "
+            f"the input links to {', '.join(shorten_list(broken, 4))} by a relative path, "
+            "which the "
             "output can't follow from its folder. Keep the output beside the input."
         )
         recording.notes.append(Note("warning", "external links", message))
@@ -125,7 +130,7 @@ def _check_links(recording: Recording, source: Path, target: Path, *, is_copy: b
 
 def _check_added_columns(recording: Recording, source: Path, *, may_drop: bool) -> None:
     """Refuse to drop, or else warn of, the columns that a user has added to earlier results."""
-    if added := ", ".join(first_few(added_columns(source, get_registry().tables), 4)):
+    if added := ", ".join(shorten_list(find_added_columns(source, get_registry().tables), 4)):
         if not may_drop:
             raise OutputError(
                 f"{source}: {added} was added to its results, and a new run replaces those "
@@ -150,11 +155,11 @@ def _note_metadata(recording: Recording, is_copy: bool) -> None:
         message = "a copy of an NWB file keeps its own session and subject. Only regions apply."
         recording.notes.append(Note("warning", "--metadata", message))
     session = _get_output_session(recording, is_copy)
-    if malformed := "; ".join(for_dandi.malformed_metadata(session)):
+    if malformed := "; ".join(for_dandi.find_malformed_metadata(session)):
         message = f"DANDI would reject the output: {malformed}."
         recording.notes.append(Note("warning", "metadata", message))
     missing = [] if "session_start_time" in session else ["session_start_time"]
-    missing += for_dandi.missing_metadata(session)
+    missing += for_dandi.find_missing_metadata(session)
     if missing and not is_copy and not recording.is_simulated:
         message = f"DANDI would need {', '.join(missing)}. Give them with --metadata."
         recording.notes.append(Note("note", "metadata", message))
@@ -168,8 +173,11 @@ def _get_output_session(recording: Recording, is_copy: bool) -> dict[str, Any]:
 def _require_fit_for_dandi(recording: Recording, is_copy: bool) -> None:
     """Refuse, for --for-dandi, metadata that DANDI would reject."""
     session = _get_output_session(recording, is_copy)
-    problems = [*for_dandi.malformed_metadata(session), *for_dandi.unlisted_species(session)]
-    if missing := for_dandi.missing_metadata(session):
+    problems = [
+        *for_dandi.find_malformed_metadata(session),
+        *for_dandi.find_unlisted_species(session),
+    ]
+    if missing := for_dandi.find_missing_metadata(session):
         problems.append(f"it lacks the subject's {', '.join(missing)}")
     if problems:
         remedy = (

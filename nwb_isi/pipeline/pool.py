@@ -17,17 +17,17 @@ import pandas as pd
 
 from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.notes import Note
-from nwb_isi.declare.options import flag
+from nwb_isi.declare.options import format_flag
 from nwb_isi.errors import InputError, NwbIsiError
 from nwb_isi.pipeline.settings import get_registry
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.readers.paths import matching, require_readable
-from nwb_isi.readers.remote.addresses import citations
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.readers.paths import expand_wildcards, require_readable
+from nwb_isi.readers.remote.addresses import list_citations
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording.recording import Recording
 from nwb_isi.recording.unit_table import UnitRows, join_pooled_tables, list_added_columns
 from nwb_isi.store.results import Results, load_tables, load_unit_columns
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 # A source's columns of these names say what ours do.
 _SAME_AS_OURS = {"unit", "unit_name", "location"}
@@ -71,7 +71,9 @@ def read_pool(
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
     pool = Pool(notes=list(get_registry().problems))
     files: dict[str, _File] = {}
-    for name, (path, was_named) in tracked(_name_files(_find_files(sources)).items(), progress):
+    for name, (path, was_named) in track_progress(
+        _name_files(_find_files(sources)).items(), progress
+    ):
         try:
             files[name] = _read_file(name, path, seed, pool)
         except InputError as error:
@@ -82,9 +84,9 @@ def read_pool(
     with_units = {name: file.units for name, file in files.items() if file.units}
     pool.tables = _stack_tables([file.tables for file in files.values()])
     if not with_units and not pool.tables:
-        reasons = "".join(f"\n  {line}" for line in first_few(list(map(str, pool.notes)), 8))
+        reasons = "".join(f"\n  {line}" for line in shorten_list(list(map(str, pool.notes)), 8))
         raise InputError(
-            f"{', '.join(first_few(list(map(str, sources)), 3))}: there are no results to "
+            f"{', '.join(shorten_list(list(map(str, sources)), 3))}: there are no results to "
             f"compare. Run `nwb-isi annotate` or `nwb-isi batch` first.{reasons}"
         )
     renamed = _rename_source_columns(list(with_units.values()), pool.notes)
@@ -128,7 +130,7 @@ def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
     if not has_units and not tables:
         pool.notes.append(Note("warning", name, "it has no interval statistics and no repeats."))
     pool.files.append(name)
-    pool.citations |= citations(results.recorded("source"))
+    pool.citations |= list_citations(results.recorded("source"))
     pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
     return _File(units, tables, _get_shared_settings(results))
 
@@ -152,7 +154,7 @@ def _sample_rows(rows: pd.DataFrame, table: Table | None, seed: int) -> pd.DataF
 def _find_files(sources: Iterable[str | os.PathLike[str]]) -> dict[Path, bool]:
     """Return each file once, and whether it was named itself."""
     paths: dict[Path, tuple[Path, bool]] = {}
-    for source in (Path(path) for pattern in sources for path in matching(pattern)):
+    for source in (Path(path) for pattern in sources for path in expand_wildcards(pattern)):
         require_readable(source)
         inside = (file for file in source.rglob("*.[nN][wW][bB]") if not file.name.startswith("."))
         for path in sorted(inside) if source.is_dir() else [source]:
@@ -242,7 +244,7 @@ def _stack_units(units: list[pd.DataFrame]) -> pd.DataFrame:
 def _get_shared_settings(results: Results) -> dict[str, object]:
     """Return what should be the same in all files, by the name that a warning calls it."""
     settings = {
-        flag(key): value
+        format_flag(key): value
         for key, value in results.recorded("setting").items()
         if key not in _PER_FILE
     }
@@ -258,11 +260,11 @@ def _warn_of_differences(records: dict[str, dict[str, object]]) -> Iterator[Note
         if len(counts := Counter(values.values())) > 1:
             example = {value: name for name, value in reversed(values.items())}
             parts = [
-                f"{value} in {counted(n, 'file')} (as {example[value]})"
+                f"{value} in {format_count(n, 'file')} (as {example[value]})"
                 for value, n in counts.most_common()
             ]
             yield Note(
-                "warning", "different settings", f"{key} is {'; '.join(first_few(parts, 4))}."
+                "warning", "different settings", f"{key} is {'; '.join(shorten_list(parts, 4))}."
             )
 
 

@@ -16,8 +16,8 @@ import pandas as pd
 
 from nwb_isi.declare.options import Options
 from nwb_isi.declare.results import RUN_RECORD
-from nwb_isi.readers.paths import read_errors_explained
-from nwb_isi.readers.side_files import with_files_as
+from nwb_isi.readers.paths import explain_read_errors
+from nwb_isi.readers.side_files import rename_side_files
 from nwb_isi.recording import keys
 from nwb_isi.recording.recording import Recording
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION, __version__
@@ -77,9 +77,9 @@ def list_recorded_settings(settings: Options) -> dict[str, object]:
         for field in dataclasses.fields(settings)
         if field.metadata["option"].affects_results
     }
-    return values | with_files_as(_describe_file, settings)
+    return values | rename_side_files(_describe_file, settings)
 
 
 def _describe_file(path: Path) -> str:
-    with read_errors_explained(path), path.open("rb") as file:
+    with explain_read_errors(path), path.open("rb") as file:
         return f"{path.name} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"

@@ -9,7 +9,7 @@ from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.steps import Steps
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.recording import Recording
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 
 def require_something(
@@ -32,10 +32,10 @@ def require_something(
     reasons += [str(note) for note in recording.notes if note.level != "note"]
     reasons = reasons or ["It has no sorted units. Run a spike sorter on it first."]
     if not inputs.trains and (names := [str(event.name) for event in recording.events]):
-        listed = ", ".join(first_few(list(dict.fromkeys(names)), 8))
+        listed = ", ".join(shorten_list(list(dict.fromkeys(names)), 8))
         reasons.append(f"If an event channel holds a unit, name it with --spike-channel: {listed}.")
     heading = f"{recording.source}: there is nothing to analyse."
-    raise NothingToAnalyseError("\n  ".join([heading, *first_few(reasons, 12), *remedies]))
+    raise NothingToAnalyseError("\n  ".join([heading, *shorten_list(reasons, 12), *remedies]))
 
 
 def require_tables(source: str, wanted: Iterable[Analysis], n_tables: int) -> None:
@@ -56,11 +56,13 @@ def note_unused_channels(recording: Recording) -> list[Note]:
     """Return a note for each problem of the channels that no earlier note gives."""
     names: dict[str, list[str]] = {}
     said = {note.message for note in recording.notes}
-    for name, problem in {channel.name: channel.problem for channel in recording.channels}.items():
+    for name, problem in {
+        channel.name: channel.exclusion_reason for channel in recording.channels
+    }.items():
         if problem and problem not in said:
             names.setdefault(problem, []).append(name)
     return [
-        Note("left out", ", ".join(first_few(alike, 4)), problem)
+        Note("left out", ", ".join(shorten_list(alike, 4)), problem)
         for problem, alike in names.items()
     ]
 

@@ -192,7 +192,7 @@ def _check_added(analysis: object, others: Registry, taken: frozenset[str]) -> A
         settings=_retitle(analysis.sections, analysis.name, others.sections),
         pool_settings=_retitle(analysis.pool_sections, analysis.name, others.pool_sections),
     )
-    return AddedAnalysis.of(fitted)
+    return AddedAnalysis.from_declaration(fitted)
 
 
 def _retitle(sections: Sections, name: str, others: Sections) -> Sections:

@@ -12,11 +12,11 @@ from nwb_isi.errors import ArgumentError, OutputError
 from nwb_isi.pipeline.layout import lay_out
 from nwb_isi.pipeline.loading import load_results
 from nwb_isi.pipeline.settings import get_registry
-from nwb_isi.pipeline.summary import all_panels
-from nwb_isi.plots.report.page import report_page
-from nwb_isi.plots.style import drawn
+from nwb_isi.pipeline.summary import collect_panels
+from nwb_isi.plots.report.page import render_report_page
+from nwb_isi.plots.style import render_panel
 from nwb_isi.progress import TaskProgress
-from nwb_isi.store.destination import claim, write_errors_explained, write_whole
+from nwb_isi.store.destination import claim_output, explain_write_errors, write_atomically
 from nwb_isi.store.results import Results
 
 _FORMATS = ("svg", "pdf", "png")
@@ -75,7 +75,7 @@ def report(
         )
     tables = _load_whole_results(results)
     require_free_page(Path(output), overwrite)
-    panels = all_panels(tables)
+    panels = collect_panels(tables)
     files = (
         {}
         if figures is None
@@ -85,14 +85,14 @@ def report(
         raise OutputError(f"{taken[0]}: it exists. Pass --overwrite, or choose another folder.")
 
     page = lay_out(tables, panels, progress and partial(progress, "Figures"))
-    write_whole(Path(output), report_page(page), overwrite=overwrite)
+    write_atomically(Path(output), render_report_page(page), overwrite=overwrite)
     shown = {**page.sections_before_units, **page.sections}
     svgs = {picture.panel.name: picture.svg for section in shown.values() for picture in section}
     for path, panel in files.items():
-        with write_errors_explained(path):
+        with explain_write_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-        content = svgs[panel.name] if figure_format == "svg" else drawn(panel, figure_format)
-        write_whole(path, content, overwrite=overwrite)
+        content = svgs[panel.name] if figure_format == "svg" else render_panel(panel, figure_format)
+        write_atomically(path, content, overwrite=overwrite)
 
 
 def _load_whole_results(results: object) -> Results:
@@ -111,5 +111,5 @@ def require_free_page(path: Path, overwrite: bool) -> None:
     """Refuse, before any long work, a page that couldn't be written."""
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
         raise OutputError(f"{path}: it exists, and is not an .html file. Choose another output.")
-    with claim(path, overwrite=overwrite):
+    with claim_output(path, overwrite=overwrite):
         pass

@@ -28,13 +28,13 @@ from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.pipeline.steps import Steps
 from nwb_isi.pipeline.unit_loop import UnitChoice, measure_each_unit
 from nwb_isi.progress import TaskProgress
-from nwb_isi.readers.signal_kinds import notes_on_choice
+from nwb_isi.readers.signal_kinds import describe_lfp_choice
 from nwb_isi.recording.custom_statistics import CustomStatistics, Statistics
-from nwb_isi.recording.identities import unit_identities
+from nwb_isi.recording.identities import tabulate_identities
 from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.recording.recording import Recording
-from nwb_isi.recording.selection import without_values
-from nwb_isi.threads import thread_count
+from nwb_isi.recording.selection import blank_unselected
+from nwb_isi.threads import choose_thread_count
 
 _TO_SAVE_MEMORY = "Ask for fewer draws, pass --skip {analysis}, split the recording into parts"
 
@@ -65,7 +65,7 @@ class Run:
             recording=recording,
             settings=settings,
             seed=settings.seed,
-            threads=thread_count(settings.threads),
+            threads=choose_thread_count(settings.threads),
             wanted=frozenset(analysis.name for analysis in self.wanted),
             only=settings.only,
             group_by=settings.group_by,
@@ -141,7 +141,7 @@ class Run:
         left_out = ~choice.select(self.inputs.units)
         for name, frame in self.steps.frames.items():
             if "unit" in frame:
-                self.steps.frames[name] = without_values(self.steps.tables[name], frame, left_out)
+                self.steps.frames[name] = blank_unselected(self.steps.tables[name], frame, left_out)
         return [analysis for analysis in active if not choice.comes_first(analysis)]
 
     def _check(self, analyses: list[Analysis], blank_units: pd.DataFrame) -> None:
@@ -161,7 +161,7 @@ class Run:
                 trains=[*self.inputs.trains, *trains],
                 series=[*self.inputs.series, *series],
             )
-        self.identities = unit_identities(self.inputs.trains)
+        self.identities = tabulate_identities(self.inputs.trains)
         self.steps.name_units(self.identities["unit_name"])
 
     def _find_times(
@@ -196,7 +196,7 @@ class Run:
             and (analysis in active or analysis.states_name in settings.states)
         ]
         if finders and recording.lfp and settings.lfp_channel is None:
-            self.notes += notes_on_choice(recording.channels, recording.lfp)
+            self.notes += describe_lfp_choice(recording.channels, recording.lfp)
         found = {
             analysis.states_name: self.steps.run(analysis, "find_states", self.inputs_of(analysis))
             for analysis in finders

@@ -16,7 +16,7 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.readers.assembling import open_source
 from nwb_isi.readers.remote.urls import is_remote, public_url
-from nwb_isi.recording.epochs import as_epochs, either
+from nwb_isi.recording.epochs import as_epochs, choose_epochs_argument
 from nwb_isi.recording.recording import Recording
 
 
@@ -51,7 +51,7 @@ def _skip_unasked_potentials(recording: Recording, settings: Settings) -> Record
         return recording
     reason = f"not fetched, as `{of_traces[0]}` is off. To find spikes there, pass --vm-channel."
     channels = [
-        replace(channel, problem=reason) if channel.name in unasked else channel
+        replace(channel, exclusion_reason=reason) if channel.name in unasked else channel
         for channel in recording.channels
     ]
     note = Note("left out", "membrane potentials", reason)
@@ -63,7 +63,7 @@ def split_settings_and_times(
 ) -> tuple[Settings, list[neo.Epoch | neo.Event]]:
     """Return the settings, and the states and events that were passed as objects, not by name."""
     named, given = dict(keywords), []
-    states = either(named.pop("epochs", None), named.pop("states", None))
+    states = choose_epochs_argument(named.pop("epochs", None), named.pop("states", None))
     for name, value in (("states", states), ("events", named.pop("events", None))):
         if value is None:
             continue

@@ -17,7 +17,7 @@ from nwb_isi.declare.columns import Row, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import NwbIsiError
 from nwb_isi.pipeline.registry import Registry
-from nwb_isi.readers.limits import lack_of_memory_explained
+from nwb_isi.readers.limits import explain_memory_errors
 
 Rows: TypeAlias = Row | pd.DataFrame
 """One row, or several."""
@@ -108,7 +108,7 @@ class Steps:
     def guard(self, analysis: Analysis) -> Iterator[None]:
         """Let an analysis fail alone, if it is declared to. Its refusals still stand."""
         remedy = self._remedy.format(analysis=analysis.choice)
-        with lack_of_memory_explained(f"the analysis `{analysis.choice}`", self._source, remedy):
+        with explain_memory_errors(f"the analysis `{analysis.choice}`", self._source, remedy):
             try:
                 yield
             except Exception as error:

@@ -13,9 +13,9 @@ from nwb_isi.declare.analysis import Analysis
 from nwb_isi.declare.report import IN_FULL, Finding, Panel, Rank
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.pipeline.settings import get_registry
-from nwb_isi.readers.remote.addresses import cited
+from nwb_isi.readers.remote.addresses import credit_dandisets
 from nwb_isi.store.results import Results
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ def choose_folded(findings: list[Finding]) -> list[Finding]:
     return [finding for finding in findings if finding in folded]
 
 
-def in_brief(findings: list[Finding]) -> list[Finding]:
+def shorten_summary(findings: list[Finding]) -> list[Finding]:
     """Return the headlines of the main findings, and all that was left out."""
     folded = choose_folded(findings)
     return [_shorten(finding) for finding in findings if finding not in folded]
@@ -41,7 +41,7 @@ def in_brief(findings: list[Finding]) -> list[Finding]:
 
 def _shorten(finding: Finding) -> Finding:
     if finding.rank.shown == "first lines":
-        return finding._replace(lines=first_few(finding.lines, _MAX_FIRST_LINES))
+        return finding._replace(lines=shorten_list(finding.lines, _MAX_FIRST_LINES))
     return finding if finding.rank.shown == "in full" else finding._replace(lines=finding.lines[:1])
 
 
@@ -58,9 +58,9 @@ def summarise(results: Results) -> list[Finding]:
     for analysis in analyses:
         findings += _ask_analysis(analysis, "findings", results) or _count_rows(analysis, results)
     if left_out := results.notes("left out"):
-        findings.append(Finding("Left out", first_few(left_out, 8), IN_FULL))
+        findings.append(Finding("Left out", shorten_list(left_out, 8), IN_FULL))
     if notes := results.notes("note"):
-        findings.append(Finding("Notes", first_few(notes, 8), Rank("first lines")))
+        findings.append(Finding("Notes", shorten_list(notes, 8), Rank("first lines")))
     return findings
 
 
@@ -88,11 +88,11 @@ def _order_analyses(results: Results) -> list[Analysis]:
     return analyses
 
 
-def methods(results: Results) -> tuple[str, list[str]]:
+def write_methods(results: Results) -> tuple[str, list[str]]:
     """Return a paragraph on the analyses that were run, and the references that it cites."""
     settings, version = results.settings, results.recorded("version").get("nwb-isi")
     sentences = [f"Data were analysed with nwb-isi {version} (random seed {settings.seed})."]
-    credit, references = cited(results.recorded("source"))
+    credit, references = credit_dandisets(results.recorded("source"))
     sentences += credit
     if results.recorded("source").get("simulated"):
         sentences.append("The data were simulated.")
@@ -108,7 +108,7 @@ def methods(results: Results) -> tuple[str, list[str]]:
     return " ".join(sentences), sorted(set(references))
 
 
-def all_panels(results: Results) -> list[Panel]:
+def collect_panels(results: Results) -> list[Panel]:
     """Return every figure that the tables allow, each with a name that is safe for a file."""
     panels: dict[str, Panel] = {}
     for analysis in _order_analyses(results):
@@ -150,7 +150,7 @@ def _count_rows(analysis: Analysis, results: Results) -> list[Finding]:
     names = [
         table.name for table in analysis.tables if table.name in results and not table.type_name
     ]
-    lines = [f"{name}: {counted(len(results[name]), 'row')}." for name in names]
+    lines = [f"{name}: {format_count(len(results[name]), 'row')}." for name in names]
     return [Finding(analysis.name.capitalize(), lines)] if lines else []
 
 

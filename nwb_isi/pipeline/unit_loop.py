@@ -17,13 +17,13 @@ from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.pipeline.registry import Registry
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.pipeline.steps import Steps
-from nwb_isi.progress import tracked
-from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.progress import track_progress
+from nwb_isi.recording.epochs import merge_epochs_by_state
 from nwb_isi.recording.inputs import Inputs
-from nwb_isi.recording.selection import NOT_SELECTED, Condition, named_columns, stored_name
+from nwb_isi.recording.selection import NOT_SELECTED, Condition, find_column_name, parse_group_by
 from nwb_isi.recording.unit_table import join_units
-from nwb_isi.recording.units import Electrode, groups_of, loaded_group, units_on
-from nwb_isi.threads import in_threads, single_threaded_blas
+from nwb_isi.recording.units import Electrode, group_trains, iterate_units, load_group
+from nwb_isi.threads import map_in_threads, single_threaded_blas
 
 # Part of a unit's work needs Python's lock, so more threads would only cost memory.
 _MAX_THREADS = 8
@@ -68,19 +68,19 @@ class UnitChoice:
         """Return for each unit whether it meets `--select`."""
         if self._condition is None:
             return np.ones(len(units), bool)
-        return self._condition.holds(units, self._inputs.recording.source)
+        return self._condition.evaluate(units, self._inputs.recording.source)
 
     def select_in_advance(self) -> BoolArray:
         """Return False for the units that the source's own columns are enough to leave out."""
         units = self.join({})
-        if all(stored_name(units, name) for name in self._selects_on):
+        if all(find_column_name(units, name) for name in self._selects_on):
             return self.select(units)
         return np.ones(len(units), bool)
 
     def _lacking_names(self) -> list[str]:
-        names = [*named_columns(self._inputs.settings.group_by), *self._selects_on]
+        names = [*parse_group_by(self._inputs.settings.group_by), *self._selects_on]
         known = self.blank_rows(self.needed) if names else pd.DataFrame()
-        return [name for name in names if not stored_name(known, name)]
+        return [name for name in names if not find_column_name(known, name)]
 
 
 def _can_supply(analysis: Analysis, names: list[str]) -> bool:
@@ -98,12 +98,12 @@ def measure_each_unit(
 ) -> None:
     """Call each analysis's `per_unit` for each unit in each state, and make tables of the rows."""
     inputs = next(iter(inputs_of.values()))
-    states, is_selected = state_stretches(inputs.states), choice.select_in_advance()
+    states, is_selected = merge_epochs_by_state(inputs.states), choice.select_in_advance()
 
     def measure(electrode: Electrode) -> list[tuple[Analysis, Row, tuple[int, int], list[Any]]]:
         measured = []
-        for unit in units_on(electrode, states, inputs.settings):
-            spared = replace(unit, spikes=replace(unit.spikes, fault=NOT_SELECTED))
+        for unit in iterate_units(electrode, states, inputs.settings):
+            spared = replace(unit, spikes=replace(unit.spikes, exclusion_reason=NOT_SELECTED))
             for analysis, analysis_inputs in inputs_of.items():
                 is_measured = is_selected[unit.position] or choice.comes_first(analysis)
                 outputs = steps.call(
@@ -113,9 +113,9 @@ def measure_each_unit(
         return measured
 
     waveforms = any(analysis.needs_waveforms for analysis in inputs_of)
-    groups = groups_of(inputs.trains, by_electrode=waveforms)
+    groups = group_trains(inputs.trains, by_electrode=waveforms)
     # Files are read by this thread alone, and a user's own statistics are computed by it too.
-    electrodes = (loaded_group(group, waveforms=waveforms) for group in groups)
+    electrodes = (load_group(group, waveforms=waveforms) for group in groups)
     is_safe = all(analysis.thread_safe for analysis in inputs_of)
     threads = min(inputs.threads, _MAX_THREADS)
     if not is_safe or inputs.custom_statistics.functions:
@@ -123,9 +123,9 @@ def measure_each_unit(
     with (
         steps.guard(next(iter(inputs_of))),
         single_threaded_blas(),
-        closing(in_threads(measure, electrodes, threads)) as results,
+        closing(map_in_threads(measure, electrodes, threads)) as results,
     ):
-        for _ in tracked(groups, inputs.progress("Interval statistics of each unit")):
+        for _ in track_progress(groups, inputs.progress("Interval statistics of each unit")):
             for analysis, key, order, outputs in next(results):
                 # A table without states has its rows from the whole recording alone.
                 needs = "" if key["state"] == ALL else "state"

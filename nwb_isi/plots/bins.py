@@ -1,7 +1,7 @@
 """Turns a figure's argument `bins` into the bins of a histogram.
 
-A figure of raw values gets edges from `edges_for`. One of counts that were binned during the
-analysis can only join neighbouring bins, with `merged`.
+A figure of raw values gets edges from `choose_bin_edges`. One of counts that were binned during the
+analysis can only join neighbouring bins, with `merge_bins`.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from typing import TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
 
@@ -22,7 +22,7 @@ _MAX_BINS = 100_000
 _REMEDY = "Give a number of bins, or their rising edges as plain numbers in the axis's unit."
 
 
-def is_wide(values: ArrayLike, factor: float = 30) -> bool:
+def has_wide_range(values: ArrayLike, factor: float = 30) -> bool:
     """Say whether values suit a log axis: all are positive, and span more than `factor`-fold."""
     return bool(0 < factor * np.min(values) < np.max(values))
 
@@ -37,11 +37,11 @@ def is_count(bins: object) -> TypeGuard[int]:
     if isinstance(bins, bool) or not isinstance(bins, int | np.integer):
         return False
     if not 0 < bins <= _MAX_BINS:
-        raise wrong_kind(bins, "bins", f"Give 1 to {_MAX_BINS:,} bins, or their edges.")
+        raise make_type_error(bins, "bins", f"Give 1 to {_MAX_BINS:,} bins, or their edges.")
     return True
 
 
-def edges_for(values: ArrayLike, bins: Bins, log: bool = False) -> FloatArray:
+def choose_bin_edges(values: ArrayLike, bins: Bins, log: bool = False) -> FloatArray:
     """Return the edges that `bins` gives, or else evenly spaced ones that cover the values.
 
     With `log`, they are evenly spaced on a logarithmic axis.
@@ -59,16 +59,16 @@ def edges_for(values: ArrayLike, bins: Bins, log: bool = False) -> FloatArray:
     try:
         edges = np.array(bins, float)
     except (TypeError, ValueError):
-        raise wrong_kind(bins, "bins", _REMEDY) from None
+        raise make_type_error(bins, "bins", _REMEDY) from None
     is_rising = edges.ndim == 1 and len(edges) > 1 and (np.diff(edges) > 0).all()
     if hasattr(bins, "units") or not (is_rising and np.isfinite(edges).all()):
-        raise wrong_kind(bins, "bins", _REMEDY)
+        raise make_type_error(bins, "bins", _REMEDY)
     if log and edges[0] <= 0:
         raise ArgumentError("A log axis can't show an edge of 0 or less. Pass log=False.")
     return edges
 
 
-def merged(counts: ArrayLike, bins: Bins, remedy: str) -> tuple[FloatArray, int]:
+def merge_bins(counts: ArrayLike, bins: Bins, remedy: str) -> tuple[FloatArray, int]:
     """Join neighbouring stored bins, so that there are at most `bins`.
 
     Return the summed counts, and how many stored bins went into each. `remedy` ends the error that
@@ -85,9 +85,9 @@ def merged(counts: ArrayLike, bins: Bins, remedy: str) -> tuple[FloatArray, int]
     return np.add.reduceat(counts, np.arange(0, len(counts), size)), size
 
 
-def merged_with_edges(
+def merge_bins_with_edges(
     counts: FloatArray | IntArray, edges: ArrayLike, bins: Bins, remedy: str
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the counts that `merged` gives, and the edges that are left between them."""
-    sums, size = merged(counts, bins, remedy)
+    """Return the counts that `merge_bins` gives, and the edges that are left between them."""
+    sums, size = merge_bins(counts, bins, remedy)
     return sums, np.asarray(edges)[np.minimum(size * np.arange(len(sums) + 1), len(counts))]

@@ -24,7 +24,7 @@ from matplotlib.colors import (
 from matplotlib.legend import Legend
 from numpy.typing import ArrayLike
 
-from nwb_isi.arguments import seconds, wrong_kind
+from nwb_isi.arguments import make_type_error, to_seconds
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
 from nwb_isi.plots.fitting import (
@@ -34,7 +34,7 @@ from nwb_isi.plots.fitting import (
     measure_axes,
     wrap_text,
 )
-from nwb_isi.plots.style import COLOURS, DASHES, MARKERS, MOST_VECTOR_POINTS, literal
+from nwb_isi.plots.style import COLOURS, DASHES, MARKERS, MAX_VECTOR_POINTS, escape_label
 from nwb_isi.plots.ticks import set_named_ticks, set_plain_ticks
 
 if TYPE_CHECKING:
@@ -73,14 +73,16 @@ title : str, optional
 """The entries that `figure_of` adds to each figure's docstring."""
 
 
-def per_second(time_unit: str) -> float:
+def get_time_scale(time_unit: str) -> float:
     """Return the factor that turns seconds into `time_unit`, such as 1000 for "ms"."""
     if not isinstance(time_unit, str) or time_unit not in _SECONDS_PER_UNIT:
-        raise wrong_kind(time_unit, "time_unit", f"Give one of {', '.join(_SECONDS_PER_UNIT)}.")
+        raise make_type_error(
+            time_unit, "time_unit", f"Give one of {', '.join(_SECONDS_PER_UNIT)}."
+        )
     return 1 / _SECONDS_PER_UNIT[time_unit]
 
 
-def window(
+def choose_time_window(
     start: "pq.Quantity | None",
     stop: "pq.Quantity | None",
     first: float,
@@ -92,8 +94,8 @@ def window(
     `start` and `stop` are the user's quantities, or None. They are clipped to the data, which run
     from `first` to `last` seconds. `remedy` ends the error that is raised if nothing is left.
     """
-    begin = first if start is None else seconds(start, "start")
-    end = last if stop is None else seconds(stop, "stop")
+    begin = first if start is None else to_seconds(start, "start")
+    end = last if stop is None else to_seconds(stop, "stop")
     if not max(begin, first) < min(end, last):
         raise ArgumentError(
             f"There is nothing to draw from {begin:g} to {end:g} s. Give a start and a stop "
@@ -106,14 +108,18 @@ def require_look(look: Look) -> None:
     """Raise ArgumentError for a wrong `ax`, `colors` or `legend`, before any work is done."""
     ax, colors, legend = look.get("ax"), look.get("colors"), look.get("legend", True)
     if ax is not None and not isinstance(ax, Axes):
-        raise wrong_kind(ax, "ax", "Give one Axes, such as figure.subplots() or axes[0], or None.")
+        raise make_type_error(
+            ax, "ax", "Give one Axes, such as figure.subplots() or axes[0], or None."
+        )
     if colors is not None and not is_color_like(colors):
         colours = colors.values() if isinstance(colors, Mapping) else colors
         if not (isinstance(colours, Iterable) and len(colors) and all(map(is_color_like, colours))):
             remedy = "Give a matplotlib colour, a list of them, or a dict of them by name."
-            raise wrong_kind(colors, "colors", remedy)
+            raise make_type_error(colors, "colors", remedy)
     if not (isinstance(legend, bool) or (isinstance(legend, str) and legend in Legend.codes)):
-        raise wrong_kind(legend, "legend", "Give True, False, or a position such as 'upper left'.")
+        raise make_type_error(
+            legend, "legend", "Give True, False, or a position such as 'upper left'."
+        )
 
 
 class Canvas:
@@ -198,7 +204,7 @@ class Canvas:
             "marker": MARKERS[(index + index // len(MARKERS)) % len(MARKERS)],
             "alpha": 0.75,
             "linewidths": 0,
-            "rasterized": count > MOST_VECTOR_POINTS,
+            "rasterized": count > MAX_VECTOR_POINTS,
         }
         if "c" not in style:
             defaults["color"] = self.colour(index, name)
@@ -221,7 +227,7 @@ class Canvas:
         """
         x, low, high = np.broadcast_arrays(x, low, high)
         heights = np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()
-        defaults = {"solid_capstyle": "butt", "rasterized": len(x) > MOST_VECTOR_POINTS}
+        defaults = {"solid_capstyle": "butt", "rasterized": len(x) > MAX_VECTOR_POINTS}
         label = style.pop("label", None)
         self.line(np.repeat(x, 3), heights, colour, 0.6, **defaults | style)
         if label:
@@ -260,7 +266,7 @@ class Canvas:
         defaults |= {
             "color": colour,
             "label": label,
-            "rasterized": len(bounds) > MOST_VECTOR_POINTS,
+            "rasterized": len(bounds) > MAX_VECTOR_POINTS,
         }
         corners = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in bounds]
         shades = PolyCollection(
@@ -362,7 +368,7 @@ class Canvas:
     def _add_legend(self, heading: str) -> None:
         position: Any = self.look.get("legend", True)
         title = self.look.get("title")
-        heading = heading if title is None else literal(title, 200)
+        heading = heading if title is None else escape_label(title, 200)
         handles, labels = self.ax.get_legend_handles_labels()
         if not position or not (handles or heading):
             return

@@ -1,7 +1,7 @@
 """Finds the stored rows that a figure is asked for, or says why there are none.
 
-Every figure is wrapped in `figure_of`, which checks its arguments and turns its input into tables
-by name. The figure then picks its rows with `stored`, `matching` and the like.
+Every figure is wrapped in `make_figure`, which checks its arguments and turns its input into tables
+by name. The figure then picks its rows with `require_table`, `select_matching_rows` and the like.
 """
 
 import inspect
@@ -15,7 +15,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_isi.arguments import as_table, require_one, wrong_kind
+from nwb_isi.arguments import as_table, make_type_error, require_single_value
 from nwb_isi.declare.analysis import DECLARED
 from nwb_isi.declare.columns import OK, Table
 from nwb_isi.declare.report import Tables
@@ -32,7 +32,7 @@ _GIVE_RESULTS = (
 )
 
 
-def figure_of(
+def make_figure(
     convert: Callable[[Any], Tables],
 ) -> Callable[
     [Callable[Concatenate[Input, Arguments], Axes]], Callable[Concatenate[object, Arguments], Axes]
@@ -100,12 +100,12 @@ def _document_look(docstring: str) -> str:
     return f"{before}{separator}{LOOK_DOCSTRING}\n{after}".rstrip()
 
 
-def only_results(value: object) -> Tables:
+def accept_only_results(value: object) -> Tables:
     """Refuse anything but tables by name: the `convert` of a figure that takes nothing else."""
     return _require_results(value)
 
 
-def one_table(value: object, name: str, columns: Iterable[str], **blanks: object) -> Tables:
+def wrap_as_results(value: object, name: str, columns: Iterable[str], **blanks: object) -> Tables:
     """Return the DataFrame of a public function as results that hold it under `name`.
 
     It must have `columns`. `blanks` are values for the columns that only the stored table has.
@@ -114,14 +114,14 @@ def one_table(value: object, name: str, columns: Iterable[str], **blanks: object
     return {name: table.assign(**{key: cell for key, cell in blanks.items() if key not in table})}
 
 
-def stored(results: Tables, name: str) -> pd.DataFrame:
+def require_table(results: Tables, name: str) -> pd.DataFrame:
     """Return the table of this name. If it has no rows, raise AnalysisError with how to get it."""
-    if not has(results, name):
-        raise missing(results, name)
+    if not has_rows(results, name):
+        raise explain_missing_table(results, name)
     return results[name]
 
 
-def missing(results: Tables, name: str) -> AnalysisError:
+def explain_missing_table(results: Tables, name: str) -> AnalysisError:
     """Return the error for a table without rows, which names the analysis that gives it."""
     analyses = [
         analysis.choice
@@ -131,7 +131,7 @@ def missing(results: Tables, name: str) -> AnalysisError:
     origin = f"The analysis `{analyses[0]}` of annotate" if analyses else "`compare`"
     if name == ANALYSED_STATES.name:
         origin = "annotate"
-    if analyses and (has(results, "units") or has(results, "repeat_recordings")):
+    if analyses and (has_rows(results, "units") or has_rows(results, "repeat_recordings")):
         alternative = ", or a dict of several by name" if name.startswith("vm_") else ""
         return AnalysisError(
             f"This figure needs rows in {name}, which the analysis `{analyses[0]}` gives for each "
@@ -139,7 +139,7 @@ def missing(results: Tables, name: str) -> AnalysisError:
         )
     when = next((table.given_when for table in list_declared_tables() if table.name == name), "")
     condition = f", {when}" if when else ""
-    present = listed(table_name for table_name in results if has(results, table_name))
+    present = list_choices(table_name for table_name in results if has_rows(results, table_name))
     return AnalysisError(
         f"This figure needs rows in {name}. {origin} gives them{condition}. "
         f"The results have: {present}."
@@ -154,14 +154,14 @@ def list_declared_tables() -> list[Table]:
     ]
 
 
-def has(results: Tables, name: str) -> bool:
+def has_rows(results: Tables, name: str) -> bool:
     """Say whether the results hold a table of this name with at least one row."""
     _require_results(results)
     table = results.get(name)
     return isinstance(table, pd.DataFrame) and not table.empty
 
 
-def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
+def select_matching_rows(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     """Return the rows that have the wanted value in each column. None accepts any value.
 
     If no row has a value, ArgumentError lists those that there are.
@@ -169,53 +169,53 @@ def matching(rows: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     for column, value in wanted.items():
         if value is None:
             continue
-        require_one(value, column, "Give one plain name or number, as the tables hold it.")
+        require_single_value(value, column, "Give one plain name or number, as the tables hold it.")
         matches = rows[rows[column].isin([value])]
         if matches.empty:
-            known = listed(map(repr, rows[column].drop_duplicates().tolist()))
+            known = list_choices(map(repr, rows[column].drop_duplicates().tolist()))
             raise ArgumentError(f"There is no {column} {value!r} to draw. Choose from: {known}.")
         rows = matches
     return rows
 
 
-def filled(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+def select_filled_rows(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return the rows in which `column`, which holds an array in each row, is not empty."""
     return rows[rows[column].map(len).to_numpy() > 0]
 
 
-def drawable(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+def require_drawable_rows(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return the rows whose array in `column` is not empty.
 
     If there are none, raise AnalysisError with the reason that the first row's status gives.
     """
-    with_values = filled(rows, column)
+    with_values = select_filled_rows(rows, column)
     if with_values.empty:
         raise AnalysisError(f"There is nothing to draw: {rows['status'].iloc[0].rstrip('.')}.")
     return with_values
 
 
-def analysed(results: Tables) -> pd.DataFrame:
+def get_analysed_units(results: Tables) -> pd.DataFrame:
     """Return the rows of interval statistics that have values, of one file or of a comparison."""
     _require_results(results)
-    table = stored(results, "units" if "units" in results else "isi_statistics")
+    table = require_table(results, "units" if "units" in results else "isi_statistics")
     return table[table["status"] == OK] if "status" in table else table
 
 
-def of_unit(rows: pd.DataFrame, unit: int | str | None) -> pd.DataFrame:
+def select_unit_rows(rows: pd.DataFrame, unit: int | str | None) -> pd.DataFrame:
     """Return the rows of a unit that is given by its row in the Units table, or by its name."""
-    return matching(rows, **{"unit_name" if isinstance(unit, str) else "unit": unit})
+    return select_matching_rows(rows, **{"unit_name" if isinstance(unit, str) else "unit": unit})
 
 
 def _require_results(results: object) -> Tables:
     """Return `results` if they are tables by name, and raise ArgumentError otherwise."""
     if not isinstance(results, Mapping):
-        raise wrong_kind(results, "results", _GIVE_RESULTS)
+        raise make_type_error(results, "results", _GIVE_RESULTS)
     if results and not any(isinstance(table, pd.DataFrame) for table in results.values()):
         raise ArgumentError(f"No value of results is a DataFrame. {_GIVE_RESULTS}")
     return results
 
 
-def listed(values: Iterable[object], max_shown: int = 40) -> str:
+def list_choices(values: Iterable[object], max_shown: int = 40) -> str:
     """Return the first values joined by commas, for an error message, or "none"."""
     names = [str(value) for value in values]
     ellipsis = ", ..." if len(names) > max_shown else ""

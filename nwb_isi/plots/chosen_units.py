@@ -9,13 +9,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from nwb_isi.arguments import require_one, wrong_kind
+from nwb_isi.arguments import make_type_error, require_single_value
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError, ArgumentError, InputError
-from nwb_isi.plots.chosen_rows import has, list_declared_tables, listed, matching, missing, stored
-from nwb_isi.plots.style import literal, state_name
-from nwb_isi.recording.selection import NOT_SELECTED, Condition, group_labels, stored_name
+from nwb_isi.plots.chosen_rows import (
+    explain_missing_table,
+    has_rows,
+    list_choices,
+    list_declared_tables,
+    require_table,
+    select_matching_rows,
+)
+from nwb_isi.plots.style import escape_label, label_state
+from nwb_isi.recording.selection import NOT_SELECTED, Condition, find_column_name, label_groups
 from nwb_isi.recording.unit_table import find_unit_tables, join_units
 
 Units = str | Iterable[int | str | np.integer | np.bool_] | None
@@ -41,19 +48,21 @@ _LABELS = {
 _IN_SECONDS = {"duration", "observed_duration", "trough_to_peak", "half_width", "latency", "jitter"}
 
 
-def measure_label(column: str) -> str:
+def label_measure(column: str) -> str:
     """Return the axis label of a column, with its unit."""
-    plain = literal(str(column).replace("_", " ").capitalize(), 40)
+    plain = escape_label(str(column).replace("_", " ").capitalize(), 40)
     return _LABELS.get(column, f"{plain} (s)" if column in _IN_SECONDS else plain)
 
 
-def unit_rows(results: Tables, state: str, units: Units = None) -> pd.DataFrame:
+def collect_unit_rows(results: Tables, state: str, units: Units = None) -> pd.DataFrame:
     """Return a row for each chosen unit in a state, with its columns from all tables.
 
     In the results of `compare`, the column `unit` numbers the pooled units.
     """
-    is_pooled = has(results, "units")
-    rows = matching(stored(results, "units" if is_pooled else "isi_statistics"), state=state)
+    is_pooled = has_rows(results, "units")
+    rows = select_matching_rows(
+        require_table(results, "units" if is_pooled else "isi_statistics"), state=state
+    )
     if is_pooled:
         rows = rows.assign(unit=rows.get("pooled_unit", rows["unit"]))
     else:
@@ -74,7 +83,7 @@ def _join_other_tables(results: Tables, rows: pd.DataFrame, state: str) -> pd.Da
         if table.further_key and tables[table][table.further_key].nunique() == 1:
             joined[column.name] = joined.get(column.name, joined[name])
     joined = joined.set_index("unit")
-    if has(results, "subtype_memberships"):
+    if has_rows(results, "subtype_memberships"):
         members = results["subtype_memberships"]
         distances = members[members["state"] == state].set_index("unit")["center_distances"]
         by_center = pd.DataFrame(
@@ -90,14 +99,14 @@ def _select_units(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
         return rows
     if isinstance(units, str):
         try:
-            selected = rows[Condition(units).holds(rows, "the results")]
+            selected = rows[Condition(units).evaluate(rows, "the results")]
         except (ArgumentError, InputError) as error:
             raise ArgumentError(str(error).replace("--select", "units=")) from None
     elif isinstance(units, Iterable):
         selected = _select_listed(rows, list(units))
     else:
         remedy = "Give a list of rows or names, or a condition such as 'firing_rate > 1'."
-        raise wrong_kind(units, "units", remedy)
+        raise make_type_error(units, "units", remedy)
     if selected.empty:
         raise AnalysisError("No unit is among those asked for. Loosen `units`.")
     return selected
@@ -112,45 +121,49 @@ def _select_listed(rows: pd.DataFrame, wanted: Sequence[object]) -> pd.DataFrame
     column = "unit_name" if wanted and isinstance(wanted[0], str) else "unit"
     known = set(rows[column])
     for unit in wanted:
-        require_one(unit, "units", "Give a flat list of rows or names.")
+        require_single_value(unit, "units", "Give a flat list of rows or names.")
         if unit not in known:
-            raise ArgumentError(f"There is no unit {unit!r}. Choose from: {listed(rows[column])}.")
+            raise ArgumentError(
+                f"There is no unit {unit!r}. Choose from: {list_choices(rows[column])}."
+            )
     return rows[rows[column].isin(wanted)]
 
 
-def of_units(results: Tables, rows: pd.DataFrame, units: Units) -> pd.DataFrame:
+def select_rows_of_units(results: Tables, rows: pd.DataFrame, units: Units) -> pd.DataFrame:
     """Return the chosen units' rows of any table. A condition may use all their columns."""
-    if isinstance(units, str) and has(results, "isi_statistics"):
-        units = sorted(set(unit_rows(results, ALL, units)["unit"]) & set(rows["unit"]))
+    if isinstance(units, str) and has_rows(results, "isi_statistics"):
+        units = sorted(set(collect_unit_rows(results, ALL, units)["unit"]) & set(rows["unit"]))
     return _select_units(rows, units)
 
 
-def values_of(results: Tables, rows: pd.DataFrame, column: str, name: str = "column") -> pd.Series:
+def get_numeric_column(
+    results: Tables, rows: pd.DataFrame, column: str, name: str = "column"
+) -> pd.Series:
     """Return a column as floats, with NaN for any value that is not finite.
 
     `name` is the figure's argument that gave the column, for the error if it is wrong.
     """
-    require_one(column, name, "Give the name of one column.")
+    require_single_value(column, name, "Give the name of one column.")
     if column not in rows or rows[column].dtype.kind not in "biuf":
         raise _explain_missing_column(results, rows.select_dtypes("number"), column)
     values = rows[column].astype(float)
     return values.where(np.isfinite(values))
 
 
-def groups_of(
+def assign_groups(
     results: Tables, rows: pd.DataFrame, by: str | None, subtype_state: str | None = None
 ) -> pd.Series:
     """Return each row's group as an ordered category, which is missing where it is unknown."""
-    require_one(by, "by", "Give the name of one grouping or column.")
+    require_single_value(by, "by", "Give the name of one grouping or column.")
     if by is None:
         return pd.Series("", rows.index, dtype="category")
-    if by == "subtype" and (has(results, "isi_subtypes") or "subtype_group" in rows):
+    if by == "subtype" and (has_rows(results, "isi_subtypes") or "subtype_group" in rows):
         return _label_subtypes(results, rows, subtype_state)
-    names = [by] if stored_name(rows, by) else str(by).split(" / ")
+    names = [by] if find_column_name(rows, by) else str(by).split(" / ")
     for name in names:
-        if not stored_name(rows, name):
+        if not find_column_name(rows, name):
             raise _explain_missing_column(results, rows, name)
-    labels = pd.Series(group_labels(rows, names, "the results"), rows.index)
+    labels = pd.Series(label_groups(rows, names, "the results"), rows.index)
     labels = labels.mask(labels.isin(["unknown", "unclassified"]))
     if labels.isna().all():
         raise AnalysisError(f"No unit has a known {by}. Choose another `by`.")
@@ -160,7 +173,7 @@ def groups_of(
     return labels.astype(pd.CategoricalDtype(sorted(order, key=lambda name: name != "pyramidal")))
 
 
-def grouped(
+def add_group_column(
     results: Tables, rows: pd.DataFrame, by: str | None, subtype_state: str | None
 ) -> tuple[pd.DataFrame, str]:
     """Add the column `group` to any table's rows, and keep the largest groups, in order.
@@ -170,19 +183,19 @@ def grouped(
     """
     if by is None:
         return rows.assign(group=""), ""
-    all_columns = unit_rows(results, ALL) if has(results, "isi_statistics") else rows
-    groups = groups_of(results, all_columns, by, subtype_state).set_axis(all_columns["unit"])
+    all_columns = collect_unit_rows(results, ALL) if has_rows(results, "isi_statistics") else rows
+    groups = assign_groups(results, all_columns, by, subtype_state).set_axis(all_columns["unit"])
     rows = rows.assign(group=groups.reindex(rows["unit"]).array)
-    shown, heading_note = largest(rows["group"])
+    shown, heading_note = choose_largest_groups(rows["group"])
     if not shown:
         raise AnalysisError(f"None of these units has a known {by}. Choose another `by`.")
-    if by == "subtype" and has(results, "isi_subtypes"):
-        state = subtypes_state(results, [ALL], subtype_state)
-        heading_note = f", subtypes of {state_name(state)}{heading_note}"
+    if by == "subtype" and has_rows(results, "isi_subtypes"):
+        state = choose_subtype_state(results, [ALL], subtype_state)
+        heading_note = f", subtypes of {label_state(state)}{heading_note}"
     return rows[rows["group"].isin(shown)].sort_values("group", kind="stable"), heading_note
 
 
-def subtypes_state(results: Tables, drawn: Sequence[str], given: str | None) -> str:
+def choose_subtype_state(results: Tables, drawn: Sequence[str], given: str | None) -> str:
     """Return the state whose subtypes label the units.
 
     It is the one that is `given`, or else the run's `subtype_state`, one of the states that are
@@ -203,8 +216,8 @@ def subtypes_state(results: Tables, drawn: Sequence[str], given: str | None) -> 
 
 def _get_subtype_members(results: Tables) -> pd.DataFrame:
     """Return each unit's subtype, state and group, from one file's results or a comparison's."""
-    if not has(results, "units"):
-        return stored(results, "isi_subtypes")
+    if not has_rows(results, "units"):
+        return require_table(results, "isi_subtypes")
     units = results["units"].dropna(subset="subtype")
     if units.empty:
         raise AnalysisError("No pooled unit has a subtype. See subtype_evidence's status.")
@@ -217,8 +230,9 @@ def _label_subtypes(results: Tables, rows: pd.DataFrame, state: str | None) -> p
     Where several groups were clustered apart, a label names the group, and the subtype's number
     only if that group was split.
     """
-    members = matching(
-        _get_subtype_members(results), state=subtypes_state(results, list(rows["state"][:1]), state)
+    members = select_matching_rows(
+        _get_subtype_members(results),
+        state=choose_subtype_state(results, list(rows["state"][:1]), state),
     )
     members = members.assign(is_whole=members.groupby("group")["subtype"].transform("max") == 0)
     members = members[members["unit"].isin(rows["unit"])]
@@ -234,7 +248,9 @@ def _label_subtypes(results: Tables, rows: pd.DataFrame, state: str | None) -> p
     return unit_labels.astype(pd.CategoricalDtype(list(dict.fromkeys(labels))))
 
 
-def largest(groups: pd.Series, max_groups: int = MAX_COLOURS) -> tuple[list[str], str]:
+def choose_largest_groups(
+    groups: pd.Series, max_groups: int = MAX_COLOURS
+) -> tuple[list[str], str]:
     """Return the groups to draw, in order, and words for the heading if some are left out."""
     sizes = groups.value_counts(sort=False)
     sizes = sizes[sizes > 0]
@@ -247,6 +263,8 @@ def largest(groups: pd.Series, max_groups: int = MAX_COLOURS) -> tuple[list[str]
 def _explain_missing_column(results: Tables, rows: pd.DataFrame, column: str) -> Exception:
     """Return the error for a missing column, which names its analysis if that didn't run."""
     table = next((table.name for table in list_declared_tables() if column in table.known_for), "")
-    if table and not has(results, table):
-        return missing(results, table)
-    return ArgumentError(f"There is no such column {column!r}. Choose from: {listed(rows, 80)}.")
+    if table and not has_rows(results, table):
+        return explain_missing_table(results, table)
+    return ArgumentError(
+        f"There is no such column {column!r}. Choose from: {list_choices(rows, 80)}."
+    )

@@ -1,7 +1,7 @@
 """The palette and markers of all figures, and the formatting of their labels.
 
-`drawn` renders a panel in the style of the report and of saved figures. A figure that a user draws
-follows their own matplotlib style.
+`render_panel` renders a panel in the style of the report and of saved figures. A figure that a user
+draws follows their own matplotlib style.
 """
 
 import io
@@ -18,7 +18,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """Okabe and Ito's palette, which readers with any common colour blindness can tell apart."""
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
-MOST_VECTOR_POINTS = 1000
+MAX_VECTOR_POINTS = 1000
 """More points than this are drawn as an image, which keeps a figure's file small."""
 
 _STYLE = {
@@ -34,10 +34,10 @@ _STYLE = {
 }
 
 
-def literal(text: object, max_length: int = 28) -> str:
+def escape_label(text: object, max_length: int = 28) -> str:
     r"""Return a user's text as a label: short, on one line, and never read as mathematics.
 
-    >>> literal("$x^$"), literal("_a")[1:]
+    >>> escape_label("$x^$"), escape_label("_a")[1:]
     ('\\$x^\\$', '_a')
     """
     plain = "".join(letter if letter.isprintable() else " " for letter in str(text))
@@ -48,17 +48,17 @@ def literal(text: object, max_length: int = 28) -> str:
     return prefix + plain.replace("$", r"\$")
 
 
-def state_name(state: object) -> str:
+def label_state(state: object) -> str:
     """Return a state's name as a label; `all` becomes "whole recording"."""
-    return "whole recording" if state == ALL else literal(state, 24)
+    return "whole recording" if state == ALL else escape_label(state, 24)
 
 
-def signed(value: float, digits: int = 2) -> str:
+def format_signed(value: float, digits: int = 2) -> str:
     """Format a number with a typographic minus sign, which a rounded zero doesn't get."""
     return f"{value:z.{digits}f}".replace("-", "−")
 
 
-def drawn(panel: Panel, file_format: str, size: tuple[float, float] = (4.6, 3.4)) -> bytes:
+def render_panel(panel: Panel, file_format: str, size: tuple[float, float] = (4.6, 3.4)) -> bytes:
     """Draw a panel, and return the bytes of an SVG, PDF or PNG file. `size` is in inches.
 
     The file holds no date, so the same results give the same bytes.

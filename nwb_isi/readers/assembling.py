@@ -21,7 +21,7 @@ from neo.core.spiketrainlist import SpikeTrainList, is_spiketrain_or_proxy
 
 from nwb_isi.aliases import Source, Train
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.notes import Note, notes_of
+from nwb_isi.declare.notes import Note, get_notes
 from nwb_isi.errors import ArgumentError, NwbIsiWarning
 from nwb_isi.readers.limits import (
     count_spikes,
@@ -38,11 +38,11 @@ from nwb_isi.readers.signal_kinds import classify_channels, describe_bad_channel
 from nwb_isi.readers.sorting import decide_exclusion
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
-from nwb_isi.recording.epochs import bounds_of
-from nwb_isi.recording.recording import Recording, shifted_by
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import stacked
-from nwb_isi.recording.trains import annotated_twin
+from nwb_isi.recording.epoch_bounds import stack_epochs
+from nwb_isi.recording.epochs import to_bounds
+from nwb_isi.recording.recording import Recording, shift_times
+from nwb_isi.recording.trains import copy_with_annotations
+from nwb_isi.recording.valid_time import read_bounds
 
 
 def open_source(source: Source, settings: ReadSettings, files: ExitStack) -> Recording:
@@ -51,7 +51,7 @@ def open_source(source: Source, settings: ReadSettings, files: ExitStack) -> Rec
     Objects in memory are not changed, and keep their Neo parents.
     """
     if isinstance(source, str | os.PathLike):
-        return recording_of(open_block(source, settings, files), settings)
+        return assemble_recording(open_block(source, settings, files), settings)
     if isinstance(source, neo.AnalogSignal):
         # A view, as a segment makes itself the parent of what it holds.
         signal, source = source[:], neo.Segment()
@@ -62,25 +62,25 @@ def open_source(source: Source, settings: ReadSettings, files: ExitStack) -> Rec
     trains: list[Train] = source if isinstance(source, list) else [source]
     is_neo = isinstance(source, neo.Block | neo.Segment) or all(map(is_spiketrain_or_proxy, trains))
     if not is_neo:
-        return recording_of(convert_to_block(source, settings, files), settings)
+        return assemble_recording(convert_to_block(source, settings, files), settings)
     if settings.time_unit is not None:
         raise ArgumentError("Neo objects carry their own unit of time. Drop time_unit.")
     if isinstance(source, neo.Block):
-        return recording_of(source, settings)
+        return assemble_recording(source, settings)
     if isinstance(source, neo.Segment):
-        return recording_of(source.block or neo.Block(), settings, [source])
+        return assemble_recording(source.block or neo.Block(), settings, [source])
     segment = neo.Segment()
     segment._spiketrains = SpikeTrainList(trains)
     parents = [getattr(train.segment, "block", None) for train in trains]
     common_block = parents[0] if len(set(map(id, parents))) == 1 else None
-    return recording_of(common_block or neo.Block(), settings, [segment])
+    return assemble_recording(common_block or neo.Block(), settings, [segment])
 
 
 class _OpenTrains(list[Train]):
     """Proxies whose files are closed as soon as this list is let go."""
 
 
-def trains_in(source: Source, time_unit: str | None) -> list[Train]:
+def open_trains(source: Source, time_unit: str | None) -> list[Train]:
     """Return the units of any source, for the public functions that take spike trains.
 
     The reader's warnings are issued here. The files stay open for as long as the list lives.
@@ -95,7 +95,7 @@ def trains_in(source: Source, time_unit: str | None) -> list[Train]:
     return trains
 
 
-def recording_of(
+def assemble_recording(
     block: neo.Block,
     settings: ReadSettings | None = None,
     segments: list[neo.Segment] | None = None,
@@ -106,7 +106,7 @@ def recording_of(
     """
     settings = settings or ReadSettings()
     metadata = read_metadata(settings.metadata) if settings.metadata else Metadata()
-    notes = notes_of(block)
+    notes = get_notes(block)
     segments = segments or list(block.segments)
     source = str(block.file_origin or block.name or "the recording")
     # Joining segments loads their trains, so what can be counted before is counted here.
@@ -120,9 +120,9 @@ def recording_of(
     require_within_limits(count_spikes(units), source)
     channels = classify_channels(segments, offsets, settings, source)
     notes += _note_unused_regions(metadata, units, channels)
-    shift = partial(shifted_by, marked=any(offsets))
+    shift = partial(shift_times, marked=any(offsets))
     epochs = [shift(epoch, offset) for segment, offset in placed for epoch in segment.epochs]
-    invalid = stacked([bounds_of(epoch) for epoch in epochs if _holds_invalid_times(epoch)])
+    invalid = stack_epochs([to_bounds(epoch) for epoch in epochs if _holds_invalid_times(epoch)])
     events = [shift(event, offset) for segment, offset in placed for event in segment.events]
     units = [_annotate_unit(unit, metadata, invalid, settings) for unit in units]
     observation = Observation(block, epochs, events, settings, notes, len(segments) > 1)
@@ -130,7 +130,7 @@ def recording_of(
     unobserved = observation.find_unobserved(channels)
     notes += describe_bad_channels(channels, select_lfp(channels, settings.lfp_channel))
     channels = [
-        _add_invalid_times(_assign_region(channel, metadata), stacked([invalid, unobserved]))
+        _add_invalid_times(_assign_region(channel, metadata), stack_epochs([invalid, unobserved]))
         for channel in channels
     ]
     return Recording(
@@ -144,7 +144,7 @@ def recording_of(
         metadata=metadata,
         notes=notes,
         settings=settings,
-        placed=placed,
+        segment_offsets=placed,
     )
 
 
@@ -182,14 +182,14 @@ def _holds_invalid_times(epoch: neo.Epoch) -> bool:
 
 def _add_invalid_times(channel: Channel, invalid: FloatArray) -> Channel:
     """Return the channel with the recording's invalid times and those that the file gives it."""
-    of_signal = stated_bounds(channel.signal, keys.INVALID_TIMES)
+    of_signal = read_bounds(channel.signal, keys.INVALID_TIMES)
     of_group = channel.signal.annotations.get(keys.INVALID_BY_CHANNEL, {}).get(channel.source)
     from_file = [
         np.asarray(bounds) + channel.offset
         for bounds in (of_signal, of_group)
         if bounds is not None
     ]
-    return replace(channel, invalid_times=stacked([invalid, *from_file]))
+    return replace(channel, invalid_times=stack_epochs([invalid, *from_file]))
 
 
 def _annotate_unit(
@@ -198,8 +198,8 @@ def _annotate_unit(
     """Return the unit with its metadata, exclusion and invalid times; a copy if any is added."""
     added = metadata.get_unit_annotations(str(unit.name)) | decide_exclusion(unit, settings)
     if len(invalid):
-        of_unit = stated_bounds(unit, keys.INVALID_TIMES)
+        of_unit = read_bounds(unit, keys.INVALID_TIMES)
         added["invalid_times"] = (
-            invalid if of_unit is None else stacked([invalid, of_unit])
+            invalid if of_unit is None else stack_epochs([invalid, of_unit])
         ) * pq.s
-    return annotated_twin(unit, added) if added else unit
+    return copy_with_annotations(unit, added) if added else unit

@@ -14,34 +14,36 @@ import quantities as pq
 from nwb_isi.arrays import IntArray
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.paths import files_in
-from nwb_isi.readers.sorter_output import as_rate, open_text, read_bytes, rows_by_cluster
+from nwb_isi.readers.paths import list_files
+from nwb_isi.readers.sorter_output import group_by_cluster, open_text, parse_rate, read_bytes
 from nwb_isi.readers.sorting import UNSORTED
-from nwb_isi.readers.spike_block import UnitData, spike_block
+from nwb_isi.readers.spike_block import UnitData, build_spike_block
 from nwb_isi.recording import keys
 
 _DATA_START = b"data_start"
 
 
-def tetrode_files(settings_file: Path) -> list[Path]:
+def find_tetrode_files(settings_file: Path) -> list[Path]:
     """Return the files `trial.1`, `trial.2`, ... beside `trial.set`."""
     name = re.compile(rf"{re.escape(settings_file.stem)}\.[0-9]{{1,3}}", re.IGNORECASE)
-    return [path for path in files_in(settings_file.parent) if name.fullmatch(path.name)]
+    return [path for path in list_files(settings_file.parent) if name.fullmatch(path.name)]
 
 
 def read_tetrodes(settings_file: Path) -> neo.Block:
     """Return a unit for each cluster, or for each tetrode that has no cut file."""
     with open_text(settings_file) as file:
         trial = _parse_fields(file.read())
-    units = [unit for path in tetrode_files(settings_file) for unit in _read_units(path, trial)]
+    units = [
+        unit for path in find_tetrode_files(settings_file) for unit in _read_units(path, trial)
+    ]
     duration = _get_number(trial, "duration")
-    return spike_block(units, bounds=(0.0, duration) if duration else None)
+    return build_spike_block(units, bounds=(0.0, duration) if duration else None)
 
 
 def note_unread_lfp(path: Path, block: neo.Block) -> None:
     """Add a note that names the trial's `.eeg` and `.egf` files, which are not read."""
     name = re.compile(rf"{re.escape(path.stem)}\.e(eg|gf)[0-9]*", re.IGNORECASE)
-    if unread := [file.name for file in files_in(path.parent) if name.fullmatch(file.name)]:
+    if unread := [file.name for file in list_files(path.parent) if name.fullmatch(file.name)]:
         message = "Axona's LFP is not read. To analyse it, convert the trial to NWB first."
         add_note(block, "left out", ", ".join(unread), message)
 
@@ -53,7 +55,7 @@ def _parse_fields(text: str) -> dict[str, str]:
 
 def _get_number(fields: dict[str, str], name: str) -> float | None:
     """Return a field as a number from 1 to a billion, or None if it isn't one."""
-    return as_rate(fields.get(name))
+    return parse_rate(fields.get(name))
 
 
 def _read_records(path: Path) -> tuple[dict[str, str], float, np.ndarray]:
@@ -96,7 +98,7 @@ def _read_units(path: Path, trial: dict[str, str]) -> Iterator[UnitData]:
     cut = _read_cut_file(path, len(records))
     step = _compute_scale(trial, tetrode, n_wires=records.shape[1])
     clusters = np.zeros(len(records), np.int64) if cut is None else cut
-    for cluster, rows in rows_by_cluster(clusters, path).items():
+    for cluster, rows in group_by_cluster(clusters, path).items():
         annotations: dict[str, object] = {keys.CHANNEL: tetrode, keys.CLUSTER: cluster}
         if cluster == 0:
             annotations[keys.QUALITY] = UNSORTED
@@ -114,7 +116,9 @@ def _read_units(path: Path, trial: dict[str, str]) -> Iterator[UnitData]:
 def _read_cut_file(tetrode_file: Path, n_spikes: int) -> IntArray | None:
     """Return each spike's cluster from the tetrode's cut file, or None if it has none."""
     name = f"{tetrode_file.stem}_{tetrode_file.suffix[1:]}.cut".lower()
-    path = next((file for file in files_in(tetrode_file.parent) if file.name.lower() == name), None)
+    path = next(
+        (file for file in list_files(tetrode_file.parent) if file.name.lower() == name), None
+    )
     if path is None:
         return None
     with open_text(path) as file:

@@ -18,10 +18,10 @@ from nwb_isi.readers.limits import require_files_within_limits
 from nwb_isi.readers.paths import walk_files
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import (
-    as_rate,
     build_sorter_block,
     choose_clock_rate,
     count_backward_steps,
+    parse_rate,
     read_bytes,
     require_mostly_rising,
 )
@@ -77,7 +77,7 @@ def _read_unit(path: Path, settings: ReadSettings, notes: list[Note]) -> UnitDat
     ticks = np.frombuffer(content, "<i4", offset=offset)
     if has_header:
         header_rate = int.from_bytes(content[_RATE_FIELD], "little", signed=True)
-        rate = choose_clock_rate(as_rate(header_rate), settings, notes)
+        rate = choose_clock_rate(parse_rate(header_rate), settings, notes)
         if rate is None:
             raise InputError(
                 f"{path}: its header gives a sampling rate of {header_rate} Hz. "

@@ -14,13 +14,13 @@ import numpy as np
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.limits import require_files_within_limits
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.settings import TICKS_PER_SECOND, ReadSettings
 from nwb_isi.readers.sorter_output import (
-    as_rate,
     build_sorter_block,
     choose_clock_rate,
     open_text,
+    parse_rate,
     read_bytes,
     require_mostly_rising,
 )
@@ -52,7 +52,7 @@ def read_pvc3(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block
     notes: list[Note] = []
     multiplier, unit = _parse_time_step(info.get("units_multiplier")), info.get("units", "s")
     info_rate = (
-        as_rate(round(TICKS_PER_SECOND.get(unit, 0) / multiplier, 6)) if multiplier else None
+        parse_rate(round(TICKS_PER_SECOND.get(unit, 0) / multiplier, 6)) if multiplier else None
     )
     if (rate := choose_clock_rate(info_rate, settings, notes)) is None:
         raise InputError(
@@ -78,7 +78,7 @@ def read_pvc3(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block
 
 def _list_folder(path: Path) -> list[Path]:
     """Return the files of a folder, or of the folder that a file lies in."""
-    return files_in(path if path.is_dir() else path.parent)
+    return list_files(path if path.is_dir() else path.parent)
 
 
 def _read_info(path: Path) -> dict[str, str]:

@@ -19,12 +19,12 @@ from neo.core.spiketrainlist import SpikeTrainList
 from neo.io.proxyobjects import AnalogSignalProxy, SpikeTrainProxy
 
 from nwb_isi.aliases import Measure, Signal, Train
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError, NwbIsiError
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import RAW
-from nwb_isi.recording.trains import loaded, with_waveforms
+from nwb_isi.recording.trains import load_if_proxy, load_with_waveforms
 
 _MAX_SAMPLES_LOADED = 125_000_000  # A gigabyte of 64-bit floats.
 
@@ -170,10 +170,10 @@ def _clip_time_slice(
     """
     if not isinstance(is_strict, int | np.bool_):
         raise ArgumentError("strict_slicing is True or False. Pass channel_indexes by its name.")
-    first, last = seconds(proxy.t_start, "t_start"), seconds(proxy.t_stop, "t_stop")
+    first, last = to_seconds(proxy.t_start, "t_start"), to_seconds(proxy.t_stop, "t_stop")
     asked = (None, None) if time_slice is None else time_slice
     start, stop = (
-        default if time is None else seconds(time, "time_slice")
+        default if time is None else to_seconds(time, "time_slice")
         for time, default in zip(asked, (first, last), strict=True)
     )
     if is_strict and not all(
@@ -213,16 +213,16 @@ def load_block(block: neo.Block) -> None:
         if size <= budget and signal.annotations.get(keys.SIGNAL_KIND) != RAW:
             # One that can't be read stays a proxy, whose `load()` says what is wrong.
             with suppress(NwbIsiError):
-                data[id(signal)] = loaded(signal)
+                data[id(signal)] = load_if_proxy(signal)
                 budget -= size
     for segment in block.segments:
         trains = list(segment.spiketrains)
-        data |= {id(train): with_waveforms(train) for train in trains}
+        data |= {id(train): load_with_waveforms(train) for train in trains}
         set_spiketrains(segment, [data[id(train)] for train in trains])
         for name in ("analogsignals", "events", "epochs"):
             held = list(getattr(segment, name))
             if name != "analogsignals":
-                data |= {id(item): loaded(item) for item in held}
+                data |= {id(item): load_if_proxy(item) for item in held}
             _refill(getattr(segment, name), _substitute(held, data))
     for group in _walk_groups(block):
         for members in (group.spiketrains, group.analogsignals):

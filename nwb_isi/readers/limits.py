@@ -17,19 +17,19 @@ if TYPE_CHECKING:
 
     from nwb_isi.aliases import Train
 
-MOST_UNITS = 100_000
-MOST_SPIKES = 2_000_000_000
+MAX_UNITS = 100_000
+MAX_SPIKES = 2_000_000_000
 # A unit is analysed whole, so its size decides the memory.
 MAX_SPIKES_PER_UNIT = 100_000_000
-MOST_INTERVALS = 50_000_000
+MAX_INTERVALS = 50_000_000
 # Two billion lines of 20 bytes.
-MOST_TEXT_BYTES = 40_000_000_000
+MAX_TEXT_BYTES = 40_000_000_000
 
 _MAX_HEADER_BYTES = 65_536
 _REMEDY = "Split the recording into parts; if it can't be that large, export it again."
 
 
-def past_the_limit(limit: int, count: int, what: str) -> str:
+def describe_exceeded_limit(limit: int, count: int, what: str) -> str:
     """Return the sentences that say that `count` of `what` exceed a limit, and what to do."""
     return f"it has {count:,} {what}, and the limit is {limit:,}. {_REMEDY}"
 
@@ -37,7 +37,7 @@ def past_the_limit(limit: int, count: int, what: str) -> str:
 def require_at_most(limit: int, count: int, what: str, source: str) -> None:
     """Refuse a source whose `count` of `what`, a plural such as "units", exceeds the limit."""
     if count > limit:
-        raise InputError(f"{source}: {past_the_limit(limit, count, what)}")
+        raise InputError(f"{source}: {describe_exceeded_limit(limit, count, what)}")
 
 
 def require_within_limits(counts: Sequence[int], source: str, spikes: str = "spikes") -> None:
@@ -45,13 +45,13 @@ def require_within_limits(counts: Sequence[int], source: str, spikes: str = "spi
 
     `spikes` is what the message calls the things that were counted.
     """
-    require_at_most(MOST_UNITS, len(counts), "units", source)
-    require_at_most(MOST_SPIKES, sum(counts), spikes, source)
+    require_at_most(MAX_UNITS, len(counts), "units", source)
+    require_at_most(MAX_SPIKES, sum(counts), spikes, source)
     require_at_most(MAX_SPIKES_PER_UNIT, max(counts, default=0), f"{spikes} in one unit", source)
 
 
 @contextmanager
-def lack_of_memory_explained(
+def explain_memory_errors(
     what: str, source: str, remedy: str = "Split the recording into parts"
 ) -> Iterator[None]:
     """Turn a `MemoryError` into an `InputError` that names the source and the remedy.
@@ -70,8 +70,8 @@ def lack_of_memory_explained(
 def require_segments_within_limits(segments: Iterable["neo.Segment"], source: str) -> None:
     """Refuse Neo segments with too many units or spikes, without loading a proxy."""
     counts = [count_spikes(segment.spiketrains) for segment in segments]
-    require_at_most(MOST_UNITS, max(map(len, counts), default=0), "units", source)
-    require_at_most(MOST_SPIKES, sum(map(sum, counts)), "spikes", source)
+    require_at_most(MAX_UNITS, max(map(len, counts), default=0), "units", source)
+    require_at_most(MAX_SPIKES, sum(map(sum, counts)), "spikes", source)
 
 
 def count_spikes(trains: Iterable["Train"]) -> list[int]:
@@ -81,7 +81,7 @@ def count_spikes(trains: Iterable["Train"]) -> list[int]:
 
 def require_small_text(path: Path) -> None:
     """Refuse a text file that is too large to be a recording."""
-    require_at_most(MOST_TEXT_BYTES, path.stat().st_size, "bytes of text", str(path))
+    require_at_most(MAX_TEXT_BYTES, path.stat().st_size, "bytes of text", str(path))
 
 
 def require_files_within_limits(bytes_per_spike: Mapping[Path, int], source: Path) -> None:
@@ -90,7 +90,7 @@ def require_files_within_limits(bytes_per_spike: Mapping[Path, int], source: Pat
     `bytes_per_spike` has, for each file, the most that a spike can take. The counts that follow
     from it are therefore lower bounds.
     """
-    require_at_most(MOST_UNITS, len(bytes_per_spike), "units", str(source))
+    require_at_most(MAX_UNITS, len(bytes_per_spike), "units", str(source))
     counts = []
     for path, size in bytes_per_spike.items():
         require_readable(path)

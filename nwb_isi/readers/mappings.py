@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 
 _MAX_BYTES = 4 << 20
 _MAX_NESTING = 16
@@ -27,7 +27,7 @@ def read_mapping(source: str | os.PathLike[str]) -> dict[str, Any]:
     """
     path = Path(source)
     require_readable(path)
-    with read_errors_explained(path), path.open("rb") as file:
+    with explain_read_errors(path), path.open("rb") as file:
         content = file.read(_MAX_BYTES + 1)
     try:
         if len(content) > _MAX_BYTES:

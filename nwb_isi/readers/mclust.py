@@ -17,7 +17,7 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.limits import require_files_within_limits
 from nwb_isi.readers.neuralynx import find_recording_pauses, read_nev_events
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.pauses import subtract_pauses
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.sorter_output import (
@@ -56,7 +56,8 @@ def is_mclust(path: Path) -> bool:
     """Return whether this is an MClust file of spike times, or a folder that holds one."""
     try:
         return any(
-            _get_extension(file) in _BITS for file in (files_in(path) if path.is_dir() else [path])
+            _get_extension(file) in _BITS
+            for file in (list_files(path) if path.is_dir() else [path])
         )
     except (OSError, InputError):
         return False
@@ -112,7 +113,7 @@ def _read_units(tfiles: list[_TFile], settings: ReadSettings, notes: list[Note])
 def _read_session_events(folder: Path, units: list[UnitData], notes: list[Note]) -> list[neo.Event]:
     """Return the session's Neuralynx events, and mark the pauses that they show in the units."""
     events = []
-    for path in files_in(folder):
+    for path in list_files(folder):
         try:
             events += read_nev_events(path) if path.suffix.lower() == ".nev" else []
         except InputError as error:
@@ -152,7 +153,7 @@ def _parse_file_name(path: Path) -> dict[str, object]:
 def _list_cluster_files(folder: Path, notes: list[Note]) -> list[Path]:
     """Return one file for each cluster, so that none is counted twice."""
     copies: dict[tuple[str, bool], list[Path]] = {}
-    for path in files_in(folder):
+    for path in list_files(folder):
         if _get_extension(path) in _BITS:
             copies.setdefault((path.stem, _is_doubtful(path)), []).append(path)
     if not copies:

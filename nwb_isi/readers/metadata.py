@@ -1,7 +1,7 @@
 """The file of `--metadata`: what the user knows of a recording that its files don't say.
 
-`metadata_template` writes one to fill in, and `read_metadata` checks it. `assembling` and `reading`
-then apply it to the session, the units and the channels.
+`format_metadata_template` writes one to fill in, and `read_metadata` checks it. `assembling` and
+`reading` then apply it to the session, the units and the channels.
 """
 
 import json
@@ -19,7 +19,7 @@ from nwb_isi.readers.nwb.session import GENERAL_FIELDS, LIST_FIELDS, SUBJECT_FIE
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import LFP, MEMBRANE_POTENTIAL
 from nwb_isi.recording.recording import Recording
-from nwb_isi.text import did_you_mean
+from nwb_isi.text import suggest_name
 
 _SESSION_HINTS = {
     "session_description": "",
@@ -61,7 +61,7 @@ SUBJECT_FORMS = {
 }
 
 
-def metadata_template(recording: Recording) -> str:
+def format_metadata_template(recording: Recording) -> str:
     """Return a YAML file for `--metadata`, filled in with what the recording already says.
 
     Left as it is, it changes nothing.
@@ -199,7 +199,7 @@ def _parse_subject(section: object) -> dict[str, str]:
 def _select_filled_fields(values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """Return the fields that are filled in, and refuse a name that is none of `names`."""
     for name in values.keys() - set(names):
-        remedy = did_you_mean(name, names) or "`inspect --template` lists them."
+        remedy = suggest_name(name, names) or "`inspect --template` lists them."
         raise ValueError(f"there is no field {name!r:.80} at this level. {remedy}")
     return {name: value for name, value in values.items() if value}
 

@@ -12,14 +12,15 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import InputError
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import plain
+from nwb_isi.recording.recording import ReadingSettings
+from nwb_isi.recording.conventions import normalise_name
+from nwb_isi.recording.epoch_bounds import stack_epochs
 from nwb_isi.recording.keys import CLOCK_SHIFT
-from nwb_isi.recording.stretches import stacked
 from nwb_isi.text import as_text
 
 TablePart: TypeAlias = neo.Epoch | neo.Event
@@ -34,7 +35,7 @@ LABEL_COLUMNS = ("tags", "labels")
 _NAMES_OF_LABELS = re.compile(r"(brain|sleep|behaviou?r(al)?)?(state|stage|label|score)(name)?s?")
 
 
-def tables_by_name(parts: Iterable[_Part], default: str) -> dict[str, list[_Part]]:
+def group_tables_by_name(parts: Iterable[_Part], default: str) -> dict[str, list[_Part]]:
     """Return the epochs or events under each name, without the empty ones.
 
     Those that have no name come under `default`.
@@ -46,13 +47,13 @@ def tables_by_name(parts: Iterable[_Part], default: str) -> dict[str, list[_Part
     return tables
 
 
-def timed_tables(
+def collect_epoch_tables(
     epochs: Iterable[neo.Epoch], events: Iterable[neo.Event]
 ) -> dict[str, list[neo.Epoch]]:
     """Return the tables whose rows last a while: epochs, and events that have durations."""
     lasting = [epoch for epoch in map(_as_epoch, events) if epoch is not None]
-    tables = tables_by_name(epochs, "epochs")
-    others = tables_by_name(lasting, "events")
+    tables = group_tables_by_name(epochs, "epochs")
+    others = group_tables_by_name(lasting, "events")
     return tables | {name: parts for name, parts in others.items() if name not in tables}
 
 
@@ -65,7 +66,7 @@ def _as_epoch(event: neo.Event) -> neo.Epoch | None:
             event.times, durations * pq.s, event.labels, name=event.name, array_annotations=columns
         )
     # An IntervalSeries marks each start with a positive code, and each stop with its negative.
-    codes = np.array(labels_of(event))
+    codes = np.array(read_row_labels(event))
     opening = np.flatnonzero(
         [f"-{code}" in codes[index + 1 : index + 2] for index, code in enumerate(codes)]
     )
@@ -76,23 +77,27 @@ def _as_epoch(event: neo.Event) -> neo.Epoch | None:
     return neo.Epoch(starts, event.times[opening + 1] - starts, labels, name=event.name)
 
 
-def label_column(parts: Sequence[TablePart]) -> str | None:
+def find_label_column(parts: Sequence[TablePart]) -> str | None:
     """Return the column that names a table's states, if it names several."""
-    named = [name for name in parts[0].array_annotations if _NAMES_OF_LABELS.fullmatch(plain(name))]
+    named = [
+        name
+        for name in parts[0].array_annotations
+        if _NAMES_OF_LABELS.fullmatch(normalise_name(name))
+    ]
     for column in (*named, "tags"):
         if column == "tags" or all(column in part.array_annotations for part in parts):
-            labels = {label for part in parts for label in labels_from(part, column, "")}
+            labels = {label for part in parts for label in read_column_labels(part, column, "")}
             if len(labels - {""}) > 1:
                 return column
     return None
 
 
-def state_names(part: TablePart) -> list[str]:
-    """Return each row's state: its label in `label_column`, or else its tag."""
-    return labels_from(part, label_column([part]) or "tags", "")
+def read_state_names(part: TablePart) -> list[str]:
+    """Return each row's state: its label in `find_label_column`, or else its tag."""
+    return read_column_labels(part, find_label_column([part]) or "tags", "")
 
 
-def stretches_named(
+def find_named_epochs(
     name: str, tables: Mapping[str, list[neo.Epoch]], source: str
 ) -> FloatArray | None:
     """Return the rows of start and stop, in seconds, that a name selects, or None.
@@ -102,35 +107,39 @@ def stretches_named(
     """
     table, _, rest = name.rpartition(":")
     if name in tables:
-        return stacked([_read_bounds(part) for part in tables[name]])
+        return stack_epochs([_read_bounds(part) for part in tables[name]])
     chosen = []
     for part in tables.get(table) or [part for parts in tables.values() for part in parts]:
-        if (label := rest if table in tables else name) in state_names(part):
-            chosen.append(_read_bounds(part)[np.array(state_names(part)) == label])
+        if (label := rest if table in tables else name) in read_state_names(part):
+            chosen.append(_read_bounds(part)[np.array(read_state_names(part)) == label])
         elif table in tables:
             is_tags = rest in LABEL_COLUMNS and rest not in part.array_annotations
-            cells = np.array(labels_of(part)) if is_tags else column_of(part, rest, source)
+            cells = (
+                np.array(read_row_labels(part))
+                if is_tags
+                else read_table_column(part, rest, source)
+            )
             is_set = np.nan_to_num(cells) != 0 if cells.dtype.kind in "biuf" else cells != ""
             chosen.append(_read_bounds(part)[is_set])
-    return stacked(chosen) if chosen else None
+    return stack_epochs(chosen) if chosen else None
 
 
 def _read_bounds(part: neo.Epoch) -> FloatArray:
     """Return a row of start and stop, in seconds, for each epoch."""
-    starts = in_units(part.times, "s", "times")
-    return np.column_stack([starts, starts + in_units(part.durations, "s", "durations")])
+    starts = convert_to_unit(part.times, "s", "times")
+    return np.column_stack([starts, starts + convert_to_unit(part.durations, "s", "durations")])
 
 
-def labels_of(part: TablePart) -> list[str]:
+def read_row_labels(part: TablePart) -> list[str]:
     """Return each row's label as text, or empty strings if the table has no labels."""
     return [as_text(label) for label in part.labels] or [""] * len(part)
 
 
-def column_of(part: TablePart, column: str, source: str) -> np.ndarray:
+def read_table_column(part: TablePart, column: str, source: str) -> np.ndarray:
     """Return a further column of a table, or refuse with those that it has."""
     if column not in part.array_annotations:
         known = [name for name in part.array_annotations if name not in ("row", CLOCK_SHIFT)]
-        if any(labels_of(part)):
+        if any(read_row_labels(part)):
             known.append("tags")
         raise InputError(
             f"{source}: the table {part.name} has no column {column!r}. "
@@ -139,18 +148,18 @@ def column_of(part: TablePart, column: str, source: str) -> np.ndarray:
     return np.asarray(part.array_annotations[column])
 
 
-def labels_from(part: TablePart, column: str, source: str) -> list[str]:
+def read_column_labels(part: TablePart, column: str, source: str) -> list[str]:
     """Return a label for each row: its text in the column, `column=value` for a number, or ""."""
     if column in LABEL_COLUMNS and column not in part.array_annotations:
-        return labels_of(part)
-    cells = column_of(part, column, source)
+        return read_row_labels(part)
+    cells = read_table_column(part, column, source)
     if cells.dtype.kind not in "biuf":
         return [as_text(cell).strip() for cell in cells]
     values = [str(cell).removesuffix(".0") for cell in cells.tolist()]
     return ["" if value == "nan" else f"{column}={value}" for value in values]
 
 
-def side_file_settings(block: neo.Block, given: ReadSettings) -> ReadSettings:
+def select_side_file_settings(block: neo.Block, given: ReadingSettings) -> ReadSettings:
     """Return how to read a file of times. The flags for a table of spikes are not meant for it."""
     shared = list(SHARED_WITH_SIDE_FILES)
     if block.annotations.get(keys.FORMAT) != "table":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 
-def natural_order(name: str) -> tuple[list[str | int], str]:
+def make_natural_sort_key(name: str) -> tuple[list[str | int], str]:
     """Return a key that sorts the numbers in a name by their value.
 
     >>> sorted(["TT10_1", "tt2_1"], key=natural_order)
@@ -14,10 +14,10 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def alike_but_for_case(names: Iterable[str]) -> list[str]:
+def find_case_clash(names: Iterable[str]) -> list[str]:
     """Return the first two names that differ only in case, if any do.
 
-    >>> alike_but_for_case(["Wake", "REM", "Wake", "wake"])
+    >>> find_case_clash(["Wake", "REM", "Wake", "wake"])
     ['Wake', 'wake']
     """
     seen: dict[str, str] = {}

@@ -25,13 +25,13 @@ from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal, LazySpikeTrain, set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.pauses import find_pauses, subtract_pauses
-from nwb_isi.readers.sorter_output import as_rate, rows_by_cluster
+from nwb_isi.readers.sorter_output import group_by_cluster, parse_rate
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
-from nwb_isi.recording.channels import FASTEST_LFP, LFP, RAW
-from nwb_isi.text import made_unique
+from nwb_isi.recording.channels import LFP, MAX_LFP_RATE, RAW
+from nwb_isi.text import make_unique
 
 _HEADER_SIZE = 16_384
 _TICKS_PER_SECOND = 1e6
@@ -126,7 +126,7 @@ def find_recording_pauses(events: list[neo.Event]) -> FloatArray:
 
 def _list_files(path: Path) -> list[Path]:
     """Return a folder's Neuralynx files, or a file and those that continue it."""
-    beside = files_in(path if path.is_dir() else path.parent)
+    beside = list_files(path if path.is_dir() else path.parent)
     if path.is_dir():
         return [file for file in beside if file.suffix.lower() in (*_WIRES, ".ncs", ".nev")]
     continued = re.compile(rf"{re.escape(path.stem)}_[0-9]{{4}}{re.escape(path.suffix)}")
@@ -188,7 +188,7 @@ def _chain_files(files: list[_File], block: neo.Block) -> dict[str, list[_File]]
             add_note(block, "warning", file.path.name, message)
         names.append(file.name if first_chain_index[key] == len(chains) else file.path.stem)
         chains.append([file])
-    return dict(zip(made_unique(names), chains, strict=True))
+    return dict(zip(make_unique(names), chains, strict=True))
 
 
 def _is_continuation(file: _File, earlier: _File) -> bool:
@@ -209,7 +209,7 @@ def _build_events(chain: list[_File]) -> list[neo.Event]:
             ),
             name=f"{chain[0].name} event_id={code >> 16} ttl={code & 0xFFFF}",
         )
-        for code, rows in rows_by_cluster(codes, chain[0].path).items()
+        for code, rows in group_by_cluster(codes, chain[0].path).items()
     ]
 
 
@@ -230,11 +230,11 @@ def _build_units(
     units = []
     for name, chain in chains.items():
         cells = np.concatenate([file.records["cell"] for file in chain])
-        for cell, rows in rows_by_cluster(cells, chain[0].path).items():
+        for cell, rows in group_by_cluster(cells, chain[0].path).items():
             annotations: dict[str, object] = {keys.CHANNEL: name, keys.CLUSTER: cell}
             if cell == 0:
                 annotations[keys.QUALITY] = UNSORTED
-            if rate := as_rate(chain[0].get_field("SamplingFrequency")):
+            if rate := parse_rate(chain[0].get_field("SamplingFrequency")):
                 annotations[keys.WAVEFORM_RATE] = rate
             if observed is not None:
                 annotations[keys.OBS_INTERVALS] = observed * pq.s
@@ -317,7 +317,7 @@ def _split_signal(name: str, chain: list[_File]) -> list[LazyAnalogSignal]:
                     t_start=float(times[first]),
                     name=name,
                     file_origin=str(file.path),
-                    annotations={"signal_kind": LFP if rate <= FASTEST_LFP else RAW},
+                    annotations={"signal_kind": LFP if rate <= MAX_LFP_RATE else RAW},
                 )
                 parts.append(part)
     for number, part in enumerate(parts if len(parts) > 1 else (), start=1):
@@ -330,7 +330,9 @@ def _measure_rate(file: _File, times: FloatArray, counts: IntArray) -> float:
 
     `times` and `counts` are each record's time in seconds and its number of valid samples.
     """
-    header_rate = as_rate(file.get_field("SamplingFrequency")) or as_rate(file.records["rate"][0])
+    header_rate = parse_rate(file.get_field("SamplingFrequency")) or parse_rate(
+        file.records["rate"][0]
+    )
     steps = np.diff(times)[counts[:-1] == _SAMPLES_PER_RECORD]
     # Steps within 0.1 ms of the median have no gap. A rate over 5% off is not believed.
     if len(steps) >= 3 and (usual := np.sort(steps)[len(steps) // 2]) > 0:

@@ -16,11 +16,11 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.aliases import Source
-from nwb_isi.arguments import in_units, is_from, wrong_kind
+from nwb_isi.arguments import convert_to_unit, is_instance_from, make_type_error
 from nwb_isi.errors import ArgumentError
 from nwb_isi.readers.nwb.block import read_tree
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.spike_block import UnitData, spike_block, unit_annotations
+from nwb_isi.readers.spike_block import UnitData, build_spike_block, build_unit_annotations
 from nwb_isi.readers.spikeinterface import convert_sorting
 from nwb_isi.recording import keys
 
@@ -37,12 +37,12 @@ _ACCEPTED_SOURCES = (
 
 def convert_to_block(source: Source, settings: ReadSettings, files: ExitStack) -> neo.Block:
     """Return the block of an object that is not Neo's. The object is not changed."""
-    if is_from(source, "pynwb", "NWBFile", "Units"):
+    if is_instance_from(source, "pynwb", "NWBFile", "Units"):
         kind, block = "pynwb", _convert_pynwb(source, settings, files)
-    elif is_from(source, "spikeinterface", "BaseSorting", "SortingAnalyzer"):
+    elif is_instance_from(source, "spikeinterface", "BaseSorting", "SortingAnalyzer"):
         _require_no_time_unit(source, settings)
         kind, block = "SpikeInterface", convert_sorting(source)
-    elif is_from(source, "pynapple", "TsGroup", "Ts"):
+    elif is_instance_from(source, "pynapple", "TsGroup", "Ts"):
         _require_no_time_unit(source, settings)
         kind, block = "pynapple", _convert_pynapple(source)
     else:
@@ -63,15 +63,15 @@ def _convert_pynwb(
     source: "NWBFile | Units", settings: ReadSettings, files: ExitStack
 ) -> neo.Block:
     """Read an `NWBFile` as its file would be read, or a `Units` table without the signals."""
-    from nwb_isi.readers.nwb.in_memory import tree_of
+    from nwb_isi.readers.nwb.in_memory import wrap_nwb_object
 
-    is_file = is_from(source, "pynwb", "NWBFile")
+    is_file = is_instance_from(source, "pynwb", "NWBFile")
     root = source if is_file else source.get_ancestor("NWBFile") or source
-    tree = tree_of(root)
+    tree = wrap_nwb_object(root)
     files.callback(tree.close)
     if is_file or root is source:
         return read_tree(tree, settings)
-    paths = ["/units", *tree.groups_under("/processing", 2), *tree.groups_under("/analysis", 1)]
+    paths = ["/units", *tree.walk_groups("/processing", 2), *tree.walk_groups("/analysis", 1)]
     matches = (path for path in paths if tree.text_attribute(path, "object_id") == source.object_id)
     block = read_tree(tree, replace(settings, units_table=next(matches, source.name)))
     block.segments[0].analogsignals = []
@@ -86,13 +86,13 @@ def _convert_pynapple(source: Any) -> neo.Block:
     support = np.array(source.time_support.values, dtype=np.float64).reshape(-1, 2)
     units = []
     for (key, spikes), annotations in zip(
-        members.items(), unit_annotations(list(members), columns), strict=True
+        members.items(), build_unit_annotations(list(members), columns), strict=True
     ):
         if len(support) > 1:
             # pynapple's intervals include their ends.
             annotations[keys.OBS_INTERVALS] = (support + np.array([0, 1e-7])) * pq.s
         units.append(UnitData(str(key), np.array(spikes.t, dtype=np.float64), annotations))
-    return spike_block(units, bounds=(support.min(), support.max()) if len(support) else None)
+    return build_spike_block(units, bounds=(support.min(), support.max()) if len(support) else None)
 
 
 def _convert_arrays(source: object, settings: ReadSettings) -> neo.Block:
@@ -113,32 +113,32 @@ def _convert_arrays(source: object, settings: ReadSettings) -> neo.Block:
             )
         named = {0: items} if is_single_train else dict(enumerate(items))
     else:
-        raise wrong_kind(source, "The source", _ACCEPTED_SOURCES)
+        raise make_type_error(source, "The source", _ACCEPTED_SOURCES)
     if not named:
         raise ArgumentError(f"The source is empty. {_ACCEPTED_SOURCES}")
     units = []
     for (key, times), annotations in zip(
-        named.items(), unit_annotations(list(named), {}), strict=True
+        named.items(), build_unit_annotations(list(named), {}), strict=True
     ):
         seconds = _convert_to_seconds(times, f"Unit {key!r} of the source", settings)
         if n_nan := int((~np.isfinite(seconds)).sum()):
             annotations[keys.N_NAN] = n_nan
         units.append(UnitData(str(key), seconds[np.isfinite(seconds)], annotations))
-    return spike_block(units)
+    return build_spike_block(units)
 
 
 def _convert_to_seconds(times: Any, name: str, settings: ReadSettings) -> np.ndarray:
     """Return one unit's spike times as a flat array of seconds. `name` is for refusals."""
-    if is_from(times, "pynapple", "Ts"):
+    if is_instance_from(times, "pynapple", "Ts"):
         return np.array(times.t, dtype=np.float64)
     try:
         values = np.asarray(times) if isinstance(times, Iterable) else np.asarray(None)
     except ValueError:
         values = np.asarray(None)
     if values.dtype.kind not in "fiu" or sum(length > 1 for length in values.shape) > 1:
-        raise wrong_kind(times, name, f"It is no list of spike times. {_ACCEPTED_SOURCES}")
+        raise make_type_error(times, name, f"It is no list of spike times. {_ACCEPTED_SOURCES}")
     if isinstance(times, pq.Quantity):
-        return in_units(times, "s", name).ravel()
+        return convert_to_unit(times, "s", name).ravel()
     if settings.time_unit is None and values.size:
         raise ArgumentError(
             f'{name} has no unit of time, and none is guessed: add time_unit="s" or "ms". '

@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.names import natural_order
+from nwb_isi.readers.names import make_natural_sort_key
 
 
-def matching(pattern: str | os.PathLike[str]) -> list[str]:
+def expand_wildcards(pattern: str | os.PathLike[str]) -> list[str]:
     """Return the paths that match a pattern with wildcards, which Windows' shells don't expand.
 
     A path that exists, or matches nothing, stands for itself.
@@ -24,12 +24,12 @@ def matching(pattern: str | os.PathLike[str]) -> list[str]:
         return [path]
     # Brackets are no wildcards on Windows, and are common in the names of folders.
     matches = glob.glob(path.replace("[", "[[]"), recursive=True)  # noqa: PTH207
-    return sorted(matches, key=natural_order) or [path]
+    return sorted(matches, key=make_natural_sort_key) or [path]
 
 
-def files_in(folder: Path) -> list[Path]:
+def list_files(folder: Path) -> list[Path]:
     """Return the files directly in a folder. A dangling link counts, to be refused by name."""
-    return [Path(entry) for entry in visible_entries(folder) if not entry.is_dir()]
+    return [Path(entry) for entry in list_visible_entries(folder) if not entry.is_dir()]
 
 
 def walk_files(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path]:
@@ -41,7 +41,7 @@ def walk_files(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path]
             continue
         seen.add(target)
         try:
-            entries = visible_entries(current)
+            entries = list_visible_entries(current)
         except InputError:
             if skip_unreadable:
                 continue
@@ -50,16 +50,16 @@ def walk_files(folder: Path, *, skip_unreadable: bool = False) -> Iterator[Path]
         waiting += [Path(entry) for entry in reversed(entries) if entry.is_dir()]
 
 
-def visible_entries(folder: Path) -> list[os.DirEntry[str]]:
+def list_visible_entries(folder: Path) -> list[os.DirEntry[str]]:
     """Return a folder's entries in natural order, without hidden ones and macOS's leftovers."""
-    with read_errors_explained(folder), os.scandir(folder) as entries:
+    with explain_read_errors(folder), os.scandir(folder) as entries:
         visible = [entry for entry in entries if not entry.name.startswith((".", "__MACOSX"))]
-    return sorted(visible, key=lambda entry: natural_order(entry.name))
+    return sorted(visible, key=lambda entry: make_natural_sort_key(entry.name))
 
 
 def require_readable(path: Path) -> None:
     """Refuse a path that is missing, empty, a dangling link or a device, and say which."""
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         if path.is_symlink() and not path.exists():
             raise InputError(
                 f"{path}: this is a link to a file that is not there. If it belongs to a DataLad "
@@ -80,7 +80,7 @@ def require_readable(path: Path) -> None:
 
 
 @contextmanager
-def read_errors_explained(path: Path) -> Iterator[None]:
+def explain_read_errors(path: Path) -> Iterator[None]:
     """Turn an `OSError` into an `InputError` that names the path and the remedy."""
     try:
         yield

@@ -16,21 +16,21 @@ import numpy as np
 
 from nwb_isi.aliases import Source, Train
 from nwb_isi.declare.keywords import ReadKeywords
-from nwb_isi.declare.notes import add_note, notes_of
+from nwb_isi.declare.notes import add_note, get_notes
 from nwb_isi.errors import NwbIsiWarning
 from nwb_isi.readers.lazy import load_block, replace_spiketrains
-from nwb_isi.readers.limits import lack_of_memory_explained, require_segments_within_limits
+from nwb_isi.readers.limits import explain_memory_errors, require_segments_within_limits
 from nwb_isi.readers.metadata import read_metadata
 from nwb_isi.readers.objects import convert_to_block
 from nwb_isi.readers.observed_time.given import AUTO
 from nwb_isi.readers.observed_time.observation import Observation
 from nwb_isi.readers.registry import open_block
-from nwb_isi.readers.remote.urls import is_remote, redacted
+from nwb_isi.readers.remote.urls import is_remote, redact_urls
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels
 from nwb_isi.readers.sorting import decide_exclusion, drop_noise
 from nwb_isi.recording import keys
-from nwb_isi.recording.trains import annotated_twin, is_proxy, loaded
+from nwb_isi.recording.trains import copy_with_annotations, is_proxy, load_if_proxy
 
 
 # `Source` is quoted so that `help` shows its name, and not the long union that it stands for.
@@ -76,9 +76,9 @@ def read(path: "Source", *, lazy: bool = False, **settings: Unpack[ReadKeywords]
     [('a', [0.1, 0.25, 0.9]), ('b', [0.4])]
     """
     read_settings = ReadSettings.from_mapping(settings)
-    name = redacted(str(path)) if isinstance(path, str | os.PathLike) else "the source"
+    name = redact_urls(str(path)) if isinstance(path, str | os.PathLike) else "the source"
     remedy = "Pass lazy=True, split the recording into parts"
-    with lack_of_memory_explained("it", name, remedy), ExitStack() as files:
+    with explain_memory_errors("it", name, remedy), ExitStack() as files:
         if isinstance(path, str | os.PathLike):
             block = open_block(path, read_settings, files)
         else:
@@ -93,7 +93,7 @@ def read(path: "Source", *, lazy: bool = False, **settings: Unpack[ReadKeywords]
         signals = [signal for segment in block.segments for signal in segment.analogsignals]
         if lazy or any(is_proxy(signal) for signal in signals):
             files.pop_all()
-    for note in notes_of(block):
+    for note in get_notes(block):
         if note.level == "warning":
             warnings.warn(f"{block.file_origin or block.name}: {note}", NwbIsiWarning, stacklevel=2)
     if not is_remote(path):
@@ -103,16 +103,19 @@ def read(path: "Source", *, lazy: bool = False, **settings: Unpack[ReadKeywords]
 
 def _settle_units(block: neo.Block, settings: ReadSettings) -> None:
     """Give the trains the observed time and the exclusions that `annotate` would."""
-    notes = notes_of(block)
+    notes = get_notes(block)
     changed: dict[int, Train] = {}
     n_earlier = len(notes)
     for segment in block.segments:
         trains = list(segment.spiketrains)
         for train in trains:
             if annotation := decide_exclusion(train, settings):
-                train.annotations = annotated_twin(train, annotation).annotations
+                train.annotations = copy_with_annotations(train, annotation).annotations
         if len(block.segments) == 1 or settings.observed != AUTO:
-            epochs, events = list(map(loaded, segment.epochs)), list(map(loaded, segment.events))
+            epochs, events = (
+                list(map(load_if_proxy, segment.epochs)),
+                list(map(load_if_proxy, segment.events)),
+            )
             settled = Observation(block, epochs, events, settings, notes).apply_to(trains)
             changed |= {id(old): new for old, new in zip(trains, settled, strict=True)}
     for note in notes[n_earlier:]:

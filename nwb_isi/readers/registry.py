@@ -15,9 +15,9 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.declare.notes import add_note
-from nwb_isi.declare.options import flag
+from nwb_isi.declare.options import format_flag
 from nwb_isi.errors import InputError
 from nwb_isi.readers.crcns import is_crcns, read_crcns
 from nwb_isi.readers.crcns_pvc3 import is_pvc3, read_pvc3
@@ -27,11 +27,11 @@ from nwb_isi.readers.lazy import set_spiketrains
 from nwb_isi.readers.matlab.block import is_matlab, read_matlab
 from nwb_isi.readers.mclust import is_mclust, read_mclust
 from nwb_isi.readers.named_times import SHARED_UNLESS_A_TABLE, SHARED_WITH_SIDE_FILES
-from nwb_isi.readers.neo_io.block import is_neo, names_neo_io, read_neo
+from nwb_isi.readers.neo_io.block import is_neo, is_neo_format, read_neo
 from nwb_isi.readers.neo_io.detect import is_detected
 from nwb_isi.readers.nwb.block import read_nwb
 from nwb_isi.readers.nwb.opening import is_nwb
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.phy.alf import is_alf, read_alf
 from nwb_isi.readers.phy.block import is_phy, read_phy
 from nwb_isi.readers.plexon.block import is_plexon, read_plexon
@@ -39,11 +39,11 @@ from nwb_isi.readers.plugins import Plugin, installed_plugins
 from nwb_isi.readers.remote.block import read_remote
 from nwb_isi.readers.remote.urls import is_remote
 from nwb_isi.readers.settings import ReadSettings, TableSettings
-from nwb_isi.readers.side_files import side_files
+from nwb_isi.readers.side_files import list_side_files
 from nwb_isi.readers.spikeinterface import is_spikeinterface, read_spikeinterface
 from nwb_isi.readers.tables.block import has_rows_of_numbers, is_table, read_table
 from nwb_isi.recording import keys
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 
 _FORMATS_IN_TICKS = {"phy", "klusters", "crcns", "crcns-pvc3", "matlab", "table"}
 # The formats whose readers use each setting. A plugin's reader is given none.
@@ -69,11 +69,13 @@ def add_spike_channels(block: neo.Block, names: tuple[str, ...], source: Path | 
     for name in dict.fromkeys(names):
         labels = set()
         for segment in block.segments:
-            events = [loaded(event) for event in segment.events if str(event.name) == name]
-            times = np.concatenate([[], *(in_units(event.times, "s", "times") for event in events)])
+            events = [load_if_proxy(event) for event in segment.events if str(event.name) == name]
+            times = np.concatenate(
+                [[], *(convert_to_unit(event.times, "s", "times") for event in events)]
+            )
             labels |= {str(label) for event in events for label in event.labels}
             edges = [
-                seconds(edge, "a bound")
+                to_seconds(edge, "a bound")
                 for data in (*segment.spiketrains, *segment.analogsignals)
                 for edge in (data.t_start, data.t_stop)
             ]
@@ -122,7 +124,7 @@ def open_block(
         return _finish_block(block, "nwb", block.file_origin, settings)
     path = Path(source)
     require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         name, reader = (
             _look_up_format(path, settings.format) if settings.format else _detect_format(path)
         )
@@ -149,27 +151,30 @@ def _note_unused_settings(block: neo.Block, name: str, settings: ReadSettings) -
     used.update(block.annotations.pop(keys.SETTINGS_USED, ()))
     if "time_unit" in used and settings.time_unit == "samples":
         used.add("sampling_rate")
-    has_side_files = side_files(settings) - {Path(settings.metadata or "").resolve()}
+    has_side_files = list_side_files(settings) - {Path(settings.metadata or "").resolve()}
     for setting in _USED_BY:
         if setting in used or getattr(settings, setting) is None:
             continue
         if has_side_files and setting in _ALSO_FOR_SIDE_FILES:
             if setting != "states_time_unit":
                 message = "it is used for the files of states or events, not for the recording."
-                add_note(block, "note", flag(setting), message)
+                add_note(block, "note", format_flag(setting), message)
         elif setting == "states_time_unit":
             add_note(
-                block, "warning", flag(setting), "it is ignored, as no file of states is named."
+                block,
+                "warning",
+                format_flag(setting),
+                "it is ignored, as no file of states is named.",
             )
         else:
             is_clock = setting in ("time_unit", "sampling_rate") and name in (*_BUILT_IN, *_GENERAL)
             reason = (
                 "this format states its own" if is_clock else f"the {name} reader has no use for it"
             )
-            add_note(block, "warning", flag(setting), f"it is ignored: {reason}.")
+            add_note(block, "warning", format_flag(setting), f"it is ignored: {reason}.")
 
 
-def formats_of(path: Path) -> list[str]:
+def detect_formats(path: Path) -> list[str]:
     """Return the names of the formats that recognise the path."""
     return _find_claims(path, _list_formats())
 
@@ -191,7 +196,7 @@ def _look_up_format(path: Path, name: str) -> tuple[str, Format | Plugin]:
     formats = _list_formats()
     if name.lower() in formats:
         return name.lower(), formats[name.lower()]
-    if names_neo_io(name):
+    if is_neo_format(name):
         return "neo", formats["neo"]
     raise InputError(f"{path}: there is no format {name!r}. {_describe_choices()}")
 

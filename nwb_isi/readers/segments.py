@@ -13,11 +13,11 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.aliases import Train
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.trains import with_waveforms
+from nwb_isi.recording.trains import load_with_waveforms
+from nwb_isi.recording.valid_time import read_bounds
 
 IDENTIFIERS = ("id", "unit_id", "channel_id")
 
@@ -28,7 +28,7 @@ def join_units(block: neo.Block, segments: list[neo.Segment], offsets: list[floa
         return list(segments[0].spiketrains)
     parts: dict[Hashable, list[tuple[Train, float]]] = {}
     for segment, offset, segment_keys in zip(
-        segments, offsets, unit_keys(block, segments), strict=True
+        segments, offsets, make_unit_keys(block, segments), strict=True
     ):
         for key, train in zip(segment_keys, segment.spiketrains, strict=True):
             parts.setdefault(key, []).append((train, offset))
@@ -56,12 +56,12 @@ def _find_bounds(segment: neo.Segment) -> tuple[float, float] | None:
     if not data:
         return None
     return (
-        min(seconds(item.t_start, "t_start") for item in data),
-        max(seconds(item.t_stop, "t_stop") for item in data),
+        min(to_seconds(item.t_start, "t_start") for item in data),
+        max(to_seconds(item.t_stop, "t_stop") for item in data),
     )
 
 
-def unit_keys(block: neo.Block, segments: Iterable[neo.Segment]) -> list[list[Hashable]]:
+def make_unit_keys(block: neo.Block, segments: Iterable[neo.Segment]) -> list[list[Hashable]]:
     """Return a key for each train of each segment, which is equal for the trains of one unit.
 
     Trains are matched by their Neo group, or else by name and id, or else by position.
@@ -85,12 +85,14 @@ def unit_keys(block: neo.Block, segments: Iterable[neo.Segment]) -> list[list[Ha
 
 def _join_trains(parts: list[tuple[Train, float]]) -> neo.SpikeTrain:
     """Join one unit's trains, each given with its segment's offset in seconds."""
-    parts = sorted(parts, key=lambda part: seconds(part[0].t_start, "t_start") + part[1])
-    trains = [(with_waveforms(train), offset) for train, offset in parts]
+    parts = sorted(parts, key=lambda part: to_seconds(part[0].t_start, "t_start") + part[1])
+    trains = [(load_with_waveforms(train), offset) for train, offset in parts]
     times, observed, invalid = [], [], []
     for train, offset in trains:
-        spikes = in_units(train, "s", "spike times") + offset
-        bounds = np.array([seconds(train.t_start, "t_start"), seconds(train.t_stop, "t_stop")])
+        spikes = convert_to_unit(train, "s", "spike times") + offset
+        bounds = np.array(
+            [to_seconds(train.t_start, "t_start"), to_seconds(train.t_stop, "t_stop")]
+        )
         if (spikes >= bounds[1] + offset).any():
             # An observed interval leaves out its end, and a segment doesn't.
             bounds[1] += 1e-6
@@ -138,5 +140,5 @@ def _concatenate(parts: list[np.ndarray]) -> np.ndarray:
 
 def _get_epochs(train: neo.SpikeTrain, name: str) -> FloatArray:
     """Return an annotation as rows of start and stop in seconds; no rows if it is missing."""
-    bounds = stated_bounds(train, name)
+    bounds = read_bounds(train, name)
     return np.empty((0, 2)) if bounds is None else bounds

@@ -61,7 +61,7 @@ class RemoteSettings(Options):
     )
 
 
-def timeout_of(settings: RemoteSettings) -> float:
+def get_timeout(settings: RemoteSettings) -> float:
     """Return the time-out in seconds: that of the settings, the environment or the default."""
     given = settings.network_timeout or os.environ.get("NWB_ISI_TIMEOUT") or None
     checked = RemoteSettings.from_mapping({"network_timeout": given})

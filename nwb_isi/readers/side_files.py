@@ -17,7 +17,7 @@ FileSetting = str | tuple[str, ...] | None
 """The value of a setting that can name one file or several."""
 
 
-def file_named(value: str) -> tuple[Path | None, str]:
+def split_file_argument(value: str) -> tuple[Path | None, str]:
     """Split a value such as `events.csv:tone` into an existing file, or None, and the rest."""
     for end in (len(value), *(colon.start() for colon in re.finditer(":", value))):
         # Unlike that of pathlib, this raises nothing for a name that is too long.
@@ -26,11 +26,11 @@ def file_named(value: str) -> tuple[Path | None, str]:
     return None, value
 
 
-def with_files_as(format_path: Callable[[Path], str], settings: Options) -> dict[str, Any]:
+def rename_side_files(format_path: Callable[[Path], str], settings: Options) -> dict[str, Any]:
     """Return the settings that can name files, with each file as `format_path` writes it."""
 
     def rename_file(value: str) -> str:
-        path, rest = file_named(value)
+        path, rest = split_file_argument(value)
         return value if path is None else format_path(path) + rest
 
     def rename(value: FileSetting) -> FileSetting:
@@ -41,14 +41,14 @@ def with_files_as(format_path: Callable[[Path], str], settings: Options) -> dict
     return {name: rename(value) for name, value in _get_file_settings(settings).items()}
 
 
-def side_files(settings: Options) -> set[Path]:
+def list_side_files(settings: Options) -> set[Path]:
     """Return the resolved path of each file that the settings name."""
     values = [
         value
         for given in _get_file_settings(settings).values()
         for value in (given if isinstance(given, tuple) else filter(None, [given]))
     ]
-    return {path.resolve() for path, _ in map(file_named, values) if path is not None}
+    return {path.resolve() for path, _ in map(split_file_argument, values) if path is not None}
 
 
 def _get_file_settings(settings: Options) -> dict[str, FileSetting]:

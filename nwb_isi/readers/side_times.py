@@ -12,18 +12,18 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.readers.matlab import times as matlab
 from nwb_isi.readers.matlab.file import is_mat_file
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.side_files import file_named
+from nwb_isi.readers.side_files import split_file_argument
 from nwb_isi.readers.tables.events import read_events
 from nwb_isi.readers.tables.states import read_states
 
 
-def names_file(value: str) -> bool:
+def is_file_argument(value: str) -> bool:
     """Return whether a value is a file, or a MAT file with a colon and a variable after it."""
-    path, rest = file_named(value)
+    path, rest = split_file_argument(value)
     return path is not None and (not rest or is_mat_file(path))
 
 
-def states_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Epoch:
+def read_states_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Epoch:
     """Return the labelled epochs in `FILE` or `FILE.mat:VARIABLE`. Warnings go to `notes`."""
     path, rest = _split_file_and_variable(value)
     if is_mat_file(path):
@@ -31,7 +31,7 @@ def states_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo
     return read_states(path, settings, notes)
 
 
-def events_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Event:
+def read_events_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo.Event:
     """Return the events in `FILE` or `FILE.mat:VARIABLE`. Warnings go to `notes`."""
     path, rest = _split_file_and_variable(value)
     return (
@@ -40,5 +40,5 @@ def events_in_file(value: str, settings: ReadSettings, notes: list[Note]) -> neo
 
 
 def _split_file_and_variable(value: str) -> tuple[Path, str]:
-    path, rest = file_named(value)
+    path, rest = split_file_argument(value)
     return path or Path(value), rest.removeprefix(":")

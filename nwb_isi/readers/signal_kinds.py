@@ -21,18 +21,18 @@ from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import (
     CURRENT,
-    FASTEST_LFP,
     LFP,
+    MAX_LFP_RATE,
     MEMBRANE_POTENTIAL,
     OTHER,
     RAW,
     Channel,
-    channel_names,
-    factor_to,
+    find_conversion_factor,
+    list_channel_names,
 )
 from nwb_isi.recording.trains import read_samples
-from nwb_isi.recording.voltage_level import correction
-from nwb_isi.text import first_few, made_unique
+from nwb_isi.recording.voltage_level import suggest_voltage_correction
+from nwb_isi.text import make_unique, shorten_list
 
 _MUSCLE_NAMES = re.compile(r"(?<![a-z])(emg|eog|ecg|ekg)(?![a-z])", re.IGNORECASE)
 # The evidence that a channel is the LFP, from the strongest to the weakest.
@@ -81,11 +81,11 @@ def describe_bad_channels(channels: Sequence[Channel], chosen: Sequence[Channel]
         )
     )
     message = "marked as bad in the file, so not taken for the LFP. --lfp-channel overrules this."
-    subject = f"{'channels' if len(bad) > 1 else 'channel'} {', '.join(first_few(bad, 6))}"
+    subject = f"{'channels' if len(bad) > 1 else 'channel'} {', '.join(shorten_list(bad, 6))}"
     return [Note("note" if chosen else "left out", subject, message)] if bad else []
 
 
-def notes_on_choice(channels: Sequence[Channel], chosen: Sequence[Channel]) -> list[Note]:
+def describe_lfp_choice(channels: Sequence[Channel], chosen: Sequence[Channel]) -> list[Note]:
     """Return a note on which signal is taken for the LFP, if it is doubtful or one of several."""
     name, remedy = chosen[0].name, "--lfp-channel names another."
     if _rank_lfp_evidence(chosen[0]) == _DOUBTFUL:
@@ -98,7 +98,7 @@ def notes_on_choice(channels: Sequence[Channel], chosen: Sequence[Channel]) -> l
 
 
 def _list_lfp_candidates(channels: Sequence[Channel]) -> list[Channel]:
-    return [channel for channel in channels if channel.kind == LFP and not channel.problem]
+    return [channel for channel in channels if channel.kind == LFP and not channel.exclusion_reason]
 
 
 def _rank_lfp_evidence(channel: Channel) -> int:
@@ -147,7 +147,7 @@ def classify_channels(
             )
             reason = reason or inferred_reason
         classified.append(
-            _apply_channel_settings(replace(channel, kind=kind, problem=reason), settings)
+            _apply_channel_settings(replace(channel, kind=kind, exclusion_reason=reason), settings)
         )
     return classified
 
@@ -178,7 +178,7 @@ def _list_channels(segments: Sequence[neo.Segment], offsets: Sequence[float]) ->
         Channel(name, name, signal, index, offset)
         for segment, offset in zip(segments, offsets, strict=True)
         for signal in segment.analogsignals
-        for index, name in enumerate(made_unique(channel_names(signal)))
+        for index, name in enumerate(make_unique(list_channel_names(signal)))
     ]
     totals = Counter(channel.source for channel in channels)
     seen: Counter[str] = Counter()
@@ -192,7 +192,7 @@ def _list_channels(segments: Sequence[neo.Segment], offsets: Sequence[float]) ->
             seen[channel.source] += 1
         # These are the names of the series in a new NWB file too.
         names.append(re.sub(r"[/\\:]", "_", name))
-    unique = made_unique(names)
+    unique = make_unique(names)
     return [replace(channel, name=name) for channel, name in zip(channels, unique, strict=True)]
 
 
@@ -200,17 +200,20 @@ def _apply_channel_settings(channel: Channel, settings: ReadSettings) -> Channel
     """Return the channel with the kind that `vm_channel` or `lfp_channel` gives it."""
     reason_from_file = channel.signal.annotations.get(keys.SIGNAL_PROBLEM, "")
     if any(is_named(channel, name) for name in settings.vm_channel):
-        if factor_to(channel.signal, "mV") is None and not reason_from_file:
+        if find_conversion_factor(channel.signal, "mV") is None and not reason_from_file:
             return replace(
-                channel, problem=f"it is in {_get_unit_symbol(channel)}, which is not a voltage."
+                channel,
+                exclusion_reason=f"it is in {_get_unit_symbol(channel)}, which is not a voltage.",
             )
         return (
-            channel if reason_from_file else replace(channel, kind=MEMBRANE_POTENTIAL, problem="")
+            channel
+            if reason_from_file
+            else replace(channel, kind=MEMBRANE_POTENTIAL, exclusion_reason="")
         )
     if settings.lfp_channel and is_named(channel, settings.lfp_channel):
-        return replace(channel, kind=LFP, problem=reason_from_file)
+        return replace(channel, kind=LFP, exclusion_reason=reason_from_file)
     if settings.vm_channel and channel.kind == MEMBRANE_POTENTIAL:
-        return replace(channel, kind=OTHER, problem="--vm-channel doesn't name it.")
+        return replace(channel, kind=OTHER, exclusion_reason="--vm-channel doesn't name it.")
     return channel
 
 
@@ -242,9 +245,9 @@ def _infer_kind(
 ) -> tuple[str, str]:
     """Return an electrode's kind from its unit and values, and any reason not to analyse it."""
     first = sweeps[0]
-    if factor_to(first.signal, "pA") is not None:
+    if find_conversion_factor(first.signal, "pA") is not None:
         return CURRENT, f"it is a current in {_get_unit_symbol(first)}, as in voltage clamp."
-    to_millivolts = factor_to(first.signal, "mV")
+    to_millivolts = find_conversion_factor(first.signal, "mV")
     if to_millivolts is None:
         return OTHER, f"it is in {_get_unit_symbol(first)}, which is not a voltage."
     excerpts = _sample_sweeps(sweeps, to_millivolts, excerpt_cache)
@@ -271,11 +274,11 @@ def _classify_voltage(
     """Return a voltage's kind from excerpts in mV, and why it is no membrane potential."""
     level = np.median([np.median(row) for row in excerpts])
     if abs(level) < -_RESTING_MV[1]:
-        return (LFP if channel.rate <= FASTEST_LFP else RAW), ""
+        return (LFP if channel.rate <= MAX_LFP_RATE else RAW), ""
     low, high = np.percentile(np.concatenate(excerpts), [1, 99])
     if not _RESTING_MV[0] <= level <= _RESTING_MV[1]:
         reason = f"it lies near {level:,.0f} mV, which is no plausible membrane potential."
-        if suggestion := correction(level, high - low):
+        if suggestion := suggest_voltage_correction(level, high - low):
             explanation, flag = suggestion
             flags = f"--vm-channel {shlex.quote(channel.source)} {flag}"
             reason += f" If it is one, {explanation}: pass {flags}."
@@ -297,7 +300,7 @@ def _is_clamped(voltage: Channel, channels: list[Channel], excerpts: list[np.nda
         for index, channel in enumerate(channels)
         if channel.signal.segment is voltage.signal.segment
         and keys.SIGNAL_KIND not in channel.signal.annotations
-        and factor_to(channel.signal, "pA") is not None
+        and find_conversion_factor(channel.signal, "pA") is not None
     ]
     if not currents:
         return False

@@ -15,11 +15,11 @@ import numpy as np
 from nwb_isi.arrays import IntArray
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.limits import MOST_UNITS, require_at_most, require_small_text
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.limits import MAX_UNITS, require_at_most, require_small_text
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.spike_block import UnitData, spike_block
-from nwb_isi.text import counted
+from nwb_isi.readers.spike_block import UnitData, build_spike_block
+from nwb_isi.text import format_count
 
 
 def choose_clock_rate(
@@ -37,7 +37,7 @@ def choose_clock_rate(
     return given or from_file
 
 
-def as_rate(value: object) -> float | None:
+def parse_rate(value: object) -> float | None:
     """Return a number or its text as a sampling rate, or None if no clock runs at it."""
     try:
         rate = float(str(value))
@@ -61,10 +61,10 @@ def require_mostly_rising(ticks: np.ndarray, path: Path) -> None:
         )
 
 
-def rows_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
+def group_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
     """Return the indices of each cluster's spikes, by rising cluster number.
 
-    >>> rows_by_cluster(np.array([7, 2, 7]), Path())
+    >>> group_by_cluster(np.array([7, 2, 7]), Path())
     {2: array([1]), 7: array([0, 2])}
     """
     if not len(clusters):
@@ -72,17 +72,17 @@ def rows_by_cluster(clusters: np.ndarray, source: Path) -> dict[int, IntArray]:
     order = np.argsort(clusters, kind="stable")
     ordered = clusters.take(order)
     starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    require_at_most(MOST_UNITS, len(starts) + 1, "units", str(source))
+    require_at_most(MAX_UNITS, len(starts) + 1, "units", str(source))
     return {int(clusters[rows[0]]): rows for rows in np.split(order, starts)}
 
 
 def group_assigned_spikes(
     clusters: np.ndarray, source: Path, notes: list[Note]
 ) -> dict[int, IntArray]:
-    """Return `rows_by_cluster` without the negative numbers, whose spikes a note counts."""
-    groups = rows_by_cluster(clusters, source)
+    """Return `group_by_cluster` without the negative numbers, whose spikes a note counts."""
+    groups = group_by_cluster(clusters, source)
     if n_unassigned := sum(len(rows) for cluster, rows in groups.items() if cluster < 0):
-        message = f"{counted(n_unassigned, 'spike')}, with a negative cluster number."
+        message = f"{format_count(n_unassigned, 'spike')}, with a negative cluster number."
         notes.append(Note("left out", "unassigned spikes", message))
     return {cluster: rows for cluster, rows in groups.items() if cluster >= 0}
 
@@ -90,7 +90,7 @@ def group_assigned_spikes(
 def read_bytes(path: Path) -> bytes:
     """Return a file's contents, or raise an `InputError` that says why it can't be read."""
     require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         return path.read_bytes()
 
 
@@ -98,7 +98,7 @@ def open_text(path: Path) -> TextIO:
     """Open text in the encoding that its byte-order mark names, or else as UTF-8."""
     if not path.is_file():
         require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         require_small_text(path)
         with path.open("rb") as file:
             start = file.read(2)
@@ -110,7 +110,7 @@ def build_sorter_block(
     units: Sequence[UnitData], notes: Sequence[Note], *, shared_clock: bool = True
 ) -> neo.Block:
     """Return a block of one segment with the units, and with the reader's notes attached."""
-    block = spike_block(units, shared_clock=shared_clock)
+    block = build_spike_block(units, shared_clock=shared_clock)
     for note in notes:
         add_note(block, *note)
     return block

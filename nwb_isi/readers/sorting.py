@@ -1,6 +1,6 @@
 """Leave out noise, and the unsorted spikes that an acquisition system stores beside its units.
 
-Readers drop unsorted trains with `sorted_only`. Units that a curator labelled as noise are only
+Readers drop unsorted trains with `drop_unsorted`. Units that a curator labelled as noise are only
 marked as excluded, so that the results still have a row for them.
 """
 
@@ -17,15 +17,15 @@ from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.signal_kinds import classify_channels
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import MEMBRANE_POTENTIAL
-from nwb_isi.recording.conventions import NOISE, sorting_label
+from nwb_isi.recording.conventions import NOISE, read_sorting_label
 from nwb_isi.recording.keys import EXCLUSION
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 UNSORTED = "unsorted"
 _MAX_NAMES_SHOWN = 5
 
 
-def sorted_only(block: neo.Block, path: Path, settings: ReadSettings, *, rule: str) -> None:
+def drop_unsorted(block: neo.Block, path: Path, settings: ReadSettings, *, rule: str) -> None:
     """Drop the trains whose `quality` is unsorted or noise, unless the settings include them.
 
     A file with nothing else to analyse is refused. `rule` says, for the messages, how the vendor
@@ -53,7 +53,7 @@ def sorted_only(block: neo.Block, path: Path, settings: ReadSettings, *, rule: s
     names = ", ".join(list(dropped)[:_MAX_NAMES_SHOWN])
     if len(dropped) > _MAX_NAMES_SHOWN:
         names += f" and {len(dropped) - _MAX_NAMES_SHOWN} more"
-    spikes = counted(sum(train.shape[0] for train in trains if not is_sorted(train)), "spike")
+    spikes = format_count(sum(train.shape[0] for train in trains if not is_sorted(train)), "spike")
     message = f"{spikes}, unsorted or noise ({rule}). Pass --include-unsorted to analyse them."
     add_note(block, "left out", names, message)
 
@@ -66,7 +66,7 @@ def decide_exclusion(train: Train, settings: ReadSettings) -> dict[str, str | No
     current = train.annotations.get(EXCLUSION)
     if settings.include_noise:
         return {EXCLUSION: None} if current == NOISE_STATUS else {}
-    is_noise = current is None and sorting_label(train.annotations) == NOISE
+    is_noise = current is None and read_sorting_label(train.annotations) == NOISE
     return {EXCLUSION: NOISE_STATUS} if is_noise else {}
 
 
@@ -77,7 +77,9 @@ def drop_noise(block: neo.Block) -> None:
         train.name for train in trains if train.annotations.get(EXCLUSION) == NOISE_STATUS
     ]:
         listed = ", ".join(noise[:10]) + (", ..." if len(noise) > 10 else "")
-        count = counted(sum(train.shape[0] for train in trains if train.name in noise), "spike")
+        count = format_count(
+            sum(train.shape[0] for train in trains if train.name in noise), "spike"
+        )
         message = f"{len(noise)} of the {len(trains)} clusters, labelled so ({listed}): {count}."
         add_note(block, "left out", NOISE, message)
         set_spiketrains(block.segments[0], [train for train in trains if train.name not in noise])

@@ -1,7 +1,7 @@
 """Build the block for a format that holds bare spike times, and judge their unit of time.
 
-Most readers of sorted spikes collect a `UnitData` for each unit, and end by calling `spike_block`.
-`SpikeSpan` notices times that are unlikely to be seconds.
+Most readers of sorted spikes collect a `UnitData` for each unit, and end by calling
+`build_spike_block`. `SpikeSpan` notices times that are unlikely to be seconds.
 """
 
 import math
@@ -20,9 +20,9 @@ from nwb_isi.declare.notes import add_note
 from nwb_isi.readers.lazy import set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import NO_REGION, REGION, columns_for, plain
+from nwb_isi.recording.conventions import NO_REGION, REGION, find_role_columns, normalise_name
 from nwb_isi.recording.plausibility import SHORT_INTERVAL, lacks_short_intervals
-from nwb_isi.text import as_text, made_unique
+from nwb_isi.text import as_text, make_unique
 
 _RESERVED_ANNOTATIONS = (
     keys.N_NAN,
@@ -49,7 +49,7 @@ class SpikeSpan:
     """How many intervals are under half a unit of time, as some are in any train in seconds."""
 
     @classmethod
-    def of(cls, chunks: Iterable[FloatArray]) -> "SpikeSpan":
+    def from_times(cls, chunks: Iterable[FloatArray]) -> "SpikeSpan":
         """Scan spike times one array at a time, passing over NaN."""
         return cls.from_spans(map(cls._from_chunk, chunks))
 
@@ -124,7 +124,7 @@ class UnitData:
     file_origin: str | None = None
 
 
-def spike_block(
+def build_spike_block(
     units: Sequence[UnitData],
     *,
     shared_clock: bool = True,
@@ -140,12 +140,12 @@ def spike_block(
     source = next((unit.file_origin for unit in units if unit.file_origin), "the recording")
     require_within_limits([len(unit.times) for unit in units], source)
     block = neo.Block()
-    whole = SpikeSpan.of(unit.times for unit in units)
+    whole = SpikeSpan.from_times(unit.times for unit in units)
     if check_time_unit:
         whole.warn_unless_seconds(block)
     trains = []
-    for unit, name in zip(units, made_unique([unit.name for unit in units]), strict=True):
-        span = whole if shared_clock else SpikeSpan.of([unit.times])
+    for unit, name in zip(units, make_unique([unit.name for unit in units]), strict=True):
+        span = whole if shared_clock else SpikeSpan.from_times([unit.times])
         train = neo.SpikeTrain(
             unit.times,
             units=pq.s,
@@ -165,7 +165,7 @@ def spike_block(
     return block
 
 
-def unit_annotations(
+def build_unit_annotations(
     ids: Sequence[object], columns: Mapping[str, ArrayLike]
 ) -> list[dict[str, object]]:
     """Return each unit's annotations, from another package's ids and columns of units."""
@@ -182,8 +182,10 @@ def unit_annotations(
             for name, cells in read_flat.items()
             if isinstance(cells[row], str | Real)
         }
-        regions = (as_text(annotations[name]) for name, _ in columns_for(REGION, annotations))
-        if region := next((text for text in regions if plain(text) not in NO_REGION), None):
+        regions = (as_text(annotations[name]) for name, _ in find_role_columns(REGION, annotations))
+        if region := next(
+            (text for text in regions if normalise_name(text) not in NO_REGION), None
+        ):
             annotations[keys.LOCATION] = region
         rows.append(
             annotations | ({keys.ID: int(unit_id)} if isinstance(unit_id, Integral) else {})

@@ -21,8 +21,8 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.errors import InputError, NwbIsiError
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import as_rate, rows_by_cluster
-from nwb_isi.readers.spike_block import UnitData, spike_block, unit_annotations
+from nwb_isi.readers.sorter_output import group_by_cluster, parse_rate
+from nwb_isi.readers.spike_block import UnitData, build_spike_block, build_unit_annotations
 from nwb_isi.readers.zarr_store import Folder, Node, require_codecs
 from nwb_isi.recording import keys
 
@@ -50,7 +50,7 @@ class _Sorting:
 
     def to_block(self) -> neo.Block:
         """Return a block with a segment for each of the sorting's."""
-        block, per_unit = neo.Block(), unit_annotations(self.ids, self.columns)
+        block, per_unit = neo.Block(), build_unit_annotations(self.ids, self.columns)
         for row, annotations in enumerate(per_unit):
             annotations[keys.RESOLUTION] = 1 / self.rate
             if self.templates is not None and (template := self.templates[row]).any():
@@ -60,7 +60,7 @@ class _Sorting:
         for number, times in enumerate(self.segments):
             units = list(map(UnitData, map(str, self.ids), times, per_unit))
             bounds = self.bounds[number] if self.bounds else None
-            block.segments.append(spike_block(units, bounds=bounds).segments[0])
+            block.segments.append(build_spike_block(units, bounds=bounds).segments[0])
         for note in self.notes:
             add_note(block, *note)
         return block
@@ -160,11 +160,11 @@ def _build_sorting(
 
     `parts` has, for each segment, the spikes' sample numbers and their indices into `ids`.
     """
-    if (hertz := as_rate(rate)) is None:
+    if (hertz := parse_rate(rate)) is None:
         raise ValueError("it has no sampling rate")
     segments = []
     for samples, units in parts:
-        rows = rows_by_cluster(units, path)
+        rows = group_by_cluster(units, path)
         if len(samples) != len(units) or not rows.keys() <= set(range(len(ids))):
             raise ValueError("some spikes belong to no unit")
         segments.append([samples[rows.get(row, [])] / hertz for row in range(len(ids))])

@@ -1,7 +1,7 @@
 """Build the block for spikes that are stored trial by trial, so that no interval joins two.
 
-The readers of tables and MAT files call this in place of `spike_block`. Trials whose clocks overlap
-are laid end to end, and only the time within them counts as observed.
+The readers of tables and MAT files call this in place of `build_spike_block`. Trials whose clocks
+overlap are laid end to end, and only the time within them counts as observed.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.notes import add_note
-from nwb_isi.readers.spike_block import SpikeSpan, UnitData, spike_block
+from nwb_isi.readers.spike_block import SpikeSpan, UnitData, build_spike_block
 from nwb_isi.recording.keys import STORED_BY_TRIAL
 
 # An observed interval leaves out its end, and a trial's last spike may lie there.
@@ -64,7 +64,9 @@ def build_trial_block(
         )
         for unit in units
     ]
-    block = spike_block(shifted, bounds=(shifted_windows[used].min(), shifted_windows[used].max()))
+    block = build_spike_block(
+        shifted, bounds=(shifted_windows[used].min(), shifted_windows[used].max())
+    )
     block.annotations[STORED_BY_TRIAL] = True
     starts, stops = shifted_windows[used].T
     epoch = neo.Epoch(starts * pq.s, (stops - starts) * pq.s, name="trials")
@@ -76,7 +78,7 @@ def build_trial_block(
     )
     if check_time_unit:
         by_trial = (unit.data.times[np.argsort(unit.trials, kind="stable")] for unit in units)
-        SpikeSpan.of(by_trial).warn_unless_seconds(block)
+        SpikeSpan.from_times(by_trial).warn_unless_seconds(block)
     return block
 
 

@@ -20,7 +20,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nwb_isi.errors import InputError, how_to_install
+from nwb_isi.errors import InputError, explain_missing_extra
 
 _TEXT_TYPES = {"string": "O", "bytes": "O", "variable_length_bytes": "O"}
 _NO_CHUNK = 2**64 - 1  # The offset by which a shard's index marks a chunk that is not stored.
@@ -145,7 +145,7 @@ def require_codecs(source: object) -> None:
     try:
         import numcodecs  # noqa: F401
     except ImportError:
-        remedy = how_to_install("zarr")
+        remedy = explain_missing_extra("zarr")
         raise InputError(
             f"{source}: this is a Zarr store, which needs numcodecs. {remedy}"
         ) from None

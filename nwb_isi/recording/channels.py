@@ -11,11 +11,11 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.aliases import Signal
-from nwb_isi.arguments import hertz, seconds
+from nwb_isi.arguments import to_hertz, to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import Samples, without_invalid
 from nwb_isi.recording.trains import read_samples
+from nwb_isi.recording.valid_time import Samples, blank_invalid_times
 
 MEMBRANE_POTENTIAL = "membrane potential"
 CURRENT = "current"
@@ -24,7 +24,7 @@ LFP = "lfp"
 RAW = "raw"
 OTHER = "other"
 
-FASTEST_LFP = 5_000.0
+MAX_LFP_RATE = 5_000.0
 """An extracellular signal that is sampled faster than this many hertz is raw."""
 
 
@@ -44,7 +44,7 @@ class Channel:
     offset: float = 0.0
     """The seconds that are added to the signal's times to put them on the recording's clock."""
     kind: str = OTHER
-    problem: str = ""
+    exclusion_reason: str = ""
     """Why it can't be analysed as its kind, or why it has no kind."""
     invalid_times: FloatArray | None = None
     """Rows of start and stop, on the recording's clock, that must not be analysed."""
@@ -54,12 +54,12 @@ class Channel:
     @property
     def rate(self) -> float:
         """The sampling rate in hertz."""
-        return hertz(self.signal.sampling_rate, "The sampling rate")
+        return to_hertz(self.signal.sampling_rate, "The sampling rate")
 
     @property
     def t_start(self) -> float:
         """The time of the first sample, in seconds on the recording's clock."""
-        return seconds(self.signal.t_start, "t_start") + self.offset
+        return to_seconds(self.signal.t_start, "t_start") + self.offset
 
     @property
     def n_samples(self) -> int:
@@ -93,10 +93,10 @@ class Channel:
     @property
     def valid_samples(self) -> Samples:
         """A function that reads as `samples` does, but gives NaN in the invalid times."""
-        return without_invalid(self.samples, self.invalid_times, self.t_start, self.rate)
+        return blank_invalid_times(self.samples, self.invalid_times, self.t_start, self.rate)
 
 
-def channel_names(signal: Signal, unnamed: str = "signal") -> list[str]:
+def list_channel_names(signal: Signal, unnamed: str = "signal") -> list[str]:
     """Return each channel's name from the file, or else the signal's name and a number."""
     n_channels = signal.shape[1]
     from_file = signal.array_annotations.get(keys.CHANNEL_NAMES, [""] * n_channels)
@@ -107,7 +107,7 @@ def channel_names(signal: Signal, unnamed: str = "signal") -> list[str]:
     ]
 
 
-def factor_to(signal: Signal, unit: str) -> float | None:
+def find_conversion_factor(signal: Signal, unit: str) -> float | None:
     """Return the factor that converts the signal's values to `unit`, or None if none does."""
     try:
         return float(signal.units.rescale(unit).magnitude)
@@ -115,7 +115,7 @@ def factor_to(signal: Signal, unit: str) -> float | None:
         return None
 
 
-def stated_holding_current(annotations: Mapping[str, object]) -> pq.Quantity | None:
+def get_holding_current(annotations: Mapping[str, object]) -> pq.Quantity | None:
     """Return the holding current from a signal's annotations, or None if it isn't known.
 
     Outside NWB, a current of 0 is only the digitiser's default command, and counts as unknown.

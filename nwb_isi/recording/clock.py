@@ -13,7 +13,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.recording import keys
-from nwb_isi.recording.stretches import Rounding
+from nwb_isi.recording.epoch_bounds import Rounding
 
 # A clock of about 1 kHz is ordinary: no neuron fires twice within one of its steps.
 _MAX_FINE_STEP = 1.1e-3

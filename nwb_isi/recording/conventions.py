@@ -17,7 +17,7 @@ from nwb_isi.text import as_text
 
 GOOD, MUA, NOISE = "good", "mua", "noise"
 NEITHER = "neither"
-"""A verdict that leaves open whether the unit is a single one. Its `sorting_label` is empty."""
+"""A verdict that leaves open whether the unit is a single one. Its sorting label is empty."""
 
 LABEL, REGION, PEAK, PROBE = "label", "region", "peak channel", "probe"
 WAVEFORM_RATE, BAD, USABLE = "waveforms' rate", "bad electrode", "usable electrode"
@@ -46,7 +46,7 @@ NO_REGION = frozenset(
         *("notavailable", "notapplicable", "unassigned", "noarea", "void", "outofbrain"),
     )
 )
-"""What stands for no region, as `plain` spells it. So does a text without letters or digits."""
+"""What stands for no region, once normalised. So does a text without letters or digits."""
 
 
 class Convention(NamedTuple):
@@ -132,32 +132,36 @@ COLUMNS = (
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Return a name without case, spaces or punctuation, so that its spellings agree."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-_LABEL_OF_WORD = {plain(word): label for label, words in LABEL_WORDS.items() for word in words}
+_LABEL_OF_WORD = {
+    normalise_name(word): label for label, words in LABEL_WORDS.items() for word in words
+}
 
 
-def columns_for(role: str, columns: Mapping[str, object]) -> Iterator[tuple[str, Convention]]:
+def find_role_columns(role: str, columns: Mapping[str, object]) -> Iterator[tuple[str, Convention]]:
     """Yield each name in `columns` that has the role, and its convention, the best first."""
-    spelled = {plain(str(name)): name for name in columns}
+    spelled = {normalise_name(str(name)): name for name in columns}
     for convention in COLUMNS:
         if convention.role == role:
-            for name in filter(spelled.__contains__, map(plain, convention.names)):
+            for name in filter(spelled.__contains__, map(normalise_name, convention.names)):
                 yield spelled[name], convention
 
 
-def sorting_label(annotations: Mapping[str, object]) -> str:
+def read_sorting_label(annotations: Mapping[str, object]) -> str:
     """Return a unit's label, `good`, `mua` or `noise`, or "" if it has none.
 
     The most reliable column that gives one of them decides.
 
-    >>> sorting_label({"KSLabel": "good", "quality": "Artifact"}), sorting_label({"quality": 3})
-    ('noise', '')
+    >>> read_sorting_label({"KSLabel": "good", "quality": "Artifact"})
+    'noise'
+    >>> read_sorting_label({"quality": 3})
+    ''
     """
-    for name, convention in columns_for(LABEL, annotations):
+    for name, convention in find_role_columns(LABEL, annotations):
         value = annotations[name]
         cells = np.ravel(value) if isinstance(value, list | tuple | np.ndarray) else [value]
         labels = {label for cell in cells for label in _read_labels(cell, convention.reading or {})}
@@ -170,7 +174,7 @@ def _read_labels(cell: object, codes: Mapping[object, str]) -> list[str | None]:
     """Return what each number or word of a cell means. `codes` are the column's own."""
     if isinstance(cell, Real | np.bool_):
         return [codes.get(cell)]
-    words = map(plain, as_text(cell).split(","))
+    words = map(normalise_name, as_text(cell).split(","))
     return [codes.get(word) or _LABEL_OF_WORD.get(word) for word in words]
 
 
@@ -183,7 +187,9 @@ def add_ibl_scores(units: Sequence[dict[str, object]]) -> None:
     scored = [unit for unit in units if isinstance(unit.get("label"), Real)]
     scores = np.array([unit["label"] for unit in scored], dtype=np.float64)
     is_third = np.isclose(scores[~np.isnan(scores), None], np.arange(4) / 3, atol=0.01)
-    has_ibl_column = any(plain(name) in _IBL_COLUMNS for unit in scored[:1] for name in unit)
+    has_ibl_column = any(
+        normalise_name(name) in _IBL_COLUMNS for unit in scored[:1] for name in unit
+    )
     if is_third.any(axis=1).all() and (has_ibl_column or is_third[:, 1:3].any()):
         for unit in scored:
             unit.setdefault(_IBL_SCORE, unit["label"])

@@ -13,7 +13,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.declare.columns import RESERVED_NAMES, Column, Table
 from nwb_isi.declare.stored_sentences import APPLIED
 from nwb_isi.errors import ArgumentError
@@ -49,7 +49,7 @@ class CustomStatistics:
         raises an exception gets a note in place of a value.
         """
         values = {}
-        notes = [JOINED] if self.functions and len(spikes.stretches) > 1 else []
+        notes = [JOINED] if self.functions and len(spikes.epoch_bounds) > 1 else []
         for name, function in self.functions.items():
             # A train each, since a function may change the one that it is given.
             train = _join_epochs(source, spikes)
@@ -102,7 +102,9 @@ def _split_quantity(result: pq.Quantity) -> tuple[float, str]:
     base = (1.0 * result).simplified
     for unit in ("dimensionless", "s", "Hz", "mV"):
         if base.dimensionality == pq.Quantity(1.0, unit).simplified.dimensionality:
-            return float(in_units(result, unit, "The result")), unit.replace("dimensionless", "")
+            return float(convert_to_unit(result, unit, "The result")), unit.replace(
+                "dimensionless", ""
+            )
     return float(base.magnitude), base.dimensionality.string
 
 
@@ -136,7 +138,7 @@ def _name_functions(statistics: Statistics, table: Table) -> dict[str, Statistic
 
 def _join_epochs(source: neo.SpikeTrain, spikes: ObservedSpikes) -> neo.SpikeTrain:
     """Return the spikes in seconds with the gaps closed, so that counts and rates are right."""
-    starts, stops = spikes.stretches.T
+    starts, stops = spikes.epoch_bounds.T
     gaps_before = np.r_[0.0, np.cumsum(starts[1:] - stops[:-1])]
     times = spikes.times - np.repeat(gaps_before, spikes.counts)
     train = neo.SpikeTrain(
@@ -152,7 +154,7 @@ def _join_epochs(source: neo.SpikeTrain, spikes: ObservedSpikes) -> neo.SpikeTra
     for outdated in ("obs_intervals", "invalid_times", "n_nan", OBSERVED_FROM, TRIAL_CLOCKS):
         train.annotations.pop(outdated, None)
     if source.waveforms is not None or source.array_annotations:
-        given = in_units(source, "s", "The spike train")
+        given = convert_to_unit(source, "s", "The spike train")
         order = np.argsort(given, kind="stable")
         kept = order[np.searchsorted(given[order], spikes.times)]
         train.waveforms = None if source.waveforms is None else source.waveforms[kept]

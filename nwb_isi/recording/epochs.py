@@ -1,8 +1,8 @@
 """Turns the states that a user gives into arrays of start and stop times.
 
 `as_epochs` takes every form that the public functions accept, and makes Neo epochs of it.
-`state_stretches` then gives each state's epochs as an n × 2 array in seconds, which is what the
-analyses work with.
+`merge_epochs_by_state` then gives each state's epochs as an n × 2 array in seconds, which is what
+the analyses work with.
 """
 
 from collections import defaultdict
@@ -16,16 +16,16 @@ import quantities as pq
 from neo.io.proxyobjects import EpochProxy
 
 from nwb_isi.aliases import Epochs, Train
-from nwb_isi.arguments import in_units, is_from, wrong_kind
+from nwb_isi.arguments import convert_to_unit, is_instance_from, make_type_error
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.results import ANALYSED_STATES, OBSERVED_WINDOWS
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording import keys
+from nwb_isi.recording.epoch_bounds import Rounding, merge, stack_epochs
 from nwb_isi.recording.keys import OBSERVED_FROM
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import Rounding, merge, stacked
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
+from nwb_isi.recording.valid_time import read_bounds
 from nwb_isi.text import as_text
 
 Value = TypeVar("Value")
@@ -37,12 +37,12 @@ _STARTS, _STOPS = (
 _LABELS = ("state", "label", "labels", "stage", "tags", "name", "trial_type")
 
 
-def state_stretches(epochs: Epochs) -> dict[str, FloatArray]:
+def merge_epochs_by_state(epochs: Epochs) -> dict[str, FloatArray]:
     """Return each state's epochs, merged, as rows of start and stop in seconds.
 
     The states are in order of first appearance. None may be called `all`.
     """
-    states = stretches_by_label(epochs, unnamed="epoch")
+    states = merge_epochs_by_label(epochs, unnamed="epoch")
     if ALL in states:
         raise ArgumentError(
             f"A state is labelled {ALL!r}, which stands for the whole recording. Relabel it."
@@ -50,7 +50,7 @@ def state_stretches(epochs: Epochs) -> dict[str, FloatArray]:
     return states
 
 
-def stretches_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, FloatArray]:
+def merge_epochs_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, FloatArray]:
     """Return the epochs of each label, merged, as rows of start and stop in seconds.
 
     A `neo.Epoch` without labels goes by its name, or else by `unnamed`.
@@ -58,7 +58,7 @@ def stretches_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, 
     by_label: defaultdict[str, list[FloatArray]] = defaultdict(list)
     coarsest = Rounding()
     for epoch in as_epochs(epochs):
-        bounds = bounds_of(epoch)
+        bounds = to_bounds(epoch)
         labels = epoch.labels if len(epoch.labels) else [""] * len(bounds)
         for label, pair in zip(labels, bounds, strict=True):
             by_label[as_text(label) or as_text(epoch.name) or unnamed].append(pair)
@@ -69,27 +69,29 @@ def stretches_by_label(epochs: Epochs, *, unnamed: str = "epochs") -> dict[str, 
     }
 
 
-def states_table(epochs: Epochs) -> pd.DataFrame:
+def tabulate_states(epochs: Epochs) -> pd.DataFrame:
     """Return a table of the merged epochs of all states, in the order of time."""
     table = ANALYSED_STATES.frame(
         {"start_time": start, "stop_time": stop, "state": state}
-        for state, bounds in state_stretches(epochs).items()
+        for state, bounds in merge_epochs_by_state(epochs).items()
         for start, stop in bounds
     )
     return table.sort_values("start_time", kind="stable", ignore_index=True)
 
 
-def windows_table(units: Iterable[Train]) -> pd.DataFrame:
+def tabulate_observed_epochs(units: Iterable[Train]) -> pd.DataFrame:
     """Return a table of the epochs in which any unit was observed.
 
     Only units whose observed time was inferred or given by the user count. The file has the rest.
     """
     by_unit = [
-        stated_bounds(train, keys.OBS_INTERVALS)
+        read_bounds(train, keys.OBS_INTERVALS)
         for train in units
         if OBSERVED_FROM in train.annotations
     ]
-    observed = merge(stacked([bounds for bounds in by_unit if bounds is not None]), touching=False)
+    observed = merge(
+        stack_epochs([bounds for bounds in by_unit if bounds is not None]), touching=False
+    )
     return OBSERVED_WINDOWS.frame(pd.DataFrame(observed, columns=["start_time", "stop_time"]))
 
 
@@ -101,12 +103,12 @@ def as_epochs(epochs: Any, name: str = "") -> list[neo.Epoch]:
     if epochs is None:
         return []
     if isinstance(epochs, neo.Epoch | EpochProxy):
-        return [loaded(epochs)]
+        return [load_if_proxy(epochs)]
     if isinstance(epochs, pd.DataFrame):
         return [_convert_table(epochs, name or "epochs")]
-    if is_from(epochs, "pynapple", "IntervalSet"):
+    if is_instance_from(epochs, "pynapple", "IntervalSet"):
         return [_convert_table(epochs.as_dataframe(), name or "epochs")]
-    if is_from(epochs, "hdmf", "DynamicTable"):
+    if is_instance_from(epochs, "hdmf", "DynamicTable"):
         known = (*_STARTS, *_STOPS, *_LABELS)
         columns = {key: list(epochs[key][:]) for key in epochs.colnames if key.lower() in known}
         return [_convert_table(pd.DataFrame(columns), epochs.name)]
@@ -114,7 +116,7 @@ def as_epochs(epochs: Any, name: str = "") -> list[neo.Epoch]:
         return [_make_state_epoch(as_text(state), rows) for state, rows in epochs.items()]
     if isinstance(epochs, Iterable) and not isinstance(epochs, str | np.ndarray):
         return [epoch for item in epochs for epoch in as_epochs(item, name)]
-    raise wrong_kind(
+    raise make_type_error(
         epochs,
         "epochs (states)",
         "Pass a neo.Epoch whose labels name the states; a DataFrame with start, stop and state; "
@@ -122,7 +124,7 @@ def as_epochs(epochs: Any, name: str = "") -> list[neo.Epoch]:
     )
 
 
-def either(epochs: Value, states: Value) -> Value:
+def choose_epochs_argument(epochs: Value, states: Value) -> Value:
     """Return whichever of the synonymous arguments `epochs` and `states` was given."""
     if epochs is not None and states is not None:
         raise ArgumentError("epochs and states are two names of one argument. Pass only one.")
@@ -137,9 +139,11 @@ def _make_state_epoch(state: str, rows: object) -> neo.Epoch:
             if bounds.size and (bounds.shape[-1] != 2 or bounds.ndim > 2):
                 raise ValueError
         except (TypeError, ValueError, IndexError):
-            raise wrong_kind(rows, f"The state {state!r}", "Give rows of start and stop.") from None
+            raise make_type_error(
+                rows, f"The state {state!r}", "Give rows of start and stop."
+            ) from None
     else:
-        bounds = stacked([bounds_of(epoch) for epoch in as_epochs(rows)])
+        bounds = stack_epochs([to_bounds(epoch) for epoch in as_epochs(rows)])
     starts, stops = bounds.reshape(-1, 2).T
     return neo.Epoch(
         starts * pq.s, (stops - starts) * pq.s, np.full(len(starts), state), name=state
@@ -149,7 +153,7 @@ def _make_state_epoch(state: str, rows: object) -> neo.Epoch:
 def _to_seconds(value: object) -> object:
     """Convert the quantities in nested lists to plain seconds, and leave the rest as it is."""
     if isinstance(value, pq.Quantity):
-        return in_units(value, "s", "The states' times")
+        return convert_to_unit(value, "s", "The states' times")
     return [_to_seconds(item) for item in value] if isinstance(value, list | tuple) else value
 
 
@@ -185,12 +189,12 @@ def _convert_table(table: pd.DataFrame, name: str) -> neo.Epoch:
     return neo.Epoch(*times, labels, name=name)
 
 
-def bounds_of(epoch: neo.Epoch) -> FloatArray:
+def to_bounds(epoch: neo.Epoch) -> FloatArray:
     """Return a Neo epoch as rows of start and stop in seconds. Refuse NaN or reversed ones."""
     if not isinstance(epoch, neo.Epoch):
         raise ArgumentError(f"Epochs are a {type(epoch).__name__}. Pass a neo.Epoch.")
-    starts = in_units(epoch.times, "s", "The epochs' times").ravel()
-    durations = in_units(epoch.durations, "s", "The epochs' durations").ravel()
+    starts = convert_to_unit(epoch.times, "s", "The epochs' times").ravel()
+    durations = convert_to_unit(epoch.durations, "s", "The epochs' durations").ravel()
     if (bad := ~(np.isfinite(starts) & (durations >= 0))).any():
         first = int(bad.argmax())
         raise ArgumentError(

@@ -17,7 +17,7 @@ from nwb_isi.declare.columns import RESERVED_NAMES
 from nwb_isi.declare.stored_sentences import OF_THE_SOURCE
 from nwb_isi.recording import keys
 from nwb_isi.recording.keys import EXCLUSION, OBSERVED_FROM, TRIAL_CLOCKS
-from nwb_isi.text import as_text, made_unique
+from nwb_isi.text import as_text, make_unique
 
 # Attributes of an NWB table, columns that the Units type defines, and what the writer adds itself.
 _RESERVED = {
@@ -45,14 +45,14 @@ def is_column_name(name: str, *, beside: set[str]) -> bool:
     )
 
 
-def unit_identities(units: Sequence[Train]) -> pd.DataFrame:
+def tabulate_identities(units: Sequence[Train]) -> pd.DataFrame:
     """Return `unit_name`, `location` and each annotation that is a number or text.
 
     The index is the units' ids where each has its own, and their positions otherwise.
     """
     names = [as_text(row if unit.name is None else unit.name) for row, unit in enumerate(units)]
     columns: dict[str, list[str] | np.ndarray] = {
-        "unit_name": made_unique(names),
+        "unit_name": make_unique(names),
         "location": [as_text(unit.annotations.get(keys.LOCATION) or "") for unit in units],
     }
     descriptions = {"unit_name": "The unit's name.", "location": "The unit's brain region."}
@@ -66,7 +66,7 @@ def unit_identities(units: Sequence[Train]) -> pd.DataFrame:
             continue
         cells, unit_of_measure = _make_scalar_column([unit.annotations.get(key) for unit in units])
         if cells is not None:
-            name = storable_name(key, {*annotation_keys, *columns})
+            name = make_storable_name(key, {*annotation_keys, *columns})
             columns[name] = cells
             descriptions[name] = f"The annotation `{key}{OF_THE_SOURCE}{unit_of_measure}"
     frame = pd.DataFrame(columns, index=ids if has_unique_ids else None)
@@ -74,7 +74,7 @@ def unit_identities(units: Sequence[Train]) -> pd.DataFrame:
     return frame
 
 
-def storable_name(key: str, taken: set[str]) -> str:
+def make_storable_name(key: str, taken: set[str]) -> str:
     """Return a column name for an annotation: its key, or else `source_` and a safe spelling.
 
     `taken` has the names of the other columns.

@@ -20,7 +20,7 @@ from nwb_isi.progress import Progress, TaskProgress
 from nwb_isi.recording.channels import Channel
 from nwb_isi.recording.custom_statistics import CustomStatistics
 from nwb_isi.recording.recording import Recording
-from nwb_isi.threads import once
+from nwb_isi.threads import computed_once
 
 OwnSettings = TypeVar("OwnSettings", bound=Options, covariant=True)
 OtherSettings = TypeVar("OtherSettings", bound=Options)
@@ -76,7 +76,7 @@ class Series:
         """The times of its spikes' peaks, on the clock of `vm`."""
         return self._prepared[1]
 
-    @once
+    @computed_once
     def _prepared(self) -> tuple[neo.AnalogSignal, neo.SpikeTrain]:
         return self.prepare()
 
@@ -180,7 +180,7 @@ class Study(_StepInputs[OwnSettings]):
     """What a refusal calls the study."""
 
     @property
-    def units_as_one(self) -> pd.DataFrame:
+    def renumbered_units(self) -> pd.DataFrame:
         """The units as if they were of one recording: `unit` numbers them across the files."""
         return self.units.assign(unit=self.units["pooled_unit"])
 

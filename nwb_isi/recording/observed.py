@@ -13,21 +13,32 @@ from typing import Any
 import neo
 import numpy as np
 
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.stored_sentences import NOISE_STATUS
 from nwb_isi.recording import keys
 from nwb_isi.recording.clock import Clock, estimate_clock
+from nwb_isi.recording.epoch_bounds import (
+    Rounding,
+    concatenate_ranges,
+    intersect,
+    merge,
+    number_runs,
+    subtract,
+)
 from nwb_isi.recording.keys import EXCLUSION, TRIAL_CLOCKS
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import Rounding, intersect, merge, ranges, run_numbers, subtract
 from nwb_isi.recording.trains import load_train
+from nwb_isi.recording.valid_time import read_bounds
 from nwb_isi.text import as_text
-from nwb_isi.threads import once
+from nwb_isi.threads import computed_once
 
 # The values of the annotation `TRIAL_CLOCKS`.
-OVERLAPPING, RESTARTING, UNPLACED = "overlapping", "restarting", "restarting, trials unknown"
+OVERLAPPING, RESTARTING, RESTARTING_UNMATCHED = (
+    "overlapping",
+    "restarting",
+    "restarting, trials unknown",
+)
 
 # The reasons for not analysing a unit, as its status gives them.
 NO_SPIKES = "no spikes"
@@ -58,30 +69,30 @@ class Intervals:
     def __len__(self) -> int:
         return len(self.values)
 
-    @once
+    @computed_once
     def mean(self) -> float:
         """The mean interval in seconds."""
         return float(self.values.mean())
 
-    @once
+    @computed_once
     def largest_tolerance(self) -> float:
         """The most that rounding may have moved any interval, in seconds."""
         return float(self.tolerance.max())
 
-    @once
+    @computed_once
     def log_gaps(self) -> FloatArray:
         """R − 1 − ln r of each value's ratio r to the mean. Their mean is ln mean(x) − mean(ln x).
 
         They are never negative, whereas that difference cancels to noise for a regular train.
         """
-        return log_gaps_of(self.values / self.mean)
+        return compute_log_gaps(self.values / self.mean)
 
-    @once
+    @computed_once
     def ordered(self) -> FloatArray:
         """The values from the shortest to the longest."""
         return np.sort(self.values)
 
-    @once
+    @computed_once
     def distinct(self) -> tuple[FloatArray, FloatArray]:
         """The different values in rising order, and how often each occurs.
 
@@ -99,18 +110,18 @@ class Intervals:
         counts = (edges[1:] - edges[:-1]).astype(float)
         return np.add.reduceat(ordered, edges[:-1]) / counts, counts
 
-    @once
+    @computed_once
     def distinct_logs(self) -> FloatArray:
         """The natural logarithm of each distinct value's ratio to the mean."""
         return np.log(self.distinct[0] / self.mean)
 
-    @once
-    def cumulative_shares(self) -> FloatArray:
+    @computed_once
+    def cumulative_fractions(self) -> FloatArray:
         """The fraction of the intervals under each distinct value, and then 1."""
         return np.concatenate([[0.0], self.distinct[1].cumsum() / len(self)])
 
-    @once
-    def least_difference(self) -> float:
+    @computed_once
+    def min_difference(self) -> float:
         """The smallest difference between two intervals that is more than rounding, in seconds."""
         gaps, rounding = np.diff(self.distinct[0]), 2 * self.largest_tolerance
         real = gaps[gaps > rounding]
@@ -148,7 +159,7 @@ class Intervals:
         return bool(np.ptp(self.values) <= 2 * self.largest_tolerance)
 
 
-def log_gaps_of(ratios: FloatArray) -> FloatArray:
+def compute_log_gaps(ratios: FloatArray) -> FloatArray:
     """Return r − 1 − ln r for each ratio r of an interval to the mean: see `Intervals.log_gaps`."""
     gaps = ratios - 1
     gaps -= np.log(ratios)
@@ -165,14 +176,14 @@ class ObservedSpikes:
 
     times: FloatArray
     """In rising order. Only spikes that share a bin of a coarse clock have equal times."""
-    stretches: FloatArray
+    epoch_bounds: FloatArray
     """The observed epochs, as rows of start and stop."""
     counts: IntArray
     """The number of spikes in each epoch."""
     last_instant: float
     """End of the recording. A spike exactly here counts; at other stops it doesn't."""
     rounding: Rounding
-    fault: str = ""
+    exclusion_reason: str = ""
     """Why the train has no intervals in any state; empty if it is sound."""
     was_sorted: bool = False
     """Whether the times stepped backwards, and `sort_spikes` put them in order."""
@@ -186,9 +197,14 @@ class ObservedSpikes:
     clock: Clock = field(default_factory=Clock)
 
     @property
+    def stretches(self) -> FloatArray:
+        """The name under which plugins first knew `epoch_bounds`."""
+        return self.epoch_bounds
+
+    @property
     def durations(self) -> FloatArray:
         """The length of each observed epoch in seconds."""
-        return self.stretches[:, 1] - self.stretches[:, 0]
+        return self.epoch_bounds[:, 1] - self.epoch_bounds[:, 0]
 
     @property
     def firing_rate(self) -> float:
@@ -197,7 +213,7 @@ class ObservedSpikes:
         It is NaN where the clock may have restarted, as the observed time is then unknown.
         """
         duration = float(self.durations.sum())
-        has_rate = 0 < duration < np.inf and self.fault in ("", NOISE_STATUS, TOO_FAST)
+        has_rate = 0 < duration < np.inf and self.exclusion_reason in ("", NOISE_STATUS, TOO_FAST)
         return len(self.times) / duration if has_rate else np.nan
 
     @property
@@ -210,7 +226,7 @@ class ObservedSpikes:
     @property
     def has_breaks(self) -> bool:
         """Whether there are gaps or restarts of the clock, which no interval may span."""
-        return len(self.stretches) > 1 or self.runs is not None
+        return len(self.epoch_bounds) > 1 or self.runs is not None
 
     @property
     def presence_ratio(self) -> float:
@@ -219,7 +235,7 @@ class ObservedSpikes:
         if not 0 < duration < np.inf:
             return np.nan
         n_minutes = max(round(duration / 60), 1)
-        time_skipped = self.stretches[:, 0] - (np.cumsum(self.durations) - self.durations)
+        time_skipped = self.epoch_bounds[:, 0] - (np.cumsum(self.durations) - self.durations)
         minutes = self.times - (
             np.repeat(time_skipped, self.counts) if len(time_skipped) > 1 else time_skipped[0]
         )
@@ -230,21 +246,23 @@ class ObservedSpikes:
 
     def within(self, state: FloatArray) -> "ObservedSpikes":
         """Return the spikes and observed time inside a state, given as merged epochs."""
-        stretches = intersect(self.stretches, state)
-        kept, counts = _find_spikes_inside(self.times, stretches, self.last_instant, self.rounding)
+        epoch_bounds = intersect(self.epoch_bounds, state)
+        kept, counts = _find_spikes_inside(
+            self.times, epoch_bounds, self.last_instant, self.rounding
+        )
         return replace(
             self,
             times=self.times[kept],
-            stretches=stretches,
+            epoch_bounds=epoch_bounds,
             counts=counts,
             runs=None if self.runs is None else self.runs[kept],
-            fault=self.fault_on_the_clock,
+            exclusion_reason=self.reason_not_aligned,
         )
 
     @property
-    def fault_on_the_clock(self) -> str:
+    def reason_not_aligned(self) -> str:
         """Why the spikes can't be aligned with states or events; empty if they can."""
-        return self.fault or ("" if self.is_on_session_clock else UNKNOWN_TRIALS)
+        return self.exclusion_reason or ("" if self.is_on_session_clock else UNKNOWN_TRIALS)
 
     def select_state(self, state: str, states: Mapping[str, FloatArray]) -> "ObservedSpikes":
         """Return the part inside the state of this name, or everything for the state `all`."""
@@ -252,7 +270,7 @@ class ObservedSpikes:
 
     def intervals(self, min_isi: float = 0.0) -> Intervals:
         """Return the intervals within each epoch, without those under `min_isi` seconds."""
-        times = self.times[:0] if self.fault else self.times
+        times = self.times[:0] if self.exclusion_reason else self.times
         epoch = np.repeat(np.arange(len(self.counts)), self.counts) if self.has_breaks else None
         if epoch is not None and self.runs is not None and len(times):
             order = np.argsort(self.runs, kind="stable")
@@ -273,14 +291,16 @@ class ObservedSpikes:
             intervals = replace(intervals.select(~is_short), n_short=int(is_short.sum()))
         return intervals
 
-    def obstacle(self, intervals: Intervals, min_intervals: int, *, remedy: str = _REMEDY) -> str:
+    def find_skip_reason(
+        self, intervals: Intervals, min_intervals: int, *, remedy: str = _REMEDY
+    ) -> str:
         """Return why no distribution can be fitted to these intervals, or "" if one can.
 
         `remedy` ends the reason where there are fewer than `min_intervals`.
         """
-        if self.fault:
-            return self.fault
-        if not len(self.stretches):
+        if self.exclusion_reason:
+            return self.exclusion_reason
+        if not len(self.epoch_bounds):
             return NOT_OBSERVED
         if not len(self.times):
             return NO_SPIKES
@@ -298,7 +318,7 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
     set.
     """
     spiketrain = load_train(spiketrain)
-    given = in_units(spiketrain, "s", "The spike train")
+    given = convert_to_unit(spiketrain, "s", "The spike train")
     finite = np.isfinite(given)
     times = given if finite.all() else given[finite]
     n_finite = len(times)
@@ -312,68 +332,69 @@ def observe(spiketrain: neo.SpikeTrain, *, sort_spikes: bool = False) -> Observe
     clock = estimate_clock(times, rounding, spiketrain.annotations)
     if not clock.has_shared_bins and (repeated := times[1:] == times[:-1]).any():
         times = times[np.r_[True, ~repeated]]
-    fault = BACKWARDS if backwards and not sort_spikes else ""
+    exclusion_reason = BACKWARDS if backwards and not sort_spikes else ""
     runs = None
-    if fault:
+    if exclusion_reason:
         # Only to be counted: an excluded train yields no intervals.
         times = np.sort(times)
     elif steps_back and trial_clocks:
         order = np.argsort(times, kind="stable")
-        times, runs = times[order], run_numbers(times)[order]
+        times, runs = times[order], number_runs(times)[order]
 
     n_dropped = spiketrain.annotations.get(keys.N_NAN)
     observed = _find_observed_time(spiketrain)
-    stretches, last_instant = observed or (np.empty((0, 2)), np.nan)
-    kept, counts = _find_spikes_inside(times, stretches, last_instant, rounding)
+    epoch_bounds, last_instant = observed or (np.empty((0, 2)), np.nan)
+    kept, counts = _find_spikes_inside(times, epoch_bounds, last_instant, rounding)
     return ObservedSpikes(
         times=times[kept],
-        stretches=stretches,
+        epoch_bounds=epoch_bounds,
         counts=counts,
         last_instant=last_instant,
         rounding=rounding,
-        fault=as_text(spiketrain.annotations.get(EXCLUSION)) or (fault if observed else BAD_BOUNDS),
+        exclusion_reason=as_text(spiketrain.annotations.get(EXCLUSION))
+        or (exclusion_reason if observed else BAD_BOUNDS),
         was_sorted=backwards and sort_spikes,
         n_nan=(int(n_dropped) if isinstance(n_dropped, Integral) else 0) + len(given) - n_finite,
         n_duplicates=n_finite - len(times),
         n_unobserved=len(times) - int(counts.sum()),
         runs=None if runs is None else runs[kept],
-        is_on_session_clock=trial_clocks != UNPLACED,
+        is_on_session_clock=trial_clocks != RESTARTING_UNMATCHED,
         clock=clock,
     )
 
 
 def _find_observed_time(spiketrain: neo.SpikeTrain) -> tuple[FloatArray, float] | None:
     """Return the observed epochs and the end of the recording, or None for senseless bounds."""
-    last_instant = seconds(spiketrain.t_stop, "t_stop")
-    stretches = np.array([[seconds(spiketrain.t_start, "t_start"), last_instant]])
+    last_instant = to_seconds(spiketrain.t_stop, "t_stop")
+    epoch_bounds = np.array([[to_seconds(spiketrain.t_start, "t_start"), last_instant]])
     observed, invalid = (
-        stated_bounds(spiketrain, name) for name in ("obs_intervals", "invalid_times")
+        read_bounds(spiketrain, name) for name in ("obs_intervals", "invalid_times")
     )
-    all_bounds = [bounds for bounds in (stretches, observed, invalid) if bounds is not None]
+    all_bounds = [bounds for bounds in (epoch_bounds, observed, invalid) if bounds is not None]
     if not all((bounds[:, 0] <= bounds[:, 1]).all() for bounds in all_bounds):
         return None
     if observed is not None:
         rounding = Rounding.from_times(spiketrain.annotations[keys.OBS_INTERVALS])
         observed = merge(observed, touching=False, rounding=rounding)
-        stretches = intersect(stretches, observed)
+        epoch_bounds = intersect(epoch_bounds, observed)
         last_instant = min(last_instant, observed[:, 1].max(initial=-np.inf))
-    if invalid is not None and len(stretches):
-        stretches = subtract(stretches, merge(invalid, touching=True))
+    if invalid is not None and len(epoch_bounds):
+        epoch_bounds = subtract(epoch_bounds, merge(invalid, touching=True))
         nudged = last_instant + Rounding().at(last_instant)
         if ((invalid[:, 0] <= nudged) & (nudged < invalid[:, 1])).any():
             last_instant = np.nan
-    return stretches, last_instant
+    return epoch_bounds, last_instant
 
 
 def _find_spikes_inside(
-    times: FloatArray, stretches: FloatArray, last_instant: float, rounding: Rounding
+    times: FloatArray, epoch_bounds: FloatArray, last_instant: float, rounding: Rounding
 ) -> tuple[IntArray | slice, IntArray]:
     """Return which of the sorted times lie in an epoch, and how many lie in each."""
     # An open bound is infinite, and so would its tolerance be.
-    tolerance = rounding.at(np.where(np.isfinite(stretches), stretches, 0.0))
-    edges = stretches - tolerance
-    if len(stretches) and stretches[-1, 1] >= last_instant - tolerance[-1, 1]:
-        edges[-1, 1] = stretches[-1, 1] + tolerance[-1, 1]
+    tolerance = rounding.at(np.where(np.isfinite(epoch_bounds), epoch_bounds, 0.0))
+    edges = epoch_bounds - tolerance
+    if len(epoch_bounds) and epoch_bounds[-1, 1] >= last_instant - tolerance[-1, 1]:
+        edges[-1, 1] = epoch_bounds[-1, 1] + tolerance[-1, 1]
     begin, end = np.searchsorted(times, edges).T
     counts = end - begin
-    return (slice(None) if counts.sum() == len(times) else ranges(begin, end)), counts
+    return (slice(None) if counts.sum() == len(times) else concatenate_ranges(begin, end)), counts

@@ -1,8 +1,8 @@
 """Checks whether a neuron could have fired each train, whatever its source.
 
-This catches a wrong unit of time, a coarse clock and spikes that were counted twice. `examine`
-reduces a unit to a few numbers while it is in memory. `write_warnings` then gives one warning for
-each cause, with the remedy that suits the source.
+This catches a wrong unit of time, a coarse clock and spikes that were counted twice.
+`measure_plausibility` reduces a unit to a few numbers while it is in memory. `write_warnings` then
+gives one warning for each cause, with the remedy that suits the source.
 """
 
 import math
@@ -16,7 +16,7 @@ from nwb_isi.declare.columns import Column, Row, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
 from nwb_isi.recording.observed import TOO_FAST, Intervals, ObservedSpikes
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 # Mean rates in hertz. Above the first a unit gets a warning, above the second no statistics.
 MAX_LIKELY_RATE, MAX_POSSIBLE_RATE = 300.0, 1000.0
@@ -99,7 +99,7 @@ def has_pile(intervals: Intervals) -> bool:
     return bool(bdtrc(n_pile - 1, n_pile + n_next, odds / (1 + odds)) < 1e-5)
 
 
-def examine(
+def measure_plausibility(
     spikes: ObservedSpikes, intervals: Intervals, *, is_analysed: bool, is_drawn: bool
 ) -> Row | None:
     """Return a unit's row of `EVIDENCE`, or None if it is empty or otherwise left out.
@@ -107,7 +107,7 @@ def examine(
     `is_analysed` says that its intervals get statistics. `is_drawn` says that our simulator drew
     the train: it then met no sorter, and its distribution allows any interval.
     """
-    if spikes.fault not in ("", TOO_FAST) or not len(spikes.times):
+    if spikes.exclusion_reason not in ("", TOO_FAST) or not len(spikes.times):
         return None
     too_fast = exceeds_rate(spikes, MAX_LIKELY_RATE)
     blurred = is_analysed and is_blurred(spikes, intervals)
@@ -237,8 +237,8 @@ def _advise_on_pooling(units: pd.DataFrame, format_name: str) -> str:
 
 
 def _make_warning(units: pd.DataFrame, message: str) -> Note:
-    names = ", ".join(first_few(units["unit_name"].tolist(), 4))
-    return Note("warning", f"{counted(len(units), 'unit')} ({names})", message)
+    names = ", ".join(shorten_list(units["unit_name"].tolist(), 4))
+    return Note("warning", f"{format_count(len(units), 'unit')} ({names})", message)
 
 
 def _format_range(values: pd.Series) -> str:

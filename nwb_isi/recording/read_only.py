@@ -23,7 +23,7 @@ _UNCHANGING = (str, bytes, int, float, type, type(None), np.generic, pq.UnitQuan
 
 def read_only(value: Value) -> Value:
     """Return a copy of an object and all that it holds, in which each array is a read-only view."""
-    return ReadOnlyViews().of(value)
+    return ReadOnlyViews().make_view(value)
 
 
 class ReadOnlyViews:
@@ -35,7 +35,7 @@ class ReadOnlyViews:
         self._previous: dict[int, tuple[object, object]] = {}
         self._first: dict[int, tuple[object, object]] = {}
 
-    def of(self, value: Value) -> Value:
+    def make_view(self, value: Value) -> Value:
         """Return a read-only view of the arguments of one call.
 
         Only the views of the first call, which meets the whole recording, and of the previous call

@@ -17,7 +17,7 @@ from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import MEMBRANE_POTENTIAL, Channel
 from nwb_isi.recording.keys import CLOCK_SHIFT
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 
 
 class ReadingSettings(Protocol):
@@ -66,9 +66,9 @@ class Recording:
     """The user's `--metadata`."""
     settings: ReadingSettings
     """The settings with which it was read."""
-    placed: list[tuple[neo.Segment, float]]
+    segment_offsets: list[tuple[neo.Segment, float]]
     """Each segment, with the seconds that are added to its times."""
-    stimulated: frozenset[str] = frozenset()
+    stimulated_channels: frozenset[str] = frozenset()
     """The channels during which a stimulus is known to change, for a new file to say so."""
 
     @property
@@ -92,18 +92,18 @@ class Recording:
         return [
             channel
             for channel in self.channels
-            if channel.kind == MEMBRANE_POTENTIAL and not channel.problem
+            if channel.kind == MEMBRANE_POTENTIAL and not channel.exclusion_reason
         ]
 
-    def on_own_clock(self, times: neo.Epoch | neo.Event) -> neo.Epoch | neo.Event:
+    def move_to_recording_clock(self, times: neo.Epoch | neo.Event) -> neo.Epoch | neo.Event:
         """Move an epoch or an event from its segment's clock to the recording's.
 
         One that belongs to no segment stays as it is, with a warning if any segment was moved.
         """
-        for segment, offset in self.placed:
+        for segment, offset in self.segment_offsets:
             if times.segment is segment:
-                return shifted_by(times, offset)
-        if any(offset for _, offset in self.placed):
+                return shift_times(times, offset)
+        if any(offset for _, offset in self.segment_offsets):
             message = (
                 "it belongs to none of the segments, so its times are taken on the clock on which "
                 "they lie end to end. To move it with one, add it to that segment."
@@ -112,7 +112,7 @@ class Recording:
         return times
 
 
-def shifted_by(
+def shift_times(
     times: neo.Epoch | neo.Event, offset: float, *, marked: bool = False
 ) -> neo.Epoch | neo.Event:
     """Return an epoch or an event, loaded and moved by `offset` seconds.
@@ -120,8 +120,8 @@ def shifted_by(
     The shift is recorded in the array annotation `CLOCK_SHIFT`; with `marked`, even a shift of 0.
     """
     if not (offset or marked):
-        return loaded(times)
-    moved = loaded(times).time_shift(offset * pq.s)
+        return load_if_proxy(times)
+    moved = load_if_proxy(times).time_shift(offset * pq.s)
     # A further column may hold times or durations, so it is moved only when it is used as times.
     earlier = moved.array_annotations.get(CLOCK_SHIFT, 0.0)
     moved.array_annotations[CLOCK_SHIFT] = np.full(len(moved), offset) + earlier

@@ -38,42 +38,42 @@ _COMPARISONS: dict[type, Callable[..., pd.Series]] = {
 _Test = Callable[[dict[str, pd.Series]], pd.Series]
 
 
-def grouping(units: pd.DataFrame, group_by: Sequence[str]) -> tuple[str, ...]:
+def choose_group_columns(units: pd.DataFrame, group_by: Sequence[str]) -> tuple[str, ...]:
     """Return the columns by which units are grouped.
 
     They are those of `--group-by`, or by default the cell class, if most analysed units have one.
     """
     if group_by:
-        return named_columns(group_by)
-    if stored_name(units, "cell_class") != "cell_class" or "status" not in units:
+        return parse_group_by(group_by)
+    if find_column_name(units, "cell_class") != "cell_class" or "status" not in units:
         return ()
     classes = units["cell_class"][units["status"] == OK]
     is_classed = classes.notna() & ~classes.isin(["", "unclassified"])
     return ("cell_class",) if 2 * is_classed.sum() > len(classes) else ()
 
 
-def named_columns(group_by: Sequence[str]) -> tuple[str, ...]:
+def parse_group_by(group_by: Sequence[str]) -> tuple[str, ...]:
     """Return the columns that `--group-by` names. The word `none` stands for no column."""
     return () if tuple(group_by) == ("none",) else tuple(group_by)
 
 
-def group_labels(units: pd.DataFrame, columns: Sequence[str], source: str) -> list[str]:
+def label_groups(units: pd.DataFrame, columns: Sequence[str], source: str) -> list[str]:
     """Return each unit's values in the columns, joined by " / "; `all` without columns."""
     if not columns:
         return [ALL] * len(units)
-    cells = [unit_column(units, name, source) for name in columns]
+    cells = [get_unit_column(units, name, source) for name in columns]
     return [" / ".join(_format_label(value) for value in row) for row in zip(*cells, strict=True)]
 
 
-def unit_column(units: pd.DataFrame, name: str, source: str) -> pd.Series:
+def get_unit_column(units: pd.DataFrame, name: str, source: str) -> pd.Series:
     """Return a column of the units, or raise an error that names `source` and lists the columns."""
-    if stored := stored_name(units, name):
+    if stored := find_column_name(units, name):
         return units[stored]
     known = ", ".join(column.removeprefix("source_") for column in units)
     raise InputError(f"{source}: its units have no column {name!r}. Choose from: {known}.")
 
 
-def stored_name(units: pd.DataFrame, name: str) -> str | None:
+def find_column_name(units: pd.DataFrame, name: str) -> str | None:
     """Return the name under which the table holds the column that a user means, or None."""
     # A column whose name NWB reserves, such as electrode_group, is stored with a prefix.
     spellings = (f"source_{name}", name, _SYNONYMS.get(name))
@@ -94,7 +94,7 @@ class Condition:
 
     >>> import numpy as np, pandas as pd
     >>> units = pd.DataFrame({"quality": ["good", "mua", "good"], "depth": [10, 20, np.nan]})
-    >>> Condition('quality == "good" and not depth > 15').holds(units, "a.nwb").tolist()
+    >>> Condition('quality == "good" and not depth > 15').evaluate(units, "a.nwb").tolist()
     [True, False, False]
     """
 
@@ -116,9 +116,9 @@ class Condition:
                 """text in quotes: 'quality == "good" and firing_rate > 0.5'."""
             ) from None
 
-    def holds(self, units: pd.DataFrame, source: str) -> BoolArray:
+    def evaluate(self, units: pd.DataFrame, source: str) -> BoolArray:
         """Return whether each unit meets the condition. An error message starts with `source`."""
-        columns = {name: unit_column(units, name, source) for name in self.names}
+        columns = {name: get_unit_column(units, name, source) for name in self.names}
         try:
             return self._test(columns).fillna(False).to_numpy(bool)
         except TypeError as error:
@@ -179,7 +179,7 @@ class Condition:
         return test
 
 
-def without_values(table: Table, rows: pd.DataFrame, left_out: BoolArray) -> pd.DataFrame:
+def blank_unselected(table: Table, rows: pd.DataFrame, left_out: BoolArray) -> pd.DataFrame:
     """Blank the rows of unselected units, or drop them if the table has no `status`.
 
     `left_out` has a truth value for each unit of the recording.

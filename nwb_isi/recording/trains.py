@@ -22,12 +22,12 @@ def is_proxy(item: object) -> bool:
     return hasattr(item, "load")
 
 
-def loaded(item: Any) -> Any:
+def load_if_proxy(item: Any) -> Any:
     """Return a Neo object itself, or the one that a proxy stands for."""
     return item.load() if is_proxy(item) else item
 
 
-def with_waveforms(train: Train) -> neo.SpikeTrain:
+def load_with_waveforms(train: Train) -> neo.SpikeTrain:
     """Return a loaded train, with the waveform of each spike where the file has them."""
     if not is_proxy(train):
         return train
@@ -36,7 +36,7 @@ def with_waveforms(train: Train) -> neo.SpikeTrain:
     return train.load(load_waveforms=not is_from_neo or train.sampling_rate is not None)
 
 
-def annotated_twin(train: Train, annotations: Mapping[str, object]) -> Train:
+def copy_with_annotations(train: Train, annotations: Mapping[str, object]) -> Train:
     """Return a copy of a train or proxy with further annotations. The data is not copied.
 
     An annotation whose new value is None is removed.
@@ -76,12 +76,12 @@ def read_samples(signal: Signal, start: int, stop: int, channels: list[int]) -> 
 
 def load_train(train: Train) -> neo.SpikeTrain:
     """Return the train itself, or the one that a proxy stands for. Refuse anything else."""
-    spiketrain = loaded(train)
+    spiketrain = load_if_proxy(train)
     _require_spiketrain(spiketrain)
     return spiketrain
 
 
-def unit_name(train: Train, position: int) -> str:
+def get_unit_name(train: Train, position: int) -> str:
     """Return the train's name, or its position where it has none."""
     return as_text(train.name) or str(position)
 

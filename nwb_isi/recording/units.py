@@ -1,7 +1,7 @@
 """The loop over units and states, which loads and cleans each unit once.
 
-The pipeline and the public functions group the trains with `groups_of`, load one group at a time,
-and get from `units_on` the `Unit` objects that an analysis's `per_unit` takes.
+The pipeline and the public functions group the trains with `group_trains`, load one group at a
+time, and get from `iterate_units` the `Unit` objects that an analysis's `per_unit` takes.
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -17,9 +17,9 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.recording import keys
 from nwb_isi.recording.observed import TOO_FAST, Intervals, ObservedSpikes, observe
-from nwb_isi.recording.plausibility import MAX_POSSIBLE_RATE, examine, exceeds_rate
-from nwb_isi.recording.trains import load_train, unit_name, with_waveforms
-from nwb_isi.threads import once
+from nwb_isi.recording.plausibility import MAX_POSSIBLE_RATE, exceeds_rate, measure_plausibility
+from nwb_isi.recording.trains import get_unit_name, load_train, load_with_waveforms
+from nwb_isi.threads import computed_once
 
 
 class CleaningSettings(Protocol):
@@ -59,7 +59,7 @@ class Unit:
         The state ``all`` is the whole recording.
     spikes
         ``spikes.times`` are its spikes in the observed part of the state, in seconds, and
-        `spikes.stretches` has that time as rows of start and stop.
+        `spikes.epoch_bounds` has that time as rows of start and stop.
     """
 
     position: int
@@ -76,20 +76,25 @@ class Unit:
         """The whole train, with its annotations."""
         return self.electrode.trains[self.position]
 
-    @once
+    @computed_once
     def intervals(self) -> Intervals:
         """Its interspike intervals, with `values` in seconds. None spans a gap."""
         return self.spikes.intervals(self.settings.min_isi)
 
-    @once
+    @computed_once
     def all_intervals(self) -> Intervals:
         """Its intervals, including those under `--min-isi`."""
         return self.spikes.intervals() if self.settings.min_isi else self.intervals
 
-    @once
-    def obstacle(self) -> str:
+    @computed_once
+    def skip_reason(self) -> str:
         """Why its intervals are not to be analysed, such as too few; empty if they are."""
-        return self.spikes.obstacle(self.intervals, self.settings.min_intervals)
+        return self.spikes.find_skip_reason(self.intervals, self.settings.min_intervals)
+
+    @property
+    def obstacle(self) -> str:
+        """The name under which plugins first knew `skip_reason`."""
+        return self.skip_reason
 
     @property
     def evidence(self) -> Row | None:
@@ -97,8 +102,8 @@ class Unit:
         if self.state != ALL:
             return None
         is_drawn = keys.TRUE_GAMMA_SHAPE in self.train.annotations
-        return examine(
-            self.spikes, self.intervals, is_analysed=not self.obstacle, is_drawn=is_drawn
+        return measure_plausibility(
+            self.spikes, self.intervals, is_analysed=not self.skip_reason, is_drawn=is_drawn
         )
 
     @property
@@ -107,26 +112,26 @@ class Unit:
         return {"unit": self.position, "unit_name": self.name, "state": self.state}
 
 
-def loaded_group(trains: Mapping[int, Train], *, waveforms: bool) -> Electrode:
+def load_group(trains: Mapping[int, Train], *, waveforms: bool) -> Electrode:
     """Load the trains of one group, with each spike's waveform if `waveforms` is set."""
-    load = with_waveforms if waveforms else load_train
+    load = load_with_waveforms if waveforms else load_train
     return Electrode({position: load(train) for position, train in trains.items()})
 
 
-def units_on(
+def iterate_units(
     electrode: Electrode, states: Mapping[str, FloatArray], settings: CleaningSettings
 ) -> Iterator[Unit]:
     """Yield each train of an electrode as a `Unit`: for the whole recording, then in each state."""
     for position, train in electrode.trains.items():
         whole = observe(train, sort_spikes=settings.sort_spikes)
-        if not whole.fault and exceeds_rate(whole, MAX_POSSIBLE_RATE):
-            whole = replace(whole, fault=TOO_FAST)
+        if not whole.exclusion_reason and exceeds_rate(whole, MAX_POSSIBLE_RATE):
+            whole = replace(whole, exclusion_reason=TOO_FAST)
         for rank, state in enumerate((ALL, *states)):
-            spikes, name = whole.select_state(state, states), unit_name(train, position)
+            spikes, name = whole.select_state(state, states), get_unit_name(train, position)
             yield Unit(position, name, state, spikes, electrode, settings, (rank, position))
 
 
-def groups_of(trains: Sequence[Train], *, by_electrode: bool) -> list[dict[int, Train]]:
+def group_trains(trains: Sequence[Train], *, by_electrode: bool) -> list[dict[int, Train]]:
     """Return the groups of trains that are loaded together, each by position in `trains`.
 
     With `by_electrode`, a group is the trains that were sorted on one electrode. Otherwise, or if a

@@ -18,12 +18,12 @@ _SCALES = {
 }
 
 
-def correction(level: float, swing: float) -> tuple[str, str] | None:
+def suggest_voltage_correction(level: float, swing: float) -> tuple[str, str] | None:
     """Return a likely cause of a wrong voltage and the flag that corrects it, or None.
 
     `level` is the trace's median and `swing` its range, both in millivolts.
 
-    >>> correction(-65_000, 20_000)
+    >>> suggest_voltage_correction(-65_000, 20_000)
     ('millivolts seem to be stored as volts', '--vm-scale 0.001')
     """
     for scale, cause in _SCALES.items():

@@ -9,7 +9,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import hertz, scalar
+from nwb_isi.arguments import to_hertz, to_scalar
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording import keys
@@ -29,7 +29,7 @@ class MeanWaveform:
     """0 where the values have no calibration."""
 
 
-def mean_waveform(train: neo.SpikeTrain) -> MeanWaveform | None:
+def find_mean_waveform(train: neo.SpikeTrain) -> MeanWaveform | None:
     """Return the annotation `waveform_mean`, or else the mean of `train.waveforms`."""
     from_file = train.annotations.get(keys.WAVEFORM_MEAN)
     source = train.waveforms if from_file is None else from_file
@@ -50,7 +50,7 @@ def _find_volts_per_unit(source: object, train: neo.SpikeTrain) -> float:
     if not isinstance(source, pq.Quantity):
         return _VOLTS.get(str(train.annotations.get(keys.WAVEFORM_UNIT)).lower(), 0.0)
     try:
-        return scalar(source.units, "V", "The waveforms")
+        return to_scalar(source.units, "V", "The waveforms")
     except ArgumentError:
         return 0.0
 
@@ -59,7 +59,7 @@ def _find_rate(train: neo.SpikeTrain) -> float | None:
     """Return the waveforms' sampling rate in hertz, or None if it is unknown."""
     rate = train.annotations.get(keys.WAVEFORM_RATE, train.sampling_rate)
     try:
-        rate = hertz(rate, "waveform_rate") if isinstance(rate, pq.Quantity) else float(rate)
+        rate = to_hertz(rate, "waveform_rate") if isinstance(rate, pq.Quantity) else float(rate)
     except (TypeError, ValueError):
         return None
     # Neo fills in 1 Hz where it is given none.

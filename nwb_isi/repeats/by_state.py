@@ -11,7 +11,7 @@ import pandas as pd
 
 from nwb_isi.arrays import BoolArray, FloatArray, Seed
 from nwb_isi.declare.columns import Row
-from nwb_isi.recording.stretches import merge
+from nwb_isi.recording.epoch_bounds import merge
 from nwb_isi.repeats.tables import VM_REPEAT_STATES
 from nwb_isi.stats.resampling import permutation_p_value
 
@@ -20,7 +20,7 @@ _ROUNDING = 1e-9  # s
 _MAX_SHIFTED_REPEATS = 2000
 
 
-def repeats_by_state(
+def count_repeats_by_state(
     repeats: pd.DataFrame,
     duration: float,
     states: Mapping[str, FloatArray],

@@ -10,8 +10,8 @@ import numpy as np
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.errors import AnalysisError
-from nwb_isi.recording.channels import Channel, factor_to
-from nwb_isi.recording.voltage_level import correction
+from nwb_isi.recording.channels import Channel, find_conversion_factor
+from nwb_isi.recording.voltage_level import suggest_voltage_correction
 from nwb_isi.repeats import spike_shapes
 from nwb_isi.repeats.settings import PreparationSettings
 from nwb_isi.repeats.spike_shapes import find_zero_fills
@@ -208,7 +208,7 @@ class _Levels:
         if not self.sample:
             return ""
         low, level, high = np.percentile(np.concatenate(self.sample), [0.1, 50, 99.9])
-        if (guess := correction(level, high - low)) is None:
+        if (guess := suggest_voltage_correction(level, high - low)) is None:
             return ""
         explanation, flags = guess
         return f"It lies near {_format_millivolts(level)} mV: {explanation}. If so, pass {flags}."
@@ -218,9 +218,9 @@ def _format_millivolts(value: float) -> str:
     return f"{value:,.0f}" if 10 <= abs(value) < 1e9 else f"{value:.2g}"
 
 
-def trace_of(channel: Channel, scale: float = 1.0, offset: float = 0.0) -> Trace:
+def make_trace(channel: Channel, scale: float = 1.0, offset: float = 0.0) -> Trace:
     """Return a channel's trace in mV, multiplied by `scale` and then shifted by `offset` mV."""
-    factor = factor_to(channel.signal, "mV")
+    factor = find_conversion_factor(channel.signal, "mV")
     if factor is None:
         raise AnalysisError("it is not in a unit of voltage.")
     factor, stored = factor * scale, channel.valid_samples

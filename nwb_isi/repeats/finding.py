@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.progress import Progress, tracked
+from nwb_isi.progress import Progress, track_progress
 from nwb_isi.repeats.kernel.selection import Matches
 from nwb_isi.repeats.plan import SearchPlan, require_variation, require_within_limit
 from nwb_isi.repeats.settings import RepeatSettings
@@ -110,14 +110,14 @@ def find_repeats(
        template_start  start_time  stop_time  correlation
     0             1.2         7.0        7.9          1.0
     """
-    settings = search_settings(
+    settings = make_search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
-    traces = {"vm": Trace.of(vm, "vm")}
+    traces = {"vm": Trace.from_signal(vm, "vm")}
     if templates is not None and templates is not vm:
-        traces["templates"] = Trace.of(templates, "templates")
-    plan, values = planned(traces, settings, only_templates="templates")
-    with errors_about("vm"):
+        traces["templates"] = Trace.from_signal(templates, "templates")
+    plan, values = plan_search(traces, settings, only_templates="templates")
+    with name_signal_in_errors("vm"):
         matches = plan.search(values["vm"], values.get("templates"), progress)
     return tabulate_repeats(matches, plan, traces["vm"], traces.get("templates"))
 
@@ -189,18 +189,19 @@ def repeat_counts(
     >>> repeat_counts(signals).to_numpy().tolist()
     [[0, 1], [0, 0]]
     """
-    settings = search_settings(
+    settings = make_search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
     labelled = _label_signals(signals)
     names = [f"signals[{label!r}]" for label in labelled]
     traces = {
-        name: Trace.of(signal, name) for name, signal in zip(names, labelled.values(), strict=True)
+        name: Trace.from_signal(signal, name)
+        for name, signal in zip(names, labelled.values(), strict=True)
     }
-    plan, values = planned(traces, settings)
+    plan, values = plan_search(traces, settings)
     counts = []
-    for source, searched in tracked(list(product(names, repeat=2)), progress):
-        with errors_about(searched):
+    for source, searched in track_progress(list(product(names, repeat=2)), progress):
+        with name_signal_in_errors(searched):
             matches = plan.search(values[searched], None if source == searched else values[source])
         counts.append(len(matches.start))
     return pd.DataFrame(
@@ -225,8 +226,8 @@ def tabulate_repeats(
     )
 
 
-@passed_as(template_duration="duration", repeat_separation="separation", threads="n_threads")
-def search_settings(
+@rename_in_errors(template_duration="duration", repeat_separation="separation", threads="n_threads")
+def make_search_settings(
     duration: pq.Quantity,
     overlap: pq.Quantity | None,
     threshold: float,
@@ -237,12 +238,12 @@ def search_settings(
 ) -> RepeatSettings:
     """Check the arguments of a public function, and return them as settings in seconds."""
     return RepeatSettings(
-        template_duration=(seconds(duration, "duration"),),
-        overlap=() if overlap is None else (seconds(overlap, "overlap"),),
+        template_duration=(to_seconds(duration, "duration"),),
+        overlap=() if overlap is None else (to_seconds(overlap, "overlap"),),
         threshold=threshold,
-        repeat_separation=seconds(separation, "separation"),
+        repeat_separation=to_seconds(separation, "separation"),
         threads=n_threads,
-        max_series_duration=seconds(max_series_duration, "max_series_duration"),
+        max_series_duration=to_seconds(max_series_duration, "max_series_duration"),
         max_repeats=max_repeats,
     )
 
@@ -263,7 +264,7 @@ def _label_signals(signals: object) -> dict[object, neo.AnalogSignal]:
     return labelled
 
 
-def planned(
+def plan_search(
     traces: dict[str, Trace], settings: RepeatSettings, only_templates: str = ""
 ) -> tuple[SearchPlan, dict[str, FloatArray]]:
     """Return the search's plan and each trace's samples, or refuse before anything is searched.
@@ -272,11 +273,11 @@ def planned(
     templates, so it needn't be long enough to hold a repeat as well.
     """
     first, rate = next((name, trace.rate) for name, trace in traces.items())
-    with errors_about(first):
-        plan = SearchPlan.of(settings, settings.template_duration[0], rate)
+    with name_signal_in_errors(first):
+        plan = SearchPlan.from_settings(settings, settings.template_duration[0], rate)
     values = {}
     for name, trace in traces.items():
-        with errors_about(name):
+        with name_signal_in_errors(name):
             # Rates are the same if they part by under a tenth of a sample along a template.
             if not math.isclose(trace.rate, rate, rel_tol=0.1 / plan.length):
                 raise AnalysisError(
@@ -285,14 +286,14 @@ def planned(
                 )
             require_within_limit(trace.duration, settings)
             if name != only_templates or trace.n_samples < plan.length:
-                plan.require_room(trace.n_samples)
+                plan.require_long_enough(trace.n_samples)
             values[name] = trace.read()
             require_variation(values[name])
     return plan, values
 
 
 @contextmanager
-def errors_about(name: str) -> Iterator[None]:
+def name_signal_in_errors(name: str) -> Iterator[None]:
     """Put the signal's name in front of any AnalysisError that is raised inside."""
     try:
         yield

@@ -16,15 +16,15 @@ from nwb_isi.declare.report import (
     Card,
     Finding,
     Rank,
-    by_reason,
     format_duration,
-    in_ms,
-    p_value,
+    format_ms,
+    format_p_value,
+    group_by_reason,
 )
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.tables import VM_SURROGATE_TESTS
 from nwb_isi.repeats.tables import INCLUSION_VALUES, VM_REPEAT_STATES, VM_SERIES
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _REPEATS_RANK = Rank(card=Card(100, ("repeats",)), trace_card=Card(10, ("trace", "repeats")))
 
@@ -35,7 +35,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         return
     table = results[VM_SERIES.name]
     yield Finding("Repeats", _summarise_searches(results), _REPEATS_RANK)
-    if lines := first_few(list_skip_reasons(table), 8):
+    if lines := shorten_list(list_skip_reasons(table), 8):
         yield Finding("Not searched", lines, IN_FULL)
     if lines := _describe_states(results.get(VM_REPEAT_STATES.name, VM_REPEAT_STATES.frame())):
         yield Finding("Repeats in states", lines, Rank(fold_order=30))
@@ -43,7 +43,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if lines := [
         f"{row['series']}: {describe_inclusion(row)}" for row in checked.to_dict("records")
     ]:
-        yield Finding("Inclusion", [_describe_failures(checked), *first_few(lines, 12)])
+        yield Finding("Inclusion", [_describe_failures(checked), *shorten_list(lines, 12)])
 
 
 def _summarise_searches(results: RunTables) -> list[str]:
@@ -52,7 +52,7 @@ def _summarise_searches(results: RunTables) -> list[str]:
     searched = table[table["status"] == OK]
     totals = searched.groupby("template_duration", sort=False)["n_repeats"].sum()
     counts = " and ".join(
-        f"{counted(int(count), 'repeat')} of {in_ms(duration)}"
+        f"{format_count(int(count), 'repeat')} of {format_ms(duration)}"
         for duration, count in zip(totals.index, totals, strict=True)
     )
     headline = f"{searched['series'].nunique():,} of {table['series'].nunique():,} series searched"
@@ -61,21 +61,21 @@ def _summarise_searches(results: RunTables) -> list[str]:
         headline += " Noise has repeats too: a count alone doesn't show more than chance."
     threshold = results.recorded("setting")["threshold"]
     searches = [_describe_search(row, threshold) for row in searched.to_dict("records")]
-    return [headline, *first_few(searches, 12)]
+    return [headline, *shorten_list(searches, 12)]
 
 
 def facts(results: RunTables) -> Iterator[str]:
     """Yield the number and total duration of the searched series, for the report's heading."""
     if results.has_values(VM_SERIES.name):
         searched = results[VM_SERIES.name].query("status == @OK").drop_duplicates("series")
-        series = counted(len(searched), "membrane potential")
+        series = format_count(len(searched), "membrane potential")
         yield f"{series}, {format_duration(searched['duration'].sum())}"
 
 
 def index_cells(results: RunTables) -> Iterator[tuple[str, str]]:
     """Yield this file's number of repeats and its verdicts, for the index of a batch."""
     if results.has_values(VM_SERIES.name):
-        n_repeats = counted(int(results[VM_SERIES.name]["n_repeats"].sum()), "repeat")
+        n_repeats = format_count(int(results[VM_SERIES.name]["n_repeats"].sum()), "repeat")
         verdicts = Counter(results["vm_verdicts"]["verdict"] if "vm_verdicts" in results else ())
         verdict_texts = [
             text if verdicts.total() == 1 else f"{text} in {n:,}" for text, n in verdicts.items()
@@ -110,18 +110,18 @@ def _describe_states(table: pd.DataFrame) -> list[str]:
     rows = rows.drop_duplicates(["series", "template_duration", "repeat_state"])
     if not len(rows):
         return []
-    favoured = first_few(list(rows["repeat_state"][rows["share_p_value"] <= ALPHA].unique()), 4)
+    favoured = shorten_list(list(rows["repeat_state"][rows["share_p_value"] <= ALPHA].unique()), 4)
     lines = [
-        f"{row.series}, {in_ms(row.template_duration)}: {row.repeat_state} covers "
+        f"{row.series}, {format_ms(row.template_duration)}: {row.repeat_state} covers "
         f"{row.time_share:.0%} of the time and holds {row.repeat_share:.0%} of the repeats "
-        f"({p_value(row.share_p_value)})."
+        f"({format_p_value(row.share_p_value)})."
         for row in rows.itertuples()
     ]
     return [
         f"Repeats are more frequent in {', '.join(favoured)} than its fraction of time would give."
         if favoured
         else "Repeats are not shown to favour any state.",
-        *first_few(lines, 9),
+        *shorten_list(lines, 9),
         "Chance repeats can favour a state too, and no p-value is corrected for the others.",
     ]
 
@@ -129,7 +129,7 @@ def _describe_states(table: pd.DataFrame) -> list[str]:
 def list_skip_reasons(table: pd.DataFrame) -> list[str]:
     """Return each reason for not searching series, with their names."""
     left_out = table.loc[table["status"] != OK, ["series", "status"]].drop_duplicates()
-    return by_reason(left_out.itertuples(index=False))
+    return group_by_reason(left_out.itertuples(index=False))
 
 
 def describe_inclusion(row: Row) -> str:
@@ -153,8 +153,9 @@ def _describe_search(row: Row, threshold: float) -> str:
     )
     aside = f" ({stricter})" if stricter and row["n_repeats"] else ""
     return (
-        f"{row['series']}: {counted(int(row['n_repeats']), 'repeat')} of "
-        f"{counted(int(row['n_templates']), 'template')} of {row['template_duration'] * 1e3:,g} "
+        f"{row['series']}: {format_count(int(row['n_repeats']), 'repeat')} of "
+        f"{format_count(int(row['n_templates']), 'template')} "
+        f"of {row['template_duration'] * 1e3:,g} "
         f"ms, with r of {threshold:g} or more{aside}."
     )
 
@@ -166,10 +167,12 @@ def methods(results: RunTables) -> Iterator[str]:
     settings = results.settings
     searched = results["vm_series"].query("status == 'ok'").drop_duplicates("template_duration")
     yield (
-        f"In the membrane potential, spikes were blanked from {in_ms(settings.blank_before)} "
-        f"before to {in_ms(settings.blank_after)} after the peak, and traces were downsampled to "
-        f"at most {settings.vm_rate:,g} Hz. Templates of {in_ms(*searched['template_duration'])}, "
-        f"overlapping by {in_ms(*searched['overlap'])}, were correlated with the rest of the "
+        f"In the membrane potential, spikes were blanked from {format_ms(settings.blank_before)} "
+        f"before to {format_ms(settings.blank_after)} after the peak, "
+        "and traces were downsampled to "
+        f"at most {settings.vm_rate:,g} Hz. "
+        f"Templates of {format_ms(*searched['template_duration'])}, "
+        f"overlapping by {format_ms(*searched['overlap'])}, were correlated with the rest of the "
         f"trace; peaks of r ≥ {settings.threshold:g}, at least {settings.repeat_separation:g} s "
         "apart, were counted as repeats (Kolb et al., 2018)."
     )

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.arguments import in_units, millivolts, scalar, seconds
+from nwb_isi.arguments import convert_to_unit, to_millivolts, to_scalar, to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import FAILED, PASSED, UNKNOWN
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.recording import keys
-from nwb_isi.recording.channels import stated_holding_current
-from nwb_isi.recording.trains import load_train, loaded
+from nwb_isi.recording.channels import get_holding_current
+from nwb_isi.recording.trains import load_if_proxy, load_train
 from nwb_isi.repeats.settings import InclusionSettings
 from nwb_isi.repeats.trace import Trace
 
@@ -40,7 +40,7 @@ _ACCESS_RESISTANCE = InclusionSettings.inclusion_access_resistance * pq.MOhm
 _BURST_DURATION = InclusionSettings.inclusion_burst_duration * pq.s
 
 
-@passed_as(
+@rename_in_errors(
     inclusion_duration="min_duration",
     inclusion_holding_current="max_holding_current",
     inclusion_drift="max_drift",
@@ -125,19 +125,19 @@ def check_inclusion(
     ['failed', 'passed', 'unknown']
     """
     settings = InclusionSettings(
-        inclusion_duration=seconds(min_duration, "min_duration"),
+        inclusion_duration=to_seconds(min_duration, "min_duration"),
         inclusion_holding_current=_to_number(max_holding_current, "pA", "max_holding_current"),
-        inclusion_drift=millivolts(max_drift, "max_drift"),
-        inclusion_rest=millivolts(max_rest, "max_rest"),
-        inclusion_spike_height=millivolts(min_spike_height, "min_spike_height"),
+        inclusion_drift=to_millivolts(max_drift, "max_drift"),
+        inclusion_rest=to_millivolts(max_rest, "max_rest"),
+        inclusion_spike_height=to_millivolts(min_spike_height, "min_spike_height"),
         inclusion_access_resistance=_to_number(
             max_access_resistance, "MOhm", "max_access_resistance"
         ),
         inclusion_burst_spikes=burst_spikes,
-        inclusion_burst_duration=seconds(burst_duration, "burst_duration"),
+        inclusion_burst_duration=to_seconds(burst_duration, "burst_duration"),
     )
     return apply_inclusion_rules(
-        loaded(vm), load_train(spikes), settings, holding_current, access_resistance
+        load_if_proxy(vm), load_train(spikes), settings, holding_current, access_resistance
     )
 
 
@@ -149,16 +149,18 @@ def apply_inclusion_rules(
     access_resistance: pq.Quantity | None = None,
 ) -> pd.DataFrame:
     """Return the table of `check_inclusion`, with the limits given as a settings object."""
-    trace = Trace.of(vm, "vm")
+    trace = Trace.from_signal(vm, "vm")
     if holding_current is None:
-        holding_current = stated_holding_current(vm.annotations)
+        holding_current = get_holding_current(vm.annotations)
     if access_resistance is None:
         access_resistance = vm.annotations.get(keys.ACCESS_RESISTANCE)
     holding = abs(_to_number(holding_current, "pA", "holding_current"))
     access = _to_number(access_resistance, "MOhm", "access_resistance")
     values = trace.read()
     rest = _finite_median(values)
-    peaks = in_units(spikes.array_annotations.get("peak_voltage", [] * pq.mV), "mV", "peak_voltage")
+    peaks = convert_to_unit(
+        spikes.array_annotations.get("peak_voltage", [] * pq.mV), "mV", "peak_voltage"
+    )
     rules = {
         "duration": (round(trace.duration, 9), "s", "at least", settings.inclusion_duration),
         "holding_current": (holding, "pA", "under", settings.inclusion_holding_current),
@@ -171,7 +173,12 @@ def apply_inclusion_rules(
             settings.inclusion_spike_height,
         ),
         "access_resistance": (access, "MOhm", "under", settings.inclusion_access_resistance),
-        "bursts": (_count_bursts(in_units(spikes, "s", "spikes"), settings), "", "at most", 0),
+        "bursts": (
+            _count_bursts(convert_to_unit(spikes, "s", "spikes"), settings),
+            "",
+            "at most",
+            0,
+        ),
     }
     rows = [_judge_rule(*rule) for rule in rules.values()]
     return pd.DataFrame(rows, index=pd.Index(list(rules), name="rule"))
@@ -190,7 +197,7 @@ def _judge_rule(value: float, unit: str, comparison: str, limit: float) -> dict[
 
 def _to_number(value: pq.Quantity | None, unit: str, name: str) -> float:
     """Return a single quantity as a number in `unit`, or NaN for None."""
-    return np.nan if value is None else scalar(value, unit, name)
+    return np.nan if value is None else to_scalar(value, unit, name)
 
 
 def _finite_median(values: FloatArray) -> float:

@@ -16,7 +16,7 @@ from nwb_isi.repeats.detection import EMPTY, FLAT
 from nwb_isi.repeats.kernel.search import count, list_template_starts, search
 from nwb_isi.repeats.kernel.selection import Matches
 from nwb_isi.repeats.settings import RepeatSettings
-from nwb_isi.threads import thread_count
+from nwb_isi.threads import choose_thread_count
 
 # Any two samples correlate perfectly.
 _MIN_TEMPLATE_SAMPLES = 3
@@ -38,11 +38,11 @@ class SearchPlan:
     separation: int
     threshold: float
     threads: int
-    most: int
+    max_repeats: int
     """A search that finds more repeats than this is given up."""
 
     @classmethod
-    def of(cls, settings: RepeatSettings, duration: float, rate: float) -> "SearchPlan":
+    def from_settings(cls, settings: RepeatSettings, duration: float, rate: float) -> "SearchPlan":
         """Return the plan for one of the settings' durations, rounded to whole samples."""
         length = round(duration * rate)
         step = length - round(settings.get_overlap(duration) * rate)
@@ -59,7 +59,7 @@ class SearchPlan:
         separation = math.ceil(
             min(max(settings.repeat_separation * rate - 1e-6, 1), _MAX_SEPARATION)
         )
-        threads = thread_count(settings.threads)
+        threads = choose_thread_count(settings.threads)
         return cls(
             rate, length, step, separation, settings.threshold, threads, settings.max_repeats
         )
@@ -68,7 +68,7 @@ class SearchPlan:
         """Return how many templates fit into a trace of `n_samples`."""
         return len(list_template_starts(n_samples, self.length, self.step))
 
-    def require_room(self, n_samples: int) -> None:
+    def require_long_enough(self, n_samples: int) -> None:
         """Refuse a trace that can't hold a template and a repeat of it."""
         if 2 * self.length > n_samples:
             raise AnalysisError(
@@ -91,7 +91,7 @@ class SearchPlan:
             separation=self.separation,
             templates_from=templates_from,
             threads=self.threads,
-            max_repeats=self.most,
+            max_repeats=self.max_repeats,
             progress=progress,
         )
 
@@ -99,7 +99,7 @@ class SearchPlan:
         """Return the number of repeats, and then that at each `stricter` threshold.
 
         This is the search for surrogates, which keeps no table. Like `search`, it raises an
-        AnalysisError when there are more than `most` repeats.
+        AnalysisError when there are more than `max_repeats` repeats.
         """
         return count(
             values,
@@ -109,7 +109,7 @@ class SearchPlan:
             stricter=stricter,
             separation=self.separation,
             threads=self.threads,
-            max_repeats=self.most,
+            max_repeats=self.max_repeats,
         )
 
 

@@ -14,16 +14,16 @@ import numpy as np
 import quantities as pq
 from scipy.signal import firwin, resample_poly
 
-from nwb_isi.arguments import hertz, millivolts, seconds
+from nwb_isi.arguments import to_hertz, to_millivolts, to_seconds
 from nwb_isi.arrays import FloatArray, IntArray
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import stated_bounds, without_invalid
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
+from nwb_isi.recording.valid_time import blank_invalid_times, read_bounds
 from nwb_isi.repeats.detection import Detection, detect
 from nwb_isi.repeats.settings import PreparationSettings
-from nwb_isi.repeats.trace import CHUNK_SAMPLES, Trace, bridged
+from nwb_isi.repeats.trace import CHUNK_SAMPLES, Trace, bridge_blanks
 
 # The ratio of the two rates is rounded to a fraction, whose denominator sets the filter's length.
 _MAX_DENOMINATOR = 10_000
@@ -86,13 +86,13 @@ def _resample(values: FloatArray, up: int, down: int, taps: FloatArray) -> Float
     blank = np.flatnonzero(np.isnan(values))
     if len(blank) == len(values):
         return np.full(math.ceil(len(values) * up / down), np.nan)
-    result = resample_poly(bridged(values), up, down, window=taps, padtype="antireflect")
+    result = resample_poly(bridge_blanks(values), up, down, window=taps, padtype="antireflect")
     nearest = (2 * blank * up + down) // (2 * down)
     result[np.minimum(nearest, (len(values) - 1) * up // down)] = np.nan
     return result
 
 
-@passed_as(vm_rate="rate")
+@rename_in_errors(vm_rate="rate")
 def prepare_vm(
     signal: neo.AnalogSignal,
     *,
@@ -168,16 +168,18 @@ def prepare_vm(
     (array([0.5]), 2000, 13)
     """
     settings = PreparationSettings(
-        spike_threshold=millivolts(spike_threshold, "spike_threshold"),
-        spike_hysteresis=millivolts(spike_hysteresis, "spike_hysteresis"),
-        blank_before=seconds(blank_before, "blank_before"),
-        blank_after=seconds(blank_after, "blank_after"),
-        vm_rate=hertz(rate, "rate"),
+        spike_threshold=to_millivolts(spike_threshold, "spike_threshold"),
+        spike_hysteresis=to_millivolts(spike_hysteresis, "spike_hysteresis"),
+        blank_before=to_seconds(blank_before, "blank_before"),
+        blank_after=to_seconds(blank_after, "blank_after"),
+        vm_rate=to_hertz(rate, "rate"),
     )
-    signal = loaded(signal)
-    trace = Trace.of(signal, "signal")
-    invalid = stated_bounds(signal, keys.INVALID_TIMES)
-    trace = replace(trace, stored=without_invalid(trace.stored, invalid, trace.t_start, trace.rate))
+    signal = load_if_proxy(signal)
+    trace = Trace.from_signal(signal, "signal")
+    invalid = read_bounds(signal, keys.INVALID_TIMES)
+    trace = replace(
+        trace, stored=blank_invalid_times(trace.stored, invalid, trace.t_start, trace.rate)
+    )
     name = signal.name or "The signal"
     detection = detect(trace, settings)
     if detection.refusal_reason:

@@ -7,7 +7,7 @@ zero, that an acquisition program wrote where it had no data.
 import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
-from nwb_isi.recording.stretches import runs
+from nwb_isi.recording.epoch_bounds import find_runs
 from nwb_isi.repeats.settings import PreparationSettings
 from nwb_isi.repeats.trace import CHUNK_SAMPLES, Trace
 
@@ -111,7 +111,7 @@ def count_min_fill_samples(rate: float) -> int:
 
 def find_zero_fills(values: FloatArray, rate: float) -> IntArray:
     """Return the start and stop of each long run of exact zeros."""
-    zeros = runs(values == 0).reshape(-1, 2)
+    zeros = find_runs(values == 0).reshape(-1, 2)
     return zeros[zeros[:, 1] - zeros[:, 0] >= count_min_fill_samples(rate)]
 
 

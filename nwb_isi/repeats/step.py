@@ -11,22 +11,22 @@ import neo
 import numpy as np
 import pandas as pd
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.declare.analysis import NothingFound, Outputs
 from nwb_isi.declare.columns import FAILED, OK, UNKNOWN, Row
 from nwb_isi.declare.notes import Note
-from nwb_isi.declare.report import Finding, by_reason, in_ms
+from nwb_isi.declare.report import Finding, format_ms, group_by_reason
 from nwb_isi.errors import AnalysisError
-from nwb_isi.recording.epochs import stretches_by_label
+from nwb_isi.recording.epochs import merge_epochs_by_label
 from nwb_isi.recording.inputs import Inputs, Series
-from nwb_isi.repeats.by_state import repeats_by_state
+from nwb_isi.repeats.by_state import count_repeats_by_state
 from nwb_isi.repeats.finding import tabulate_repeats
 from nwb_isi.repeats.findings import describe_inclusion, list_skip_reasons
 from nwb_isi.repeats.inclusion import apply_inclusion_rules
 from nwb_isi.repeats.periodic import describe_periodic_events
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.settings import InclusionSettings, RepeatSettings
-from nwb_isi.repeats.surrogates.nulls import SEARCHES, Null, Searched
+from nwb_isi.repeats.surrogates.nulls import SEARCHES, Null, SeriesSearch
 from nwb_isi.repeats.tables import (
     INCLUSION_VALUES,
     VM_OVERVIEWS,
@@ -36,7 +36,7 @@ from nwb_isi.repeats.tables import (
 )
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits.settings import TraitSettings
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _OVERVIEW_BINS = 2000
 _NOT_ASKED = "it has no spikes, and --only or --skip leaves out the search for repeats."
@@ -79,10 +79,12 @@ def explain_nothing(inputs: Inputs[RepeatSettings]) -> NothingFound | None:
     if "repeats" in inputs.wanted and any(not series.skip_reason for series in inputs.series):
         return None
     reasons = {
-        channel.name: channel.problem for channel in inputs.recording.channels if channel.problem
+        channel.name: channel.exclusion_reason
+        for channel in inputs.recording.channels
+        if channel.exclusion_reason
     }
     reasons |= {series.name: series.skip_reason or _NOT_ASKED for series in inputs.series}
-    return NothingFound(by_reason(reasons.items()))
+    return NothingFound(group_by_reason(reasons.items()))
 
 
 def _check_series(series: Series, inputs: Inputs[RepeatSettings]) -> tuple[Row, str]:
@@ -111,8 +113,8 @@ def _plan_search(
     inputs: Inputs[RepeatSettings], vm: neo.AnalogSignal, duration: float
 ) -> SearchPlan:
     """Return the plan of one search, or raise AnalysisError with the reason against it."""
-    plan = SearchPlan.of(inputs.settings, duration, Trace.of(vm, "vm").rate)
-    plan.require_room(len(vm))
+    plan = SearchPlan.from_settings(inputs.settings, duration, Trace.from_signal(vm, "vm").rate)
+    plan.require_long_enough(len(vm))
     require_variation(vm.magnitude[:, 0])
     return plan
 
@@ -120,14 +122,14 @@ def _plan_search(
 def _warn_of_stimuli(changes: dict[str, str]) -> Outputs:
     """Warn once for each kind of evidence. `changes` has each series' evidence, if any."""
     for change in filter(None, dict.fromkeys(changes.values())):
-        names = first_few([name for name, evidence in changes.items() if evidence == change], 4)
+        names = shorten_list([name for name, evidence in changes.items() if evidence == change], 4)
         message = f"{change} during the series, and a repeated stimulus makes repeats."
         yield Note("warning", ", ".join(names), message)
 
 
 def _tabulate_overview(vm: neo.AnalogSignal) -> pd.DataFrame:
     """Return the series' row of `vm_overviews`, from which figures can draw the whole trace."""
-    trace = Trace.of(vm, "vm")
+    trace = Trace.from_signal(vm, "vm")
     minima, maxima = trace.compute_outline(_OVERVIEW_BINS)
     bounds = {"start_time": trace.t_start, "stop_time": trace.t_start + trace.duration}
     return VM_OVERVIEWS.frame([bounds | {"series": vm.name, "minima": minima, "maxima": maxima}])
@@ -148,7 +150,7 @@ def _describe_series(series: Series) -> Row:
 
 def _search(
     inputs: Inputs[RepeatSettings], series: Series, duration: float, nulls: dict[str, Null]
-) -> Searched | str:
+) -> SeriesSearch | str:
     """Return the search at one template duration, or the reason that there is none."""
     vm = series.vm
     progress = inputs.progress(f"Repeats of {duration:g} s in {vm.name}")
@@ -157,12 +159,12 @@ def _search(
         matches = plan.search(vm.magnitude[:, 0], progress=progress)
     except AnalysisError as error:
         return str(error)
-    repeats = tabulate_repeats(matches, plan, Trace.of(vm, "vm"))
+    repeats = tabulate_repeats(matches, plan, Trace.from_signal(vm, "vm"))
     stricter = sorted(r for r in set(inputs.settings.stricter_thresholds) if r > plan.threshold)
-    return Searched(vm, series.spikes, duration, plan, repeats, nulls, tuple(stricter))
+    return SeriesSearch(vm, series.spikes, duration, plan, repeats, nulls, tuple(stricter))
 
 
-def _count_repeats(searched: Searched) -> Row:
+def _count_repeats(searched: SeriesSearch) -> Row:
     """Return a search's columns of `vm_series`."""
     plan = searched.plan
     return {
@@ -175,17 +177,17 @@ def _count_repeats(searched: Searched) -> Row:
     }
 
 
-def _count_by_state(inputs: Inputs[RepeatSettings], searched: Searched) -> Outputs:
+def _count_by_state(inputs: Inputs[RepeatSettings], searched: SeriesSearch) -> Outputs:
     """Yield the repeats' counts in the states that were asked for or found in the LFP."""
-    states = stretches_by_label(
+    states = merge_epochs_by_label(
         [epoch for detected in inputs.found_states.values() for epoch in detected]
     )
-    for name, epochs in stretches_by_label(inputs.states).items():
+    for name, epochs in merge_epochs_by_label(inputs.states).items():
         if name in states and not np.array_equal(states[name], epochs):
             states[f"{name} (LFP)"] = states[name]
         states[name] = epochs
-    start, rate = seconds(searched.vm.t_start, "t_start"), searched.plan.rate
-    counts = repeats_by_state(
+    start, rate = to_seconds(searched.vm.t_start, "t_start"), searched.plan.rate
+    counts = count_repeats_by_state(
         searched.repeats,
         searched.plan.length / rate,
         states,
@@ -200,7 +202,7 @@ def _count_by_state(inputs: Inputs[RepeatSettings], searched: Searched) -> Outpu
 def preview(inputs: Inputs[RepeatSettings]) -> Outputs:
     """Yield which series would be searched and how, with their checks and warnings."""
     # A channel's own problem is listed with the signals.
-    potentials = [series for series in inputs.series if not series.channel.problem]
+    potentials = [series for series in inputs.series if not series.channel.exclusion_reason]
     skipped = [(series.name, series.skip_reason) for series in potentials if series.skip_reason]
     searches, checks, changes = [], [], {}
     # Copies, so that each prepared trace is let go before the next is made.
@@ -221,11 +223,12 @@ def preview(inputs: Inputs[RepeatSettings]) -> Outputs:
                 continue
             searches.append(
                 f"{name}: would be searched at {plan.rate:,g} Hz with "
-                f"{counted(plan.count_templates(len(series.vm)), 'template')} of {in_ms(duration)}."
+                f"{format_count(plan.count_templates(len(series.vm)), 'template')} "
+                f"of {format_ms(duration)}."
             )
     yield from _warn_of_stimuli(changes)
-    left_out = [f"Would not be searched: {reason}" for reason in by_reason(skipped)]
+    left_out = [f"Would not be searched: {reason}" for reason in group_by_reason(skipped)]
     if potentials:
-        yield Finding("Repeats", first_few(searches, 12) + first_few(left_out, 8))
+        yield Finding("Repeats", shorten_list(searches, 12) + shorten_list(left_out, 8))
     if checks:
-        yield Finding("Inclusion", first_few(checks, 12))
+        yield Finding("Inclusion", shorten_list(checks, 12))

@@ -10,7 +10,7 @@ import numpy as np
 
 from nwb_isi.errors import InputError
 from nwb_isi.recording import keys
-from nwb_isi.recording.channels import CURRENT, STIMULUS, Channel, factor_to
+from nwb_isi.recording.channels import CURRENT, STIMULUS, Channel, find_conversion_factor
 from nwb_isi.repeats.trace import CHUNK_SAMPLES
 
 # A recorded current is averaged over this time, so that its noise doesn't pass for a stimulus.
@@ -29,7 +29,7 @@ def describe_stimulus_change(series: Channel, channels: Sequence[Channel], toler
         if not _is_stimulus_of(series, stimulus):
             continue
         try:
-            if stimulus.kind == STIMULUS and stimulus.problem:
+            if stimulus.kind == STIMULUS and stimulus.exclusion_reason:
                 return f"the stimulus {stimulus.name} can't be timed, and may change"
             if _is_changing(stimulus, series, tolerance):
                 return f"the {stimulus.kind} {stimulus.name} changes"
@@ -87,7 +87,9 @@ def _is_changing(stimulus: Channel, series: Channel, tolerance: float) -> bool:
     start, stop = max(first, 0), min(last, stimulus.n_samples)
     is_command = stimulus.kind == STIMULUS
     block = 1 if is_command else max(round(_SMOOTHING_SECONDS * stimulus.rate), 1)
-    limit = 0.0 if is_command else tolerance / (factor_to(stimulus.signal, "pA") or 1.0)
+    limit = (
+        0.0 if is_command else tolerance / (find_conversion_factor(stimulus.signal, "pA") or 1.0)
+    )
     # A command that covers only part of the series is off for the rest.
     is_partial = is_command and (last - first) - (stop - start) > 1
     lowest, highest = (0.0, 0.0) if is_partial else (np.inf, -np.inf)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import neo
 import numpy as np
 
-from nwb_isi.arguments import hertz, millivolts, seconds
+from nwb_isi.arguments import to_hertz, to_millivolts, to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import Samples
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
+from nwb_isi.recording.valid_time import Samples
 
 CHUNK_SAMPLES = 1 << 20
 """The number of samples that are read at once."""
@@ -34,12 +34,12 @@ class Trace:
     t_start: float
 
     @classmethod
-    def of(cls, signal: object, name: str) -> "Trace":
+    def from_signal(cls, signal: object, name: str) -> "Trace":
         """Return the trace of a Neo signal with one channel of voltage, and refuse anything else.
 
         `name` is what the errors call the argument.
         """
-        signal = loaded(signal)
+        signal = load_if_proxy(signal)
         if isinstance(signal, neo.IrregularlySampledSignal):
             raise ArgumentError(
                 f"{name} has irregular timestamps. Pass an evenly sampled part of it as a "
@@ -55,16 +55,16 @@ class Trace:
         if signal.shape[1] != 1:
             raise ArgumentError(f"{name} has {signal.shape[1]} channels. Pass one: {name}[:, 0].")
         try:
-            factor = millivolts(signal.units, name)
+            factor = to_millivolts(signal.units, name)
         except ArgumentError:
             raise ArgumentError(
                 f"{name} is in {signal.dimensionality.string}, which is not a voltage. Pass a "
                 "membrane potential from current clamp; voltage clamp records none."
             ) from None
-        rate = hertz(signal.sampling_rate, "The sampling rate")
+        rate = to_hertz(signal.sampling_rate, "The sampling rate")
         if not 0 < rate < np.inf:
             raise ArgumentError(f"{name} has a sampling rate of {rate} Hz. Give its true rate.")
-        values, t_start = signal.magnitude[:, 0], seconds(signal.t_start, "t_start")
+        values, t_start = signal.magnitude[:, 0], to_seconds(signal.t_start, "t_start")
         return cls(lambda start, stop: values[start:stop], factor, len(values), rate, t_start)
 
     @property
@@ -100,7 +100,7 @@ class Trace:
         return np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
 
 
-def bridged(values: FloatArray) -> FloatArray:
+def bridge_blanks(values: FloatArray) -> FloatArray:
     """Return a copy of the trace with straight lines across its blanks."""
     is_blank = np.isnan(values)
     filled = values.copy()

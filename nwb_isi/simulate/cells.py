@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.intervals.gamma import gamma_of, shape_from_log_gap
+from nwb_isi.intervals.gamma import fit_gamma_to_array, shape_from_log_gap
 from nwb_isi.simulate.populations import IntervalLaw, find_interval_law
 
 DEAD_TIME = 0.002  # s
@@ -62,7 +62,7 @@ class Cell:
     def measure_features(self) -> tuple[float, float]:
         """Return the gamma shape and cv of a long sample."""
         intervals = self.draw_intervals(_SAMPLE_SIZE, np.random.default_rng(0))
-        return gamma_of(intervals).shape, float(intervals.std() / intervals.mean())
+        return fit_gamma_to_array(intervals).shape, float(intervals.std() / intervals.mean())
 
     def draw_intervals(self, n: int, rng: np.random.Generator) -> FloatArray:
         """Draw `n` independent intervals, in seconds."""

@@ -12,7 +12,7 @@ import quantities as pq
 from scipy.signal import lfilter
 from scipy.signal.windows import tukey
 
-from nwb_isi.arguments import hertz, seconds
+from nwb_isi.arguments import to_hertz, to_seconds
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import ArgumentError
 
@@ -66,13 +66,13 @@ def coloured_noise(
     """
     n_samples, hz = _check_sampling(duration, rate)
     generator = np.random.default_rng(rng)
-    trace = _add_rest_and_noise(fluctuations(n_samples, hz, generator), generator)
+    trace = _add_rest_and_noise(simulate_fluctuations(n_samples, hz, generator), generator)
     return _make_signal(trace, hz, "coloured noise")
 
 
 def _check_sampling(duration: pq.Quantity, rate: pq.Quantity) -> tuple[int, float]:
     """Return the number of samples and the rate in hertz, or raise ArgumentError."""
-    time, hz = seconds(duration, "duration"), hertz(rate, "rate")
+    time, hz = to_seconds(duration, "duration"), to_hertz(rate, "rate")
     if not 0 < hz < math.inf:
         raise ArgumentError(f"rate is {hz} Hz. Give a finite rate above 0.")
     if not 2 <= time * hz < math.inf:
@@ -80,7 +80,7 @@ def _check_sampling(duration: pq.Quantity, rate: pq.Quantity) -> tuple[int, floa
     return round(time * hz), hz
 
 
-def fluctuations(n_samples: int, rate: float, rng: np.random.Generator) -> FloatArray:
+def simulate_fluctuations(n_samples: int, rate: float, rng: np.random.Generator) -> FloatArray:
     """Return departures from rest in millivolts, in equilibrium from the first sample."""
     total = np.zeros(n_samples)
     for time_constant, sd in _COMPONENTS:
@@ -170,17 +170,17 @@ def membrane_potential(
     """
     n_samples, hz = _check_sampling(duration, rate)
     length = _check_motif_length(motif_duration, n_motifs, n_copies, n_samples, hz)
-    spike_hz = hertz(spike_rate, "spike_rate")
+    spike_hz = to_hertz(spike_rate, "spike_rate")
     if not 0 <= spike_hz <= _MAX_SPIKE_RATE:
         raise ArgumentError(f"spike_rate is {spike_hz} Hz. Give 0 to {_MAX_SPIKE_RATE:g} Hz.")
     generator = np.random.default_rng(rng)
 
-    departures = fluctuations(n_samples, hz, generator)
+    departures = simulate_fluctuations(n_samples, hz, generator)
     labels = generator.permutation(np.repeat(np.arange(n_motifs), n_copies))
     starts = _draw_starts(labels.size, length, n_samples, generator)
     copies = [starts[labels == label] for label in np.unique(labels)]
     for copy_starts in copies:
-        _plant_motif(departures, fluctuations(length, hz, generator), copy_starts)
+        _plant_motif(departures, simulate_fluctuations(length, hz, generator), copy_starts)
     trace = _add_rest_and_noise(departures, generator)
 
     dead_samples = math.ceil(_DEAD_TIME * hz)
@@ -214,7 +214,7 @@ def _check_motif_length(
     for name, count in (("n_motifs", n_motifs), ("n_copies", n_copies)):
         if not isinstance(count, Integral) or count < 0:
             raise ArgumentError(f"{name} is {count!r}. Give a whole number, 0 or more.")
-    time = seconds(motif_duration, "motif_duration")
+    time = to_seconds(motif_duration, "motif_duration")
     if not 3 <= time * rate < math.inf:
         raise ArgumentError(f"motif_duration is {time} s. Give a finite time of 3 samples or more.")
     length = round(time * rate)

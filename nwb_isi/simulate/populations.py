@@ -14,7 +14,7 @@ import numpy as np
 import quantities as pq
 from scipy import optimize, special
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.gamma import shape_from_log_gap
@@ -182,7 +182,7 @@ def population(
     """
     if kind not in POPULATIONS:
         raise ArgumentError(f"kind is {kind!r}. Give one of {', '.join(POPULATIONS)}.")
-    t_stop = seconds(duration, "duration")
+    t_stop = to_seconds(duration, "duration")
     if not 0 < t_stop < math.inf:
         raise ArgumentError(f"duration is {t_stop} s. Give a finite time above 0.")
     location, subtypes = POPULATIONS[kind]

@@ -11,7 +11,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray, Seed
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import NO_RESPONSE
@@ -146,7 +146,7 @@ def session(
     >>> session(duration=60 * pq.s, rng=0).segments[0].epochs[0].labels.tolist()
     ['waking', 'sleep', 'ketamine']
     """
-    t_stop = seconds(duration, "duration")
+    t_stop = to_seconds(duration, "duration")
     if not _MIN_DURATION <= t_stop < math.inf:
         raise ArgumentError(
             f"duration is {t_stop} s. Give {_MIN_DURATION:g} s or more, and finite."

@@ -19,13 +19,13 @@ from nwb_isi.arrays import BoolArray, FloatArray, Seed
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.keywords import LfpKeywords
 from nwb_isi.errors import AnalysisError, NwbIsiWarning
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.recording.epochs import bounds_of
-from nwb_isi.recording.stretches import intersect, merge, runs, stacked
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.recording.epoch_bounds import find_runs, intersect, merge, stack_epochs
+from nwb_isi.recording.epochs import to_bounds
 from nwb_isi.states.lfp import Lfp, LfpSegment, LfpSource, compute_envelope, split_lfp
 from nwb_isi.states.settings import Band, LfpSettings
 from nwb_isi.states.tables import BRAIN_STATES, LFP_DETECTORS, RIPPLE, SLOW_WAVE, THETA
-from nwb_isi.stats.modes import two_modes
+from nwb_isi.stats.modes import assess_bimodality
 
 NO_TWO_MODES = (
     "the theta/delta ratio doesn't show two modes, so its split may be arbitrary. "
@@ -67,7 +67,7 @@ def _detect_slow_waves(lfp: Lfp, immobility: FloatArray | None, rng: Seed) -> De
     n_independent = sum(segment.duration for segment in ratios) / settings.slow_wave_smoothing
     threshold, evidence = settings.slow_wave_threshold, Row()
     try:
-        modes = two_modes(logs, n_independent=n_independent, rng=rng)
+        modes = assess_bimodality(logs, n_independent=n_independent, rng=rng)
     except AnalysisError as error:
         if threshold is None:
             raise AnalysisError(
@@ -86,7 +86,7 @@ def _detect_slow_waves(lfp: Lfp, immobility: FloatArray | None, rng: Seed) -> De
         elif threshold is None:
             threshold = 10 ** _find_otsu_threshold(modes.edges, modes.shares)
             evidence["caveat"] = NO_TWO_MODES
-    epochs = stacked(
+    epochs = stack_epochs(
         [_convert_to_epochs(segment, segment.values < threshold) for segment in ratios]
     )
     if immobility is not None:
@@ -103,7 +103,7 @@ def _detect_theta(lfp: Lfp) -> Detection:
         lfp, settings.theta_band, 1, settings.theta_smoothing, settings.theta_duration
     )
     threshold = _compute_threshold(ratios, settings.theta_sd)
-    epochs = stacked(
+    epochs = stack_epochs(
         [_convert_to_epochs(segment, segment.values > threshold) for segment in ratios]
     )
     return Detection(_drop_short_epochs(epochs, settings.theta_duration), threshold, ratios)
@@ -119,12 +119,12 @@ def _detect_ripples(lfp: Lfp) -> Detection:
     threshold = _compute_threshold(envelopes, settings.ripple_sd)
     epochs = []
     for segment in envelopes:
-        for start, stop in runs(segment.values > threshold):
+        for start, stop in find_runs(segment.values > threshold):
             if (stop - start) / segment.rate >= settings.ripple_duration - _ROUNDING:
                 peak = (start + segment.samples(start, stop).argmax()) / segment.rate
                 around = [peak - settings.ripple_margin, peak + settings.ripple_margin]
                 epochs.append(segment.t_start + np.clip(around, 0, segment.duration))
-    return Detection(stacked(epochs), threshold, envelopes)
+    return Detection(stack_epochs(epochs), threshold, envelopes)
 
 
 def _compute_ratios(
@@ -171,7 +171,7 @@ def _find_otsu_threshold(edges: FloatArray, fractions: FloatArray) -> float:
 
 def _convert_to_epochs(segment: LfpSegment, marked: BoolArray) -> FloatArray:
     """Return the start and stop in seconds of each run of marked samples."""
-    return segment.t_start + runs(marked) / segment.rate
+    return segment.t_start + find_runs(marked) / segment.rate
 
 
 def _drop_short_epochs(epochs: FloatArray, min_duration: float) -> FloatArray:
@@ -229,7 +229,7 @@ def detect_states(
     >>> sorted(set(detect_states(lfp, rng=0).labels.tolist()))
     ['ripple', 'slow_wave', 'theta']
     """
-    immobile_epochs = None if immobility is None else bounds_of(immobility)
+    immobile_epochs = None if immobility is None else to_bounds(immobility)
     prepared = Lfp(split_lfp(lfp, channel), LfpSettings.from_mapping(settings))
     states, evidence = build_state_tables(prepared, immobile_epochs, rng)
     for state, message in list_warnings(evidence):
@@ -253,7 +253,7 @@ def build_state_tables(
     }
     epochs: list[Row] = []
     evidence: list[Row] = []
-    for state, search in tracked(searches.items(), progress):
+    for state, search in track_progress(searches.items(), progress):
         try:
             detection = search()
         except AnalysisError as error:

@@ -13,19 +13,25 @@ import quantities as pq
 from matplotlib.axes import Axes
 
 from nwb_isi.aliases import Epochs, Signal, SpikeTrains
-from nwb_isi.arguments import in_units, wrong_kind
+from nwb_isi.arguments import convert_to_unit, make_type_error
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals.models.catalogue import MIXTURE
 from nwb_isi.intervals.models.comparison import fit_gamma_mixture
 from nwb_isi.intervals.models.mixture import GammaMixtureFit
-from nwb_isi.plots.canvas import Canvas, Look, per_second, window
-from nwb_isi.plots.chosen_rows import figure_of, has, matching, one_table, stored
-from nwb_isi.plots.chosen_units import MAX_COLOURS, Units, of_units
-from nwb_isi.plots.style import DASHES, MOST_VECTOR_POINTS, literal, state_name
-from nwb_isi.recording.epochs import states_table
-from nwb_isi.recording.stretches import merge
+from nwb_isi.plots.canvas import Canvas, Look, choose_time_window, get_time_scale
+from nwb_isi.plots.chosen_rows import (
+    has_rows,
+    make_figure,
+    require_table,
+    select_matching_rows,
+    wrap_as_results,
+)
+from nwb_isi.plots.chosen_units import MAX_COLOURS, Units, select_rows_of_units
+from nwb_isi.plots.style import DASHES, MAX_VECTOR_POINTS, escape_label, label_state
+from nwb_isi.recording.epoch_bounds import merge
+from nwb_isi.recording.epochs import tabulate_states
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.states.spectra import lfp_spectrum
 
@@ -35,15 +41,15 @@ _MAX_STATES = 12
 def _convert_epochs(value: Epochs) -> Tables:
     """Return the results that hold `analysed_states`, from that table or from labelled epochs."""
     if isinstance(value, pd.DataFrame):
-        return one_table(value, "analysed_states", ["start_time", "stop_time", "state"])
-    return {"analysed_states": states_table(value)}
+        return wrap_as_results(value, "analysed_states", ["start_time", "stop_time", "state"])
+    return {"analysed_states": tabulate_states(value)}
 
 
 def _convert_lfp(value: pd.DataFrame | Signal) -> Tables:
     """Return the results that hold `lfp_spectra`, from that table or from an LFP."""
     table = value if isinstance(value, pd.DataFrame) else lfp_spectrum(value)
     unit = value.units.dimensionality.string if hasattr(value, "sampling_rate") else "unit"
-    return one_table(table, "lfp_spectra", ["frequencies", "power"], signal_unit=unit)
+    return wrap_as_results(table, "lfp_spectra", ["frequencies", "power"], signal_unit=unit)
 
 
 def _convert_mixtures(
@@ -51,7 +57,7 @@ def _convert_mixtures(
 ) -> Tables:
     """Return the results that hold `isi_models`, from that table, mixture fits or spike trains."""
     if isinstance(value, pd.DataFrame):
-        return one_table(value, "isi_models", ["best_model"])
+        return wrap_as_results(value, "isi_models", ["best_model"])
     given = value if isinstance(value, list) else [value]
     fits = [fit for fit in given if isinstance(fit, GammaMixtureFit)]
     if len(fits) < len(given):
@@ -61,7 +67,7 @@ def _convert_mixtures(
     return {"isi_models": table.assign(unit=table.index, state=ALL, best_model=MIXTURE)}
 
 
-@figure_of(_convert_epochs)
+@make_figure(_convert_epochs)
 def plot_hypnogram(
     results: Tables,
     *,
@@ -104,12 +110,12 @@ def plot_hypnogram(
     >>> [label.get_text() for label in plots.plot_hypnogram(epochs).get_yticklabels()]
     ['waking (25%)', 'sleep (75%)']
     """
-    rows, scale = _collect_epochs(results), per_second(time_unit)
+    rows, scale = _collect_epochs(results), get_time_scale(time_unit)
     if states is None:
         lengths = (rows["stop_time"] - rows["start_time"]).groupby(rows["state"], sort=False).sum()
         states = list(lengths.index[lengths.rank(method="first", ascending=False) <= _MAX_STATES])
-    chosen = {state: matching(rows, state=state) for state in _list_state_names(states)}
-    begin, end = window(start, stop, rows["start_time"].min(), rows["stop_time"].max())
+    chosen = {state: select_matching_rows(rows, state=state) for state in _list_state_names(states)}
+    begin, end = choose_time_window(start, stop, rows["start_time"].min(), rows["stop_time"].max())
     canvas, labels = Canvas(look), []
     for index, (state, epochs) in enumerate(chosen.items()):
         bounds = merge(epochs[["start_time", "stop_time"]].to_numpy(float), touching=True).clip(
@@ -117,7 +123,7 @@ def plot_hypnogram(
         )
         bounds = bounds[bounds[:, 1] > bounds[:, 0]]
         bars = [(first * scale, (last - first) * scale) for first, last in bounds]
-        colour, is_crowded = canvas.colour(index, state), len(bars) > MOST_VECTOR_POINTS
+        colour, is_crowded = canvas.colour(index, state), len(bars) > MAX_VECTOR_POINTS
         # The outline keeps a short epoch in sight.
         line = canvas.width(0.2)
         canvas.ax.broken_barh(
@@ -125,7 +131,7 @@ def plot_hypnogram(
         )
         percent = 100 * np.diff(bounds).sum() / (end - begin)
         decimals = 1 if 0 < percent < 1 else 0
-        labels.append(f"{literal(state, 16)} ({percent:.{decimals}f}%)")
+        labels.append(f"{escape_label(state, 16)} ({percent:.{decimals}f}%)")
     canvas.ax.set(xlim=(begin * scale, end * scale))
     canvas.rows(labels)
     n_states = rows["state"].nunique()
@@ -133,7 +139,7 @@ def plot_hypnogram(
     return canvas.finish(heading, f"Time ({time_unit})", "")
 
 
-@figure_of(_convert_lfp)
+@make_figure(_convert_lfp)
 def plot_lfp_spectra(
     results: Tables,
     *,
@@ -181,24 +187,26 @@ def plot_lfp_spectra(
         raise AnalysisError("No state has an LFP spectrum to draw. See lfp_spectra's status.")
     if states is None:
         states = list(rows.nlargest(MAX_COLOURS, "duration")["state"])
-    chosen = [matching(rows, state=state).iloc[0] for state in _list_state_names(states)]
-    edges = None if band is None else in_units(band, "Hz", "band")
+    chosen = [
+        select_matching_rows(rows, state=state).iloc[0] for state in _list_state_names(states)
+    ]
+    edges = None if band is None else convert_to_unit(band, "Hz", "band")
     if edges is not None and edges.shape != (2,):
-        raise wrong_kind(band, "band", "Give two frequencies, such as [1, 4] * pq.Hz.")
+        raise make_type_error(band, "band", "Give two frequencies, such as [1, 4] * pq.Hz.")
     canvas = Canvas(look)
     for index, row in enumerate(chosen):
         colour, dashes = canvas.colour(index, row["state"]), DASHES[index % len(DASHES)]
-        label = state_name(row["state"])
+        label = label_state(row["state"])
         canvas.line(row["frequencies"], row["power"], colour, linestyle=dashes, label=label)
     if edges is not None:
         label = f"{edges[0]:g} to {edges[1]:g} Hz"
         canvas.ax.axvspan(*edges, color=canvas.faint, alpha=0.6, lw=0, zorder=0, label=label)
     canvas.ax.set(xscale="log", yscale="log")
-    unit = literal(chosen[0]["signal_unit"]).replace("uV", "µV")
+    unit = escape_label(chosen[0]["signal_unit"]).replace("uV", "µV")
     return canvas.finish("", "Frequency (Hz)", f"LFP power ({unit}²/Hz)")
 
 
-@figure_of(_convert_mixtures)
+@make_figure(_convert_mixtures)
 def plot_mixture_components(
     results: Tables, *, state: str = ALL, units: Units = None, **look: Unpack[Look]
 ) -> Axes:
@@ -245,7 +253,9 @@ def plot_mixture_components(
     """
     if _select_mixtures(results).empty:
         raise AnalysisError("There is nothing to draw: two gammas are the best model of no unit.")
-    rows = of_units(results, matching(_select_mixtures(results), state=state), units)
+    rows = select_rows_of_units(
+        results, select_matching_rows(_select_mixtures(results), state=state), units
+    )
     canvas = Canvas(look)
     for index, component in enumerate(("shorter", "longer")):
         x, y = 1 / rows[f"mixture_mean_{index + 1}"], rows[f"mixture_shape_{index + 1}"]
@@ -253,7 +263,7 @@ def plot_mixture_components(
             x, y, index, component, zorder=2, among=2 * len(rows), label=f"{component} intervals"
         )
     canvas.ax.set(xscale="log", yscale="log")
-    if has(results, "lfp_spectra"):
+    if has_rows(results, "lfp_spectra"):
         spectra = _select_spectra(results)
         for row in spectra[spectra["state"] == state].to_dict("records"):
             heights = 0.95 * row["power"] / np.max(row["power"])
@@ -261,7 +271,7 @@ def plot_mixture_components(
             outline = np.r_[[[outline[0, 0], 0]], outline, [[outline[-1, 0], 0]]]
             label, transform = "LFP power / its peak", canvas.ax.get_xaxis_transform()
             canvas.ax.fill(*outline.T, color=canvas.faint, lw=0, transform=transform, label=label)
-    heading = f"{state_name(state)}, n = {len(rows):,}"
+    heading = f"{label_state(state)}, n = {len(rows):,}"
     return canvas.finish(heading, "Frequency, 1 / mean interval (Hz)", "Shape k of the component")
 
 
@@ -269,40 +279,42 @@ def _list_state_names(states: object) -> list[str]:
     """Return the argument `states` as a list, whether it is one name or several."""
     names = list(states) if isinstance(states, Iterable) else []
     if not names:
-        raise wrong_kind(states, "states", "Give the name of a state, or a list of names.")
+        raise make_type_error(states, "states", "Give the name of a state, or a list of names.")
     return [states] if isinstance(states, str) else names
 
 
 def _collect_epochs(results: Tables) -> pd.DataFrame:
     """Return the states that were analysed, and then any others that the LFP showed."""
-    if not has(results, "brain_states"):
-        return stored(results, "analysed_states")
-    if not has(results, "analysed_states"):
+    if not has_rows(results, "brain_states"):
+        return require_table(results, "analysed_states")
+    if not has_rows(results, "analysed_states"):
         return results["brain_states"]
     given, detected = results["analysed_states"], results["brain_states"]
     return pd.concat([given, detected[~detected["state"].isin(given["state"])]], ignore_index=True)
 
 
 def _select_spectra(results: Tables) -> pd.DataFrame:
-    table = stored(results, "lfp_spectra")
+    table = require_table(results, "lfp_spectra")
     return table[table["status"] == OK]
 
 
 def _select_mixtures(results: Tables) -> pd.DataFrame:
-    table = stored(results, "isi_models")
+    table = require_table(results, "isi_models")
     return table[table["best_model"] == MIXTURE]
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's hypnogram, LFP spectra, and mixture components in up to three states."""
-    if has(tables, "analysed_states") or has(tables, "brain_states"):
+    if has_rows(tables, "analysed_states") or has_rows(tables, "brain_states"):
         rows = _collect_epochs(tables)
         if (rows["stop_time"] > rows["start_time"]).any():
             caption = "When each state held, with its fraction of the time. States may overlap."
             yield Panel(
                 "States", "hypnogram", caption, partial(plot_hypnogram, tables), is_wide=True
             )
-    with_spectrum = set(_select_spectra(tables)["state"]) if has(tables, "lfp_spectra") else set()
+    with_spectrum = (
+        set(_select_spectra(tables)["state"]) if has_rows(tables, "lfp_spectra") else set()
+    )
     if not with_spectrum:
         return
     yield Panel(
@@ -312,7 +324,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
         partial(plot_lfp_spectra, tables),
         tag="LFP spectra",
     )
-    if not has(tables, "isi_models"):
+    if not has_rows(tables, "isi_models"):
         return
     counts = _select_mixtures(tables)["state"].value_counts()
     chosen = [state for state in counts.index if state in with_spectrum]

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from nwb_isi.declare.columns import ALL, OK, Row
-from nwb_isi.declare.report import Card, Finding, Rank, span
+from nwb_isi.declare.report import Card, Finding, Rank, format_span
 from nwb_isi.declare.results import RunTables
 from nwb_isi.states.tables import LFP_DETECTORS, LFP_SPECTRA
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _LFP_RANK = Rank(fold_order=70, card=Card(110, ("LFP spectra",)))
 
@@ -20,7 +20,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         f"{row.peak_frequency:.1f} Hz {'overall' if row.state == ALL else f'in {row.state!s}'}"
         for row in spectra[spectra["status"] == OK].itertuples()
     ]
-    spectrum = f"peaks at {', '.join(first_few(peaks, 7))}" if peaks else "could not be taken"
+    spectrum = f"peaks at {', '.join(shorten_list(peaks, 7))}" if peaks else "could not be taken"
     lines = [f"The spectrum of {detectors['channel'].iloc[0]} {spectrum}."]
     yield Finding(
         "LFP", lines + [_describe_detector(row) for row in detectors.to_dict("records")], _LFP_RANK
@@ -32,7 +32,9 @@ def _describe_detector(row: Row) -> str:
     if row["status"] != OK:
         return f"{row['state']}: not sought, as {row['status']}"
     fraction = row["duration"] / row["searched_duration"]
-    line = f"{row['state']}: {counted(int(row['n_epochs']), 'epoch')}, {fraction:.0%} of the time"
+    line = (
+        f"{row['state']}: {format_count(int(row['n_epochs']), 'epoch')}, {fraction:.0%} of the time"
+    )
     return f"{line}; {row['caveat']}" if row["caveat"] else f"{line}."
 
 
@@ -43,10 +45,12 @@ def methods(results: RunTables) -> Iterator[str]:
     settings = results.settings
     yield (
         "LFP spectra were taken by Welch's method. Slow-wave epochs had a low ratio of "
-        f"theta ({span(settings.slow_wave_theta_band, 'Hz')}) to delta "
-        f"({span(settings.delta_band, 'Hz')}) power for over {settings.slow_wave_duration:g} s; "
-        f"theta epochs had a ratio of theta ({span(settings.theta_band, 'Hz')}) to delta envelope "
+        f"theta ({format_span(settings.slow_wave_theta_band, 'Hz')}) to delta "
+        f"({format_span(settings.delta_band, 'Hz')}) power "
+        f"for over {settings.slow_wave_duration:g} s; "
+        "theta epochs had a ratio of theta "
+        f"({format_span(settings.theta_band, 'Hz')}) to delta envelope "
         f"over {settings.theta_sd:g} SD above its mean; ripples had a "
-        f"{span(settings.ripple_band, 'Hz')} envelope over {settings.ripple_sd:g} SD above "
+        f"{format_span(settings.ripple_band, 'Hz')} envelope over {settings.ripple_sd:g} SD above "
         "its mean."
     )

@@ -14,12 +14,12 @@ import numpy as np
 import scipy
 
 from nwb_isi.aliases import Signal
-from nwb_isi.arguments import hertz, seconds
+from nwb_isi.arguments import to_hertz, to_seconds
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import Samples, stated_bounds, without_invalid
-from nwb_isi.recording.stretches import runs
+from nwb_isi.recording.epoch_bounds import find_runs
 from nwb_isi.recording.trains import read_samples
+from nwb_isi.recording.valid_time import Samples, blank_invalid_times, read_bounds
 from nwb_isi.states.settings import Band, LfpSettings
 
 LfpSource: TypeAlias = Signal | list[Signal] | tuple[Signal, ...]
@@ -100,10 +100,10 @@ def _find_recorded_runs(segment: LfpSegment) -> list[list[int]]:
         first = max(0, start - dropout_samples)
         values = segment.samples(first, min(segment.n_samples, start + CHUNK + dropout_samples))
         usable = np.isfinite(values)
-        flat_runs = runs(values[1:] == values[:-1])
+        flat_runs = find_runs(values[1:] == values[:-1])
         for low, high in flat_runs[flat_runs[:, 1] - flat_runs[:, 0] + 1 >= dropout_samples]:
             usable[low : high + 1] = False
-        for run in (runs(usable[start - first :][:CHUNK]) + start).tolist():
+        for run in (find_runs(usable[start - first :][:CHUNK]) + start).tolist():
             if recorded and recorded[-1][1] == run[0]:
                 recorded[-1][1] = run[1]
             else:
@@ -119,12 +119,12 @@ def _open_channel(signal: Signal, channel: int | None) -> LfpSegment:
     index = 0 if channel is None and n_channels == 1 else channel
     if index is None or not 0 <= index < n_channels:
         raise ArgumentError(f"lfp has {n_channels} channels. Give channel=0 to {n_channels - 1}.")
-    rate, origin = hertz(signal.sampling_rate, "The rate"), seconds(signal.t_start, "t_start")
+    rate, origin = to_hertz(signal.sampling_rate, "The rate"), to_seconds(signal.t_start, "t_start")
 
     def read(start: int, stop: int) -> np.ndarray:
         return read_samples(signal, start, stop, [index])[:, 0]
 
-    valid = without_invalid(read, stated_bounds(signal, keys.INVALID_TIMES), origin, rate)
+    valid = blank_invalid_times(read, read_bounds(signal, keys.INVALID_TIMES), origin, rate)
     return LfpSegment(valid, n_samples, rate, origin)
 
 

@@ -5,7 +5,7 @@ Each is a flag of `nwb-isi annotate`, and a keyword of `analyse` and of this pac
 
 from dataclasses import dataclass
 
-from nwb_isi.declare.options import Options, flag, option
+from nwb_isi.declare.options import Options, format_flag, option
 from nwb_isi.errors import ArgumentError
 
 Band = tuple[float, float]
@@ -67,7 +67,8 @@ class LfpSettings(Options):
             low, high = getattr(self, name)
             if low >= high:
                 raise ArgumentError(
-                    f"{name} ({flag(name)}) is {low:g} to {high:g} Hz. Give the lower edge first."
+                    f"{name} ({format_flag(name)}) is {low:g} to {high:g} Hz. "
+                    "Give the lower edge first."
                 )
         if self.spectrum_resolution > (self.spectrum_range[1] - self.spectrum_range[0]) / 2:
             raise ArgumentError(

@@ -16,7 +16,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.keywords import LfpKeywords
 from nwb_isi.errors import AnalysisError
-from nwb_isi.recording.epochs import either, stretches_by_label
+from nwb_isi.recording.epochs import choose_epochs_argument, merge_epochs_by_label
 from nwb_isi.states.lfp import Lfp, LfpSegment, LfpSource, split_lfp
 from nwb_isi.states.settings import LfpSettings
 from nwb_isi.states.tables import LFP_SPECTRA
@@ -75,7 +75,7 @@ def lfp_spectrum(
     >>> lfp_spectrum(lfp)["peak_frequency"].round(3).tolist()
     [8.0]
     """
-    states = stretches_by_label(either(epochs, states))
+    states = merge_epochs_by_label(choose_epochs_argument(epochs, states))
     table = build_spectra_table(
         Lfp(split_lfp(lfp, channel), LfpSettings.from_mapping(settings)), states
     )

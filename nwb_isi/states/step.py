@@ -14,10 +14,10 @@ from nwb_isi.declare.analysis import NothingFound, Outputs
 from nwb_isi.declare.columns import OK
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import ArgumentError
-from nwb_isi.recording.epochs import bounds_of, stretches_by_label
+from nwb_isi.recording.epoch_bounds import stack_epochs
+from nwb_isi.recording.epochs import merge_epochs_by_label, to_bounds
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.recording import Recording
-from nwb_isi.recording.stretches import stacked
 from nwb_isi.states.detection import build_state_tables, convert_to_neo_epoch, list_warnings
 from nwb_isi.states.lfp import Lfp, LfpSegment, split_at_gaps
 from nwb_isi.states.settings import STATES_NAME, LfpSettings
@@ -90,8 +90,8 @@ def _find_immobility(recording: Recording, settings: LfpSettings) -> FloatArray 
         return None
     name, _, label = settings.immobility.rpartition(":")
     if tables := [epoch for epoch in recording.epochs if epoch.name == settings.immobility]:
-        return stacked([bounds_of(epoch) for epoch in tables])
-    labelled = stretches_by_label([epoch for epoch in recording.epochs if epoch.name == name])
+        return stack_epochs([to_bounds(epoch) for epoch in tables])
+    labelled = merge_epochs_by_label([epoch for epoch in recording.epochs if epoch.name == name])
     if label in labelled:
         return labelled[label]
     known = [f"{name}:{choice}" for choice in labelled] or [
@@ -107,8 +107,8 @@ def run(inputs: Inputs[LfpSettings]) -> Outputs:
     """Yield the tables of states, evidence and spectra, and a warning for what fell short."""
     if (lfp := inputs.memo.get("lfp")) is None:
         return
-    states = stretches_by_label(lfp.epochs)
-    for name, epochs in stretches_by_label(inputs.states).items():
+    states = merge_epochs_by_label(lfp.epochs)
+    for name, epochs in merge_epochs_by_label(inputs.states).items():
         # The user's state keeps its name, as in the other tables.
         if name in states and states[name].tolist() != epochs.tolist():
             states[f"{name} (lfp)"] = states[name]

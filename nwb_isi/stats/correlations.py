@@ -14,9 +14,9 @@ from scipy import special
 from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, OK, Row, Table
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.samples import get_column, numbers, varies
+from nwb_isi.stats.samples import get_column, get_numbers, has_variation
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import (
     GROUP_RATE_REGRESSIONS,
@@ -30,7 +30,7 @@ _MIN_UNITS = 3  # A line passes exactly through any two.
 _NEEDED_COLUMNS = ["unit", "state", "firing_rate", "log_likelihood_ratio", *_MEASURES]
 
 
-@passed_as(max_compared_states="max_states")
+@rename_in_errors(max_compared_states="max_states")
 def compare_states(
     statistics: pd.DataFrame, *, max_states: int = ComparisonSettings.max_compared_states
 ) -> pd.DataFrame:
@@ -81,9 +81,9 @@ def compare_states(
             "A unit has two rows for one state. In a table pooled from several recordings, "
             "give each unit its own value in the column `unit`."
         )
-    states = fullest_states(statistics)
+    states = rank_states_by_units(statistics)
     kept = sorted(states[:max_states])
-    values = pd.DataFrame({name: numbers(statistics, name) for name in _MEASURES}, keys)
+    values = pd.DataFrame({name: get_numbers(statistics, name) for name in _MEASURES}, keys)
     wide = values[statistics["state"].isin(kept).to_numpy()].unstack()
     rows = [
         {"first_state": first, "second_state": second, "measure": name}
@@ -126,7 +126,10 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
     [-5.0]
     """
     statistics = as_table(statistics, "statistics", "isi_statistics")
-    rate, ratio = numbers(statistics, "firing_rate"), numbers(statistics, "log_likelihood_ratio")
+    rate, ratio = (
+        get_numbers(statistics, "firing_rate"),
+        get_numbers(statistics, "log_likelihood_ratio"),
+    )
     states = get_column(statistics, "state").to_numpy()
     return RATE_REGRESSIONS.frame(
         {"state": state} | _fit_line(rate[rows], ratio[rows])
@@ -165,9 +168,9 @@ def tabulate_lines(
     return {table: frame for table, frame in tables.items() if (frame["status"] == OK).any()}
 
 
-def fullest_states(statistics: pd.DataFrame) -> list[str]:
+def rank_states_by_units(statistics: pd.DataFrame) -> list[str]:
     """Return the states other than `all`, by falling number of analysed units, then by name."""
-    analysed = pd.Series(np.isfinite(numbers(statistics, "cv")))
+    analysed = pd.Series(np.isfinite(get_numbers(statistics, "cv")))
     counts = analysed.groupby(statistics["state"].to_numpy()).sum().drop(ALL, errors="ignore")
     return list(counts.sort_values(ascending=False, kind="stable").index)
 
@@ -178,7 +181,7 @@ def _fit_line(x: FloatArray, y: FloatArray) -> Row:
     x, y = x[both], y[both]
     if x.size < _MIN_UNITS:
         return {"n_units": x.size, "status": f"fewer than {_MIN_UNITS} units have both values"}
-    if not (varies(x) and varies(y)):
+    if not (has_variation(x) and has_variation(y)):
         return {"n_units": x.size, "status": "the values don't vary"}
     # As scipy.stats.linregress, whose import would take longer than a small run.
     (x_variance, covariance), (_, y_variance) = np.cov(x, y)

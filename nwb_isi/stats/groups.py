@@ -15,11 +15,11 @@ import pandas as pd
 import scipy
 from scipy import special
 
-from nwb_isi.arguments import as_generator, as_table, require_one, wrong_kind
+from nwb_isi.arguments import as_generator, as_table, make_type_error, require_single_value
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.samples import get_column, hedges_g, numbers, varies
+from nwb_isi.stats.samples import get_column, get_numbers, has_variation, hedges_g
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import GROUP_MEANS, GROUP_PAIRS, GROUP_TESTS
 
@@ -238,14 +238,14 @@ def compare_groups(
     """
     max_groups = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
     if not isinstance(n_draws, Real) or n_draws < _MIN_DRAWS or n_draws % 1:
-        raise wrong_kind(n_draws, "n_draws", f"Give a whole number, at least {_MIN_DRAWS}.")
+        raise make_type_error(n_draws, "n_draws", f"Give a whole number, at least {_MIN_DRAWS}.")
     table = as_table(table, "table", "isi_statistics")
-    require_one(by, "by", _NAME_A_COLUMN)
-    require_one(recordings, "recordings", _NAME_A_COLUMN)
+    require_single_value(by, "by", _NAME_A_COLUMN)
+    require_single_value(recordings, "recordings", _NAME_A_COLUMN)
     if not isinstance(columns, Iterable):
-        raise wrong_kind(columns, "columns", "Give the name of a column, or a list of names.")
+        raise make_type_error(columns, "columns", "Give the name of a column, or a list of names.")
     measures = [columns] if isinstance(columns, str) else columns
-    measured = {measure: numbers(table, measure) for measure in measures}
+    measured = {measure: get_numbers(table, measure) for measure in measures}
     if by != "state" and "state" in table and table["state"].nunique() > 1:
         raise ArgumentError(
             "The table holds several states, so a unit would count more than once. "
@@ -278,7 +278,7 @@ def compare_groups(
     )
 
 
-def profiles(units: pd.DataFrame, by: str, measures: Sequence[str]) -> Iterator[Row]:
+def profile_groups(units: pd.DataFrame, by: str, measures: Sequence[str]) -> Iterator[Row]:
     """Yield a row for each measure, with its test between the groups and their means and SEMs."""
     result = compare_groups(units, by, measures)
     tests = result.tests[["measure", "status", "n_units", "eta_squared", "p_value"]]
@@ -324,7 +324,7 @@ def _test_groups(samples: list[FloatArray], max_groups: int) -> tuple[Row, Pairs
     sizes = np.array([sample.size for sample in tested.values()], np.int64)
     k, freedom = len(tested), int(sizes.sum()) - len(tested)
     row: Row = {"n_groups": k, "n_units": sizes.sum()}
-    if k < 2 or not any(map(varies, tested.values())):
+    if k < 2 or not any(map(has_variation, tested.values())):
         reason = "fewer than 2 groups have 2 units" if k < 2 else f"{_CONSTANT} within groups"
         return row | {"status": reason, "pairs_status": reason}, {}
     means = np.array([sample.mean() for sample in tested.values()])

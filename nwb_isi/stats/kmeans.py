@@ -19,7 +19,7 @@ _MAX_ITERATIONS = 1000
 _VALUES_PER_BLOCK = 2**17  # Null samples are drawn in blocks of this size, to bound the memory.
 
 
-def cluster_indices(
+def compute_cluster_indices(
     samples: FloatArray, k: int, draws_for_starts: FloatArray
 ) -> tuple[FloatArray, IntArray]:
     """Split each sample into k clusters, and return its cluster index and its points' labels.
@@ -110,19 +110,19 @@ class Split(NamedTuple):
     p_value: float
 
 
-def standardised_split(features: FloatArray, n_draws: int, rng: np.random.Generator) -> Split:
+def split_standardised(features: FloatArray, n_draws: int, rng: np.random.Generator) -> Split:
     """Split the rows of `features` in two by k-means, and test that against a single Gaussian.
 
     Each column is standardised first, and so is each of the `n_draws` Gaussian samples.
     """
     points, draws_for_starts = _standardise(features.T[None]), rng.random((N_STARTS, 2))
-    (index,), (labels,) = cluster_indices(points, 2, draws_for_starts)
+    (index,), (labels,) = compute_cluster_indices(points, 2, draws_for_starts)
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points[0])))
     mixing = axes * np.sqrt(variances.clip(0))
     per_block, null = max(_VALUES_PER_BLOCK // points.size, 1), []
     for first in range(0, n_draws, per_block):
         draws = mixing @ rng.standard_normal((min(per_block, n_draws - first), *points.shape[1:]))
-        null.append(cluster_indices(_standardise(draws), 2, draws_for_starts)[0])
+        null.append(compute_cluster_indices(_standardise(draws), 2, draws_for_starts)[0])
     indices = np.concatenate(null)
     return Split(
         labels == 0, float(index), float(np.median(indices)), permutation_p_value(-index, -indices)

@@ -2,8 +2,8 @@
 
 The excess mass is the most that two intervals hold above a level of density, less the most that
 one does, at the level where that gain is largest. `dip_test` takes it exactly, for independent
-values without ties: Hartigan's dip is half of it (Müller and Sawitzki 1991). `two_modes` takes it
-from a histogram, for long series with ties.
+values without ties: Hartigan's dip is half of it (Müller and Sawitzki 1991). `assess_bimodality`
+takes it from a histogram, for long series with ties.
 """
 
 import math
@@ -28,7 +28,7 @@ _LEVELS = np.geomspace(1e-3, 1, 128)  # as fractions of the highest bin
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The evidence that a distribution has two modes, as `two_modes` returns it.
+    """The evidence that a distribution has two modes, as `assess_bimodality` returns it.
 
     `split` is the value at the deepest trough, or NaN where there is none. `edges` are those of the
     histogram, and `shares` has the fraction of the values in each bin.
@@ -41,7 +41,7 @@ class Modes:
     shares: FloatArray
 
 
-def two_modes(
+def assess_bimodality(
     values: ArrayLike,
     *,
     n_independent: float | None = None,
@@ -77,7 +77,7 @@ def two_modes(
     Examples
     --------
     >>> noise = np.random.default_rng(0).normal(size=400)
-    >>> two_modes(noise + np.repeat([0, 6], 200), rng=0).p_value
+    >>> assess_bimodality(noise + np.repeat([0, 6], 200), rng=0).p_value
     0.001
     """
     sample = np.asarray(values, np.float64)
@@ -149,7 +149,7 @@ def _find_trough(edges: FloatArray, fractions: FloatArray) -> float:
     return float(edges[middle : middle + 2].mean())
 
 
-def weakest_gap(points: FloatArray, labels: IntArray, rng: np.random.Generator) -> float:
+def measure_weakest_gap(points: FloatArray, labels: IntArray, rng: np.random.Generator) -> float:
     """Return the largest p-value of a dip between neighbouring clusters; NaN for one cluster.
 
     Neighbours are those that the shortest tree over the centres joins. Each pair is tested along

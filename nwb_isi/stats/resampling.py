@@ -18,7 +18,7 @@ from nwb_isi.arrays import FloatArray, IntArray, Seed
 _MAX_BLOCKS = 100
 
 
-def fixed_seed(rng: Seed) -> int:
+def as_integer_seed(rng: Seed) -> int:
     """Return an integer seed that every unit can start from: `rng` itself, or one drawn from it."""
     generator = as_generator(rng)
     return int(rng if isinstance(rng, int | np.integer) else generator.integers(2**63))
@@ -35,7 +35,9 @@ def block_edges(n: int) -> IntArray:
     return np.arange(n_blocks + 1) * n // n_blocks
 
 
-def resampled_means(series: Sequence[FloatArray], n_resamples: int, seed: int) -> list[FloatArray]:
+def resample_block_means(
+    series: Sequence[FloatArray], n_resamples: int, seed: int
+) -> list[FloatArray]:
     """Return each series' mean in each resample of blocks. All take the same blocks."""
     edges = block_edges(len(series[0]))
     picked = _draw_block_counts(len(edges) - 1, n_resamples, seed)

@@ -11,7 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 from scipy import special
 
-from nwb_isi.arguments import require_one
+from nwb_isi.arguments import require_single_value
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
 
@@ -33,7 +33,7 @@ def hedges_g(first: ArrayLike, second: ArrayLike) -> float:
 def pearson(first: ArrayLike, second: ArrayLike) -> tuple[float, float]:
     """Return r and its two-sided p-value; NaN for under three pairs or a side that is constant."""
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
-    if a.size < 3 or not (varies(a) and varies(b)):
+    if a.size < 3 or not (has_variation(a) and has_variation(b)):
         return math.nan, math.nan
     result = scipy.stats.pearsonr(a, b)
     return float(result.statistic), float(result.pvalue)
@@ -41,7 +41,9 @@ def pearson(first: ArrayLike, second: ArrayLike) -> tuple[float, float]:
 
 def get_column(table: pd.DataFrame, name: str) -> pd.Series:
     """Return a table's column, or raise ArgumentError with the names of those that it has."""
-    require_one(name, "A column's name", "Put the values in the table, and name that column.")
+    require_single_value(
+        name, "A column's name", "Put the values in the table, and name that column."
+    )
     if name not in table:
         known = ", ".join(map(str, table.columns))
         raise ArgumentError(f"The table has no column {name!r}. Choose from: {known}.")
@@ -50,7 +52,7 @@ def get_column(table: pd.DataFrame, name: str) -> pd.Series:
     return cells
 
 
-def numbers(table: pd.DataFrame, name: str) -> FloatArray:
+def get_numbers(table: pd.DataFrame, name: str) -> FloatArray:
     """Return a column as floats, NaN where a value is missing."""
     cells = get_column(table, name)
     if len(cells) and not pd.api.types.is_numeric_dtype(cells):
@@ -59,6 +61,6 @@ def numbers(table: pd.DataFrame, name: str) -> FloatArray:
     return np.asarray(cells.to_numpy(np.float64, na_value=np.nan))
 
 
-def varies(values: FloatArray) -> bool:
+def has_variation(values: FloatArray) -> bool:
     """Return whether the values differ by more than rounding."""
     return bool(np.ptp(values) > 1e-9 * np.abs(values).max())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from nwb_isi.declare.options import Options, option
 
-FEATURES = ["gamma_shape", "cv"]
+SUBTYPE_FEATURES = ["gamma_shape", "cv"]
 """The measures by which subtypes are found. Testing them between subtypes would be circular."""
 
 

@@ -106,10 +106,10 @@ class Destination:
     def commit(self) -> None:
         """Give the partial file its name, unless something else has written there meanwhile."""
         # A run that came first has removed the partial file.
-        if fingerprint(self.target) == self.old_fingerprint:
+        if take_fingerprint(self.target) == self.old_fingerprint:
             with self.partial.open("r+b") as file:
                 os.fsync(file.fileno())
-        if fingerprint(self.target) != self.old_fingerprint:
+        if take_fingerprint(self.target) != self.old_fingerprint:
             raise OutputError(
                 f"{self.path}: another program wrote to it during the run, so it was left as that "
                 "program made it. Run again when the other has finished."
@@ -128,13 +128,13 @@ class Destination:
 
 
 @contextmanager
-def claim(path: Path, *, overwrite: bool) -> Iterator[Destination]:
+def claim_output(path: Path, *, overwrite: bool) -> Iterator[Destination]:
     """Check that `path` can be written, keep other runs away from it, and yield its destination.
 
     Whatever was not committed is removed on leaving, and so is what a killed run left.
     """
     with ExitStack() as held:
-        with write_errors_explained(path):
+        with explain_write_errors(path):
             # The file behind a link is replaced, so that the link stays one.
             target = path.resolve()
             _require_writable(path, target, overwrite)
@@ -152,7 +152,7 @@ def claim(path: Path, *, overwrite: bool) -> Iterator[Destination]:
                 active.clear()
             _remove(*other_partials - active)
             _require_writable(path, target, overwrite)
-            destination = Destination(path, partial, target, fingerprint(target))
+            destination = Destination(path, partial, target, take_fingerprint(target))
         yield destination
         # Without locks, runs go on side by side. After one has committed, the others can't.
         if not partial.exists():
@@ -221,17 +221,17 @@ def _remove(*paths: Path) -> None:
             path.unlink()
 
 
-def write_whole(path: Path, content: bytes, *, overwrite: bool) -> None:
+def write_atomically(path: Path, content: bytes, *, overwrite: bool) -> None:
     """Write a table, a page or a figure, whole or not at all."""
     _require_no_recording(path)
-    with claim(path, overwrite=overwrite) as destination, write_errors_explained(path):
+    with claim_output(path, overwrite=overwrite) as destination, explain_write_errors(path):
         destination.partial.write_bytes(content)
         destination.commit()
 
 
 def _require_no_recording(path: Path) -> None:
     """Refuse to put a table or a page in the place of a recording, even when told to overwrite."""
-    with write_errors_explained(path):
+    with explain_write_errors(path):
         if not path.is_file():
             return
         if h5py.is_hdf5(path):
@@ -247,7 +247,7 @@ def _require_no_recording(path: Path) -> None:
 
 
 @contextmanager
-def write_errors_explained(path: Path) -> Iterator[None]:
+def explain_write_errors(path: Path) -> Iterator[None]:
     """Turn an `OSError` into an `OutputError` that names the output and says what to check."""
     try:
         yield
@@ -259,7 +259,7 @@ def write_errors_explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def fingerprint(path: Path) -> tuple[int, ...] | None:
+def take_fingerprint(path: Path) -> tuple[int, ...] | None:
     """Return a file's inode, size and time, which change when it is written; None if missing."""
     try:
         status = path.stat()

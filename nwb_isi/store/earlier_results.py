@@ -55,7 +55,7 @@ def _list_added_tables(table: h5py.Group) -> list[str]:
     return []
 
 
-def added_columns(path: Path, known: Mapping[str, Table]) -> list[str]:
+def find_added_columns(path: Path, known: Mapping[str, Table]) -> list[str]:
     """Return `table/column` for each column that someone has added to the results by hand."""
     added = []
     with open_hdf5(path) as file:
@@ -140,7 +140,7 @@ def _find_references(value: object) -> Iterator[h5py.Reference]:
             yield from _find_references(item)
 
 
-def require_room(path: Path, known: Mapping[str, Table], *, replace_newer: bool) -> None:
+def require_no_conflicts(path: Path, known: Mapping[str, Table], *, replace_newer: bool) -> None:
     """Refuse a file in which writing results would replace or break something that isn't ours.
 
     Results in a newer schema than this release writes are refused too, unless `replace_newer`.

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_isi.errors import OutputError
-from nwb_isi.store.destination import write_errors_explained, write_whole
+from nwb_isi.store.destination import explain_write_errors, write_atomically
 from nwb_isi.store.results import Results
 
 _MAX_ROWS, _MAX_COLUMNS = 2**20, 2**14  # Excel's limits for one sheet
@@ -22,7 +22,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9.]+")
 
 
-def as_csv(frame: pd.DataFrame) -> str:
+def format_csv(frame: pd.DataFrame) -> str:
     """Return the table as CSV, with a ragged cell's values separated by spaces.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -36,10 +36,10 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 def write_csv(frame: pd.DataFrame, path: Path, *, overwrite: bool) -> None:
     """Write a table to a CSV file, whole or not at all."""
-    text = as_csv(frame)
+    text = format_csv(frame)
     # Without a byte-order mark, Excel reads anything beyond ASCII in the local code page.
     content = text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
-    write_whole(path, content, overwrite=overwrite)
+    write_atomically(path, content, overwrite=overwrite)
 
 
 def _format_cell(value: object) -> object:
@@ -64,7 +64,7 @@ def export_table(results: Results, frame: pd.DataFrame, path: Path, *, overwrite
             "Choose another output."
         )
     if path.suffix.lower() == ".xlsx":
-        write_whole(path, _build_workbook(frame, path), overwrite=overwrite)
+        write_atomically(path, _build_workbook(frame, path), overwrite=overwrite)
     else:
         write_csv(frame, path, overwrite=overwrite)
 
@@ -100,5 +100,5 @@ def _build_workbook(frame: pd.DataFrame, path: Path) -> bytes:
 
 def has_header(path: Path, start: str) -> bool:
     """Return whether a CSV file begins with `start`, which tells our own files from others."""
-    with write_errors_explained(path), path.open(encoding="utf-8-sig", errors="replace") as file:
+    with explain_write_errors(path), path.open(encoding="utf-8-sig", errors="replace") as file:
         return file.readline(len(start)) == start

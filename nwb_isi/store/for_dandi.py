@@ -28,7 +28,7 @@ _WORMS = ("Caenorhabditis elegans", "C. elegans")
 _DAYS = {"Y": 365.25, "M": 30.44, "W": 7, "D": 1, "TH": 1 / 24, "TM": 1 / 1440, "TS": 1 / 86400}
 
 
-def missing_metadata(session: Mapping[str, Any]) -> list[str]:
+def find_missing_metadata(session: Mapping[str, Any]) -> list[str]:
     """Return the fields of the subject that DANDI requires and the session lacks."""
     subject = session.get("subject", {})
     given = set(subject)
@@ -37,7 +37,7 @@ def missing_metadata(session: Mapping[str, Any]) -> list[str]:
     return [name for name in ("subject_id", "species", "sex", "age") if name not in given]
 
 
-def malformed_metadata(session: Mapping[str, Any]) -> Iterator[str]:
+def find_malformed_metadata(session: Mapping[str, Any]) -> Iterator[str]:
     """Yield a message for each value that DANDI would reject, with the form that it wants."""
     subject = session.get("subject", {})
     is_worm = subject.get("species") in _WORMS
@@ -57,7 +57,7 @@ def malformed_metadata(session: Mapping[str, Any]) -> Iterator[str]:
         yield f"session_start_time is {start} (it wants a time in the past)"
 
 
-def unlisted_species(session: Mapping[str, Any]) -> Iterator[str]:
+def find_unlisted_species(session: Mapping[str, Any]) -> Iterator[str]:
     """Yield a message if the `dandi` client is installed and doesn't know the species' name."""
     species = str(session.get("subject", {}).get("species"))
     if re.fullmatch(_BINOMIAL, species):
@@ -98,12 +98,14 @@ def _is_future(moment: object) -> bool:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)) > datetime.now(UTC)
 
 
-def labelled(name: str, mark: str = "") -> str:
+def label_output_name(name: str, mark: str = "") -> str:
     """Return an output's path with our label, and any `mark`, where DANDI's names have them.
 
-    >>> labelled("sub-1/sub-1_ses-2_ecephys+ogen.nwb"), labelled("rat 1/day_one.plx.nwb", "0f")
-    ('sub-1/sub-1_ses-2_desc-isi_ecephys+ogen.nwb', 'rat 1/day_one_desc-isi_obj-0f.nwb')
-    >>> labelled("sub-1/sub-1_icephys.nwb.zarr.nwb")
+    >>> label_output_name("sub-1/sub-1_ses-2_ecephys+ogen.nwb")
+    'sub-1/sub-1_ses-2_desc-isi_ecephys+ogen.nwb'
+    >>> label_output_name("rat 1/day_one.plx.nwb", "0f")
+    'rat 1/day_one_desc-isi_obj-0f.nwb'
+    >>> label_output_name("sub-1/sub-1_icephys.nwb.zarr.nwb")
     'sub-1/sub-1_desc-isi_icephys.nwb'
     """
     folder, slash, stem = name.rpartition("/")

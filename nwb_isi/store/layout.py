@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from nwb_isi.declare.columns import Column, Kind, Table
 from nwb_isi.declare.results import ANALYSED_UNITS, RUN_NOTES, RUN_RECORD
 from nwb_isi.declare.stored_sentences import MODULE_DESCRIPTION
-from nwb_isi.text import storable_text
+from nwb_isi.text import make_storable
 from nwb_isi.version import NAMESPACE, NAMESPACE_VERSION
 
 _IN_WHEEL = Path(__file__).parent / "spec"
@@ -92,7 +92,7 @@ def _encode_values(values: ArrayLike, column: Column) -> np.ndarray:
     """Return values as an array of the column's type, with text made safe for HDF5."""
     if column.kind == "text":
         # Millions of repeats share the names of a few series.
-        stored = cache(storable_text)
+        stored = cache(make_storable)
         return np.array([stored(str(value)) for value in np.asarray(values, object)], dtype=object)
     return np.asarray(values, dtype=column.dtype)
 

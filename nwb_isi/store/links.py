@@ -13,7 +13,7 @@ from nwb_isi.errors import OutputError
 from nwb_isi.locks import open_hdf5
 
 
-def linked_files(path: Path) -> dict[str, Path]:
+def find_linked_files(path: Path) -> dict[str, Path]:
     """Return the linked files that exist, under the names by which the file knows them."""
     files = {}
     for name in sorted(_read_linked_names(path)):
@@ -49,10 +49,10 @@ def is_external(path: Path, name: str) -> bool:
         return file[name].file.id != file.id
 
 
-def links_that_break(source: Path, output: Path) -> list[str]:
+def find_links_that_break(source: Path, output: Path) -> list[str]:
     """Return the linked files that a copy at `output` wouldn't find, and refuse to replace one."""
     broken = []
-    for name, linked in linked_files(source).items():
+    for name, linked in find_linked_files(source).items():
         if output.exists() and output.samefile(linked) and not output.samefile(source):
             raise OutputError(f"{output}: the input {source} links to it. Choose another output.")
         candidates = (folder / name for folder in (output.parent, output.resolve().parent))

@@ -19,7 +19,7 @@ from nwb_isi.store.destination import open_for_writing
 from nwb_isi.store.series import add_series
 from nwb_isi.store.times import add_epochs, add_events
 from nwb_isi.store.units import add_units
-from nwb_isi.text import storable_text
+from nwb_isi.text import make_storable
 from nwb_isi.version import __version__
 
 _STAND_IN_TIME = datetime(1970, 1, 1, tzinfo=UTC)
@@ -56,7 +56,7 @@ def _build_session(recording: Recording) -> pynwb.NWBFile:
     fields["identifier"] = recording.metadata.session.get("identifier", str(uuid.uuid4()))
     fields.setdefault(
         "session_description",
-        storable_text(block.description or f"Converted from {recording.name} by nwb-isi."),
+        make_storable(block.description or f"Converted from {recording.name} by nwb-isi."),
     )
     for name in ("session_start_time", "timestamps_reference_time"):
         fields[name] = _parse_date(name, fields.get(name), remarks)

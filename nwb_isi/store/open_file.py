@@ -13,7 +13,7 @@ from hdmf.backends.io import HDMFIO
 from hdmf.build import TypeMap
 from hdmf.common import DynamicTable
 
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.declare.columns import Table
 from nwb_isi.declare.results import ADDED_TABLES, ANALYSED_UNITS, RUN_RECORD
 from nwb_isi.errors import ArgumentError, NwbIsiWarning, OutputError
@@ -60,7 +60,9 @@ def add_results(tables: Results, nwb: pynwb.NWBFile) -> None:
 def _check_arguments(tables: Results, nwb: pynwb.NWBFile) -> None:
     """Refuse anything but whole results, and an NWBFile that is new or still open."""
     if not isinstance(nwb, pynwb.NWBFile):
-        raise wrong_kind(nwb, "nwbfile", "Give a pynwb.NWBFile. For a path, use nwb_isi.annotate.")
+        raise make_type_error(
+            nwb, "nwbfile", "Give a pynwb.NWBFile. For a path, use nwb_isi.annotate."
+        )
     if RUN_RECORD.name not in tables or tables.keys() - tables.declared.keys():
         raise ArgumentError(
             "Only the whole results of analyse, annotate or load_results can be added."

@@ -23,7 +23,7 @@ from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.readers.paths import require_readable
 from nwb_isi.recording.unit_table import find_unit_tables, join_units, list_states
 from nwb_isi.store.same_spikes import SpikeSums
-from nwb_isi.text import counted, printable
+from nwb_isi.text import format_count, make_printable
 from nwb_isi.version import NAMESPACE
 
 if TYPE_CHECKING:
@@ -173,8 +173,8 @@ class Results(RunTables):
         add_results(self, nwbfile)
 
     def __repr__(self) -> str:
-        rows = [f"  {name:<30}{counted(len(table), 'row')}" for name, table in self.items()]
-        return "\n".join([printable(self._format_title()), *rows])
+        rows = [f"  {name:<30}{format_count(len(table), 'row')}" for name, table in self.items()]
+        return "\n".join([make_printable(self._format_title()), *rows])
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -192,7 +192,7 @@ class Results(RunTables):
             f"Results of {source.get('name', 'a run')}"
             + (" (simulated)" if source.get("simulated") else "")
             + (
-                f", with {counted(n_warnings, 'warning')}: see .notes('warning')"
+                f", with {format_count(n_warnings, 'warning')}: see .notes('warning')"
                 if n_warnings
                 else ""
             )
@@ -281,7 +281,7 @@ def _read_schema_tables(
 ) -> dict[str, pd.DataFrame]:
     """Return the wanted tables that have a type of ndx-isi, and the record of the run."""
     frames = {}
-    for group in tree.groups_under("/processing", 2):
+    for group in tree.walk_groups("/processing", 2):
         name = base_name(group)
         is_ours = tree.text_attribute(group, "namespace") == NAMESPACE or name == RUN_RECORD.name
         if is_ours and (wanted is None or name in wanted):

@@ -33,7 +33,7 @@ class SpikeSums(NamedTuple):
     weighted_total: float
 
     @classmethod
-    def of(cls, times: FloatArray) -> "SpikeSums":
+    def from_times(cls, times: FloatArray) -> "SpikeSums":
         """Return the checksum of spike times in seconds. Their order doesn't matter."""
         times = np.sort(times[np.isfinite(times)], kind="stable")
         # These weights never repeat, so spikes that move in opposite directions don't cancel.
@@ -65,7 +65,7 @@ def holds_same_spikes(
         if sums is None:
             if _agree_with_results(trains, results, np.equal(units.id[:], identities.index)):
                 return True
-        elif all(map(SpikeSums.matches, sums, map(SpikeSums.of, trains))):
+        elif all(map(SpikeSums.matches, sums, map(SpikeSums.from_times, trains))):
             return True
     return False
 

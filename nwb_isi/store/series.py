@@ -11,13 +11,13 @@ from hdmf.data_utils import GenericDataChunkIterator
 from pynwb.ecephys import LFP, ElectricalSeries
 from pynwb.icephys import CurrentClampSeries
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.declare.stored_sentences import STIMULUS_VARIES
 from nwb_isi.recording import channels
-from nwb_isi.recording.channels import Channel, factor_to, stated_holding_current
+from nwb_isi.recording.channels import Channel, find_conversion_factor, get_holding_current
 from nwb_isi.recording.recording import Recording
 from nwb_isi.store.times import add_invalid_times_of_series
-from nwb_isi.text import object_name, storable_text
+from nwb_isi.text import make_object_name, make_storable
 
 _CHUNK_LENGTH = 1 << 18  # samples
 
@@ -44,7 +44,9 @@ def add_series(nwb: pynwb.NWBFile, recording: Recording) -> None:
     """Add each membrane potential, and the LFP where there is one channel or the user chose one."""
     potentials = [channel for channel in recording.membrane_potentials if channel.n_samples]
     lfp = [
-        channel for channel in recording.lfp if channel.n_samples and factor_to(channel.signal, "V")
+        channel
+        for channel in recording.lfp
+        if channel.n_samples and find_conversion_factor(channel.signal, "V")
     ]
     sources = {channel.source for channel in recording.channels if channel.kind == channels.LFP}
     if len(sources) > 1 and recording.settings.lfp_channel is None:
@@ -60,17 +62,17 @@ def add_series(nwb: pynwb.NWBFile, recording: Recording) -> None:
 
 def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -> None:
     """Add a membrane potential as a CurrentClampSeries, with its electrode and settings."""
-    name = object_name(channel.source)
+    name = make_object_name(channel.source)
     if name not in nwb.icephys_electrodes:
         nwb.create_icephys_electrode(
             name=name,
             device=nwb.devices["device"],
-            description=storable_text(f"The channel {channel.source} of the source."),
+            description=make_storable(f"The channel {channel.source} of the source."),
             location=channel.location or None,
             cell_id=recording.metadata.cell_id,
         )
     annotations = channel.signal.annotations
-    values = annotations | {"holding_current": stated_holding_current(annotations)}
+    values = annotations | {"holding_current": get_holding_current(annotations)}
     settings = {
         "bias_current": ("holding_current", "A"),
         "bridge_balance": ("access_resistance", "ohm"),
@@ -79,9 +81,11 @@ def _add_potential(nwb: pynwb.NWBFile, channel: Channel, recording: Recording) -
         CurrentClampSeries(
             **_build_series_arguments(channel),
             electrode=nwb.icephys_electrodes[name],
-            stimulus_description=STIMULUS_VARIES if channel.name in recording.stimulated else "N/A",
+            stimulus_description=STIMULUS_VARIES
+            if channel.name in recording.stimulated_channels
+            else "N/A",
             **{
-                field: float(in_units(values[key], unit, key))
+                field: float(convert_to_unit(values[key], unit, key))
                 for field, (key, unit) in settings.items()
                 if values.get(key) is not None
             },
@@ -108,12 +112,12 @@ def _add_lfp(nwb: pynwb.NWBFile, parts: list[Channel], location: str) -> None:
 def _build_series_arguments(channel: Channel) -> dict[str, object]:
     """Return the arguments that every kind of pynwb's series takes for a channel."""
     return {
-        "name": object_name(channel.name),
-        "description": storable_text(f"The channel {channel.source} of the source."),
+        "name": make_object_name(channel.name),
+        "description": make_storable(f"The channel {channel.source} of the source."),
         "data": H5DataIO(
             _SampleIterator(channel), compression="gzip", compression_opts=1, shuffle=True
         ),
-        "conversion": factor_to(channel.signal, "V"),
+        "conversion": find_conversion_factor(channel.signal, "V"),
         "rate": channel.rate,
         "starting_time": channel.t_start,
     }

@@ -15,16 +15,16 @@ from hdmf.common import DynamicTable
 from pynwb.epoch import TimeIntervals
 from pynwb.event import EventsTable, TimestampVectorData
 
-from nwb_isi.arguments import in_units, is_time
+from nwb_isi.arguments import convert_to_unit, is_time
 from nwb_isi.readers.nwb.invalid_times import SERIES_INVALID_TIMES
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
-from nwb_isi.recording.identities import storable_name
+from nwb_isi.recording.identities import make_storable_name
 from nwb_isi.recording.keys import CLOCK_SHIFT
-from nwb_isi.recording.stated_time import stated_bounds
+from nwb_isi.recording.valid_time import read_bounds
 from nwb_isi.store.containers import build_columns, build_ragged_column
 from nwb_isi.store.layout import has_common_start
-from nwb_isi.text import as_text, object_name, storable_text
+from nwb_isi.text import as_text, make_object_name, make_storable
 
 # A column of the source that has one of these names is stored as source_<name>.
 _RESERVED_COLUMNS = {
@@ -72,9 +72,9 @@ def add_epochs(nwb: pynwb.NWBFile, epochs: Sequence[neo.Epoch]) -> None:
 def add_invalid_times_of_series(nwb: pynwb.NWBFile, channels: Sequence[Channel]) -> None:
     """Add the invalid times that single series have. NWB's own table holds for the whole file."""
     rows = [
-        (*bounds, object_name(channel.name))
+        (*bounds, make_object_name(channel.name))
         for channel in channels
-        if (invalid := stated_bounds(channel.signal, keys.INVALID_TIMES)) is not None
+        if (invalid := read_bounds(channel.signal, keys.INVALID_TIMES)) is not None
         for bounds in (invalid + channel.offset).clip(
             channel.t_start, channel.t_start + channel.duration
         )
@@ -133,7 +133,9 @@ def _tabulate_by_name(
     frames: dict[str, list[pd.DataFrame]] = {}
     for part in parts:
         if len(part):
-            frames.setdefault(object_name(str(part.name or default)), []).append(_tabulate(part))
+            frames.setdefault(make_object_name(str(part.name or default)), []).append(
+                _tabulate(part)
+            )
     tables = {}
     for name, rows in frames.items():
         table = pd.concat(rows, join="inner")
@@ -144,22 +146,25 @@ def _tabulate_by_name(
 
 def _tabulate(part: neo.Epoch | neo.Event) -> pd.DataFrame:
     """Return a Neo epoch or event as a table: times in seconds, labels and array annotations."""
-    labels = [storable_text(as_text(label)) for label in part.labels] or ""
-    columns: dict[str, object] = {"start_time": in_units(part.times, "s", "times"), "label": labels}
+    labels = [make_storable(as_text(label)) for label in part.labels] or ""
+    columns: dict[str, object] = {
+        "start_time": convert_to_unit(part.times, "s", "times"),
+        "label": labels,
+    }
     if isinstance(part, neo.Epoch):
-        columns["duration"] = in_units(part.durations, "s", "durations")
+        columns["duration"] = convert_to_unit(part.durations, "s", "durations")
     taken = {*_RESERVED_COLUMNS, *part.array_annotations}
     descriptions = {CLOCK_SHIFT: _CLOCK_SHIFT_DESCRIPTION}
     for key, cells in part.array_annotations.items():
         name = (
             f"source_{key}"
             if key in (*_RESERVED_COLUMNS, "annotation")
-            else storable_name(key, taken)
+            else make_storable_name(key, taken)
         )
         columns[name] = np.asarray(cells)
         if isinstance(cells, pq.Quantity):
             unit = "s" if is_time(cells) else cells.dimensionality.string
-            columns[name] = in_units(cells, "s", key) if is_time(cells) else columns[name]
+            columns[name] = convert_to_unit(cells, "s", key) if is_time(cells) else columns[name]
             descriptions[name] = f"{key}. Unit: {unit}."
     frame = pd.DataFrame(columns)
     frame.attrs["descriptions"] = descriptions

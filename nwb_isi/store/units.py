@@ -12,15 +12,15 @@ from hdmf.common import VectorData
 from pynwb.misc import Units
 
 from nwb_isi.aliases import Train
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray
 from nwb_isi.readers.spike_block import SpikeSpan
 from nwb_isi.recording import keys
-from nwb_isi.recording.identities import unit_identities
+from nwb_isi.recording.identities import tabulate_identities
 from nwb_isi.recording.keys import TRIAL_CLOCKS
 from nwb_isi.recording.observed import observe
-from nwb_isi.recording.trains import with_waveforms
-from nwb_isi.recording.waveforms import MeanWaveform, mean_waveform
+from nwb_isi.recording.trains import load_with_waveforms
+from nwb_isi.recording.waveforms import MeanWaveform, find_mean_waveform
 from nwb_isi.store.containers import build_columns, build_ragged_column
 
 
@@ -28,15 +28,15 @@ def add_units(nwb: pynwb.NWBFile, units: Sequence[Train], *, sort: bool) -> None
     """Add the trains, with the time in which each was observed, so that they read back the same."""
     if not units:
         return
-    identities = unit_identities(units)
+    identities = tabulate_identities(units)
     times, observed, waveforms = [], [], []
     for unit in units:
-        train = with_waveforms(unit)
-        spikes = in_units(train, "s", "spike times")
+        train = load_with_waveforms(unit)
+        spikes = convert_to_unit(train, "s", "spike times")
         spikes = spikes[np.isfinite(spikes)]
         times.append(np.sort(spikes) if sort and TRIAL_CLOCKS not in train.annotations else spikes)
-        observed.append(observe(train).stretches)
-        waveforms.append(mean_waveform(train))
+        observed.append(observe(train).epoch_bounds)
+        waveforms.append(find_mean_waveform(train))
     resolutions = [unit.annotations.get(keys.RESOLUTION) for unit in units]
     has_resolution = all(isinstance(resolution, float) for resolution in resolutions)
     waveform_column, waveform_attributes = _build_waveform_column(waveforms)
@@ -48,7 +48,7 @@ def add_units(nwb: pynwb.NWBFile, units: Sequence[Train], *, sort: bool) -> None
         resolution=max(resolutions) if has_resolution else np.nan,
         columns=[
             *build_ragged_column("spike_times", "The unit's spike times. Unit: s.", times),
-            *_build_observed_columns(observed, SpikeSpan.of(times)),
+            *_build_observed_columns(observed, SpikeSpan.from_times(times)),
             *waveform_column,
             *build_columns(identities),
         ],

@@ -15,7 +15,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.kernels import kernel
-from nwb_isi.threads import in_threads
+from nwb_isi.threads import map_in_threads
 
 # Along each direction, the points are binned in this many slabs, with a cut after each.
 N_SLABS = 32
@@ -180,7 +180,7 @@ def _refine(
     return previous
 
 
-def cluster_index(points: FloatArray) -> float:
+def compute_cluster_index(points: FloatArray) -> float:
     """Return within-cluster / total sum of squares of the 2-means split of the rows."""
     scores = _rotate_to_principal_axes(points)
     return float(compute_split_indices(scores[None], _make_directions(scores.std(axis=1)))[0])
@@ -202,7 +202,7 @@ def draw_null_indices(
 
     sizes = (min(per_block, n_draws - first) for first in range(0, n_draws, per_block))
     blocks = (rng.standard_normal((size, *scores.shape)) for size in sizes)
-    return np.concatenate([np.empty(0), *in_threads(split_block, blocks, threads)])
+    return np.concatenate([np.empty(0), *map_in_threads(split_block, blocks, threads)])
 
 
 def _rotate_to_principal_axes(points: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import kernel
-from nwb_isi.threads import in_threads
+from nwb_isi.threads import map_in_threads
 
 # Lloyd's algorithm ends by itself. The limit only guards against a cycle of rounding errors.
 MAX_ITERATIONS = 10_000
@@ -229,7 +229,7 @@ def compute_distortion_curve(
     starts = (
         directions.draw_starts(k, n_starts if k > 1 else 1, rng) for k in range(1, largest + 1)
     )
-    fits = list(in_threads(directions.run_kmeans, starts, threads))
+    fits = list(map_in_threads(directions.run_kmeans, starts, threads))
     return np.array([distortions.mean() for distortions, _ in fits]), [
         centers for _, centers in fits
     ]

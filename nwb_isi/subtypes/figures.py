@@ -16,13 +16,19 @@ from numpy.typing import ArrayLike
 from scipy.cluster import hierarchy
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Panel, Tables, p_value
+from nwb_isi.declare.report import Panel, Tables, format_p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.errors import ArgumentError
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import drawable, figure_of, has, matching, stored
-from nwb_isi.plots.style import literal, state_name
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.plots.chosen_rows import (
+    has_rows,
+    make_figure,
+    require_drawable_rows,
+    require_table,
+    select_matching_rows,
+)
+from nwb_isi.plots.style import escape_label, label_state
+from nwb_isi.stats.settings import SUBTYPE_FEATURES
 from nwb_isi.subtypes.cosine_kmeans import find_nearest_center
 from nwb_isi.subtypes.grouped import tabulate_model_evidence
 from nwb_isi.subtypes.isica import ISICA
@@ -35,7 +41,7 @@ _MAX_DRAWN, _MAX_EXPLAINED = 6, 2
 def _tabulate_model(value: ISICA | ArrayLike) -> Tables:
     """Return the result tables for a fitted `ISICA`, or fit one to features first."""
     if isinstance(value, pd.DataFrame) and "status" in value:
-        value = value.loc[(value["status"] == OK) & (value["state"] == ALL), FEATURES]
+        value = value.loc[(value["status"] == OK) & (value["state"] == ALL), SUBTYPE_FEATURES]
     model = value if isinstance(value, ISICA) else ISICA(random_state=0).fit(value)
     if not hasattr(model, "labels_"):
         raise ArgumentError("This ISICA has found no subtypes yet. Call its fit first.")
@@ -46,7 +52,7 @@ def _tabulate_model(value: ISICA | ArrayLike) -> Tables:
     scope = {"state": ALL, "group": ALL}
     shape, cv = (
         features[:, names.index(name) if name in names else index]
-        for index, name in enumerate(FEATURES)
+        for index, name in enumerate(SUBTYPE_FEATURES)
     )
     units = pd.DataFrame(
         {"unit": range(len(labels)), "subtype": labels, "gamma_shape": shape, "cv": cv, **scope}
@@ -55,7 +61,7 @@ def _tabulate_model(value: ISICA | ArrayLike) -> Tables:
         "subtype_evidence": pd.DataFrame(
             [{**scope, "status": OK, **tabulate_model_evidence(model)}]
         ),
-        "isi_subtypes": units.drop(columns=FEATURES),
+        "isi_subtypes": units.drop(columns=SUBTYPE_FEATURES),
         "isi_statistics": units,
     }
     if model.n_clusters_ > 1 and labels.min() >= 0:
@@ -65,7 +71,7 @@ def _tabulate_model(value: ISICA | ArrayLike) -> Tables:
     return tables
 
 
-@figure_of(_tabulate_model)
+@make_figure(_tabulate_model)
 def plot_subtypes(
     results: Tables, *, state: str | None = None, group: str | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -115,7 +121,7 @@ def plot_subtypes(
     return canvas.finish(_make_title(evidence), "Gamma shape k", "Coefficient of variation cv")
 
 
-@figure_of(_tabulate_model)
+@make_figure(_tabulate_model)
 def plot_distortions(
     results: Tables, *, state: str | None = None, group: str | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -158,7 +164,7 @@ def plot_distortions(
     return ax
 
 
-@figure_of(_tabulate_model)
+@make_figure(_tabulate_model)
 def plot_jumps(
     results: Tables, *, state: str | None = None, group: str | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -200,7 +206,7 @@ def plot_jumps(
     return _draw_curve(Canvas(look), evidence, "jumps", "Jump in transformed distortion")
 
 
-@figure_of(_tabulate_model)
+@make_figure(_tabulate_model)
 def plot_subtype_null(
     results: Tables, *, state: str | None = None, group: str | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -243,13 +249,13 @@ def plot_subtype_null(
     canvas = Canvas(look)
     label, colour = f"{counts.sum():,} Gaussian draws", canvas.neutral("draws")
     canvas.ax.stairs(counts, evidence["null_edges"], fill=True, color=colour, lw=0, label=label)
-    label, colour = f"the units ({p_value(evidence['p_value'])})", canvas.colour(1, "units")
+    label, colour = f"the units ({format_p_value(evidence['p_value'])})", canvas.colour(1, "units")
     canvas.guide(x=evidence["cluster_index"], color=colour, linewidth=canvas.width(2), label=label)
     x = "Cluster index (lower is a tighter split)"
     return canvas.finish(_make_title(evidence), x, "Draws", integer="y")
 
 
-@figure_of(_tabulate_model)
+@make_figure(_tabulate_model)
 def plot_dendrogram(
     results: Tables, *, state: str | None = None, group: str | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -285,8 +291,12 @@ def plot_dendrogram(
     >>> plots.plot_dendrogram(model).get_xlabel()
     'Units (n = 40)'
     """
-    row = matching(stored(results, "subtype_separation"), state=state, group=group).iloc[0]
-    members = matching(stored(results, "isi_subtypes"), state=row["state"], group=row["group"])
+    row = select_matching_rows(
+        require_table(results, "subtype_separation"), state=state, group=group
+    ).iloc[0]
+    members = select_matching_rows(
+        require_table(results, "isi_subtypes"), state=row["state"], group=row["group"]
+    )
     tree = hierarchy.dendrogram(np.array(row["linkage"], float).reshape(-1, 4), no_plot=True)
     leaves = np.asarray(row["leaves"])[tree["leaves"]]
     subtypes = members.set_index("unit")["subtype"].loc[leaves].to_numpy()
@@ -317,18 +327,22 @@ def _find_evidence(
     results: Tables, state: str | None, group: str | None, needed: str = "subtype_sizes"
 ) -> pd.Series:
     """Return the row of `subtype_evidence` to draw, which must have values in `needed`."""
-    rows = matching(stored(results, "subtype_evidence"), state=state, group=group)
-    return _select_clustered(drawable(rows, needed)).iloc[0]
+    rows = select_matching_rows(
+        require_table(results, "subtype_evidence"), state=state, group=group
+    )
+    return _select_clustered(require_drawable_rows(rows, needed)).iloc[0]
 
 
 def _find_members(results: Tables, evidence: pd.Series) -> pd.DataFrame:
     """Return the subtype and features of the units that a row of evidence is about."""
-    if has(results, "units"):
-        return matching(results["units"], state=evidence["state"], subtype_group=evidence["group"])
-    members = matching(
-        stored(results, "isi_subtypes"), state=evidence["state"], group=evidence["group"]
+    if has_rows(results, "units"):
+        return select_matching_rows(
+            results["units"], state=evidence["state"], subtype_group=evidence["group"]
+        )
+    members = select_matching_rows(
+        require_table(results, "isi_subtypes"), state=evidence["state"], group=evidence["group"]
     )
-    features = stored(results, "isi_statistics")[["unit", "state", "gamma_shape", "cv"]]
+    features = require_table(results, "isi_statistics")[["unit", "state", "gamma_shape", "cv"]]
     return members.merge(features, on=["unit", "state"])
 
 
@@ -343,13 +357,13 @@ def _draw_curve(canvas: Canvas, evidence: pd.Series, column: str, label: str) ->
 
 
 def _make_title(row: pd.Series) -> str:
-    group = "all units" if row["group"] == ALL else literal(row["group"], 24)
-    return f"{group}, {state_name(row['state'])}"
+    group = "all units" if row["group"] == ALL else escape_label(row["group"], 24)
+    return f"{group}, {label_state(row['state'])}"
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels for the first few groups and states that were clustered."""
-    if has(tables, "subtype_evidence"):
+    if has_rows(tables, "subtype_evidence"):
         rows = _select_clustered(tables["subtype_evidence"])
         # In the order of the findings: the state that defines the subtypes, and most subtypes.
         state = RunTables(tables).defining_state()
@@ -367,10 +381,12 @@ def _make_panels(tables: Tables, row: pd.Series, *, with_evidence: bool) -> Iter
     who += " over the whole recording" if state == "all" else f" in state {state}"
     verdict = f"They form {count} subtypes" if count > 1 else "They are left as one population"
     if pd.notna(row["p_value"]):
-        jump, test = row["jump_k"], p_value(row["p_value"])
+        jump, test = row["jump_k"], format_p_value(row["p_value"])
         verdict += f" (largest jump at {jump}; {test} against a single Gaussian)"
     plots = []
-    if has(tables, "units") or (has(tables, "isi_subtypes") and has(tables, "isi_statistics")):
+    if has_rows(tables, "units") or (
+        has_rows(tables, "isi_subtypes") and has_rows(tables, "isi_statistics")
+    ):
         caption = f"Gamma shape and cv of {who}, a point for each unit. {verdict}."
         plots.append(("subtypes", plot_subtypes, caption))
     if with_evidence and len(row["null_counts"]):
@@ -387,7 +403,11 @@ def _make_panels(tables: Tables, row: pd.Series, *, with_evidence: bool) -> Iter
             "subtypes only if the test rejects a single population."
         )
         plots.append(("jumps", plot_jumps, caption))
-    if with_evidence and has(tables, "subtype_separation") and has(tables, "isi_subtypes"):
+    if (
+        with_evidence
+        and has_rows(tables, "subtype_separation")
+        and has_rows(tables, "isi_subtypes")
+    ):
         trees = tables["subtype_separation"]
         if ((trees["state"] == state) & (trees["group"] == group)).any():
             caption = (

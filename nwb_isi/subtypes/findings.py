@@ -10,10 +10,10 @@ from typing import Protocol
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, IN_FULL, Card, Finding, Rank, p_value
+from nwb_isi.declare.report import ALPHA, IN_FULL, Card, Finding, Rank, format_p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.tables import SUBTYPE_EVIDENCE
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 # Under this, the jump method often gives too many clusters: see docs/subtypes.md.
 _FEW_UNITS = 20
@@ -55,7 +55,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         by_verdict.setdefault(key, []).append(row)
     lines = [_write_sentence(rows, alpha) for rows in by_verdict.values()]
     lines += _describe_skipped(evidence)
-    yield Finding("Subtypes", first_few(lines, 8), _SUBTYPES_RANK)
+    yield Finding("Subtypes", shorten_list(lines, 8), _SUBTYPES_RANK)
     if results.is_pooled:
         yield from _compare_with_files(results)
 
@@ -91,7 +91,7 @@ def _compare_with_files(results: RunTables) -> Iterator[Finding]:
                 f"{n_mixed:,} of {n_files:,} files{of_group} hold several subtypes.{caution}"
             )
     if lines:
-        yield Finding("Across files", first_few(lines, 4), IN_FULL)
+        yield Finding("Across files", shorten_list(lines, 4), IN_FULL)
 
 
 def _may_be_continuum(row: _EvidenceRow) -> bool:
@@ -108,7 +108,7 @@ def describe_scope(row: ScopedRow) -> str:
 
 
 def _list_names(names: list[str]) -> str:
-    return ", ".join(first_few(list(dict.fromkeys(names)), 5))
+    return ", ".join(shorten_list(list(dict.fromkeys(names)), 5))
 
 
 def _write_sentence(rows: list[_EvidenceRow], alpha: float) -> str:
@@ -127,12 +127,12 @@ def _describe_verdict(rows: list[_EvidenceRow], alpha: float) -> str:
     """Say what rows with the same verdict show, with the p-value that is nearest to `alpha`."""
     closest = min(rows, key=lambda row: abs(row.p_value - alpha))
     counts = [row.n_units for row in rows]
-    units, p = f"{_format_range(counts)} units", p_value(closest.p_value)
+    units, p = f"{_format_range(counts)} units", format_p_value(closest.p_value)
     if len({row.p_value for row in rows}) > 1:
         p = p.replace("p =", "p at most" if closest.p_value < alpha else "p at least")
     if closest.n_subtypes > 1:
         splits = [" + ".join(f"{size:,}" for size in row.subtype_sizes) for row in rows]
-        sizes = splits[0] if len(set(splits)) == 1 else "; ".join(first_few(splits, 5))
+        sizes = splits[0] if len(set(splits)) == 1 else "; ".join(shorten_list(splits, 5))
         caution = (
             " With so few units, their number is uncertain." if min(counts) < _FEW_UNITS else ""
         )

@@ -13,10 +13,10 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import kernel
-from nwb_isi.stats.kmeans import N_STARTS, cluster_indices
-from nwb_isi.subtypes.cluster_index import cluster_index, draw_null_indices
+from nwb_isi.stats.kmeans import N_STARTS, compute_cluster_indices
+from nwb_isi.subtypes.cluster_index import compute_cluster_index, draw_null_indices
 from nwb_isi.subtypes.cosine_kmeans import compute_jumps, lloyd_on_arc
-from nwb_isi.threads import in_threads
+from nwb_isi.threads import map_in_threads
 
 # The choice of K costs ten splits in two, so a tenth of the draws go through it, and stand for all.
 _DRAWS_PER_CHOICE, _MIN_CHOOSING_DRAWS = 10, 999
@@ -30,8 +30,8 @@ _VALUES_PER_BLOCK = 2**16
 class ClusterTest(NamedTuple):
     """The outcome of the test against one Gaussian.
 
-    `cluster_index` is that of the split in two, and `null` the same for each draw. `jump_index` is
-    the index for the jump method's K, or NaN unless that is 3 or more.
+    `compute_cluster_index` is that of the split in two, and `null` the same for each draw.
+    `jump_index` is the index for the jump method's K, or NaN unless that is 3 or more.
     """
 
     cluster_index: float
@@ -55,21 +55,21 @@ def run_cluster_test(
     `jump_k` is the K that the jump method chose for them. Each draw chooses its own K with
     `jump_power`, or takes its tightest K if that is None.
     """
-    index, null = cluster_index(logs), draw_null_indices(logs, n_draws, rng, threads)
+    index, null = compute_cluster_index(logs), draw_null_indices(logs, n_draws, rng, threads)
     cluster_counts = range(3, min(max_clusters, len(logs) // 3) + 1)
     score_of_two = _make_scorer(null)
     observed, jump_index, n_tight_beyond_two = score_of_two(index), np.nan, 0.0
     if cluster_counts and n_draws > 2:
         start_draws = rng.random((N_STARTS, cluster_counts[-1]))
         reference_draws = _draw_gaussian(logs, _N_DRAWS_FOR_MOMENTS, rng)
-        scorers = in_threads(
-            lambda k: _make_scorer(cluster_indices(reference_draws, k, start_draws)[0]),
+        scorers = map_in_threads(
+            lambda k: _make_scorer(compute_cluster_indices(reference_draws, k, start_draws)[0]),
             cluster_counts,
             threads,
         )
         scores = dict(zip(cluster_counts, scorers, strict=True))
         if jump_k in cluster_counts:
-            jump_index = float(cluster_indices(logs.T[None], jump_k, start_draws)[0][0])
+            jump_index = float(compute_cluster_indices(logs.T[None], jump_k, start_draws)[0][0])
             observed = min(observed, scores[jump_k](jump_index))
         n_choosing = min(max(n_draws // _DRAWS_PER_CHOICE, _MIN_CHOOSING_DRAWS), n_draws)
         per_block = max(_VALUES_PER_BLOCK // logs.size, 1)
@@ -86,14 +86,17 @@ def run_cluster_test(
             for k in cluster_counts:
                 takes_k = (chosen == k) | (chosen == 0)
                 is_tight[takes_k] |= (
-                    scores[k](cluster_indices(draws[takes_k], k, start_draws)[0]) <= observed
+                    scores[k](compute_cluster_indices(draws[takes_k], k, start_draws)[0])
+                    <= observed
                 )
             # Those that are tight in two are counted below.
-            scores_in_two = (score_of_two(cluster_index(draw.T)) for draw in draws[is_tight])
+            scores_in_two = (
+                score_of_two(compute_cluster_index(draw.T)) for draw in draws[is_tight]
+            )
             return sum(bool(score > observed) for score in scores_in_two)
 
         blocks = map(draw_block, range(0, n_choosing, per_block))
-        n_tight_beyond_two = sum(in_threads(count_tight_beyond_two, blocks, threads))
+        n_tight_beyond_two = sum(map_in_threads(count_tight_beyond_two, blocks, threads))
         n_tight_beyond_two *= n_draws / n_choosing
     n_tight = np.count_nonzero(score_of_two(null) <= observed + 1e-9) + n_tight_beyond_two
     return ClusterTest(index, null, jump_index, min(float(1 + n_tight) / (1 + n_draws), 1.0))

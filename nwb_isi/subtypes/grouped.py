@@ -12,8 +12,8 @@ import pandas as pd
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import AnalysisError
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.stats.settings import SUBTYPE_FEATURES
 from nwb_isi.subtypes.gaussian_null import ClusterTest
 from nwb_isi.subtypes.search import Subtypes, compute_normality_p_value, find_subtypes
 from nwb_isi.subtypes.settings import SubtypeSettings
@@ -63,14 +63,16 @@ def cluster_groups(
     ]
     subtypes = np.full(len(rows), -1)
     evidence = []
-    for state, group, members in tracked(populations, progress):
+    for state, group, members in track_progress(populations, progress):
         row = {"state": state, "group": group, "n_units": len(members)}
         try:
-            result = cluster_units(members[FEATURES], settings, seed, threads)
+            result = cluster_units(members[SUBTYPE_FEATURES], settings, seed, threads)
         except AnalysisError as error:
             evidence.append({**row, "status": str(error)})
         else:
-            normality = [compute_normality_p_value(members[name].to_numpy()) for name in FEATURES]
+            normality = [
+                compute_normality_p_value(members[name].to_numpy()) for name in SUBTYPE_FEATURES
+            ]
             evidence.append({**row, "status": OK, **_tabulate_evidence(result, normality)})
             subtypes[members.index] = result.labels
     clustered = rows[["unit", "unit_name", "state", "group"]].assign(subtype=subtypes)

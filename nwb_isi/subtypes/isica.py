@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from nwb_isi.arguments import require_features
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.stats.modes import weakest_gap
+from nwb_isi.stats.modes import measure_weakest_gap
 from nwb_isi.subtypes.clusterer import (
     Partition,
     find_count_parameter,
@@ -275,7 +275,7 @@ class ISICA(ClusterMixin, BaseEstimator):
         )
         self._partition = proposed if test.p_value < self.alpha else make_one_cluster(features)
         labels = self._partition.labels
-        dip = weakest_gap(np.log(features), labels, draws_rng)
+        dip = measure_weakest_gap(np.log(features), labels, draws_rng)
         return Subtypes(
             labels, compute_centers(features, labels), distortions, jumps, jump_k, test, dip
         )

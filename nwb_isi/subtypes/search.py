@@ -12,7 +12,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
-from nwb_isi.stats.modes import weakest_gap
+from nwb_isi.stats.modes import measure_weakest_gap
 from nwb_isi.subtypes.cosine_kmeans import (
     Directions,
     compute_distortion_curve,
@@ -80,7 +80,7 @@ def find_subtypes(
     labels, shapes = find_nearest_center(ordered, centers), ordered[:, shape_column]
     centers = centers[sorted(np.unique(labels), key=lambda k: shapes[labels == k].mean())]
     labels = find_nearest_center(features, centers)
-    dip = weakest_gap(np.log(ordered), labels[order], draws_rng)
+    dip = measure_weakest_gap(np.log(ordered), labels[order], draws_rng)
     return Subtypes(labels, centers, distortions, jumps, jump_k, test, dip)
 
 

@@ -13,14 +13,14 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.inputs import Inputs, PooledColumns, Study
 from nwb_isi.recording.selection import (
     NO_GROUPS_OF_STATES,
-    group_labels,
-    grouping,
-    named_columns,
-    stored_name,
+    choose_group_columns,
+    find_column_name,
+    label_groups,
+    parse_group_by,
 )
 from nwb_isi.subtypes.settings import SubtypeSettings
 from nwb_isi.subtypes.tables import ISI_SUBTYPES, SUBTYPE_EVIDENCE, TABLES
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 
 def check(inputs: Inputs[SubtypeSettings]) -> None:
@@ -59,7 +59,7 @@ def preview(inputs: Inputs[SubtypeSettings]) -> Outputs:
         and usable.sum() >= min_units
     ):
         lines.append("If most have a cell class by their waveforms, each class is taken alone.")
-    yield Finding("Subtypes", first_few(lines, 12))
+    yield Finding("Subtypes", shorten_list(lines, 12))
 
 
 def pool(study: Study[SubtypeSettings]) -> Outputs:
@@ -68,7 +68,7 @@ def pool(study: Study[SubtypeSettings]) -> Outputs:
 
     if "state" in study.settings.group_by:
         raise ArgumentError(NO_GROUPS_OF_STATES)
-    units = study.units_as_one
+    units = study.renumbered_units
     whole = units[units["state"] == ALL]
     groups = np.empty(units["unit"].max() + 1, object)
     groups[whole["unit"]] = _label_pooled_units(whole, study)
@@ -91,18 +91,20 @@ def _label_pooled_units(whole: pd.DataFrame, study: Study[SubtypeSettings]) -> l
     `whole` has the units' rows for the whole recording.
     """
     group_by = study.settings.group_by
-    labels = pd.Series(group_labels(whole, grouping(whole, group_by), study.source), whole.index)
+    labels = pd.Series(
+        label_groups(whole, choose_group_columns(whole, group_by), study.source), whole.index
+    )
     if group_by:
         return labels.tolist()
     for file, rows in whole.groupby("file"):
         recorded = study.run_settings[str(file)].get("group_by", [])
-        columns = named_columns(recorded)
-        if recorded and all(stored_name(whole, column) for column in columns):
-            labels[rows.index] = group_labels(rows, columns, study.source)
+        columns = parse_group_by(recorded)
+        if recorded and all(find_column_name(whole, column) for column in columns):
+            labels[rows.index] = label_groups(rows, columns, study.source)
     return labels.tolist()
 
 
 def _label_units(inputs: Inputs[SubtypeSettings]) -> list[str]:
     """Return the name of each unit's group."""
-    columns = grouping(inputs.units, inputs.settings.group_by)
-    return group_labels(inputs.units, columns, inputs.recording.source)
+    columns = choose_group_columns(inputs.units, inputs.settings.group_by)
+    return label_groups(inputs.units, columns, inputs.recording.source)

@@ -10,7 +10,7 @@ import typer.main
 import nwb_isi
 from nwb_isi.cli.help import EXAMPLES
 from nwb_isi.cli.main import app
-from nwb_isi.declare.options import flag
+from nwb_isi.declare.options import format_flag
 from nwb_isi.pipeline.registry import CATALOGUE
 from nwb_isi.pipeline.settings import Settings
 from tests.nwb_files import gamma_trains
@@ -34,7 +34,7 @@ def test_help_shows_the_common_flags_and_help_all_every_one(command):
     common, every = (flags_in(command("annotate", flag).out) for flag in ("--help", "--help-all"))
     assert {"--output", "--states", "--report", "--help-all"} <= common < every
     assert len(common) <= 30
-    assert {flag(field.name) for field in dataclasses.fields(Settings)} <= every
+    assert {format_flag(field.name) for field in dataclasses.fields(Settings)} <= every
     assert f"{len(every - common)} more flags" in command("annotate", "-h").out
 
 

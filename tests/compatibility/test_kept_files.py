@@ -10,7 +10,7 @@ import pytest
 
 from nwb_isi import annotate, compare, load_results, read
 from nwb_isi.pipeline.registry import CATALOGUE
-from nwb_isi.pipeline.summary import all_panels, summarise
+from nwb_isi.pipeline.summary import collect_panels, summarise
 from tests.compatibility.keep_files import FOLDER
 
 KEPT = sorted(path.name.removesuffix(".nwb.xz") for path in FOLDER.glob("*.nwb.xz"))
@@ -62,7 +62,7 @@ def test_pynwb_opens_it(stem, path):
 def test_it_has_a_summary_and_figures(path):
     results = load_results(path)
     assert re.search(r"\d+ of \d+ units? analysed", str(summarise(results)))
-    assert all_panels(results)
+    assert collect_panels(results)
 
 
 @every_file

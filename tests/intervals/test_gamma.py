@@ -4,7 +4,7 @@ from scipy import stats
 
 from nwb_isi.errors import AnalysisError
 from nwb_isi.intervals import fit_gamma
-from nwb_isi.intervals.gamma import gamma_of
+from nwb_isi.intervals.gamma import fit_gamma_to_array
 from tests.intervals.reference import gamma_times
 from tests.neo_objects import train_of
 
@@ -13,14 +13,14 @@ from tests.neo_objects import train_of
 def test_the_fit_equals_scipys(true_shape):
     x = np.random.default_rng(0).gamma(true_shape, 0.1, 2000)
     shape, _, scale = stats.gamma.fit(x, floc=0)
-    fit = gamma_of(x)
+    fit = fit_gamma_to_array(x)
     assert (fit.shape, fit.scale) == pytest.approx((shape, scale), rel=1e-8)
     assert fit.log_likelihood == pytest.approx(stats.gamma.logpdf(x, shape, scale=scale).sum())
 
 
 def test_a_huge_shape_reaches_the_normal_limit():
     x = np.random.default_rng(0).normal(1, 1e-7, 2000)
-    fit = gamma_of(x)
+    fit = fit_gamma_to_array(x)
     assert fit.shape == pytest.approx(x.mean() ** 2 / x.var())
     assert fit.log_likelihood == pytest.approx(stats.norm.logpdf(x, x.mean(), x.std()).sum())
 

@@ -5,7 +5,7 @@ import quantities as pq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nwb_isi.recording.epochs import state_stretches
+from nwb_isi.recording.epochs import merge_epochs_by_state
 from nwb_isi.recording.observed import observe
 from tests.neo_objects import epochs_of, train_of
 
@@ -16,8 +16,8 @@ spans = st.lists(
 )
 
 
-def covers(stretches, time):
-    return any(start <= time < stop for start, stop in stretches)
+def covers(epoch_bounds, time):
+    return any(start <= time < stop for start, stop in epoch_bounds)
 
 
 @settings(max_examples=400, deadline=None, derandomize=True)
@@ -45,7 +45,7 @@ def test_spikes_and_intervals_match_a_walk_over_the_ticks(ticks, observed, inval
         invalid_times=np.reshape(invalid, (-1, 2)) / 10 * pq.s,
     )
     epochs = epochs_of(*[(start / 10, stop / 10, "a") for start, stop in state])
-    spikes = observe(train).within(state_stretches(epochs)["a"])
+    spikes = observe(train).within(merge_epochs_by_state(epochs)["a"])
     np.testing.assert_allclose(spikes.times * 10, kept)
     np.testing.assert_allclose(spikes.durations.sum() * 10, sum(map(counts, range(END))))
     expected = [b - a for a, b in pairwise(kept) if unbroken(a, b)]

@@ -10,7 +10,7 @@ import quantities as pq
 import nwb_isi
 from nwb_isi import Analysis, NwbIsiWarning
 from nwb_isi.pipeline import registry
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 from tests.nwb_files import gamma_times, units_file
 
 
@@ -52,10 +52,10 @@ def test_it_gets_read_only_views_and_the_users_objects_stay_writable(install):
 
     def per_unit(unit, inputs):
         recording = inputs.recording
-        seen.extend([unit.train, unit.train.waveforms, unit.spikes.times, unit.spikes.stretches])
+        seen.extend([unit.train, unit.train.waveforms, unit.spikes.times, unit.spikes.epoch_bounds])
         seen.extend([unit.intervals.values, *inputs.states, *inputs.trains, *recording.units])
         seen.extend([*recording.epochs, *recording.events, recording.channels[0].signal])
-        seen.extend(arrays_of(recording.placed[0][0]))
+        seen.extend(arrays_of(recording.segment_offsets[0][0]))
         unit.train.annotations["added"] = True
         return ()
 
@@ -78,7 +78,7 @@ CHANGES = {
     "times": lambda unit, inputs: unit.spikes.times.__iadd__(1),
     "units": lambda unit, inputs: setattr(unit.train, "units", "ms"),
     "sorting": lambda unit, inputs: unit.intervals.values.sort(),
-    "loaded": lambda unit, inputs: loaded(inputs.trains[0]).magnitude.fill(0),
+    "loaded": lambda unit, inputs: load_if_proxy(inputs.trains[0]).magnitude.fill(0),
 }
 
 

@@ -206,6 +206,19 @@ def test_an_added_setting_of_compare_reaches_its_step(tmp_path, monkeypatch):
     assert found == [3, 0]
 
 
+def test_a_unit_keeps_the_names_that_plugins_first_used(monkeypatch):
+    seen = []
+
+    def per_unit(unit, inputs):
+        seen.append((unit.obstacle, unit.spikes.stretches.tolist(), inputs.settings.min_intervals))
+        return ()
+
+    install(monkeypatch, Analysis(name="a", per_unit=per_unit), "first_names")
+    [train] = gamma_trains(1)
+    statuses = nwb_isi.analyse([train, train[::2]], only="a,intervals").units()["status"]
+    assert seen == [("", [[0, 41]], 250), (statuses[1], [[0, 41]], 250)]
+
+
 def test_a_needed_table_is_computed_selected_and_not_stored(tmp_path, monkeypatch):
     def run(inputs):
         models = inputs.tables["isi_models"]

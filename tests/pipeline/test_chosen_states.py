@@ -29,8 +29,8 @@ def spikes_by_state(source, states):
     return table["n_spikes"].drop("all").to_dict()
 
 
-def count(*stretches):
-    return sum(((start <= TIMES) & (stop > TIMES)).sum() for start, stop in stretches)
+def count(*epoch_bounds):
+    return sum(((start <= TIMES) & (stop > TIMES)).sum() for start, stop in epoch_bounds)
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import quantities as pq
 import nwb_isi
 from nwb_isi.intervals.models.comparison import compare_models
 from nwb_isi.intervals.models.findings import findings
-from nwb_isi.intervals.models.step import models_row
+from nwb_isi.intervals.models.step import make_models_row
 from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.spiketrains import unit_rows
+from nwb_isi.spiketrains import measure_each_unit_in_states
 from tests.intervals.models.known_models import draw, train_of
 
 
@@ -36,7 +36,9 @@ def test_rows_follow_the_statistics_and_do_not_depend_on_the_order_of_units():
     epochs = neo.Epoch([0, 10] * pq.s, [10, 200] * pq.s, labels=["wake", "sleep"])
     table, backwards = (
         ISI_MODELS.frame(
-            unit_rows(units, epochs, Settings(), lambda unit: models_row(unit, Settings(), 0))
+            measure_each_unit_in_states(
+                units, epochs, Settings(), lambda unit: make_models_row(unit, Settings(), 0)
+            )
         )
         for units in (trains(), trains()[::-1])
     )

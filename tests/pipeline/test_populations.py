@@ -5,13 +5,13 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import nwb_isi
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.store.new_file import write_new_file
 
 
 def annotated(command, folder, block):
     block.segments[0].analogsignals.clear()
-    write_new_file(folder / "a.nwb", recording_of(block), with_data=True, sort_spikes=False)
+    write_new_file(folder / "a.nwb", assemble_recording(block), with_data=True, sort_spikes=False)
     flags = [
         "--states",
         "waking,sleep",

@@ -37,9 +37,14 @@ def _draw_nothing(monkeypatch):
 
 def describe_layout(results):
     """Return the lines of the findings in each place, and the captions of the figures."""
-    panels = summary.all_panels(results)
+    panels = summary.collect_panels(results)
     page = layout.lay_out(results, panels, None)
-    places = (summary.in_brief(summary.summarise(results)), page.basis, page.findings, page.details)
+    places = (
+        summary.shorten_summary(summary.summarise(results)),
+        page.basis,
+        page.findings,
+        page.details,
+    )
     return {
         "lines": [[finding.lines for finding in findings] for findings in places],
         "cards": [(card.finding.lines, card.picture.panel.caption) for card in page.cards],
@@ -116,4 +121,4 @@ assert "nwb_isi.pipeline.registry" not in sys.modules
 def test_a_comparison_draws_the_classes_of_its_pooled_cells(runs):
     pooled = copy.copy(runs["comparison"])
     pooled["units"] = pooled["units"].assign(trough_to_peak=5e-4, cell_class="pyramidal")
-    assert "cell-classes" in [panel.name for panel in summary.all_panels(pooled)]
+    assert "cell-classes" in [panel.name for panel in summary.collect_panels(pooled)]

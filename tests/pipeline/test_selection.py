@@ -28,7 +28,7 @@ UNITS = pd.DataFrame(
     ],
 )
 def test_a_condition_picks_its_rows(text, expected):
-    assert np.flatnonzero(Condition(text).holds(UNITS, "a.nwb")).tolist() == expected
+    assert np.flatnonzero(Condition(text).evaluate(UNITS, "a.nwb")).tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_a_condition_picks_its_rows(text, expected):
 )
 def test_anything_else_is_refused(text, cause):
     with pytest.raises(nwb_isi.NwbIsiError, match=cause):
-        Condition(text).holds(UNITS, "a.nwb")
+        Condition(text).evaluate(UNITS, "a.nwb")
 
 
 def test_units_that_are_not_selected_keep_a_row_without_values(tmp_path):

@@ -14,7 +14,7 @@ from scipy import stats
 
 import nwb_isi
 from nwb_isi import plots
-from nwb_isi.pipeline.summary import all_panels
+from nwb_isi.pipeline.summary import collect_panels
 from tests.plots.layout import faults, words
 
 gallery = SimpleNamespace(**runpy.run_path(Path(__file__).parents[2] / "docs/hooks/gallery.py"))
@@ -73,7 +73,7 @@ def test_any_six_calls_share_a_page(data, page):
 def test_each_analysis_yields_its_most_telling_panel_first(data):
     first = {}
     for name in ("results", "cell", "compared"):
-        for panel in all_panels(data[name]):
+        for panel in collect_panels(data[name]):
             first.setdefault((name, panel.section), panel.name)
     assert first["results", "Intervals"] == "gamma-shapes"
     assert first["results", "States"] in ("hypnogram", "shape-by-state")

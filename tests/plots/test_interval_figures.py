@@ -18,7 +18,7 @@ from nwb_isi.intervals.models.catalogue import MODELS
 from nwb_isi.intervals.models.tables import ISI_MODELS
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.intervals.statistics import isi_statistics
-from nwb_isi.pipeline.summary import all_panels
+from nwb_isi.pipeline.summary import collect_panels
 from nwb_isi.states import figures as states
 from nwb_isi.states.tables import LFP_SPECTRA
 from nwb_isi.stats.correlations import compare_states, regress_on_rate
@@ -118,11 +118,11 @@ def test_groups_show_units_and_means(tables, ax, column):
 
 
 def test_every_panel_draws_odd_names(tables):
-    found = list(all_panels(Results(tables)))
+    found = list(collect_panels(Results(tables)))
     assert len(found) == 10
     for panel in found:
         panel.draw(ax=Figure().subplots()).figure.draw_without_rendering()
-    assert not list(all_panels(Results()))
+    assert not list(collect_panels(Results()))
 
 
 def test_refusals_say_what_exists(tables):

@@ -10,7 +10,7 @@ from scipy import signal, stats
 
 from nwb_isi import find_repeats, plots
 from nwb_isi.errors import ArgumentError
-from nwb_isi.pipeline.summary import all_panels
+from nwb_isi.pipeline.summary import collect_panels
 from nwb_isi.store.results import Results
 
 
@@ -81,15 +81,15 @@ def test_an_unknown_search_is_refused_with_those_that_exist(tables, ax):
 
 
 def test_every_panel_draws_a_name_that_looks_like_mathematics(tables):
-    found = list(all_panels(Results(tables)))
+    found = list(collect_panels(Results(tables)))
     assert len(found) == 5
     for panel in found:
         panel.draw(ax=Figure().subplots()).figure.savefig(io.BytesIO(), format="svg")
 
 
 def test_a_search_without_results_gives_no_panel(tables):
-    assert not list(all_panels(Results({"vm_series": tables["vm_series"]})))
-    assert not list(all_panels(Results()))
+    assert not list(collect_panels(Results({"vm_series": tables["vm_series"]})))
+    assert not list(collect_panels(Results()))
 
 
 def test_every_one_of_50_000_repeats_is_counted_in_the_map(tables, ax):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError, NwbIsiWarning
 from tests.formats import matlab, neo_formats, plexon, sorters, tables
 from tests.readers.spikes import trains_of
@@ -24,7 +24,7 @@ def n_accounted(path, **options):
         block = nwb_isi.read(path, **options)
     counted = [
         re.findall(r"([\d,]+) (?:unsorted )?(?:spikes?|artefacts)\b", note.message)
-        for note in notes_of(block)
+        for note in get_notes(block)
         if note.level == "left out" or note.subject == "spikes"
     ]
     kept = sum(len(train) for segment in block.segments for train in segment.spiketrains)
@@ -183,10 +183,10 @@ def test_axona_clusters_and_their_microvolts(tmp_path):
 
 def test_axonas_lfp_is_named_as_left_out(tmp_path):
     path = sorters.axona_files(tmp_path, TIMES, [1, 2] * 20)
-    assert not notes_of(nwb_isi.read(path))
+    assert not get_notes(nwb_isi.read(path))
     for suffix in ("eeg", "eeg2", "egf"):
         (tmp_path / f"trial.{suffix}").write_bytes(b"sample_rate 250.0 hz\r\ndata_start")
-    (note,) = notes_of(nwb_isi.read(path))
+    (note,) = get_notes(nwb_isi.read(path))
     assert note[:2] == ("left out", "trial.eeg, trial.eeg2, trial.egf")
 
 

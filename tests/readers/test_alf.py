@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError, NwbIsiWarning
-from nwb_isi.recording.conventions import sorting_label
+from nwb_isi.recording.conventions import read_sorting_label
 from tests.formats.sorters import write_alf
 from tests.readers.spikes import times_of, trains_of
 
@@ -18,7 +18,7 @@ def test_a_label_or_an_id_may_end_the_names(tmp_path, ending):
     write_alf(tmp_path, UNITS, ending)
     np.save(tmp_path / f"clusters._phy_annotation.{ending.replace('0a1b', 'ffff')}", [[3], [1]])
     assert times_of(tmp_path) == times_of(tmp_path / f"spikes.times.{ending}") == UNITS
-    found = [(train.name, sorting_label(train.annotations)) for train in trains_of(tmp_path)]
+    found = [(train.name, read_sorting_label(train.annotations)) for train in trains_of(tmp_path)]
     assert found == [("0", "good"), ("1", "mua")]
 
 
@@ -30,7 +30,7 @@ def test_probes_in_one_folder_keep_their_own_clusters(tmp_path):
     assert depths == {"probe00_0": None, "probe00_1": None, "probe01_0": 40}
     alone = tmp_path / "spikes.times.probe01.npy"
     assert times_of(alone) == OTHERS
-    assert notes_of(nwb_isi.read(alone))[0][:2] == ("left out", "spikes.times.probe00.npy")
+    assert get_notes(nwb_isi.read(alone))[0][:2] == ("left out", "spikes.times.probe00.npy")
     (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tnoise\n")
     with pytest.warns(NwbIsiWarning, match="any of the folder's sortings"):
         assert times_of(tmp_path) == UNITS + OTHERS
@@ -76,7 +76,7 @@ def test_the_metrics_give_labels_and_scores(tmp_path):
     table = ",cluster_id,ks2_label,label\n0,0,good,1.0\n1,1,mua,0.0\n"
     (write_alf(tmp_path, UNITS) / "clusters.metrics.csv").write_text(table)
     found = [train.annotations for train in trains_of(tmp_path)]
-    assert [(sorting_label(unit), unit["ibl_quality_score"]) for unit in found] == [
+    assert [(read_sorting_label(unit), unit["ibl_quality_score"]) for unit in found] == [
         ("good", 1),
         ("mua", 0),
     ]

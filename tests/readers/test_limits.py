@@ -16,8 +16,8 @@ import psutil
 import pytest
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.declare.notes import get_notes
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.readers.klusters.session import read_parameters
 from nwb_isi.readers.klusters.shank import read_column
 from nwb_isi.readers.lazy import LazySpikeTrain, set_spiketrains
@@ -25,9 +25,9 @@ from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.mappings import read_mapping
 from nwb_isi.readers.phy.files import read_vector
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import rows_by_cluster
-from nwb_isi.readers.spike_block import UnitData, spike_block
-from nwb_isi.readers.tables.workbook import sheet_text
+from nwb_isi.readers.sorter_output import group_by_cluster
+from nwb_isi.readers.spike_block import UnitData, build_spike_block
+from nwb_isi.readers.tables.workbook import read_sheet
 
 HUGE = 10**12
 CAN_CAP = hasattr(psutil, "RLIMIT_AS")
@@ -143,23 +143,23 @@ def neo_block(name, n_units, n_spikes, n_segments=1):
 
 def attempts(folder):
     def notes(path):
-        return " ".join(map(str, notes_of(nwb_isi.read(path))))
+        return " ".join(map(str, get_notes(nwb_isi.read(path))))
 
     readers = {".nwb": notes, ".yaml": read_mapping, ".json": read_mapping, ".xml": read_parameters}
-    readers[".xlsx"] = partial(sheet_text, sheet=None, notes=[])
+    readers[".xlsx"] = partial(read_sheet, sheet=None, notes=[])
     readers |= dict.fromkeys([".t64", ".sa0", ".csv"], nwb_isi.read) | {".1": read_column}
-    readers[".npy"] = lambda path: rows_by_cluster(read_vector(path), path)
+    readers[".npy"] = lambda path: group_by_cluster(read_vector(path), path)
     for path in sorted(folder.iterdir()):
         if path.suffix in readers and (CAN_CAP or path.name not in BEYOND_THE_CAP):
             yield path.name, partial(readers[path.suffix], path)
     for name, *size in [("sorted units", 100_001, 1), ("sorted spikes", 21, 10**8)]:
-        yield name, partial(spike_block, sorted_units(name, *size))
+        yield name, partial(build_spike_block, sorted_units(name, *size))
     for name, *size in [
         ("neo units", 100_001, 1),
         ("neo segments", 12, 10**8, 2),
         ("neo unit", 1, 10**8 + 1),
     ]:
-        yield name, partial(recording_of, neo_block(name, *size), ReadSettings())
+        yield name, partial(assemble_recording, neo_block(name, *size), ReadSettings())
 
 
 def try_each(folder):

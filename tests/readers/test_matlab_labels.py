@@ -10,7 +10,7 @@ import scipy.io
 from numpy.testing import assert_allclose
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from tests.formats.matlab import cells, mat5, mat73
 
@@ -33,7 +33,7 @@ def read(path, **settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         block = nwb_isi.read(path, **settings)
-    said = [note.message for note in notes_of(block) if note.level == "warning"]
+    said = [note.message for note in get_notes(block) if note.level == "warning"]
     return list(block.segments[0].spiketrains), [text for text in said if "-variable" in text]
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from nwb_isi.readers.mclust import is_mclust
 from tests.formats.sorters import MCLUST_HEADER, write_mclust
@@ -65,7 +65,7 @@ def test_a_folder_is_one_recording_with_each_cluster_once(tmp_path):
     assert [unit.name for unit in units] == [*(f"TT1_{n}" for n in range(1, 11)), "TT2_1", "TT2_2"]
     assert [unit.name for unit in units if unit.annotations.get("quality")] == ["TT2_1"]
     assert {float(unit.t_stop) for unit in units} == {39.0}
-    assert [note.subject for note in notes_of(block)] == ["TT1_2.raw64"]
+    assert [note.subject for note in get_notes(block)] == ["TT1_2.raw64"]
 
 
 def test_a_raw_file_needs_its_unit_whatever_the_standard_header_says(tmp_path):

@@ -8,11 +8,11 @@ import pytest
 import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from nwb_isi.readers.neo_io.block import is_neo, read_neo
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.recording.trains import loaded, with_waveforms
+from nwb_isi.recording.trains import load_if_proxy, load_with_waveforms
 from tests.formats import neo_formats as formats
 
 UNITS = [np.array([0.5, 1.25, 4.0001]), np.array([0.1, 2.0])]
@@ -34,7 +34,7 @@ def test_spikes_come_back_and_the_folder_is_untouched(tmp_path, write, capfd):
     before = path.read_bytes()
     assert is_neo(path)
     for train, times in zip(read(path).segments[0].spiketrains, UNITS, strict=True):
-        assert_allclose(loaded(train).rescale("s").magnitude, times, rtol=1e-12)
+        assert_allclose(load_if_proxy(train).rescale("s").magnitude, times, rtol=1e-12)
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
     assert capfd.readouterr() == ("", "")
 
@@ -52,7 +52,7 @@ def test_a_neuralynx_tetrode_gives_each_cell_once(tmp_path):
     for source in (path, tmp_path):
         block = read(source)
         assert names(block) == ["TT1#1", "TT1#2"]
-        train = with_waveforms(block.segments[0].spiketrains[0])
+        train = load_with_waveforms(block.segments[0].spiketrains[0])
         assert_array_equal(np.diff(train.magnitude), [4])
         assert_allclose(train.waveforms.rescale("uV").magnitude, np.full((2, 4, 32), 100))
 
@@ -124,7 +124,7 @@ def test_an_ambiguous_extension_lists_the_formats(tmp_path):
         read(tmp_path / "a.dat", format="rawbinarysignal")
     block = read(tmp_path / "a.dat", format="rawbinarysignal", sampling_rate=500)
     assert block.segments[0].analogsignals[0].sampling_rate == 500 * pq.Hz
-    assert notes_of(block)[0].level == "warning"
+    assert get_notes(block)[0].level == "warning"
 
 
 def test_a_pickle_is_opened_only_when_named(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import nwb_isi
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.recording.observed import observe
 from tests.nwb_files import save, with_units
 from tests.trial_sessions import (
@@ -210,9 +210,9 @@ def test_one_cell_that_a_stimulus_silences_keeps_its_time(tmp_path):
 def test_simulated_sessions_get_a_window_only_when_cut(seed):
     rng = np.random.default_rng(seed)
     session = continuous(rng, n_units=8)
-    assert not any(unit.annotations for unit in recording_of(session.block()).units)
+    assert not any(unit.annotations for unit in assemble_recording(session.block()).units)
     session, windows = cut(session, CUTS[seed % 4], rng)
-    table = nwb_isi.isi_statistics(recording_of(session.block()).units)
+    table = nwb_isi.isi_statistics(assemble_recording(session.block()).units)
     busiest = table["n_spikes"].idxmax()
     truth = shape_of(intervals_within(session.units[busiest], windows))
     assert table["gamma_shape"][busiest] == pytest.approx(truth, rel=0.05)
@@ -229,7 +229,7 @@ def without(times, epochs):
 
 def settled(units, starts, stops):
     """Return what counts of each unit, and the warnings."""
-    recording = recording_of(Session(units, starts, stops).block())
+    recording = assemble_recording(Session(units, starts, stops).block())
     return [observe(unit) for unit in recording.units], " ".join(map(str, recording.notes))
 
 
@@ -297,7 +297,7 @@ def test_one_continuous_unit_is_named_and_does_not_hide_the_cut(rate, length):
 def test_one_unit_that_escapes_an_inhibition_shows_that_nothing_was_cut():
     units = [without(steady(seed, 10, 550), STARTS[:, None] + [1, 2]) for seed in range(8)]
     spikes, _ = settled([*units, steady(9, 10, 550)], STARTS, STARTS + 9)
-    assert {len(unit.stretches) for unit in spikes} == {1}
+    assert {len(unit.epoch_bounds) for unit in spikes} == {1}
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError, NwbIsiWarning
-from nwb_isi.recording.conventions import sorting_label
+from nwb_isi.recording.conventions import read_sorting_label
 from tests.formats.sorters import write_phy
 from tests.readers.spikes import times_of, trains_of
 
@@ -43,7 +43,7 @@ def test_the_curator_overrules_kilosort_and_noise_is_left_out(folder, encoding, 
     expected = {"id": 0, "quality": "good", "KSLabel": "mua", "depth": 20.5, "phy_quality": 3}
     assert expected.items() <= first.items()
     assert {"id": 2, "quality": "mua", "location": "CA1"}.items() <= last.items()
-    assert notes_of(block)[0][:2] == ("left out", "noise")
+    assert get_notes(block)[0][:2] == ("left out", "noise")
 
 
 @pytest.mark.parametrize("line", ["=3e4", " = np.float64(30000.0)  # Hz", " = '30000'"])
@@ -141,7 +141,11 @@ def test_bombcell_overrules_kilosort_and_a_curator_overrules_both(folder):
 def test_bombcells_non_soma_is_not_good_whatever_kilosort_says(folder):
     (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n1\tgood\n2\tgood\n")
     (folder / "cluster_bc_unitType.tsv").write_text("cluster_id\tbc_unitType\n0\tNON-SOMA\n")
-    assert [sorting_label(train.annotations) for train in trains_of(folder)] == ["", "good", "good"]
+    assert [read_sorting_label(train.annotations) for train in trains_of(folder)] == [
+        "",
+        "good",
+        "good",
+    ]
 
 
 def test_a_row_without_an_id_costs_no_other_label(folder):
@@ -154,7 +158,7 @@ def test_a_row_without_an_id_costs_no_other_label(folder):
 def test_a_column_that_the_curator_added_overrules_kilosort(folder):
     (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n1\tgood\n2\tmua\n")
     (folder / "cluster_is_sua.tsv").write_text("cluster_id\tis_sua\n0\tFalse\n2\tTrue\n")
-    assert [sorting_label(train.annotations) for train in trains_of(folder)] == [
+    assert [read_sorting_label(train.annotations) for train in trains_of(folder)] == [
         "mua",
         "good",
         "good",

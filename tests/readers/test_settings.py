@@ -7,7 +7,7 @@ import quantities as pq
 from numpy.testing import assert_allclose
 
 import nwb_isi
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.simulate import membrane_potential
 from tests.formats.sorters import write_klusters, write_mclust, write_phy
@@ -84,15 +84,15 @@ def test_observed_units_counts_from_each_first_spike_to_the_last():
 def test_lfp_channel_takes_the_named_channel_and_not_the_first():
     wave = np.sin(np.arange(2000) / 20)
     block = make_block(first=wave, second=wave)
-    assert [channel.name for channel in recording_of(block).lfp] == ["first"]
-    chosen = recording_of(block, ReadSettings(lfp_channel="second")).lfp
+    assert [channel.name for channel in assemble_recording(block).lfp] == ["first"]
+    chosen = assemble_recording(block, ReadSettings(lfp_channel="second")).lfp
     assert [channel.name for channel in chosen] == ["second"]
 
 
 def test_vm_channel_leaves_out_the_potentials_that_it_does_not_name():
     potential = np.sin(np.arange(2000) / 20) - 65
     block = make_block(first=potential, second=potential)
-    channels = recording_of(block, ReadSettings(vm_channel=("second",))).channels
+    channels = assemble_recording(block, ReadSettings(vm_channel=("second",))).channels
     assert [channel.kind for channel in channels] == ["other", "membrane potential"]
 
 

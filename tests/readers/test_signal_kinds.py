@@ -5,7 +5,7 @@ import quantities as pq
 from scipy import signal as filters
 
 import nwb_isi
-from nwb_isi.readers.assembling import recording_of
+from nwb_isi.readers.assembling import assemble_recording
 from nwb_isi.readers.settings import ReadSettings
 
 NOISE = np.random.default_rng(0).normal(size=40_000)
@@ -18,7 +18,9 @@ def kinds(*signals, **settings):
     for name, values, unit, rate in signals:
         signal = neo.AnalogSignal(values, units=unit, sampling_rate=rate * pq.Hz, name=name)
         block.segments[0].analogsignals.append(signal)
-    return [channel.kind for channel in recording_of(block, ReadSettings(**settings)).channels]
+    return [
+        channel.kind for channel in assemble_recording(block, ReadSettings(**settings)).channels
+    ]
 
 
 @pytest.mark.parametrize(

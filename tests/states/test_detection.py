@@ -6,7 +6,7 @@ import pytest
 import quantities as pq
 
 from nwb_isi.errors import NwbIsiWarning
-from nwb_isi.recording.epochs import bounds_of
+from nwb_isi.recording.epochs import to_bounds
 from nwb_isi.simulate import session
 from nwb_isi.states import detect_states, lfp_spectrum
 from nwb_isi.states import lfp as lfp_module
@@ -21,7 +21,7 @@ def simulate_segment(seed):
 
 
 def score_detection(detected, truth, state):
-    ours, true = (bounds_of(epoch)[epoch.labels == state] for epoch in (detected, truth))
+    ours, true = (to_bounds(epoch)[epoch.labels == state] for epoch in (detected, truth))
     if state == "ripple":
         near = abs(ours.mean(1)[:, None] - true.mean(1)) < 0.025
         return near.any(1).mean(), near.any(0).mean()
@@ -47,8 +47,8 @@ def test_chunks_gain_offset_and_clock_change_nothing_and_no_epoch_spans_a_gap(mo
     whole = detect_states(as_lfp(values), rng=0)
     monkeypatch.setattr(lfp_module, "CHUNK", 25_013)
     moved = detect_states(as_lfp(values * 0.01 + 500, t_start=70 * pq.s), rng=0)
-    bounds = bounds_of(whole)
-    np.testing.assert_allclose(bounds_of(moved) - 70, bounds)
+    bounds = to_bounds(whole)
+    np.testing.assert_allclose(to_bounds(moved) - 70, bounds)
     for gap in (300.5, 501.5):
         assert not ((bounds[:, 0] < gap) & (bounds[:, 1] > gap)).any()
 
@@ -72,4 +72,4 @@ def test_slow_waves_are_confined_to_immobility():
     detected = detect_states(
         simulate_segment(0).analogsignals[0], immobility=still, slow_wave_threshold=0.1
     )
-    assert bounds_of(detected)[detected.labels == "slow_wave"].tolist() == [[250, 300]]
+    assert to_bounds(detected)[detected.labels == "slow_wave"].tolist() == [[250, 300]]

@@ -7,7 +7,7 @@ import pytest
 import quantities as pq
 
 from nwb_isi.errors import ArgumentError, NwbIsiWarning
-from nwb_isi.recording.epochs import bounds_of
+from nwb_isi.recording.epochs import to_bounds
 from nwb_isi.states import detect_states, lfp_spectrum
 from tests.neo_objects import signal_of
 
@@ -26,7 +26,7 @@ LFP = signal_of(VALUES + np.random.default_rng(0).normal(0, 0.02, TIMES.size), u
 def measure_state(state, **settings):
     """Return the seconds spent in a state."""
     epochs = detect_states(LFP, rng=0, **{"slow_wave_threshold": 1} | settings)
-    return np.diff(bounds_of(epochs)[epochs.labels == state]).sum()
+    return np.diff(to_bounds(epochs)[epochs.labels == state]).sum()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from pynwb.file import Subject
 
 import nwb_isi
 from nwb_isi.errors import InputError, NwbIsiWarning
-from nwb_isi.store.for_dandi import malformed_metadata, missing_metadata
+from nwb_isi.store.for_dandi import find_malformed_metadata, find_missing_metadata
 from tests.formats.plexon import write_nex5
 from tests.nwb_files import contents, gamma_times, gamma_trains, units_file
 from tests.servers import DANDISET, loopback_only
@@ -59,7 +59,9 @@ def test_metadata_is_judged_as_dandis_inspector_does(change):
         nwb, config=load_config("dandi"), importance_threshold=Importance.CRITICAL
     )
     session["subject"] = subject
-    assert len([*malformed_metadata(session), *missing_metadata(session)]) == len(list(theirs))
+    assert len([*find_malformed_metadata(session), *find_missing_metadata(session)]) == len(
+        list(theirs)
+    )
 
 
 @pytest.mark.parametrize("wrong", [{"species": "mouse"}, {"session_id": "a/b"}], ids=str)

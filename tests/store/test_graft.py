@@ -12,7 +12,7 @@ import nwb_isi
 from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.pipeline.registry import CATALOGUE
-from nwb_isi.recording.identities import unit_identities
+from nwb_isi.recording.identities import tabulate_identities
 from nwb_isi.store.output import graft_results
 from nwb_isi.store.results import Results
 from tests.nwb_files import (
@@ -45,7 +45,7 @@ def test_real_files_take_results_without_harm(real_data, tmp_path, name):
         RUN_RECORD.name: RUN_RECORD.frame([{"section": "source", "key": "name", "value": '"a"'}]),
     }
     if not name.endswith("units"):
-        tables["analysed_units"] = unit_identities(trains)
+        tables["analysed_units"] = tabulate_identities(trains)
     graft_results(output, Results(tables, CATALOGUE), "/units")
     assert_unharmed(source, output)
     with pynwb.NWBHDF5IO(output) as reader:

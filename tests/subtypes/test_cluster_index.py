@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.cluster import KMeans
 
-from nwb_isi.subtypes.cluster_index import cluster_index, draw_null_indices
+from nwb_isi.subtypes.cluster_index import compute_cluster_index, draw_null_indices
 from tests.subtypes.naive import exact_cluster_index
 
 
@@ -22,7 +22,9 @@ def test_the_exact_twin_agrees_with_trying_every_subset():
 @pytest.mark.parametrize("width", [1, 0.5, 0.05])
 def test_the_split_is_mostly_the_best_of_all_and_never_far_from_it(n_points, width):
     clouds = np.random.default_rng(0).normal(size=(40, n_points, 2)) * [1, width]
-    excess = np.array([cluster_index(cloud) / exact_cluster_index(cloud) - 1 for cloud in clouds])
+    excess = np.array(
+        [compute_cluster_index(cloud) / exact_cluster_index(cloud) - 1 for cloud in clouds]
+    )
     assert excess.min() > -1e-9
     assert excess.max() < 0.01
     assert np.mean(excess < 1e-9) >= 0.8
@@ -35,13 +37,13 @@ def test_the_split_is_on_average_as_tight_as_ten_starts_of_scikit_learn(n_featur
         KMeans(2, n_init=10, random_state=0).fit(cloud).inertia_ / 60 / cloud.var(axis=0).sum()
         for cloud in clouds
     ]
-    ours = [cluster_index(cloud) for cloud in clouds]
+    ours = [compute_cluster_index(cloud) for cloud in clouds]
     assert 0.98 * np.mean(theirs) < np.mean(ours) <= np.mean(theirs) + 1e-12
 
 
 def test_a_lone_outlier_is_split_off():
     points = np.vstack([np.random.default_rng(0).normal(size=(69, 2)), [0, 15]])
-    assert cluster_index(points) == pytest.approx(exact_cluster_index(points))
+    assert compute_cluster_index(points) == pytest.approx(exact_cluster_index(points))
 
 
 @pytest.mark.parametrize("width", [0, 0.5])

@@ -9,12 +9,12 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import DRUG_RESPONSES
 from nwb_isi.cells.responses.trials import DECIMALS, SILENT_BASELINE, get_onsets, measure_each_unit
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
@@ -22,7 +22,7 @@ from nwb_isi.spiketrains import as_trains
 _STEPS = 50  # of the cumulative count, on each side of the injection
 
 
-@passed_as(drug_baseline="baseline", drug_duration="duration")
+@rename_in_errors(drug_baseline="baseline", drug_duration="duration")
 def drug_responses(
     spiketrains: SpikeTrains,
     injection: neo.Event,
@@ -73,7 +73,8 @@ def drug_responses(
     """
     spiketrains = as_trains(spiketrains, time_unit)
     settings = ResponseSettings(
-        drug_baseline=seconds(baseline, "baseline"), drug_duration=seconds(duration, "duration")
+        drug_baseline=to_seconds(baseline, "baseline"),
+        drug_duration=to_seconds(duration, "duration"),
     )
     onsets = get_onsets(injection)
     if len(onsets) != 1:
@@ -86,7 +87,7 @@ def drug_responses(
 
 def measure_drug_response(spikes: ObservedSpikes, onset: float, settings: ResponseSettings) -> Row:
     """Return one unit's row of `drug_responses`, for a drug given at `onset` seconds."""
-    epochs = np.round(spikes.stretches - onset, DECIMALS)
+    epochs = np.round(spikes.epoch_bounds - onset, DECIMALS)
     start = max(-settings.drug_baseline, epochs.min(initial=0))
     stop = min(settings.drug_duration, epochs.max(initial=0))
     offsets = np.r_[np.linspace(start, 0, _STEPS + 1), np.linspace(0, stop, _STEPS + 1)[1:]]

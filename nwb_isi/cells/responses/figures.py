@@ -14,34 +14,39 @@ from matplotlib.axes import Axes
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
-from nwb_isi.plots.bins import Bins, merged
-from nwb_isi.plots.canvas import Canvas, Look, per_second
+from nwb_isi.plots.bins import Bins, merge_bins
+from nwb_isi.plots.canvas import Canvas, Look, get_time_scale
 from nwb_isi.plots.chosen_rows import (
-    drawable,
-    figure_of,
-    filled,
-    has,
-    matching,
-    of_unit,
-    one_table,
-    stored,
+    has_rows,
+    make_figure,
+    require_drawable_rows,
+    require_table,
+    select_filled_rows,
+    select_matching_rows,
+    select_unit_rows,
+    wrap_as_results,
 )
-from nwb_isi.plots.chosen_units import Units, grouped, of_units, subtypes_state
-from nwb_isi.plots.style import literal
+from nwb_isi.plots.chosen_units import (
+    Units,
+    add_group_column,
+    choose_subtype_state,
+    select_rows_of_units,
+)
+from nwb_isi.plots.style import escape_label
 
 _MAX_EVENTS = 3  # that get panels in the report
 _MAX_CURVES = 4  # units that are drawn singly, and not as their mean
 
 
 def _convert_responses(value: pd.DataFrame) -> Tables:
-    return one_table(value, "event_responses", ["rates", "raster_counts"])
+    return wrap_as_results(value, "event_responses", ["rates", "raster_counts"])
 
 
 def _convert_drug_responses(value: pd.DataFrame) -> Tables:
-    return one_table(value, "drug_responses", ["offsets", "cumulative_counts"])
+    return wrap_as_results(value, "drug_responses", ["offsets", "cumulative_counts"])
 
 
-@figure_of(_convert_responses)
+@make_figure(_convert_responses)
 def plot_raster(
     results: Tables,
     *,
@@ -84,7 +89,7 @@ def plot_raster(
     >>> plots.plot_raster(table).get_ylabel()
     'Trial (first 9 of 9)'
     """
-    row, scale = _choose_response(results, unit, event, "raster_counts"), per_second(time_unit)
+    row, scale = _choose_response(results, unit, event, "raster_counts"), get_time_scale(time_unit)
     n_trials = len(row["raster_counts"])
     trials = np.repeat(np.arange(1, n_trials + 1), np.asarray(row["raster_counts"], int))
     canvas = Canvas(look)
@@ -95,7 +100,7 @@ def plot_raster(
     return _finish_around_event(canvas, row, _label_unit(row), y, time_unit, integer="y")
 
 
-@figure_of(_convert_responses)
+@make_figure(_convert_responses)
 def plot_event_histogram(
     results: Tables,
     *,
@@ -141,8 +146,8 @@ def plot_event_histogram(
     >>> plots.plot_event_histogram(table, bins=7).get_legend_handles_labels()[1]
     ['mean of 9 trials', 'baseline', 'tone']
     """
-    row, scale = _choose_response(results, unit, event, "rates"), per_second(time_unit)
-    sums, size = merged(row["rates"], bins, "--response-bin sets their width.")
+    row, scale = _choose_response(results, unit, event, "rates"), get_time_scale(time_unit)
+    sums, size = merge_bins(row["rates"], bins, "--response-bin sets their width.")
     edge_indices = np.minimum(size * np.arange(len(sums) + 1), len(row["rates"]))
     canvas = Canvas(look)
     label, colour = f"mean of {row['n_events']:,} trials", canvas.neutral("rate")
@@ -162,7 +167,7 @@ def plot_event_histogram(
     return _finish_around_event(canvas, row, _label_unit(row), "Firing rate (Hz)", time_unit)
 
 
-@figure_of(_convert_responses)
+@make_figure(_convert_responses)
 def plot_population_response(
     results: Tables,
     *,
@@ -214,10 +219,16 @@ def plot_population_response(
     >>> plots.plot_population_response(table).get_ylabel()
     'Firing rate (z-score)'
     """
-    example_row, scale = _choose_response(results, None, event, "z_scores"), per_second(time_unit)
-    rows = matching(results["event_responses"], event=example_row["event"])
-    rows, heading_note = grouped(
-        results, drawable(of_units(results, rows, units), "z_scores"), by, subtype_state
+    example_row, scale = (
+        _choose_response(results, None, event, "z_scores"),
+        get_time_scale(time_unit),
+    )
+    rows = select_matching_rows(results["event_responses"], event=example_row["event"])
+    rows, heading_note = add_group_column(
+        results,
+        require_drawable_rows(select_rows_of_units(results, rows, units), "z_scores"),
+        by,
+        subtype_state,
     )
     centres = scale * (_compute_bin_edges(example_row)[1:] - example_row["bin_size"] / 2)
     canvas = Canvas(look)
@@ -231,7 +242,7 @@ def plot_population_response(
     )
 
 
-@figure_of(_convert_drug_responses)
+@make_figure(_convert_drug_responses)
 def plot_drug_response(
     results: Tables,
     *,
@@ -280,10 +291,12 @@ def plot_drug_response(
     >>> plots.plot_drug_response(table).get_xlabel()
     'Time from the drug (min)'
     """
-    rows = of_units(results, matching(stored(results, "drug_responses"), event=event), units)
-    rows, scale = drawable(rows, "cumulative_counts"), per_second(time_unit)
+    rows = select_rows_of_units(
+        results, select_matching_rows(require_table(results, "drug_responses"), event=event), units
+    )
+    rows, scale = require_drawable_rows(rows, "cumulative_counts"), get_time_scale(time_unit)
     event = rows["event"].iloc[0]
-    rows, heading_note = grouped(results, rows[rows["event"] == event], by, subtype_state)
+    rows, heading_note = add_group_column(results, rows[rows["event"] == event], by, subtype_state)
     is_single = by is None and len(rows) <= _MAX_CURVES
     curves = rows.groupby("unit" if is_single else "group", observed=True)
     # Units that were observed for different times are compared where all of them were.
@@ -301,19 +314,19 @@ def plot_drug_response(
             _average_counts(members, name, times) for name in ("cumulative", "expected")
         )
         name = members["unit_name"].iloc[0] if is_single else group
-        label = f"unit {literal(name, 18)}" if is_single else _label_group(name, len(members))
+        label = f"unit {escape_label(name, 18)}" if is_single else _label_group(name, len(members))
         colour = canvas.colour(index, name)
         canvas.line(times * scale, seen, colour, 1.3, label=label)
         canvas.line(times * scale, expected, colour, 0.8, linestyle=":")
     canvas.line([], [], canvas.grey, 0.8, linestyle=":", label="at the baseline's rate")
-    canvas.guide(x=0, linestyle="--", label=literal(event, 18))
+    canvas.guide(x=0, linestyle="--", label=escape_label(event, 18))
     heading = ("" if is_single else "mean of the units") + heading_note
     return canvas.finish(heading, f"Time from the drug ({time_unit})", "Cumulative spikes")
 
 
 def _label_group(name: str, n_units: int) -> str:
     count = f"n = {n_units:,}"
-    return f"{literal(name, 20)} ({count})" if name else count
+    return f"{escape_label(name, 20)} ({count})" if name else count
 
 
 def _average_counts(rows: pd.DataFrame, which: str, times: FloatArray) -> FloatArray:
@@ -327,8 +340,10 @@ def _choose_response(
     results: Tables, unit: int | str | None, event: str | None, needed: str
 ) -> pd.Series:
     """Return the matching row with the smallest p-value, among those with values in `needed`."""
-    rows = of_unit(matching(stored(results, "event_responses"), event=event), unit)
-    return drawable(rows, needed).sort_values("p_value", kind="stable").iloc[0]
+    rows = select_unit_rows(
+        select_matching_rows(require_table(results, "event_responses"), event=event), unit
+    )
+    return require_drawable_rows(rows, needed).sort_values("p_value", kind="stable").iloc[0]
 
 
 def _compute_bin_edges(row: pd.Series) -> FloatArray:
@@ -338,24 +353,26 @@ def _compute_bin_edges(row: pd.Series) -> FloatArray:
 def _label_unit(row: pd.Series) -> str:
     """Return the heading of one unit's figure: its name, and its class of response."""
     verdict = f": {row['response_class']}" if row["response_class"] else ""
-    return f"unit {literal(row['unit_name'], 18)}{verdict}"
+    return f"unit {escape_label(row['unit_name'], 18)}{verdict}"
 
 
 def _finish_around_event(
     canvas: Canvas, row: pd.Series, heading: str, y: str, time_unit: str, integer: str = ""
 ) -> Axes:
     """Mark the event, limit the time axis to the trial, and label the axes."""
-    canvas.guide(x=0, color=canvas.ink, linestyle="--", zorder=2, label=literal(row["event"], 18))
-    canvas.ax.set_xlim(*_compute_bin_edges(row)[[0, -1]] * per_second(time_unit))
+    canvas.guide(
+        x=0, color=canvas.ink, linestyle="--", zorder=2, label=escape_label(row["event"], 18)
+    )
+    canvas.ax.set_xlim(*_compute_bin_edges(row)[[0, -1]] * get_time_scale(time_unit))
     return canvas.finish(heading, f"Time from the event ({time_unit})", y, integer=integer)
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels of the responses to the first few events and drugs."""
-    if has(tables, "event_responses"):
+    if has_rows(tables, "event_responses"):
         yield from _build_event_panels(tables)
-    if has(tables, "drug_responses"):
-        rows = filled(tables["drug_responses"], "cumulative_counts")
+    if has_rows(tables, "drug_responses"):
+        rows = select_filled_rows(tables["drug_responses"], "cumulative_counts")
         for event in rows["event"].unique()[:_MAX_EVENTS]:
             by = _choose_grouping(tables, rows[rows["event"] == event])
             caption = f"The count of spikes around {event}. A line bends where the rate changes."
@@ -365,15 +382,19 @@ def figures(tables: Tables) -> Iterator[Panel]:
 
 def _choose_grouping(tables: Tables, rows: pd.DataFrame) -> str | None:
     """Return the `by` of a panel: "subtype" if these units fall into several, and else None."""
-    if not (has(tables, "isi_subtypes") and has(tables, "isi_statistics")):
+    if not (has_rows(tables, "isi_subtypes") and has_rows(tables, "isi_statistics")):
         return None
-    members = matching(tables["isi_subtypes"], state=subtypes_state(tables, [ALL], None))
+    members = select_matching_rows(
+        tables["isi_subtypes"], state=choose_subtype_state(tables, [ALL], None)
+    )
     return "subtype" if members.loc[members["unit"].isin(rows["unit"]), "subtype"].any() else None
 
 
 def _build_event_panels(tables: Tables) -> Iterator[Panel]:
     """Yield the mean response, and the clearest unit's raster and histogram, for a few events."""
-    rows = filled(tables["event_responses"], "rates").sort_values("p_value", kind="stable")
+    rows = select_filled_rows(tables["event_responses"], "rates").sort_values(
+        "p_value", kind="stable"
+    )
     for _, row in rows.drop_duplicates("event").head(_MAX_EVENTS).iterrows():
         event, chosen = row["event"], {"unit": int(row["unit"]), "event": row["event"]}
         subject = f"unit {row['unit_name']} around {event}"
@@ -385,7 +406,7 @@ def _build_event_panels(tables: Tables) -> Iterator[Panel]:
             )
         if (
             "z_scores" in rows
-            and len(scored := filled(rows[rows["event"] == event], "z_scores")) > 1
+            and len(scored := select_filled_rows(rows[rows["event"] == event], "z_scores")) > 1
         ):
             caption = f"The mean response to {event}, in SDs of each unit's baseline."
             by = _choose_grouping(tables, scored)

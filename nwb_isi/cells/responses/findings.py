@@ -12,9 +12,9 @@ from nwb_isi.cells.responses.tables import (
     SUBTYPE_RESPONSES,
 )
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Card, Finding, Rank, p_value, span
+from nwb_isi.declare.report import Card, Finding, Rank, format_p_value, format_span
 from nwb_isi.declare.results import RunTables
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _PHASES = {"Exc": "excited", "Inh": "inhibited", "None": "unchanged"}
 
@@ -44,7 +44,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
             if table is EVENT_RESPONSES and (classes := _count_classes(tested)):
                 details.append(f"{event}, early and then later: {classes}.")
         # The first two events make the headline.
-        details = [*first_few(sentences[2:], 6), *first_few(details, 6)]
+        details = [*shorten_list(sentences[2:], 6), *shorten_list(details, 6)]
         if table is EVENT_RESPONSES:
             details += _describe_associations(results)
         if sentences:
@@ -56,7 +56,7 @@ def _describe_left_out(reasons: pd.Series) -> str:
     if reasons.empty:
         return ""
     mostly = "mostly " if reasons.nunique() > 1 else ""
-    return f" {counted(len(reasons), 'unit')} left out: {mostly}{reasons.mode()[0]}."
+    return f" {format_count(len(reasons), 'unit')} left out: {mostly}{reasons.mode()[0]}."
 
 
 def _describe_associations(results: RunTables) -> list[str]:
@@ -66,15 +66,15 @@ def _describe_associations(results: RunTables) -> list[str]:
         tests = tests[tests["state"] == state]
     lines = []
     for event, rows in tests[tests["status"] == OK].groupby("event", sort=False):
-        scopes = ", ".join(first_few([_format_test(row) for _, row in rows.iterrows()], 4))
+        scopes = ", ".join(shorten_list([_format_test(row) for _, row in rows.iterrows()], 4))
         lines.append(f"{event}, exact test of subtype against class of response: {scopes}.")
-    return first_few(lines, 4)
+    return shorten_list(lines, 4)
 
 
 def _describe_events(units: pd.DataFrame, alpha: float) -> str:
     n_responding = (units["response_class"] != NO_RESPONSE).sum()
     return (
-        f"a response in {n_responding:,} of {counted(len(units), 'unit')}; "
+        f"a response in {n_responding:,} of {format_count(len(units), 'unit')}; "
         f"chance alone gives up to {alpha * len(units):.1f}."
     )
 
@@ -89,7 +89,7 @@ def _count_classes(units: pd.DataFrame) -> str:
 
 def _describe_light(units: pd.DataFrame, alpha: float) -> str:
     driven = units[units["p_value"] <= alpha]
-    text = f"light raises the firing of {len(driven):,} of {counted(len(units), 'unit')}"
+    text = f"light raises the firing of {len(driven):,} of {format_count(len(units), 'unit')}"
     if len(driven):
         text += (
             f" (median latency {1000 * driven['latency'].median():.1f} ms, "
@@ -101,13 +101,13 @@ def _describe_light(units: pd.DataFrame, alpha: float) -> str:
 def _describe_drug(units: pd.DataFrame, _alpha: float) -> str:
     return (
         f"firing afterwards is {units['rate_ratio'].median():.0%} of the baseline's "
-        f"(median of {counted(len(units), 'unit')})."
+        f"(median of {format_count(len(units), 'unit')})."
     )
 
 
 def _format_test(row: pd.Series) -> str:
     scope = ", ".join(part for part in (row["group"], row["state"]) if part != ALL)
-    return p_value(row["p_value"]) + (f" ({scope})" if scope else "")
+    return format_p_value(row["p_value"]) + (f" ({scope})" if scope else "")
 
 
 def methods(results: RunTables) -> Iterator[str]:
@@ -116,8 +116,10 @@ def methods(results: RunTables) -> Iterator[str]:
         return
     settings = results.settings
     yield (
-        f"Responses were tested in an early ({span(settings.early_window, 's')}) and a middle "
-        f"window ({span(settings.middle_window, 's')}) against a baseline "
-        f"({span(settings.baseline_window, 's')}), by rotating each trial and by a t-test across "
+        "Responses were tested in an early "
+        f"({format_span(settings.early_window, 's')}) and a middle "
+        f"window ({format_span(settings.middle_window, 's')}) against a baseline "
+        f"({format_span(settings.baseline_window, 's')}), "
+        "by rotating each trial and by a t-test across "
         f"trials, at {settings.response_alpha:g} for each unit."
     )

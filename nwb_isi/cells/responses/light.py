@@ -22,12 +22,12 @@ from nwb_isi.cells.responses.trials import (
     measure_each_unit,
 )
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
 
 
-@passed_as(light_window="window")
+@rename_in_errors(light_window="window")
 def light_responses(
     spiketrains: SpikeTrains,
     pulses: neo.Event,

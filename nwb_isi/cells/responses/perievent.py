@@ -12,7 +12,7 @@ import quantities as pq
 from scipy import special
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import EVENT_RESPONSES, NO_RESPONSE
@@ -29,7 +29,7 @@ from nwb_isi.cells.responses.trials import (
     measure_each_unit,
 )
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
 
@@ -100,7 +100,7 @@ def _compute_sum_distribution(counts: IntArray) -> tuple[IntArray, FloatArray]:
     return min_total + np.arange(len(probabilities)), probabilities
 
 
-@passed_as(response_bin="bin_size", response_alpha="alpha")
+@rename_in_errors(response_bin="bin_size", response_alpha="alpha")
 def event_responses(
     spiketrains: SpikeTrains,
     event: neo.Event,
@@ -165,7 +165,7 @@ def event_responses(
         baseline_window=convert_window(baseline_window, "baseline_window"),
         early_window=convert_window(early_window, "early_window"),
         middle_window=convert_window(middle_window, "middle_window"),
-        response_bin=seconds(bin_size, "bin_size"),
+        response_bin=to_seconds(bin_size, "bin_size"),
         response_alpha=alpha,
     )
     onsets = drop_overlapping(get_onsets(event), settings.response_span)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 
-from nwb_isi.declare.options import Options, flag, option
+from nwb_isi.declare.options import Options, format_flag, option
 from nwb_isi.errors import ArgumentError
 
 MAX_BINS = 10_000
@@ -56,7 +56,8 @@ class ResponseSettings(Options):
             start, stop = getattr(self, name)
             if stop <= start:
                 raise ArgumentError(
-                    f"{name} ({flag(name)}) is {start:g} to {stop:g} s. Give the start first."
+                    f"{name} ({format_flag(name)}) is {start:g} to {stop:g} s. "
+                    "Give the start first."
                 )
         baseline, early, middle = self.baseline_window, self.early_window, self.middle_window
         if baseline[1] > early[0] or early[1] > middle[0]:

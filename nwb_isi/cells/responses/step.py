@@ -17,14 +17,14 @@ from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.units import Unit
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 
 def per_unit(unit: Unit, inputs: Inputs[ResponseSettings]) -> Outputs:
     """Yield a unit's response to each kind of stimulus, light pulse and drug."""
     if unit.state != ALL:
         return
-    settings, events, reason = inputs.settings, inputs.events, unit.spikes.fault_on_the_clock
+    settings, events, reason = inputs.settings, inputs.events, unit.spikes.reason_not_aligned
     for table, onsets_by_name, window, measure in (
         (EVENT_RESPONSES, events.stimuli, settings.response_span, measure_event_response),
         (LIGHT_RESPONSES, events.light_pulses, settings.light_span, measure_light_response),
@@ -51,7 +51,8 @@ def run(inputs: Inputs[ResponseSettings]) -> Outputs:
         for name, onsets in onsets_by_name.items():
             if n_dropped := len(onsets) - len(drop_overlapping(onsets, window)):
                 message = (
-                    f"{counted(n_dropped, 'event')} left out, within {window[1] - window[0]:g} s "
+                    f"{format_count(n_dropped, 'event')} left out, "
+                    f"within {window[1] - window[0]:g} s "
                     "of an earlier one. Shorten the windows, so that no baseline holds the "
                     "response to another event."
                 )

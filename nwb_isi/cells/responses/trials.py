@@ -10,13 +10,13 @@ import neo
 import numpy as np
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import Row
 from nwb_isi.errors import ArgumentError
+from nwb_isi.recording.epoch_bounds import concatenate_ranges, merge
 from nwb_isi.recording.observed import ObservedSpikes, observe
-from nwb_isi.recording.stretches import merge, ranges
-from nwb_isi.recording.trains import unit_name
+from nwb_isi.recording.trains import get_unit_name
 from nwb_isi.spiketrains import as_trains
 from nwb_isi.text import as_text
 
@@ -54,14 +54,14 @@ class Trials:
 
 def align_to_events(spikes: ObservedSpikes, onsets: FloatArray, window: Window) -> Trials:
     """Return a trial for each event whose whole window lies in the unit's observed time."""
-    epochs = merge(spikes.stretches, touching=True)
+    epochs = merge(spikes.epoch_bounds, touching=True)
     slack = 10.0**-DECIMALS
     epoch_index = np.searchsorted(epochs[:, 0], onsets + window[0] + slack, side="right")
     onsets = onsets[onsets + window[1] - slack <= np.r_[-np.inf, epochs[:, 1]][epoch_index]]
     begin = np.searchsorted(spikes.times, onsets + window[0] - slack)
     end = np.searchsorted(spikes.times, onsets + window[1] + slack)
     trial = np.repeat(np.arange(len(onsets)), end - begin)
-    offsets = np.round(spikes.times[ranges(begin, end)] - onsets[trial], DECIMALS)
+    offsets = np.round(spikes.times[concatenate_ranges(begin, end)] - onsets[trial], DECIMALS)
     return Trials(offsets, trial, len(onsets)).select(window)
 
 
@@ -80,7 +80,7 @@ def get_onsets(event: neo.Event) -> FloatArray:
         raise ArgumentError(
             f"A neo.Event is needed, not {type(event).__name__}. Pass neo.Event(times * pq.s)."
         )
-    times = in_units(event.times, "s", "The event")
+    times = convert_to_unit(event.times, "s", "The event")
     return np.unique(times[np.isfinite(times)])
 
 
@@ -90,7 +90,7 @@ def convert_window(window: object, name: str) -> Window:
     `name` is the argument that gave it, for the error.
     """
     ends = window if isinstance(window, tuple | list) else [window]
-    times = [float(time) for end in ends for time in in_units(end, "s", name).ravel()]
+    times = [float(time) for end in ends for time in convert_to_unit(end, "s", name).ravel()]
     if len(times) != 2:
         raise ArgumentError(f"{name} is not a start and a stop. Pass, say, [0, 0.5] * pq.s.")
     return round(times[0], DECIMALS), round(times[1], DECIMALS)
@@ -102,10 +102,10 @@ def measure_each_unit(
     """Yield the row that `measure` gives for each unit, or the reason that it can't be measured."""
     for unit, train in enumerate(as_trains(spiketrains)):
         spikes = observe(train)
-        reason = spikes.fault_on_the_clock
+        reason = spikes.reason_not_aligned
         row = {"status": reason} if reason else measure(spikes)
         yield row | {
             "unit": unit,
-            "unit_name": unit_name(train, unit),
+            "unit_name": get_unit_name(train, unit),
             "event": as_text(event.name),
         }

@@ -16,28 +16,28 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import require_one
+from nwb_isi.arguments import require_single_value
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Panel, Tables, p_value
+from nwb_isi.declare.report import Panel, Tables, format_p_value
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.intervals.statistics import isi_statistics
-from nwb_isi.plots.bins import Bins, are_edges, edges_for, is_wide
+from nwb_isi.plots.bins import Bins, are_edges, choose_bin_edges, has_wide_range
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import analysed, figure_of, has, one_table
+from nwb_isi.plots.chosen_rows import get_analysed_units, has_rows, make_figure, wrap_as_results
 from nwb_isi.plots.chosen_units import (
     Units,
-    groups_of,
-    largest,
-    measure_label,
-    subtypes_state,
-    unit_rows,
-    values_of,
+    assign_groups,
+    choose_largest_groups,
+    choose_subtype_state,
+    collect_unit_rows,
+    get_numeric_column,
+    label_measure,
 )
-from nwb_isi.plots.style import DASHES, literal, signed, state_name
-from nwb_isi.recording.selection import stored_name
+from nwb_isi.plots.style import DASHES, escape_label, format_signed, label_state
+from nwb_isi.recording.selection import find_column_name
 from nwb_isi.stats.groups import GroupComparison
-from nwb_isi.stats.samples import varies
+from nwb_isi.stats.samples import has_variation
 
 _MAX_STATES = 18
 _MAX_PANELS = 3  # of one kind, in the report
@@ -52,16 +52,16 @@ _LANDMARKS = {
 }
 
 
-def statistics_of(value: pd.DataFrame | SpikeTrains) -> Tables:
+def as_statistics_tables(value: pd.DataFrame | SpikeTrains) -> Tables:
     """Return the tables for a figure, given spike trains or the table of `isi_statistics`."""
     table = value if isinstance(value, pd.DataFrame) else isi_statistics(value)
-    return one_table(table, "isi_statistics", ["status", "state", "gamma_shape"])
+    return wrap_as_results(table, "isi_statistics", ["status", "state", "gamma_shape"])
 
 
 def _convert_rows(value: pd.DataFrame | SpikeTrains) -> Tables:
     """Take any DataFrame, such as a comparison's table of recordings, as the rows to draw."""
     if not isinstance(value, pd.DataFrame):
-        return statistics_of(value)
+        return as_statistics_tables(value)
     blanks = {"state": ALL, "unit": np.arange(len(value))}
     table = value.assign(**{name: cell for name, cell in blanks.items() if name not in value})
     return {"isi_statistics": table.reset_index(drop=True)}
@@ -74,7 +74,7 @@ def _convert_groups(value: GroupComparison | pd.DataFrame | SpikeTrains) -> Tabl
     return _convert_rows(value)
 
 
-@figure_of(_convert_rows)
+@make_figure(_convert_rows)
 def plot_distribution(
     results: Tables,
     *,
@@ -136,14 +136,14 @@ def plot_distribution(
     >>> plot_distribution(trains).get_ylabel()
     'Units'
     """
-    rows = unit_rows(results, state, units)
-    groups = groups_of(results, rows, by, subtype_state)
-    table = _keep_complete_rows(x=values_of(results, rows, column), group=groups)
-    shown, left_out = largest(table["group"])
+    rows = collect_unit_rows(results, state, units)
+    groups = assign_groups(results, rows, by, subtype_state)
+    table = _keep_complete_rows(x=get_numeric_column(results, rows, column), group=groups)
+    shown, left_out = choose_largest_groups(table["group"])
     table = table[table["group"].isin(shown)]
     if log is None:
-        log = is_wide(table["x"]) and not are_edges(bins)
-    edges = edges_for(table["x"], bins, log)
+        log = has_wide_range(table["x"]) and not are_edges(bins)
+    edges = choose_bin_edges(table["x"], bins, log)
     canvas = Canvas(look)
     for index, group in enumerate(shown):
         values = table.loc[table["group"] == group, "x"]
@@ -153,8 +153,12 @@ def plot_distribution(
             facts.append(f"{outside:,} outside the bins")
         if by is None:
             facts.append(f"median {values.median():.3g}".replace("-", "−"))
-        if normality and len(values) >= _MIN_UNITS_FOR_NORMALITY and varies(values.to_numpy()):
-            facts.append(f"normality {p_value(stats.normaltest(values).pvalue)}")
+        if (
+            normality
+            and len(values) >= _MIN_UNITS_FOR_NORMALITY
+            and has_variation(values.to_numpy())
+        ):
+            facts.append(f"normality {format_p_value(stats.normaltest(values).pvalue)}")
         label = _format_label(group, facts)
         if len(shown) <= _MAX_FILLED_HISTOGRAMS:
             canvas.ax.stairs(counts, edges, fill=True, color=colour, alpha=0.55, lw=0, label=label)
@@ -163,10 +167,10 @@ def plot_distribution(
     canvas.ax.set_xscale("log" if log else "linear")
     _mark_landmark(canvas, column)
     heading = _write_heading(results, [state], by, subtype_state) + left_out
-    return canvas.finish(heading, measure_label(column), "Units", integer="y")
+    return canvas.finish(heading, label_measure(column), "Units", integer="y")
 
 
-@figure_of(_convert_rows)
+@make_figure(_convert_rows)
 def plot_scatter(
     results: Tables,
     *,
@@ -234,7 +238,7 @@ def plot_scatter(
     canvas, heading = draw_columns(
         results, look, x, y, by, state, units, subtype_state, fit=fit, shade=shade, log=log
     )
-    return canvas.finish(heading, measure_label(x), measure_label(y))
+    return canvas.finish(heading, label_measure(x), label_measure(y))
 
 
 def draw_columns(
@@ -252,12 +256,12 @@ def draw_columns(
     log: str = "",
 ) -> tuple[Canvas, str]:
     """Draw the points and lines of `plot_scatter`, and return their canvas and its heading."""
-    rows = unit_rows(results, state, units)
+    rows = collect_unit_rows(results, state, units)
     table = _keep_complete_rows(
-        x=values_of(results, rows, x, "x"),
-        y=values_of(results, rows, y, "y"),
-        group=groups_of(results, rows, by, subtype_state),
-        **({} if shade is None else {"shade": values_of(results, rows, shade, "shade")}),
+        x=get_numeric_column(results, rows, x, "x"),
+        y=get_numeric_column(results, rows, y, "y"),
+        group=assign_groups(results, rows, by, subtype_state),
+        **({} if shade is None else {"shade": get_numeric_column(results, rows, shade, "shade")}),
     )
     for letter in log:
         if (table[letter] <= 0).any():
@@ -279,17 +283,17 @@ def _draw_scatter(
     draw_lines: bool = True,
 ) -> str:
     """Draw the columns x and y of each group, and return words for the groups left out."""
-    shown, left_out = largest(table["group"])
+    shown, left_out = choose_largest_groups(table["group"])
     norm = None
     if shade is not None:
         low, high = table["shade"].min(), table["shade"].max()
-        norm = LogNorm(low, high) if is_wide(table["shade"]) else Normalize(low, high)
+        norm = LogNorm(low, high) if has_wide_range(table["shade"]) else Normalize(low, high)
     for index, group in enumerate(shown):
         members = table[table["group"] == group]
         x, y, facts = members["x"].to_numpy(), members["y"].to_numpy(), [f"n = {len(members):,}"]
-        if fit and len(members) > 2 and varies(x) and varies(y):
+        if fit and len(members) > 2 and has_variation(x) and has_variation(y):
             line = stats.linregress(x, y)
-            facts.append(f"r = {signed(line.rvalue)}")
+            facts.append(f"r = {format_signed(line.rvalue)}")
             # In many steps, since a straight line is a curve on a log axis.
             along = (np.geomspace if x.min() > 0 else np.linspace)(x.min(), x.max(), 50)
             colour = canvas.colour(index, group) if len(shown) > 1 else canvas.ink
@@ -301,11 +305,11 @@ def _draw_scatter(
         label = _format_label(group, facts)
         points = canvas.points(x, y, index, group, among=len(table), label=label, **shades)
     if shade is not None:
-        canvas.colour_bar(points, measure_label(shade))
+        canvas.colour_bar(points, label_measure(shade))
     return left_out
 
 
-@figure_of(_convert_rows)
+@make_figure(_convert_rows)
 def plot_between_states(
     results: Tables,
     *,
@@ -364,21 +368,24 @@ def plot_between_states(
     >>> plot_between_states(table, states=("rest", "run")).get_ylabel().endswith("in run")
     True
     """
-    require_one(column, "column", "Give the name of one column.")
+    require_single_value(column, "column", "Give the name of one column.")
     if states is None:
         states = _rank_states(results)[:2]
     if isinstance(states, str) or not isinstance(states, Sized) or len(states) != 2:
         raise ArgumentError(f"states must be two names, not {states!r}.")
-    first, second = unit_rows(results, states[0], units), unit_rows(results, states[1])
+    first, second = (
+        collect_unit_rows(results, states[0], units),
+        collect_unit_rows(results, states[1]),
+    )
     second = second.set_index("unit").reindex(first["unit"]).set_axis(first.index)
     table = _keep_complete_rows(
         f"No unit has a {column} in both {states[0]!r} and {states[1]!r}.",
-        x=values_of(results, first, column),
-        y=values_of(results, second, column),
-        group=groups_of(results, first, by, subtype_state),
+        x=get_numeric_column(results, first, column),
+        y=get_numeric_column(results, second, column),
+        group=assign_groups(results, first, by, subtype_state),
     )
     ends = [table[["x", "y"]].min().min(), table[["x", "y"]].max().max()]
-    log = is_wide(ends, 10) if log is None else log
+    log = has_wide_range(ends, 10) if log is None else log
     canvas = Canvas(look)
     left_out = _draw_scatter(canvas, table, fit=True, draw_lines=not log)
     if "short_epochs" in first:
@@ -397,11 +404,11 @@ def plot_between_states(
     canvas.line(ends, ends, canvas.grey, 0.7, linestyle=":", label="no change")
     if log:
         canvas.ax.set(xscale="log", yscale="log")
-    x, y = (f"{measure_label(column)} in {state_name(state)}" for state in states)
+    x, y = (f"{label_measure(column)} in {label_state(state)}" for state in states)
     return canvas.finish(left_out.removeprefix(", "), x, y)
 
 
-@figure_of(_convert_groups)
+@make_figure(_convert_groups)
 def plot_groups(
     results: Tables,
     *,
@@ -458,13 +465,13 @@ def plot_groups(
     >>> [label.get_text().split()[0] for label in axes.get_yticklabels()]
     ['CA1', 'VTA']
     """
-    require_one(by, "by", "Give the name of one grouping or column.")
-    require_one(column, "column", "Give the name of one column.")
+    require_single_value(by, "by", "Give the name of one grouping or column.")
+    require_single_value(column, "column", "Give the name of one column.")
     states = _choose_states(results, state, by)
     if by is None:
         by = str(next(iter(_get_stored_means(results, states[0])["grouping"]), "location"))
-    if by == "subtype" and (has(results, "isi_subtypes") or has(results, "units")):
-        subtype_state = subtypes_state(results, states, subtype_state)
+    if by == "subtype" and (has_rows(results, "isi_subtypes") or has_rows(results, "units")):
+        subtype_state = choose_subtype_state(results, states, subtype_state)
     table, means = _collect_values_and_means(results, states, by, column, units, subtype_state)
 
     canvas = Canvas(look)
@@ -472,12 +479,12 @@ def plot_groups(
         row_labels = []
         for row_state in states:
             _, outcome = _find_stored_test(results, row_state, by, column, subtype_state, means)
-            row_labels.append(f"{state_name(row_state)}\n{outcome}".strip())
+            row_labels.append(f"{label_state(row_state)}\n{outcome}".strip())
         left_out = _draw_states_by_group(canvas, table, means, row_labels)
     else:
         left_out = _draw_groups(canvas, table, means, join_units=by == "state")
     if log is None:
-        log = is_wide(canvas.ax.dataLim.intervalx)
+        log = has_wide_range(canvas.ax.dataLim.intervalx)
     if log:
         canvas.ax.set_xscale("log")
     if column == "gamma_shape":
@@ -486,7 +493,7 @@ def plot_groups(
     test_name, outcome = _find_stored_test(results, states[0], by, column, subtype_state, means)
     if len(states) == 1 and outcome:
         heading += f", {test_name} {outcome}"
-    return canvas.finish(heading.removeprefix(", "), measure_label(column), "")
+    return canvas.finish(heading.removeprefix(", "), label_measure(column), "")
 
 
 def _choose_states(results: Tables, state: str | Sequence[str], by: str | None) -> list[str]:
@@ -533,7 +540,8 @@ def _collect_values(
 ) -> pd.DataFrame:
     """Return the value and group of each unit in each state. `units` goes by the first state."""
     parts = [
-        unit_rows(results, state, None if index else units) for index, state in enumerate(states)
+        collect_unit_rows(results, state, None if index else units)
+        for index, state in enumerate(states)
     ]
     rows = pd.concat(parts, ignore_index=True)
     if units is not None:
@@ -543,8 +551,8 @@ def _collect_values(
         f"No unit has both a {by} and a {column}. Choose another `by`.",
         unit=rows["unit"],
         state=state,
-        x=values_of(results, rows, column),
-        group=state if by == "state" else groups_of(results, rows, by, subtype_state),
+        x=get_numeric_column(results, rows, column),
+        group=state if by == "state" else assign_groups(results, rows, by, subtype_state),
     )
 
 
@@ -555,12 +563,14 @@ def _has_unit_groups(
 
     They may not, as the groups may have come from a column of the source that wasn't stored.
     """
-    if not (has(results, "isi_statistics") or has(results, "units")):
+    if not (has_rows(results, "isi_statistics") or has_rows(results, "units")):
         return False
-    rows = unit_rows(results, state)
-    if column not in rows or not all(stored_name(rows, name) for name in by.split(" / ")):
+    rows = collect_unit_rows(results, state)
+    if column not in rows or not all(find_column_name(rows, name) for name in by.split(" / ")):
         return False
-    by_group = values_of(results, rows, column).groupby(groups_of(results, rows, by), observed=True)
+    by_group = get_numeric_column(results, rows, column).groupby(
+        assign_groups(results, rows, by), observed=True
+    )
     return bool(np.allclose(by_group.mean().reindex(means["group"]), means["average"]))
 
 
@@ -582,7 +592,8 @@ def _draw_groups(
         points = canvas.points(
             table["x"], y, c=np.array([colours[name] for name in names]), alpha=0.55
         )
-        points.units_shown = table["unit"].tolist()  # For the report: one value alone may tie.
+        # For the report, which can't tell the units by their values alone where those tie.
+        vars(points)["units_shown"] = table["unit"].tolist()
     if join_units and table["unit"].nunique() <= _MAX_JOINED_UNITS:
         paths = [
             unit_points[["x", "y"]].to_numpy()
@@ -592,7 +603,9 @@ def _draw_groups(
         canvas.ax.add_collection(lines)
     _draw_means(canvas, shown, np.arange(len(shown)))
     count = "\n(n = {:,.0f})" if 2 * len(shown) <= max_rows else " ({:,.0f})"
-    labels = [literal(name, 20) + count.format(n) for name, n in shown[["group", "n_units"]].values]
+    labels = [
+        escape_label(name, 20) + count.format(n) for name, n in shown[["group", "n_units"]].values
+    ]
     canvas.rows(labels)
     return f", {len(shown)} largest of {len(means):,} groups" if len(shown) < len(means) else ""
 
@@ -601,7 +614,7 @@ def _draw_states_by_group(
     canvas: Canvas, table: pd.DataFrame, means: pd.DataFrame, states: list[str]
 ) -> str:
     """Draw a row for each state, with a band for each group; return words for those left out."""
-    shown, left_out = largest(table["group"])
+    shown, left_out = choose_largest_groups(table["group"])
     step = 0.8 / len(shown)
     offsets = {group: (index + 0.5) * step - 0.4 for index, group in enumerate(shown)}
     for index, group in enumerate(shown):
@@ -617,7 +630,7 @@ def _draw_states_by_group(
         points = canvas.points(
             members["x"], y, index, group, among=len(table), alpha=0.55, label=label
         )
-        points.units_shown = members["unit"].tolist()
+        vars(points)["units_shown"] = members["unit"].tolist()
     means = means[means["group"].isin(shown)]
     _draw_means(canvas, means, means["state"].cat.codes + means["group"].astype(str).map(offsets))
     canvas.rows(states)
@@ -656,7 +669,7 @@ def _find_stored_test(
         name, key = "subtype_contrasts", {"subtype_state": subtype_state, "condition": state}
     else:
         name, key = "group_tests", {"state": state, "grouping": by}
-    if not has(results, name):
+    if not has_rows(results, name):
         return "", ""
     tests = results[name]
     for label, value in (key | {"measure": column, "status": OK}).items():
@@ -665,15 +678,15 @@ def _find_stored_test(
     if len(tests) != 1 or tests["n_units"].iloc[0] != tested["n_units"].sum():
         return "", ""
     if pd.notna(pooled := tests.iloc[0].get("bootstrap_p_value")):
-        return "over recordings", p_value(pooled)
-    return "ANOVA" if len(tested) > 2 else "t-test", p_value(tests["p_value"].iloc[0])
+        return "over recordings", format_p_value(pooled)
+    return "ANOVA" if len(tested) > 2 else "t-test", format_p_value(tests["p_value"].iloc[0])
 
 
 def _get_stored_means(results: Tables, state: str) -> pd.DataFrame:
     """Return the stored means of a state, without those of subtypes within a clustered group."""
-    if not has(results, "group_means"):
+    if not has_rows(results, "group_means"):
         return pd.DataFrame(columns=["grouping", "measure", "group"])
-    require_one(state, "state", "Give one name, or a list of names.")
+    require_single_value(state, "state", "Give one name, or a list of names.")
     table = results["group_means"]
     is_wanted = (table.get("state", ALL) == state) & (table.get("within", ALL) == ALL)
     return table[table["average"].notna() & is_wanted]
@@ -688,31 +701,33 @@ def _keep_complete_rows(message: str = "", **columns: pd.Series) -> pd.DataFrame
 
 
 def _list_states(results: Tables) -> list[str]:
-    return list(analysed(results)["state"].unique())
+    return list(get_analysed_units(results)["state"].unique())
 
 
 def _rank_states(results: Tables) -> list[str]:
     """Return the states other than `all`, by falling number of analysed units."""
-    counts = analysed(results)["state"].value_counts(sort=False).drop(ALL, errors="ignore")
+    counts = (
+        get_analysed_units(results)["state"].value_counts(sort=False).drop(ALL, errors="ignore")
+    )
     if len(counts) < 2:
         raise AnalysisError("Fewer than two states have analysed units. Pass --states.")
     return list(counts.sort_values(ascending=False, kind="stable").index)
 
 
 def _format_label(group: str, facts: list[str]) -> str:
-    return f"{literal(group, 20)} ({', '.join(facts)})" if group else ", ".join(facts)
+    return f"{escape_label(group, 20)} ({', '.join(facts)})" if group else ", ".join(facts)
 
 
 def _write_heading(
     results: Tables, states: list[str], by: str | None, subtype_state: str | None
 ) -> str:
-    parts = [state_name(states[0])] if len(states) == 1 else []
-    if by == "subtype" and (has(results, "isi_subtypes") or has(results, "units")):
-        subtype_state = subtypes_state(results, states, subtype_state)
+    parts = [label_state(states[0])] if len(states) == 1 else []
+    if by == "subtype" and (has_rows(results, "isi_subtypes") or has_rows(results, "units")):
+        subtype_state = choose_subtype_state(results, states, subtype_state)
         if states != [subtype_state]:
-            parts.append(f"subtypes of {state_name(subtype_state)}")
+            parts.append(f"subtypes of {label_state(subtype_state)}")
     elif by not in (None, "state"):
-        parts.append(f"by {literal(str(by).replace('_', ' '))}")
+        parts.append(f"by {escape_label(str(by).replace('_', ' '))}")
     return ", ".join(parts)
 
 
@@ -726,9 +741,11 @@ def _mark_landmark(canvas: Canvas, column: str) -> None:
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels of states and groups. For pooled files, the groups come first."""
-    if (has(tables, "isi_statistics") or has(tables, "units")) and len(analysed(tables)):
+    if (has_rows(tables, "isi_statistics") or has_rows(tables, "units")) and len(
+        get_analysed_units(tables)
+    ):
         parts = [_make_state_panels(tables), _make_group_panels(tables)]
-        for part in reversed(parts) if has(tables, "units") else parts:
+        for part in reversed(parts) if has_rows(tables, "units") else parts:
             yield from part
         yield from _make_recording_panel(tables)
 
@@ -775,9 +792,9 @@ def _make_group_panels(tables: Tables) -> Iterator[Panel]:
 
 
 def _make_recording_panel(tables: Tables) -> Iterator[Panel]:
-    if not has(tables, "units") or "file" in set(_get_stored_means(tables, ALL)["grouping"]):
+    if not has_rows(tables, "units") or "file" in set(_get_stored_means(tables, ALL)["grouping"]):
         return
-    whole = analysed(tables).query("state == @ALL")
+    whole = get_analysed_units(tables).query("state == @ALL")
     if whole["file"].nunique() > 1:
         yield Panel(
             "Groups",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK, Table
-from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, format_p_value, name_in_words
 from nwb_isi.declare.results import RunTables
 from nwb_isi.stats.tables import (
     GROUP_RATE_REGRESSIONS,
@@ -14,7 +14,7 @@ from nwb_isi.stats.tables import (
     RATE_REGRESSIONS,
     STATE_CORRELATIONS,
 )
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _CAUTION = "These p-values are uncorrected, and units of one recording are not independent."
 _GROUPS_RANK = Rank(card=Card(10, ("gamma_shape by group", "firing_rate by group")))
@@ -29,7 +29,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         *_describe_by_group(
             results, GROUP_STATE_CORRELATIONS, STATE_CORRELATIONS, _describe_state_correlations
         ),
-        *first_few(list(_describe_group_tests(tests, results)), 3),
+        *shorten_list(list(_describe_group_tests(tests, results)), 3),
         *_describe_by_group(
             results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _describe_rate_regression
         ),
@@ -54,7 +54,7 @@ def _describe_by_group(
         for group, group_rows in rows.groupby("group", sort=False)
         for line in describe(group_rows)
     ]
-    return first_few(lines, 4) or list(describe(_select_ok_rows(results, pooled)))
+    return shorten_list(lines, 4) or list(describe(_select_ok_rows(results, pooled)))
 
 
 def _select_ok_rows(results: RunTables, table: Table) -> pd.DataFrame:
@@ -71,7 +71,8 @@ def _describe_state_correlations(correlations: pd.DataFrame) -> Iterator[str]:
         yield (
             f"Gamma shape {verdict} "
             f"between {row.first_state} and {row.second_state} (r = {row.correlation:.2f}, "
-            f"slope {row.slope:.2f}, {p_value(row.p_value)}, {counted(row.n_units, 'unit')})."
+            f"slope {row.slope:.2f}, {format_p_value(row.p_value)}, "
+            f"{format_count(row.n_units, 'unit')})."
         )
     elif len(rows):
         yield (
@@ -88,14 +89,16 @@ def _describe_group_tests(tests: pd.DataFrame, results: RunTables) -> Iterator[s
     defining = results.defining_state()
     states = tests["grouping"].map(lambda by: defining if by == "subtype" else ALL)
     for (by, within), rows in tests[tests["state"] == states].groupby(["grouping", "within"]):
-        scope = f"By {in_words(str(by))}" + ("" if within == ALL else f" in {within!s}")
+        scope = f"By {name_in_words(str(by))}" + ("" if within == ALL else f" in {within!s}")
         differing = rows[rows["p_value"] < ALPHA]
         differences = [
-            f"{in_words(measure)} ({p_value(p)})"
+            f"{name_in_words(measure)} ({format_p_value(p)})"
             for measure, p in zip(differing["measure"], differing["p_value"], strict=True)
         ]
         verdict = "differ in" if differences else "show no clear difference in"
-        measures = ", ".join(first_few(differences or list(map(in_words, rows["measure"])), 4))
+        measures = ", ".join(
+            shorten_list(differences or list(map(name_in_words, rows["measure"])), 4)
+        )
         yield f"{scope}, {rows['n_groups'].max()} groups {verdict} {measures}."
 
 
@@ -105,7 +108,7 @@ def _describe_rate_regression(regressions: pd.DataFrame) -> Iterator[str]:
         yield (
             "The log-likelihood ratio of gamma to log-normal "
             f"{trend if row.p_value < ALPHA else 'shows no clear trend'} with firing rate "
-            f"(r = {row.correlation:.2f}, {p_value(row.p_value)})."
+            f"(r = {row.correlation:.2f}, {format_p_value(row.p_value)})."
         )
 
 
@@ -124,7 +127,7 @@ def _report_pooled_groups(results: RunTables) -> Iterator[Finding]:
 
 def _summarise_pooled_tests(tests: pd.DataFrame) -> str:
     """Say in which measures the groups differ, by the bootstrap of recordings if there is one."""
-    groups = f"The {tests['n_groups'].max():,} groups by {in_words(tests['grouping'].iloc[0])}"
+    groups = f"The {tests['n_groups'].max():,} groups by {name_in_words(tests['grouping'].iloc[0])}"
     resampled = tests[tests["bootstrap_status"] == OK]
     if len(resampled):
         clear = resampled[resampled["bootstrap_p_value"] < ALPHA]
@@ -133,7 +136,7 @@ def _summarise_pooled_tests(tests: pd.DataFrame) -> str:
         clear, basis = tests[tests["p_value"] < ALPHA], "over units, which are not independent"
     if clear.empty:
         return f"{groups} are not shown to differ ({basis})."
-    measures = ", ".join(map(in_words, clear["measure"]))
+    measures = ", ".join(map(name_in_words, clear["measure"]))
     return f"{groups} differ in {measures} (uncorrected p < {ALPHA} {basis})."
 
 
@@ -141,13 +144,13 @@ def _describe_pooled_test(row: pd.Series) -> str:
     if row.status != OK:
         return f"By {row.grouping}: no test, as {row.status}."
     bootstrap = (
-        f"{p_value(row.bootstrap_p_value)} by bootstrap of recordings"
+        f"{format_p_value(row.bootstrap_p_value)} by bootstrap of recordings"
         if row.bootstrap_status == OK
         else f"no bootstrap, as {row.bootstrap_status}"
     )
     return (
-        f"{in_words(row.measure)} in {row.n_groups:,} groups by {row.grouping}: "
-        f"{p_value(row.p_value)} over units; {bootstrap}."
+        f"{name_in_words(row.measure)} in {row.n_groups:,} groups by {row.grouping}: "
+        f"{format_p_value(row.p_value)} over units; {bootstrap}."
     )
 
 

@@ -13,25 +13,30 @@ from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.recording.inputs import Inputs, Study
-from nwb_isi.recording.selection import group_labels, named_columns, stored_name, unit_column
+from nwb_isi.recording.selection import (
+    find_column_name,
+    get_unit_column,
+    label_groups,
+    parse_group_by,
+)
 from nwb_isi.stats import tables
-from nwb_isi.stats.correlations import fullest_states, tabulate_lines
+from nwb_isi.stats.correlations import rank_states_by_units, tabulate_lines
 from nwb_isi.stats.groups import GroupComparison, compare_groups
-from nwb_isi.stats.samples import numbers
-from nwb_isi.stats.settings import FEATURES, ComparisonSettings
+from nwb_isi.stats.samples import get_numbers
+from nwb_isi.stats.settings import SUBTYPE_FEATURES, ComparisonSettings
 
 
 def check(inputs: Inputs[ComparisonSettings]) -> None:
     """Refuse a grouping or a compared column that doesn't exist, before any work is done."""
     _label_units(inputs)
     for name in inputs.settings.compared_columns:
-        numbers(inputs.tables["isi_statistics"], name)
+        get_numbers(inputs.tables["isi_statistics"], name)
 
 
 def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
     """Yield the correlations between states, and the comparisons of groups within each state."""
     statistics = inputs.tables["isi_statistics"]
-    max_states, states = inputs.settings.max_compared_states, fullest_states(statistics)
+    max_states, states = inputs.settings.max_compared_states, rank_states_by_units(statistics)
     line_frames = tabulate_lines(statistics, inputs.units, max_states)
     yield from line_frames.items()
     comparisons = []
@@ -64,11 +69,11 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
             f"Choose from: {', '.join(measures)}."
         )
     columns = list(settings.compared_columns)
-    if {"subtype", "file_subtype"} & {stored_name(units, name) for name in study.by}:
-        columns = [name for name in columns if name not in FEATURES]
+    if {"subtype", "file_subtype"} & {find_column_name(units, name) for name in study.by}:
+        columns = [name for name in columns if name not in SUBTYPE_FEATURES]
         yield Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")
     yield from _compare_pooled_groups(study, columns)
-    pooled = study.units_as_one
+    pooled = study.renumbered_units
     whole = pooled[pooled["state"] == ALL].set_index("unit")
     yield from tabulate_lines(pooled, whole, settings.max_compared_states).items()
 
@@ -76,8 +81,8 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
 def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str]) -> Outputs:
     """Compare the groups in each state, with a bootstrap that resamples recordings first."""
     units, settings, by = study.units, study.settings, " / ".join(study.by)
-    labels = pd.Series(group_labels(units, study.by, study.source))
-    recordings = pd.Series(group_labels(units, [study.resample_by], study.source))
+    labels = pd.Series(label_groups(units, study.by, study.source))
+    recordings = pd.Series(label_groups(units, [study.resample_by], study.source))
     table = units[["state", *columns]].assign(
         _group=labels.mask(labels == "unknown"),
         # A file that doesn't name its animal stands for one of its own.
@@ -86,7 +91,7 @@ def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str])
     if unknown := int(table["_group"][table["state"] == ALL].isna().sum()):
         yield Note("left out", f"--by {by}", f"{unknown:,} units have no value.")
     comparisons = []
-    for state in (ALL, *sorted(fullest_states(units)[: settings.max_compared_states])):
+    for state in (ALL, *sorted(rank_states_by_units(units)[: settings.max_compared_states])):
         comparison = compare_groups(
             table[table["state"] == state],
             "_group",
@@ -115,8 +120,10 @@ def _label_units(inputs: Inputs[ComparisonSettings]) -> dict[str, pd.Series]:
     """Return each unit's group under each grouping, missing where it is unknown."""
     units, source = inputs.units, inputs.recording.source
     names = [name for name in ("location", "cell_class") if name in units]
-    names += [str(unit_column(units, name, source).name) for name in named_columns(inputs.group_by)]
-    labels = {name: pd.Series(group_labels(units, [name], source)) for name in names}
+    names += [
+        str(get_unit_column(units, name, source).name) for name in parse_group_by(inputs.group_by)
+    ]
+    labels = {name: pd.Series(label_groups(units, [name], source)) for name in names}
     return {
         name: cells.mask(cells.isin(["unknown", "unclassified"])) for name, cells in labels.items()
     }
@@ -130,7 +137,7 @@ def _list_groupings(
     For subtypes, `within` is the group of units that was clustered. Otherwise it is `all`.
     """
     labels, columns = _label_units(inputs), list(inputs.settings.compared_columns)
-    independent_of_subtypes = [name for name in columns if name not in FEATURES]
+    independent_of_subtypes = [name for name in columns if name not in SUBTYPE_FEATURES]
     subtypes = inputs.tables.get("isi_subtypes", pd.DataFrame(columns=["state", "group"]))
     statistics = inputs.tables["isi_statistics"]
     for state in states:

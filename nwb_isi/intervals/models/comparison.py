@@ -16,10 +16,10 @@ import quantities as pq
 
 from nwb_isi.arrays import Seed
 from nwb_isi.declare.columns import Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
 from nwb_isi.intervals.distributions import make_distribution, make_process
-from nwb_isi.intervals.gamma import fit_lognormal_once, shared_gamma
+from nwb_isi.intervals.gamma import fit_gamma_once, fit_lognormal_once
 from nwb_isi.intervals.models import single
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
 from nwb_isi.intervals.models.mixture import (
@@ -30,11 +30,11 @@ from nwb_isi.intervals.models.mixture import (
     fit_two_gammas,
 )
 from nwb_isi.intervals.models.settings import ModelSettings
-from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, take_intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.recording.observed import Intervals
 from nwb_isi.spiketrains import as_train
-from nwb_isi.stats.resampling import fixed_seed
+from nwb_isi.stats.resampling import as_integer_seed
 
 if TYPE_CHECKING:
     from elephant.spike_train_generation import AbstractPointProcess
@@ -52,7 +52,7 @@ _SINGLE_FITS = {
 }
 
 
-@passed_as(
+@rename_in_errors(
     mixture_starts="n_starts", mixture_min_weight="min_weight", mixture_max_shape="max_shape"
 )
 def compare_models(
@@ -126,12 +126,12 @@ def compare_models(
     settings = ModelSettings(
         mixture_starts=n_starts, mixture_min_weight=min_weight, mixture_max_shape=max_shape
     )
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    intervals = take_intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
     mixture = fit_two_gammas(intervals, settings, np.random.default_rng(rng))
     return pd.DataFrame(score_models(intervals, mixture))
 
 
-@passed_as(
+@rename_in_errors(
     mixture_starts="n_starts", mixture_min_weight="min_weight", mixture_max_shape="max_shape"
 )
 def fit_gamma_mixture(
@@ -205,11 +205,11 @@ def fit_gamma_mixture(
     settings = ModelSettings(
         mixture_starts=n_starts, mixture_min_weight=min_weight, mixture_max_shape=max_shape
     )
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    intervals = take_intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
     return fit_two_gammas(intervals, settings, np.random.default_rng(rng))
 
 
-@passed_as(mixture_starts="n_starts")
+@rename_in_errors(mixture_starts="n_starts")
 def fit_lognormal_mixture(
     spiketrain: neo.SpikeTrain,
     n_components: int = 2,
@@ -274,8 +274,8 @@ def fit_lognormal_mixture(
     settings, size = ModelSettings(mixture_starts=n_starts), int(n_components)
     min_intervals = max(MIN_INTERVALS, 2 * (3 * size - 1))
     train = as_train(spiketrain, time_unit)
-    intervals = intervals_to_fit(train, min_isi, sort_spikes, min_intervals=min_intervals)
-    return fit_lognormals(intervals, (size,), settings, fixed_seed(rng))[0]
+    intervals = take_intervals_to_fit(train, min_isi, sort_spikes, min_intervals=min_intervals)
+    return fit_lognormals(intervals, (size,), settings, as_integer_seed(rng))[0]
 
 
 @dataclass(frozen=True, repr=False)
@@ -410,7 +410,7 @@ def score_models(intervals: Intervals, mixture: GammaMixtureFit) -> list[Row]:
     n = len(intervals)
     simple = {name: fit(intervals) for name, fit in _SINGLE_FITS.items()}
     fits = {name: (fit.parameters, n * fit.per_interval) for name, fit in simple.items()}
-    gamma = shared_gamma(intervals)
+    gamma = fit_gamma_once(intervals)
     fits["gamma"] = (gamma.shape, gamma.scale), gamma.log_likelihood
     mu, sigma, likelihood = fit_lognormal_once(intervals)
     fits["lognormal"] = (mu, sigma), likelihood

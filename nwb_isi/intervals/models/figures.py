@@ -7,12 +7,14 @@ from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.intervals.figures import plot_isi_cumulative
 from nwb_isi.intervals.models.catalogue import MODELS
-from nwb_isi.plots.chosen_rows import has
+from nwb_isi.plots.chosen_rows import has_rows
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the cumulative distribution of a typical unit, against the gamma and the best model."""
-    if not all(has(tables, name) for name in ("isi_models", "isi_histograms", "isi_statistics")):
+    if not all(
+        has_rows(tables, name) for name in ("isi_models", "isi_histograms", "isi_statistics")
+    ):
         return
     rows = tables["isi_models"]
     rows = rows[(rows["state"] == ALL) & rows["best_model"].isin(MODELS)]

@@ -9,7 +9,7 @@ from nwb_isi.declare.report import ALPHA, MODEL_NAMES, Card, Finding, Rank
 from nwb_isi.declare.results import RunTables
 from nwb_isi.intervals.models.catalogue import MIXTURE
 from nwb_isi.intervals.models.tables import ISI_MIXTURES, ISI_MODELS
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 # The 1% point of √n × distance for a known distribution. A fitted one comes closer still.
 _CRITICAL_SCALED_DISTANCE = 1.63
@@ -35,26 +35,29 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if whole.empty:
         return
     wins = whole["best_model"].value_counts()
-    named = first_few(
+    named = shorten_list(
         [f"{MODEL_NAMES.get(str(model), model)} {n:,}" for model, n in wins.items()], 4
     )
-    lines = [f"Best model by BIC, of {counted(len(whole), 'unit')}: {', '.join(named)}."]
+    lines = [f"Best model by BIC, of {format_count(len(whole), 'unit')}: {', '.join(named)}."]
     if len(tested := whole["gamma_ks_p_value"].dropna()):
         lines.append(
             f"A single gamma is rejected (calibrated p < {ALPHA}) in {(tested < ALPHA).sum():,} of "
-            f"{counted(len(tested), 'unit')}."
+            f"{format_count(len(tested), 'unit')}."
         )
     if "best_ks_distance" in whole:
         lines += _describe_distances(whole, results.get(ISI_MIXTURES.name, ISI_MIXTURES.frame()))
     states = fitted[fitted["state"] != ALL].groupby("state", sort=False)
     splits = [_describe_two_modes(str(state), rows) for state, rows in states]
-    yield Finding("Models", lines + first_few([line for line in splits if line], 3), _MODELS_RANK)
+    yield Finding(
+        "Models", lines + shorten_list([line for line in splits if line], 3), _MODELS_RANK
+    )
 
 
 def _describe_distances(whole: pd.DataFrame, mixtures: pd.DataFrame) -> list[str]:
     n_poor = is_poor_fit(whole["best_ks_distance"], whole["n_intervals"]).sum()
     lines = [
-        f"Even the best model fits poorly in {n_poor:,} of {counted(len(whole), 'unit')}. Median "
+        f"Even the best model fits poorly in {n_poor:,} of "
+        f"{format_count(len(whole), 'unit')}. Median "
         f"Kolmogorov–Smirnov distance: {whole['gamma_ks_distance'].median():.3f} for the gamma, "
         f"{whole['best_ks_distance'].median():.3f} for the best model."
     ]
@@ -75,7 +78,7 @@ def _describe_two_modes(state: str, rows: pd.DataFrame) -> str:
     if 2 * len(split) <= len(rows):
         return ""
     return (
-        f"In {state}, two gammas fit best in {len(split):,} of {counted(len(rows), 'unit')}; "
+        f"In {state}, two gammas fit best in {len(split):,} of {format_count(len(rows), 'unit')}; "
         f"the more regular one has a median of {split['mixture_frequency'].median():#.3g} Hz."
     )
 

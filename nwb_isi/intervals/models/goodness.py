@@ -15,17 +15,17 @@ import quantities as pq
 from scipy import special
 
 from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.intervals.gamma import GammaFit, shared_gamma
+from nwb_isi.intervals.gamma import GammaFit, fit_gamma_once
 from nwb_isi.intervals.models.ks_bins import MAX_BINS, Bins
 from nwb_isi.intervals.models.ks_distance import ks_distance
 from nwb_isi.intervals.models.settings import GoodnessSettings
-from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, take_intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
 from nwb_isi.kernels import loop, summing
 from nwb_isi.recording.observed import Intervals
 from nwb_isi.spiketrains import as_train
 from nwb_isi.stats.elementary import larger
-from nwb_isi.stats.resampling import fixed_seed, permutation_p_value
+from nwb_isi.stats.resampling import as_integer_seed, permutation_p_value
 from nwb_isi.text import Readable
 
 # Many formats round to whole microseconds, which moves times off a clock such as 30 kHz.
@@ -278,14 +278,14 @@ def gamma_fit_test(
     """
     spiketrain = as_train(spiketrain, time_unit)
     settings = GoodnessSettings(ks_draws=ks_draws)
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
-    return assess_gamma_fit(intervals, settings, fixed_seed(rng))
+    intervals = take_intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    return assess_gamma_fit(intervals, settings, as_integer_seed(rng))
 
 
 def assess_gamma_fit(intervals: Intervals, settings: GoodnessSettings, seed: int) -> GammaFitTest:
     """Return the test of `gamma_fit_test`, for intervals that are not all equal."""
     ordered = intervals.ordered
-    fit = shared_gamma(intervals)
+    fit = fit_gamma_once(intervals)
     tick = find_clock_resolution(intervals)
     # Where min_isi has dropped some, the shortest that is left marks the cut.
     cut = float(ordered[0]) if intervals.n_short else 0.0

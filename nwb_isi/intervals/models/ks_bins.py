@@ -11,7 +11,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.intervals.gamma import GammaFit
-from nwb_isi.kernels import inner, loop, special_function
+from nwb_isi.kernels import inner, load_special_function, loop
 
 MAX_BINS = 128
 _STEP = 1e-5  # of the finite differences that give the slopes
@@ -25,7 +25,7 @@ _MIN_LOG_SHAPE = math.log(1e-3)
 _MIN_INFORMATION = 1e-10
 
 _gammainc, _gammaincc, _gammainccinv = map(
-    special_function, ("gammainc", "gammaincc", "gammainccinv")
+    load_special_function, ("gammainc", "gammaincc", "gammainccinv")
 )
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.intervals.models.catalogue import MIXTURE, MODELS
-from nwb_isi.kernels import inner, loop, special_function
+from nwb_isi.kernels import inner, load_special_function, loop
 from nwb_isi.recording.observed import Intervals
 
-_gammainc = special_function("gammainc")
+_gammainc = load_special_function("gammainc")
 
 
 def ks_distance(intervals: Intervals, model: str, parameters: Sequence[float]) -> float:
@@ -25,7 +25,7 @@ def ks_distance(intervals: Intervals, model: str, parameters: Sequence[float]) -
     if model in ("gamma", MIXTURE):
         components = parameters if model == MIXTURE else (1, *parameters)
         return _distance_from_mixture(intervals, components, is_gamma=True)
-    observed = intervals.cumulative_shares
+    observed = intervals.cumulative_fractions
     cdf = MODELS[model].cdf(intervals.distinct[0], *parameters)
     return float(np.maximum(cdf - observed[:-1], observed[1:] - cdf).max())
 
@@ -45,7 +45,7 @@ def _distance_from_mixture(
     values, rows = intervals.distinct[0], np.array(components, float, order="C").reshape(-1, 3)
     cdf, ranges = np.empty(len(values)), np.empty((len(values), 2), np.int64)
     return _find_largest_difference(
-        values, intervals.cumulative_shares, rows, is_gamma, cdf, ranges
+        values, intervals.cumulative_fractions, rows, is_gamma, cdf, ranges
     )
 
 

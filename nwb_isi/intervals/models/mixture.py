@@ -12,7 +12,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.intervals.distributions import make_distribution, mix_distributions
-from nwb_isi.intervals.gamma import fit_lognormal_once, shared_gamma
+from nwb_isi.intervals.gamma import fit_gamma_once, fit_lognormal_once
 from nwb_isi.intervals.models.ks_distance import distance_from_lognormals
 from nwb_isi.intervals.models.mixture_fit import Family, bin_terms, maximise_likelihood
 from nwb_isi.intervals.models.settings import ModelSettings
@@ -144,14 +144,14 @@ def fit_two_gammas(
 
     Where no mixture is likelier than a single gamma, both components are that gamma.
     """
-    single, (values, counts) = shared_gamma(intervals), intervals.distinct
+    single, (values, counts) = fit_gamma_once(intervals), intervals.distinct
     n, mean = len(intervals), intervals.mean
     family = Family(
         is_gamma=True,
         max_log_odds=math.log(1 / settings.mixture_min_weight - 1),
         narrowest=max(settings.mixture_max_shape, _SHAPE_HEADROOM * single.shape),
         always_allowed=single.shape,
-        tick=intervals.least_difference / mean,
+        tick=intervals.min_difference / mean,
     )
     terms = np.stack([intervals.distinct_logs, values / mean - 1])
     bins = bin_terms(terms, counts)
@@ -179,7 +179,7 @@ def fit_lognormals(
         # A gamma's cv is 1 / √k, and a narrow log-normal's is σ.
         narrowest=min(settings.mixture_max_shape**-0.5, sigma / math.sqrt(_SHAPE_HEADROOM)),
         always_allowed=sigma,
-        tick=intervals.least_difference / math.exp(mu),
+        tick=intervals.min_difference / math.exp(mu),
     )
     logs, n = intervals.distinct_logs - (mu - math.log(intervals.mean)), len(intervals)
     terms = np.stack([logs, logs * logs])

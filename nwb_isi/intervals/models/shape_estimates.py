@@ -15,11 +15,11 @@ from nwb_isi.arrays import Seed
 from nwb_isi.intervals.gamma import log_gap_and_slope, shape_from_log_gap
 from nwb_isi.intervals.models.goodness import MIN_INTERVALS
 from nwb_isi.intervals.models.settings import GoodnessSettings
-from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, intervals_to_fit
+from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI, take_intervals_to_fit
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.observed import Intervals, log_gaps_of
+from nwb_isi.recording.observed import Intervals, compute_log_gaps
 from nwb_isi.spiketrains import as_train
-from nwb_isi.stats.resampling import count_blocks, fixed_seed, resampled_means
+from nwb_isi.stats.resampling import as_integer_seed, count_blocks, resample_block_means
 
 _MIN_BLOCKS = 5
 # A log gap under this (a shape over 5e9) is rounding: the intervals are equal.
@@ -90,8 +90,8 @@ def gamma_shape_interval(
     """
     spiketrain = as_train(spiketrain, time_unit)
     settings = GoodnessSettings(shape_confidence=shape_confidence, shape_resamples=shape_resamples)
-    intervals = intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
-    return bootstrap_shape_limits(intervals, settings, fixed_seed(rng))
+    intervals = take_intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=MIN_INTERVALS)
+    return bootstrap_shape_limits(intervals, settings, as_integer_seed(rng))
 
 
 def local_gamma_shape(
@@ -152,7 +152,7 @@ def local_gamma_shape(
     spiketrain = as_train(spiketrain, time_unit)
     run = GoodnessSettings(local_shape_run=local_shape_run).local_shape_run
     return estimate_local_shape(
-        intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=run), run
+        take_intervals_to_fit(spiketrain, min_isi, sort_spikes, min_intervals=run), run
     )
 
 
@@ -164,8 +164,8 @@ def bootstrap_shape_limits(
     if n_blocks < _MIN_BLOCKS:
         return math.nan, math.nan
     series = [intervals.values, intervals.log_gaps]
-    means, gaps = resampled_means(series, settings.shape_resamples, seed)
-    gaps -= log_gaps_of(means / intervals.mean)
+    means, gaps = resample_block_means(series, settings.shape_resamples, seed)
+    gaps -= compute_log_gaps(means / intervals.mean)
     if gaps.min() < _MIN_GAP:
         return math.nan, math.nan
     error = np.log(gaps).std(ddof=1) * math.sqrt(n_blocks / (n_blocks - 1))
@@ -182,7 +182,7 @@ def estimate_local_shape(intervals: Intervals, run: int) -> float:
     if not (n := len(intervals) // run * run):
         return math.nan
     ratios = intervals.values[:n].reshape(-1, run) @ np.full(run, 1 / (run * intervals.mean))
-    gap = float(intervals.log_gaps[:n].mean() - log_gaps_of(ratios).mean())
+    gap = float(intervals.log_gaps[:n].mean() - compute_log_gaps(ratios).mean())
     if gap < _MIN_GAP:
         return math.nan
 

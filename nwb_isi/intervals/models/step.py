@@ -20,7 +20,7 @@ from nwb_isi.recording.units import Unit
 def per_unit(unit: Unit, inputs: Inputs[ModelSettings]) -> Outputs:
     """Yield one unit's row of `isi_models`, and its mixtures of two and three log-normals."""
     settings, intervals = inputs.settings, unit.intervals
-    row = models_row(unit, settings, inputs.seed)
+    row = make_models_row(unit, settings, inputs.seed)
     yield ISI_MODELS, row
     if row["status"] == OK:
         # A mixture has 3 × size − 1 parameters, and needs two intervals for each.
@@ -29,9 +29,9 @@ def per_unit(unit: Unit, inputs: Inputs[ModelSettings]) -> Outputs:
             yield ISI_MIXTURES, vars(fit) | {"n_components": len(fit.weights)}
 
 
-def models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
+def make_models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
     """Return the unit's cells of `isi_models`. Each row starts from the seed."""
-    intervals, reason = unit.intervals, unit.obstacle
+    intervals, reason = unit.intervals, unit.skip_reason
     if not reason and len(intervals) < MIN_INTERVALS:
         reason = f"fewer than {MIN_INTERVALS} intervals, too few to compare models"
     row: Row = {"status": reason or OK, "n_intervals": len(intervals)}
@@ -50,7 +50,7 @@ def models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
         "mixture_mean_2": mixture.means[1],
         "mixture_frequency": mixture.frequency,
     }
-    row |= goodness_row(intervals, settings, seed)
+    row |= make_goodness_row(intervals, settings, seed)
     distances = {"gamma": row["gamma_ks_distance"]}
     for model in models:
         if (name := model["model"]) in (best["model"], MIXTURE) and name not in distances:
@@ -61,7 +61,7 @@ def models_row(unit: Unit, settings: ModelSettings, seed: int) -> Row:
     }
 
 
-def goodness_row(intervals: Intervals, settings: ModelSettings, seed: int) -> Row:
+def make_goodness_row(intervals: Intervals, settings: ModelSettings, seed: int) -> Row:
     """Return the cells that say how well the gamma fits, and how sure its shape is."""
     test = assess_gamma_fit(intervals, settings, seed)
     low, high = bootstrap_shape_limits(intervals, settings, seed)

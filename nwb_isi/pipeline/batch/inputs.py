@@ -14,11 +14,11 @@ from nwb_isi.errors import InputError
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.crcns import is_crcns
 from nwb_isi.readers.matlab.block import holds_spikes, is_matlab
-from nwb_isi.readers.neo_io.detect import detect, io_named, is_detected
+from nwb_isi.readers.neo_io.detect import detect_neo_reader, find_neo_reader, is_detected
 from nwb_isi.readers.nwb.opening import is_nwb
-from nwb_isi.readers.paths import matching, read_errors_explained, visible_entries
+from nwb_isi.readers.paths import expand_wildcards, explain_read_errors, list_visible_entries
 from nwb_isi.readers.plexon.block import is_plexon
-from nwb_isi.readers.registry import formats_of
+from nwb_isi.readers.registry import detect_formats
 from nwb_isi.readers.remote.addresses import Address, is_dandi, is_dandiset
 from nwb_isi.readers.remote.dandiset import Asset, find_asset, list_assets
 from nwb_isi.readers.remote.urls import (
@@ -27,10 +27,10 @@ from nwb_isi.readers.remote.urls import (
     RemoteError,
     is_remote,
     public_url,
-    redacted,
+    redact_urls,
 )
 from nwb_isi.readers.tables.block import is_table
-from nwb_isi.readers.tables.decoding import unicode_encoding
+from nwb_isi.readers.tables.decoding import detect_unicode_encoding
 
 _LIST_SUFFIXES = ("", ".txt", ".list", ".lst")
 SINGLE_FILES = {"nwb": is_nwb, "plexon": is_plexon, "table": is_table, "matlab": is_matlab}
@@ -80,7 +80,7 @@ def _expand_patterns(sources: Sequence[str]) -> list[str]:
     return [
         match
         for source in sources
-        for match in ([source] if is_remote(source) else matching(source))
+        for match in ([source] if is_remote(source) else expand_wildcards(source))
     ]
 
 
@@ -89,12 +89,12 @@ def _expand_list(source: str) -> list[str]:
     path = Path(source)
     if is_remote(source) or path.suffix.lower() not in _LIST_SUFFIXES:
         return [source]
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         if not path.is_file() or is_table(path):
             return [source]
         with path.open("rb") as file:
             start = file.read(4096)
-        encoding = unicode_encoding(start) or "utf-8"
+        encoding = detect_unicode_encoding(start) or "utf-8"
         if "\0" in start.decode(encoding, errors="replace"):
             return [source]
         try:
@@ -148,7 +148,7 @@ def _find_remote_inputs(urls: list[str], settings: Settings) -> Iterator[Input]:
             for asset in listed:
                 assets.setdefault(asset.location, asset)
             continue
-        public = redacted(url)
+        public = redact_urls(url)
         # URLs that differ only in their query are still different recordings.
         origin = f"{public} ({seen[public] + 1})" if seen[public] else public
         seen[public] += 1
@@ -173,7 +173,7 @@ def _make_input(asset: Asset, url: str) -> Input:
     """Return an input that is the same whichever `url` led to the asset."""
     origin, names = asset.url, [asset.path, f"api/assets/{asset.provenance['asset_id']}/download"]
     if dandiset := asset.provenance.get("dandiset"):
-        address = Address.of(asset.url)
+        address = Address.from_url(asset.url)
         origin = f"dandi://{address.instance}/{dandiset}/{asset.path}"
         names += [f"{dandiset}/{asset.path}", _get_url_path(asset.url)]
     if not is_dandiset(url):
@@ -216,7 +216,7 @@ def _walk_recordings(root: Path, ignored: Collection[Path], format: str | None) 
 
 def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the visible files, with dangling links and without pipes, and the folders."""
-    paths = [Path(entry) for entry in visible_entries(folder)]
+    paths = [Path(entry) for entry in list_visible_entries(folder)]
     files = [path for path in paths if path.is_file() or not path.exists()]
     return files, [path for path in paths if path.is_dir()]
 
@@ -224,7 +224,7 @@ def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
 def _detect_folder_formats(folder: Path, files: list[Path]) -> set[str]:
     """Return the formats in which the folder as a whole is one recording."""
     # The CRCNS reader claims every folder above its files, and `is_neo` more than it can read.
-    formats = set(formats_of(folder)) - {"crcns", "neo"}
+    formats = set(detect_formats(folder)) - {"crcns", "neo"}
     if any(map(is_crcns, files)):
         formats.add("crcns")
     return formats or ({"neo"} if is_detected(folder) else set())
@@ -240,7 +240,7 @@ def _pick_recordings(files: list[Path], in_recording: bool, format: str | None) 
                 continue
             if file_format == "neo" and is_detected(file):
                 # Neo opens a.nev and a.ns5, or a.vhdr and a.eeg, as one.
-                io, opened = detect(file)
+                io, opened = detect_neo_reader(file)
                 if (io, opened.stem) in sessions:
                     continue
                 sessions.add((io, opened.stem))
@@ -257,7 +257,9 @@ def _detect_file_format(file: Path, format: str | None) -> str | None:
     for name, recognises in SINGLE_FILES.items():
         if recognises(file):
             return name if name != "matlab" or format == "matlab" or holds_spikes(file) else None
-    named = getattr(io_named(format), "extensions", ()) if format else ()
+    named = getattr(find_neo_reader(format), "extensions", ()) if format else ()
     if is_detected(file) or suffix[1:] in map(str.lower, named):
         return "neo"
-    return next((name for name in formats_of(file) if name not in {*_FOLDER_FORMATS, "neo"}), None)
+    return next(
+        (name for name in detect_formats(file) if name not in {*_FOLDER_FORMATS, "neo"}), None
+    )

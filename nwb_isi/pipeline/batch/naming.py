@@ -18,7 +18,7 @@ from nwb_isi.pipeline.batch.inputs import Input
 from nwb_isi.pipeline.batch.resume import is_of_same_input, make_digest, make_stamp, read_stamp
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.remote.urls import is_remote
-from nwb_isi.store.for_dandi import labelled
+from nwb_isi.store.for_dandi import label_output_name
 
 _UNPORTABLE = re.compile(r'[<>:"|?*\x00-\x1f\ud800-\udfff]|[. ]$')
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -36,7 +36,7 @@ def name_outputs(
     that name comes or goes, when it is moved, or when its source is spelt in another way.
     """
     settings = settings or Settings()
-    add_mark = labelled if settings.for_dandi else _add_mark
+    add_mark = label_output_name if settings.for_dandi else _add_mark
     plain = [add_mark(mirror_path(recording.name), "") for recording in inputs]
     uses = Counter(map(_fold_name, plain))
     uses.update({_fold_name(above.as_posix()) for name in plain for above in Path(name).parents})

@@ -21,10 +21,10 @@ from nwb_isi.pipeline.record import list_recorded_settings
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.opening import is_nwb, open_nwb
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.phy.block import is_phy
 from nwb_isi.readers.remote.urls import is_remote, require_extra
-from nwb_isi.store.links import linked_files
+from nwb_isi.store.links import find_linked_files
 from nwb_isi.version import __version__
 
 STAMP = "batch"
@@ -117,9 +117,9 @@ def make_digest(value: object) -> str:
 
 def _identify_remote(url: str, settings: Settings) -> str:
     require_extra(url, "requests")
-    from nwb_isi.readers.remote.locating import remote_identity  # It needs the extra `dandi`.
+    from nwb_isi.readers.remote.locating import fetch_remote_identity  # It needs the extra `dandi`.
 
-    return remote_identity(url, settings)
+    return fetch_remote_identity(url, settings)
 
 
 def _identify_local(path: Path, outputs: Path) -> tuple[object, object]:
@@ -128,7 +128,7 @@ def _identify_local(path: Path, outputs: Path) -> tuple[object, object]:
     Also return what a move or a copy keeps: the names and sizes, and the ends of the largest files.
     """
     require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         statuses = {file: file.stat() for file in _list_files(path, outputs) if file.exists()}
         files = sorted(statuses, key=lambda file: (-statuses[file].st_size, file.name, file))
         ends = [_hash_ends(file) for file in files[:_MAX_FILES_SAMPLED] if file.is_file()]
@@ -161,7 +161,7 @@ def _list_files(path: Path, outputs: Path) -> Iterator[Path]:
         yield path
         # The reader will say what is wrong with a file that doesn't open.
         with suppress(OSError):
-            yield from linked_files(path).values()
+            yield from find_linked_files(path).values()
     elif any(recognises(path) for recognises in SINGLE_FILES.values()):
         yield path
     else:

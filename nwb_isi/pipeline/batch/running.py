@@ -16,13 +16,13 @@ from nwb_isi.pipeline.batch.task import DONE, FAILED, SKIPPED, Outcome, Task
 from nwb_isi.pipeline.batch.workers import DaskPool, LocalPool, run_tasks
 from nwb_isi.pipeline.settings import Settings, get_registry
 from nwb_isi.progress import Progress
-from nwb_isi.readers.remote.urls import is_remote, redacted
-from nwb_isi.readers.side_files import side_files
-from nwb_isi.store.destination import write_errors_explained
+from nwb_isi.readers.remote.urls import is_remote, redact_urls
+from nwb_isi.readers.side_files import list_side_files
+from nwb_isi.store.destination import explain_write_errors
 from nwb_isi.store.export import has_header, write_csv
-from nwb_isi.store.for_dandi import LABEL, labelled
-from nwb_isi.text import escaped
-from nwb_isi.threads import thread_count
+from nwb_isi.store.for_dandi import LABEL, label_output_name
+from nwb_isi.text import escape_non_utf8
+from nwb_isi.threads import choose_thread_count
 
 if TYPE_CHECKING:
     from nwb_isi.recording.custom_statistics import Statistics
@@ -128,13 +128,13 @@ def batch_with(
         from nwb_isi.recording.custom_statistics import CustomStatistics
 
         functions = CustomStatistics(statistics, get_registry().main_table).functions
-    named = side_files(settings) | ({Path(config).resolve()} if config else set())
+    named = list_side_files(settings) | ({Path(config).resolve()} if config else set())
     inputs = find_inputs(sources, {folder, *named}, settings)
     if settings.for_dandi:
         inputs = _drop_earlier_outputs(inputs)
     if not inputs:
         raise InputError(
-            f"{', '.join(map(redacted, sources))}: no recording was found. "
+            f"{', '.join(map(redact_urls, sources))}: no recording was found. "
             "`nwb-isi inspect FILE` says why a file is not taken for one."
         )
     local = [recording.location for recording in inputs if not is_remote(recording.location)]
@@ -158,9 +158,11 @@ def batch_with(
         if name not in outcomes
     ]
     report = progress or (lambda done, total: None)
-    n_workers = max(min(workers or thread_count(None) // (settings.threads or 1), len(tasks)), 1)
+    n_workers = max(
+        min(workers or choose_thread_count(None) // (settings.threads or 1), len(tasks)), 1
+    )
     with closing(DaskPool(scheduler) if scheduler else LocalPool(n_workers)) as pool:
-        with write_errors_explained(output):
+        with explain_write_errors(output):
             folder.mkdir(parents=True, exist_ok=True)
         try:
             report(len(outcomes), len(inputs))
@@ -175,7 +177,7 @@ def batch_with(
 
 def _drop_earlier_outputs(inputs: list[Input]) -> list[Input]:
     """Pass over the outputs that an earlier upload has put beside their inputs."""
-    outputs = {labelled(mirror_path(recording.name)) for recording in inputs}
+    outputs = {label_output_name(mirror_path(recording.name)) for recording in inputs}
     return [
         recording
         for recording in inputs
@@ -240,7 +242,9 @@ def _make_summary(
         if recording.is_asset_path and output == recording.name:
             replaces_assets = True
             outcome = outcome._replace(warnings=f"{outcome.warnings} {_SAME_PATHS}".strip())
-        rows.append([escaped(cell) for cell in (redacted(recording.origin), output, *outcome)])
+        rows.append(
+            [escape_non_utf8(cell) for cell in (redact_urls(recording.origin), output, *outcome)]
+        )
     summary = pd.DataFrame(rows, columns=list(_COLUMNS))
     summary.attrs["warnings"] = [_SAME_PATHS] if replaces_assets else []
     return summary

@@ -21,8 +21,8 @@ from nwb_isi.pipeline.batch.resume import (
     was_edited,
 )
 from nwb_isi.pipeline.settings import Settings
-from nwb_isi.readers.remote.urls import redacted
-from nwb_isi.store.destination import write_errors_explained
+from nwb_isi.readers.remote.urls import redact_urls
+from nwb_isi.store.destination import explain_write_errors
 from nwb_isi.threads import single_threaded_blas
 
 DONE, SKIPPED, NOTHING, FAILED = STATUSES = ("done", "skipped", "nothing to analyse", "failed")
@@ -92,7 +92,7 @@ def _annotate(task: Task, threads: int) -> Outcome:
         "threads": settings.threads or threads,
     }
     settings = replace(settings, **changed)
-    with write_errors_explained(output):
+    with explain_write_errors(output):
         output.parent.mkdir(parents=True, exist_ok=True)
     stamp = wanted | {SEAL: make_seal()}
     provenance = {**(recording.provenance or {}), STAMP: stamp}
@@ -106,5 +106,5 @@ def _annotate(task: Task, threads: int) -> Outcome:
 
 def _make_public_line(message: str) -> str:
     """Return a message as one short line, without the secrets that URLs may hold."""
-    line = " ".join(redacted(message).split())
+    line = " ".join(redact_urls(message).split())
     return line if len(line) <= _MAX_REASON_LENGTH else line[:_MAX_REASON_LENGTH] + " ..."

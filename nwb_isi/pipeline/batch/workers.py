@@ -17,11 +17,11 @@ from typing import Protocol
 
 from joblib.externals import loky
 
-from nwb_isi.errors import NwbIsiError, NwbIsiWarning, how_to_install
+from nwb_isi.errors import NwbIsiError, NwbIsiWarning, explain_missing_extra
 from nwb_isi.pipeline.batch.task import FAILED, Outcome, Task, describe_failure, run_task
-from nwb_isi.readers.remote.urls import redacted
-from nwb_isi.readers.side_files import with_files_as
-from nwb_isi.threads import start_thread, thread_count
+from nwb_isi.readers.remote.urls import redact_urls
+from nwb_isi.readers.side_files import rename_side_files
+from nwb_isi.threads import choose_thread_count, start_thread
 
 SCHEDULER_TIMEOUT = 10
 """Seconds to wait for a scheduler's answer."""
@@ -79,7 +79,7 @@ class LocalPool:
                 "this is a daemonic process, such as one of a multiprocessing.Pool",
                 "For workers, call batch from the main process.",
             )
-        threads = max(thread_count(None) // self._workers, 1)
+        threads = max(choose_thread_count(None) // self._workers, 1)
         try:
             if self._executor is None:
                 self._start()
@@ -150,11 +150,11 @@ class DaskPool:
     crashes: tuple[type[BaseException], ...]
 
     def __init__(self, address: str) -> None:
-        self._address = redacted(address)
+        self._address = redact_urls(address)
         try:
             import distributed
         except ImportError:
-            raise NwbIsiError(f"--scheduler needs Dask. {how_to_install('dask')}") from None
+            raise NwbIsiError(f"--scheduler needs Dask. {explain_missing_extra('dask')}") from None
         try:
             self._client = distributed.Client(
                 address, timeout=SCHEDULER_TIMEOUT, set_as_default=False
@@ -182,7 +182,7 @@ class DaskPool:
         import cloudpickle
 
         # A cluster's workers have working directories of their own.
-        files = with_files_as(lambda path: str(path.absolute()), task.settings)
+        files = rename_side_files(lambda path: str(path.absolute()), task.settings)
         task = task._replace(settings=replace(task.settings, **files))
         return self._executor.submit(_run_on_cluster, cloudpickle.dumps(task), uuid.uuid4().hex)
 

@@ -54,12 +54,12 @@ class Report:
     settings: Mapping[str, str]
 
 
-def report_page(report: Report) -> bytes:
+def render_report_page(report: Report) -> bytes:
     """Return the report as the bytes of an HTML file."""
     return _render("report.html", "\n".join(map(_read_resource, _SCRIPTS)), vars(report))
 
 
-def index_page(
+def render_index_page(
     title: str, facts: Sequence[str], recordings: Sequence[Mapping[str, object]]
 ) -> bytes:
     """Return the HTML page that lists a batch's recordings, a row for each."""

@@ -15,7 +15,7 @@ from matplotlib.collections import PathCollection
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
-from nwb_isi.plots.style import drawn
+from nwb_isi.plots.style import render_panel
 
 _SCALES = (1.0, 1e-3, 1e-2)
 """A figure shows a stored value as it is, in milliseconds, or in per cent."""
@@ -118,7 +118,7 @@ class UnitFinder:
         return by_x & by_y or {row for row in by_y if self._units[row] in units}  # Two states.
 
 
-def picture(panel: Panel, finder: UnitFinder, size: tuple[float, float]) -> Picture:
+def draw_picture(panel: Panel, finder: UnitFinder, size: tuple[float, float]) -> Picture:
     """Draw a panel at `size` in inches, and locate the units among its points."""
     figures = []
 
@@ -126,7 +126,7 @@ def picture(panel: Panel, finder: UnitFinder, size: tuple[float, float]) -> Pict
         figures.append(ax.figure)
         panel.draw(ax=ax)
 
-    svg = drawn(panel._replace(draw=draw), "svg", size)
+    svg = render_panel(panel._replace(draw=draw), "svg", size)
     points = [
         number for ax in figures[0].axes for point in _locate_units(ax, finder) for number in point
     ]

@@ -1,6 +1,6 @@
 """Prepares the data for the report's table of units, and for its view of each unit.
 
-`unit_data` returns what the page embeds as JSON. table.js and unit.js draw from that.
+`build_unit_data` returns what the page embeds as JSON. table.js and unit.js draw from that.
 """
 
 import base64
@@ -115,7 +115,7 @@ class UnitTable(NamedTuple):
     added: list[str]
 
 
-def unit_table(results: RunTables) -> UnitTable | None:
+def build_unit_table(results: RunTables) -> UnitTable | None:
     """Return the table of units, with the rows of the whole recording first."""
     if POOLED_UNITS in results:
         rows = results[POOLED_UNITS].assign(unit=results[POOLED_UNITS]["pooled_unit"])
@@ -127,7 +127,7 @@ def unit_table(results: RunTables) -> UnitTable | None:
     return UnitTable(rows.reset_index(drop=True), added) if len(rows) else None
 
 
-def unit_data(
+def build_unit_data(
     tables: Tables, units: UnitTable, curves_of: CurvesOf, subtype_state: str | None, budget: int
 ) -> JsonObject:
     """Return the columns, each row's fits and each unit's plots, as far as `budget` bytes allow.
@@ -166,7 +166,7 @@ def unit_data(
     }
 
 
-def missing_plots(tables: Tables) -> list[str]:
+def explain_missing_plots(tables: Tables) -> list[str]:
     """Say which of a unit's plots the tables don't allow, and which analysis gives them."""
     if "units" in tables:
         return ["A unit's plots are in the report of its own file."]

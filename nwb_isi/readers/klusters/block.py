@@ -24,7 +24,7 @@ from nwb_isi.readers.klusters.session import (
 from nwb_isi.readers.klusters.shank import ARTEFACT, UNSORTED, Shank, average_waveforms, read_shank
 from nwb_isi.readers.lazy import LazyAnalogSignal
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import build_sorter_block, choose_clock_rate, rows_by_cluster
+from nwb_isi.readers.sorter_output import build_sorter_block, choose_clock_rate, group_by_cluster
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import LFP
@@ -118,7 +118,7 @@ def _build_units(
     min_cluster: int,
 ) -> Iterator[UnitData]:
     """Yield a unit for each of a shank's clusters from `min_cluster` up. Rates are in hertz."""
-    for cluster, rows in rows_by_cluster(shank.clusters, shank.origin).items():
+    for cluster, rows in group_by_cluster(shank.clusters, shank.origin).items():
         if cluster < min_cluster:
             continue
         annotations: dict[str, object] = {

@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.paths import files_in, read_errors_explained, require_readable
-from nwb_isi.readers.sorter_output import as_rate
-from nwb_isi.recording.conventions import NO_REGION, plain
+from nwb_isi.readers.paths import explain_read_errors, list_files, require_readable
+from nwb_isi.readers.sorter_output import parse_rate
+from nwb_isi.recording.conventions import NO_REGION, normalise_name
 
 _MAX_XML_BYTES = 8 * 2**20
 _MAX_NESTING = 64
@@ -54,10 +54,10 @@ def read_parameters(path: Path) -> Parameters:
     gain = _read_positive(root, "acquisitionSystem/amplification")
     shanks = root.iterfind("spikeDetection/channelGroups/group")
     return Parameters(
-        rate=as_rate(root.findtext("acquisitionSystem/samplingRate")),
+        rate=parse_rate(root.findtext("acquisitionSystem/samplingRate")),
         bits=bits,
         n_channels=_read_count(root, "acquisitionSystem/nChannels"),
-        lfp_rate=as_rate(root.findtext("fieldPotentials/lfpSamplingRate")),
+        lfp_rate=parse_rate(root.findtext("fieldPotentials/lfpSamplingRate")),
         skipped=frozenset(
             _read_count(channel, ".")
             for channel in root.iterfind("anatomicalDescription/channelGroups/group/channel")
@@ -72,7 +72,7 @@ def read_parameters(path: Path) -> Parameters:
             (_read_count(unit, "group"), _read_count(unit, "cluster")): {
                 name: text
                 for tag, name in _UNIT_FIELDS.items()
-                if plain(text := unit.findtext(tag, "").strip()) not in NO_REGION
+                if normalise_name(text := unit.findtext(tag, "").strip()) not in NO_REGION
             }
             for unit in root.iterfind("units/unit")
         },
@@ -115,7 +115,7 @@ def _refuse_entity(*_: object) -> None:
 def _parse_xml(path: Path) -> Element:
     """Return the root of an XML file, and refuse one that is damaged or could exhaust memory."""
     require_readable(path)
-    with read_errors_explained(path), path.open("rb") as file:
+    with explain_read_errors(path), path.open("rb") as file:
         content = file.read(_MAX_XML_BYTES + 1)
     tree = _ShallowTree()
     parser = expat.ParserCreate()
@@ -152,7 +152,7 @@ def is_klusters(path: Path) -> bool:
             return True
         if not (path.is_dir() or _parse_file_name(path) or path.suffix.lower() == ".xml"):
             return False
-        bases = _find_base_names(files_in(path if path.is_dir() else path.parent))
+        bases = _find_base_names(list_files(path if path.is_dir() else path.parent))
         return bool(bases) if path.is_dir() else path.stem.lower() in bases
     except (OSError, InputError):
         return False
@@ -160,7 +160,7 @@ def is_klusters(path: Path) -> bool:
 
 def find_session(path: Path) -> Session:
     """Return the only session of a folder, or the session that a file is part of."""
-    paths = files_in(path if path.is_dir() else path.parent)
+    paths = list_files(path if path.is_dir() else path.parent)
     bases = _find_base_names(paths)
     if not path.is_dir():
         wanted = (parts["base"] if (parts := _parse_file_name(path)) else path.stem).lower()

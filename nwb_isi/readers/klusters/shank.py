@@ -17,7 +17,7 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.klusters.session import Parameters
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.sorter_output import count_backward_steps, open_text
 
 _MAX_EXACT_INTEGER = 2**53  # Beyond this, a float can't hold every whole number.
@@ -210,5 +210,5 @@ def _map_waveforms(path: Path, n_spikes: int, number: int, parameters: Parameter
             f"{path}: it has {size:,} bytes, where the XML and the number of spikes call for "
             f"{expected:,}. Copy it again, or correct the XML."
         )
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         return np.memmap(path, dtype, mode="r", shape=shape)

@@ -28,7 +28,12 @@ from nwb_isi.readers.lazy import LazySpikeTrain, set_spiketrains
 from nwb_isi.readers.limits import require_within_limits
 from nwb_isi.readers.matlab import cell_explorer, crcns_sets, exports
 from nwb_isi.readers.matlab.candidates import MAX_LABELLED, Survey
-from nwb_isi.readers.matlab.file import explain_damage, is_mat_file, is_neos, open_variables
+from nwb_isi.readers.matlab.file import (
+    explain_damage,
+    is_mat_file,
+    is_written_by_neo,
+    open_variables,
+)
 from nwb_isi.readers.matlab.labels import warn_of_unused_labels
 from nwb_isi.readers.matlab.paths import (
     MAX_COUNT,
@@ -40,12 +45,12 @@ from nwb_isi.readers.matlab.paths import (
 from nwb_isi.readers.matlab.trains import MatFile, Spikes, Train, read_spikes
 from nwb_isi.readers.matlab.values import Numbers, Struct, Value, lookup, read_positive
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorting import sorted_only
+from nwb_isi.readers.sorting import drop_unsorted
 from nwb_isi.readers.spike_block import SpikeSpan, UnitData
 from nwb_isi.readers.trial_spikes import TrialUnit, build_trial_block
 from nwb_isi.recording import keys
 from nwb_isi.recording.plausibility import MAX_LIKELY_RATE, MAX_POSSIBLE_RATE
-from nwb_isi.text import counted, first_few, made_unique
+from nwb_isi.text import format_count, make_unique, shorten_list
 
 _RATE_NAME = re.compile(r"fs|sr|srate|sampl(e|ing)?_?(rate|freq(uency)?)(_?hz)?", re.IGNORECASE)
 _TIME_NAME = re.compile(r"t|times?|timestamps?|t(ime)?_?(s|sec|vec|axis)", re.IGNORECASE)
@@ -149,7 +154,7 @@ def _read_sampling(
 
 def is_matlab(path: Path) -> bool:
     """Return whether this is a MAT file for this reader: any that Neo did not write."""
-    return is_mat_file(path) and not is_neos(path)
+    return is_mat_file(path) and not is_written_by_neo(path)
 
 
 def holds_spikes(path: Path) -> bool:
@@ -179,7 +184,7 @@ def read_matlab(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Blo
     for note in file.notes:
         add_note(block, *note)
     if spikes is not None and spikes.unsorted_rule:
-        sorted_only(block, path, settings, rule=spikes.unsorted_rule)
+        drop_unsorted(block, path, settings, rule=spikes.unsorted_rule)
     return block
 
 
@@ -239,7 +244,7 @@ def _find_spikes(file: MatFile) -> Spikes:
             return spikes
     survey = Survey.from_variables(file.root)
     if not survey.candidates:
-        opaque = "; ".join(first_few(survey.opaque, 4))
+        opaque = "; ".join(shorten_list(survey.opaque, 4))
         advice = (
             f"{opaque}, which only MATLAB can read: save the times as vectors.\n" if opaque else ""
         )
@@ -252,7 +257,7 @@ def _find_spikes(file: MatFile) -> Spikes:
     if not (chosen := survey.choose_plain_candidates()):
         question = "these variables could be spike times. Pass the flags of the right one"
         raise ChoiceNeededError(
-            file.path, question, first_few(list(map(str, survey.candidates)), 25)
+            file.path, question, shorten_list(list(map(str, survey.candidates)), 25)
         )
     parts = [
         _read_paths(file, candidate.variable, candidate.unit_variable, candidate.trial_variable)
@@ -260,11 +265,11 @@ def _find_spikes(file: MatFile) -> Spikes:
     ]
     parts += [read_spikes(file, candidate.variable) for candidate in chosen[MAX_LABELLED:]]
     parts[0].trains = [train for part in parts for train in part.trains]
-    read_as = "; ".join(first_few([candidate.flags for candidate in chosen], 6))
+    read_as = "; ".join(shorten_list([candidate.flags for candidate in chosen], 6))
     file.notes.append(Note("note", "spike times", f"they are read as with {read_as}."))
     if others := [candidate.variable for candidate in survey.candidates if candidate not in chosen]:
         message = "not named as spikes, though they could be times. --variable reads them."
-        file.notes.append(Note("left out", ", ".join(first_few(others, 8)), message))
+        file.notes.append(Note("left out", ", ".join(shorten_list(others, 8)), message))
     return _drop_empty_trains(file, parts[0])
 
 
@@ -280,8 +285,8 @@ def _read_paths(file: MatFile, variable: str, units: str | None, trials: str | N
 def _drop_empty_trains(file: MatFile, spikes: Spikes) -> Spikes:
     """Leave out the trains without spikes: in nested cells, they mostly stand for no unit."""
     if empty := [train.name for train in spikes.trains if not train.times.size]:
-        message = f"{counted(len(empty), 'vector')} without a spike."
-        file.notes.append(Note("left out", ", ".join(first_few(empty, 4)), message))
+        message = f"{format_count(len(empty), 'vector')} without a spike."
+        file.notes.append(Note("left out", ", ".join(shorten_list(empty, 4)), message))
     spikes.trains = [train for train in spikes.trains if train.times.size]
     if not spikes.trains:
         raise NothingToAnalyseError(f"{file.path}: its vectors are empty. Check --variable.")
@@ -338,7 +343,7 @@ def _build_block(file: MatFile, spikes: Spikes, settings: ReadSettings) -> neo.B
     if not trains:
         raise NothingToAnalyseError(f"{file.path}: it holds no units. Check the sorting.")
     ticks = _find_ticks_per_second(file, spikes, settings)
-    for train, name in zip(trains, made_unique([train.name for train in trains]), strict=True):
+    for train, name in zip(trains, make_unique([train.name for train in trains]), strict=True):
         train.name = name
         if spikes.is_raster and ticks:
             train.annotations[keys.RESOLUTION] = 1 / ticks
@@ -363,7 +368,7 @@ def _build_lazy_block(
     The trains last as long as `windows` do, or else from the first spike to the last.
     """
     block = neo.Block()
-    spans = [SpikeSpan.of([read(train)]) for train in spikes.trains]
+    spans = [SpikeSpan.from_times([read(train)]) for train in spikes.trains]
     whole = SpikeSpan.from_spans(spans)
     if check_time_unit:
         whole.warn_unless_seconds(block)

@@ -24,9 +24,9 @@ from nwb_isi.readers.matlab.values import (
     read_positive,
 )
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import NO_REGION, NOISE, plain
-from nwb_isi.recording.stretches import merge, subtract
-from nwb_isi.text import counted
+from nwb_isi.recording.conventions import NO_REGION, NOISE, normalise_name
+from nwb_isi.recording.epoch_bounds import merge, subtract
+from nwb_isi.text import format_count
 
 # The fields with a value for each cell, and the annotations that they become.
 _FIELDS = {
@@ -141,7 +141,7 @@ def _build_trains(file: MatFile, cells: Struct, times: list[Value]) -> list[Trai
         annotations: dict[str, object] = {
             key: column[row] for key, column in columns.items() if column[row] is not None
         }
-        if plain(str(annotations.get("location", ""))) in NO_REGION:
+        if normalise_name(str(annotations.get("location", ""))) in NO_REGION:
             annotations.pop("location", None)
         trains.append(Train(str(annotations.get("UID", row + 1)), vector, annotations))
     return trains
@@ -258,12 +258,13 @@ def _check_restriction(file: MatFile, spikes: Spikes, epochs: FloatArray) -> boo
         n_outside += int(np.count_nonzero(sides % 2 == 0))
     if n_outside:
         message = (
-            f"the file has {counted(n_outside, 'spike')} outside them, so they are not applied. "
+            f"the file has {format_count(n_outside, 'spike')} outside them, "
+            "so they are not applied. "
             "To apply them, pass --observed restrictToIntervals."
         )
     else:
         message = (
-            f"the file keeps the spikes of {counted(len(epochs), 'epoch')}, "
+            f"the file keeps the spikes of {format_count(len(epochs), 'epoch')}, "
             f"{np.diff(epochs).sum():,.0f} s in all, so only these count as observed."
         )
     level: Level = "warning" if n_outside else "note"

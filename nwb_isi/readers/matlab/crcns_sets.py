@@ -56,7 +56,7 @@ def read_ssc_3(file: MatFile) -> Spikes | None:
     spikes = read_spikes(file, "data.spikes{:}")
     if not any(lookup(file.root, f"data.{name}") for name in ("nNeurons", "recordinglength")):
         # Other laboratories use so plain a name too, so the values must bear the unit out.
-        if not SpikeSpan.of(
+        if not SpikeSpan.from_times(
             train.times.read_flat() for train in spikes.trains
         ).describe_unit_doubt():
             return None

@@ -31,10 +31,10 @@ from nwb_isi.readers.matlab.values import (
     read_numbers,
     read_positive,
 )
-from nwb_isi.readers.plexon.nex_names import NOT_A_NEURON, annotations_by_name
+from nwb_isi.readers.plexon.nex_names import NOT_A_NEURON, parse_neuron_names
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 _PLEXON_CHANNEL = r"(sig|dsp|spkc?|adc|ad|wb|elec|tet|trode|ch|chan|channel)_?\d+"
 _PLEXON_RULE = "Plexon unit 0"
@@ -112,7 +112,7 @@ def _read_fieldtrip_units(file: MatFile, spike: Struct, channels: list[Train]) -
 def _annotate_by_plexon_names(channels: list[Train]) -> None:
     """Annotate the channels with what names such as `sig001a` say of them."""
     names = [re.sub(r"_wf$", "", channel.name) for channel in channels]
-    for channel, name, by_name in zip(channels, names, annotations_by_name(names), strict=True):
+    for channel, name, by_name in zip(channels, names, parse_neuron_names(names), strict=True):
         # Other systems' names may end in a digit and a letter by chance.
         if _is_plexon_unit(name) or by_name.get(keys.QUALITY):
             channel.annotations |= by_name
@@ -148,7 +148,7 @@ def _judge_unit_zero(
             channel.annotations[keys.QUALITY] = UNSORTED
     elif channels:
         message = "all their spikes have unit 0, so they may be unsorted. Each is read as one unit."
-        names = first_few([channel.name for channel in channels], 4)
+        names = shorten_list([channel.name for channel in channels], 4)
         file.notes.append(Note("warning", ", ".join(names), message))
 
 
@@ -160,7 +160,7 @@ def _find_waveform_copies(file: MatFile, channels: list[Train]) -> tuple[dict[in
     }
     templates = [index for name, index in indices.items() if name.endswith("_template")]
     if dropped := sorted({*copies.values(), *templates}):
-        names = first_few([channels[index].name for index in dropped], 4)
+        names = shorten_list([channels[index].name for index in dropped], 4)
         message = "they hold the waveforms of the neurons so named, and are no further units."
         file.notes.append(Note("note", ", ".join(names), message))
     return copies, sorted(set(range(len(channels))).difference(dropped))
@@ -320,7 +320,7 @@ def read_neuroexplorer(file: MatFile) -> Spikes | None:
         for name, times in named
         if isinstance(name, str) and isinstance(times, Numbers) and times.is_vector
     ]
-    by_name = annotations_by_name([name for name, _ in vectors])
+    by_name = parse_neuron_names([name for name, _ in vectors])
     trains = [
         Train(name, times, annotations)
         for (name, times), annotations in zip(vectors, by_name, strict=True)
@@ -347,5 +347,5 @@ def _list_nex_variables(file: MatFile) -> list[tuple[Value | None, Value | None]
         kept = [name for name in names if not NOT_A_NEURON.fullmatch(name)]
     if others := [name for name in names if name not in kept]:
         message = "by their names, they are events, waveforms or signals, and no units."
-        file.notes.append(Note("left out", ", ".join(first_few(others, 8)), message))
+        file.notes.append(Note("left out", ", ".join(shorten_list(others, 8)), message))
     return [(name, file.root.field(name)) for name in kept]

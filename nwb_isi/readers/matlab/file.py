@@ -14,7 +14,7 @@ import h5py
 from nwb_isi.errors import InputError, NwbIsiError
 from nwb_isi.readers.matlab import version5, version73
 from nwb_isi.readers.matlab.values import DamagedError, Struct, lookup
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 
 _RAISED_BY_DAMAGE = (
     *(DamagedError, zlib.error, struct.error, StopIteration),
@@ -32,7 +32,7 @@ def is_mat_file(path: Path) -> bool:
     return False
 
 
-def is_neos(path: Path) -> bool:
+def is_written_by_neo(path: Path) -> bool:
     """Return whether Neo's own writer made the file, so that Neo should read it."""
     with suppress(NwbIsiError), ExitStack() as files, explain_damage(path):
         return lookup(open_variables(path, files), "block.segments") is not None
@@ -45,7 +45,7 @@ def open_variables(path: Path, files: ExitStack) -> Struct:
     They are read lazily, so use them within `explain_damage`.
     """
     require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         file = files.enter_context(path.open("rb"))
         header = file.read(version5.HEADER_SIZE)
         file.seek(0)

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nwb_isi.errors import ArgumentError, InputError
-from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
+from nwb_isi.readers.limits import MAX_SPIKES, require_at_most
 from nwb_isi.readers.matlab.values import Cells, Numbers, Opaque, Struct, Value, describe_value
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -90,7 +90,7 @@ def find_vectors(root: Struct, text: str, source: Path, flag: str) -> list[tuple
                 f"{source}: {flag} {text} leads to no vector. {describe_contents(match)}"
                 + _advise_on_indices(text, match.value)
             )
-        require_at_most(MOST_SPIKES, match.value.size, "values in one vector", str(source))
+        require_at_most(MAX_SPIKES, match.value.size, "values in one vector", str(source))
         pairs.append((match, match.value))
     return pairs
 
@@ -102,7 +102,7 @@ def describe_contents(match: Match) -> str:
         return f"{match.name} holds {describe_value(value)}."
     listed = [f"{name:.60} ({describe_value(value.field(name))})" for name in value.fields[:20]]
     listed += value.fields[20:]
-    return f"{match.name or 'The file'} holds: {', '.join(first_few(listed, 20)) or 'nothing'}."
+    return f"{match.name or 'The file'} holds: {', '.join(shorten_list(listed, 20)) or 'nothing'}."
 
 
 def _advise_on_indices(text: str, value: Value) -> str:

@@ -20,7 +20,7 @@ from nwb_isi.readers.matlab.cell_explorer import (
 from nwb_isi.readers.matlab.file import explain_damage, open_variables
 from nwb_isi.readers.matlab.paths import Match, describe_contents, find_matches
 from nwb_isi.readers.matlab.values import Numbers, Struct, Value, lookup
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 _SLEEP_SCORES = ("SleepState", "cell_metrics.general.states.SleepState")
 _HC11_STATES = ("Wake", "Drowsy", "NREM", "Intermediate", "REM")
@@ -64,7 +64,7 @@ def _find_state_arrays(
     }
     parents = {name.rpartition(".")[0] for name in arrays}
     if len(parents) != 1:
-        listed = ", ".join(first_few(list(arrays), 12))
+        listed = ", ".join(shorten_list(list(arrays), 12))
         reason = (
             f"Such arrays lie in several places: {listed}."
             if arrays
@@ -102,7 +102,7 @@ def read_events(path: Path, variable: str) -> neo.Event:
             if len(known := [name for name in arrays if name.endswith(f".{field}")]) == 1:
                 arrays = {known[0]: arrays[known[0]]}
         if len(arrays) != 1:
-            listed = ", ".join(first_few(list(arrays), 12))
+            listed = ", ".join(shorten_list(list(arrays), 12))
             reason = f"It has several: {listed}." if arrays else describe_contents(results[0])
             raise InputError(
                 f"{path}: events must be one vector of times. {reason} "

@@ -20,13 +20,13 @@ import numpy as np
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.limits import MOST_UNITS, require_at_most
+from nwb_isi.readers.limits import MAX_UNITS, require_at_most
 from nwb_isi.readers.matlab.labels import Label, Labels, combine_labels, read_labels, split_paths
 from nwb_isi.readers.matlab.paths import Match, describe_contents, find_matches, find_vectors
 from nwb_isi.readers.matlab.values import Numbers, Struct
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 _VALUES_PER_READ = 1 << 22
 _BYTES_KEPT_IN_MEMORY = 1 << 26
@@ -128,8 +128,8 @@ def _read_named_labels(
         if (labels := read_labels(file.root, path, times)) is None:
             raise InputError(
                 f"{file.path}: {flag} {path} doesn't fit the "
-                f"{counted(sum(vector.size for vector in times), 'spike')} in "
-                f"{counted(len(times), 'vector')}. {describe_contents(reached[0])} "
+                f"{format_count(sum(vector.size for vector in times), 'spike')} in "
+                f"{format_count(len(times), 'vector')}. {describe_contents(reached[0])} "
                 "Name a variable with one number or text for each spike."
             )
         columns.append(labels)
@@ -163,7 +163,7 @@ def _group_rows(file: MatFile, codes: FloatArray, what: str) -> dict[float, IntA
             f"were times or amplitudes. Check --{what}-variable."
         )
     if what == "unit":
-        require_at_most(MOST_UNITS, len(values), "or more units", str(file.path))
+        require_at_most(MAX_UNITS, len(values), "or more units", str(file.path))
     return dict(zip(values.tolist(), np.split(order, starts), strict=True))
 
 
@@ -181,7 +181,7 @@ def split_by_unit(file: MatFile, times: Numbers, units: Labels, prefix: str = ""
     for chunk in _read_chunks(units.codes):
         codes, sizes = np.unique(_mark_missing(chunk), return_counts=True)
         counts.update(dict(zip(codes.tolist(), sizes.tolist(), strict=True)))
-        require_at_most(MOST_UNITS, len(counts), "or more units", str(file.path))
+        require_at_most(MAX_UNITS, len(counts), "or more units", str(file.path))
     order = sorted(counts)
     starts = dict(zip(order, np.cumsum([0, *map(counts.get, order)]).tolist(), strict=False))
     store = file.files.enter_context(tempfile.SpooledTemporaryFile(_BYTES_KEPT_IN_MEMORY))  # noqa: SIM115
@@ -301,7 +301,7 @@ def _collect_trials(
                 trial = (*match.trial, trials[index].decode(code))
                 unit.times.append((trial, unit_times[within]))
                 n_bins[trial] = 0
-        require_at_most(MOST_UNITS, len(collected), "or more units", str(file.path))
+        require_at_most(MAX_UNITS, len(collected), "or more units", str(file.path))
     if n_outside:
         _report_spikes_without_trial(file, n_outside, has_trials=bool(n_bins))
     return collected, n_bins
@@ -325,7 +325,7 @@ def _report_spikes_without_trial(file: MatFile, count: int, *, has_trials: bool)
     if not has_trials:
         raise InputError(f"{file.path}: every spike's trial is NaN. Check --trial-variable.")
     message = (
-        f"{counted(count, 'spike')}, whose trial is NaN or empty. If all times are on one "
+        f"{format_count(count, 'spike')}, whose trial is NaN or empty. If all times are on one "
         "clock, --variable without --trial-variable reads them."
     )
     file.notes.append(Note("warning", "spikes left out", message))

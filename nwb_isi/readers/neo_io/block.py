@@ -18,24 +18,24 @@ from neo.io.basefromrawio import BaseFromRaw
 from neo.io.baseio import BaseIO
 from neo.io.proxyobjects import AnalogSignalProxy
 
-from nwb_isi.arguments import hertz, seconds
+from nwb_isi.arguments import to_hertz, to_seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.axona import note_unread_lfp, read_tetrodes, tetrode_files
+from nwb_isi.readers.axona import find_tetrode_files, note_unread_lfp, read_tetrodes
 from nwb_isi.readers.lazy import LazyAnalogSignal, set_spiketrains
 from nwb_isi.readers.neo_io.abf import complete_abf
-from nwb_isi.readers.neo_io.detect import detect, io_named, might_be_neo
+from nwb_isi.readers.neo_io.detect import detect_neo_reader, find_neo_reader, might_be_neo
 from nwb_isi.readers.neo_io.guard import collect_neo_remarks, explain_neo_errors
 from nwb_isi.readers.neo_io.open import open_io, release_files
 from nwb_isi.readers.neo_io.units import VENDORS, note_dropped_spikes, read_segment_units
 from nwb_isi.readers.neuralynx import read_neuralynx
 from nwb_isi.readers.plexon.block import read_plexon
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorting import sorted_only
+from nwb_isi.readers.sorting import drop_unsorted
 from nwb_isi.recording import keys
-from nwb_isi.recording.channels import channel_names
-from nwb_isi.recording.trains import is_proxy, loaded
-from nwb_isi.text import made_unique
+from nwb_isi.recording.channels import list_channel_names
+from nwb_isi.recording.trains import is_proxy, load_if_proxy
+from nwb_isi.text import make_unique
 
 # Neo's readers share open files between their signals, and seek in them.
 _READ_LOCK = threading.Lock()
@@ -51,15 +51,17 @@ def _collect_signals(
     `suffix` is put after each signal's name, to tell the segments apart.
     """
     sources = [signal for signal in segment.analogsignals if 0 not in signal.shape]
-    file_names = [channel_names(signal, f"signal {index}") for index, signal in enumerate(sources)]
-    unique = iter(made_unique([name for names in file_names for name in names]))
+    file_names = [
+        list_channel_names(signal, f"signal {index}") for index, signal in enumerate(sources)
+    ]
+    unique = iter(make_unique([name for names in file_names for name in names]))
     channels = [[next(unique) for _ in names] for names in file_names]
     titles = [
         names[0] if len(names) == 1 else str(signal.name or f"signal {position}")
         for position, (signal, names) in enumerate(zip(sources, channels, strict=True))
     ]
     signals = []
-    for source, names, title in zip(sources, channels, made_unique(titles), strict=True):
+    for source, names, title in zip(sources, channels, make_unique(titles), strict=True):
         signal = _wrap_proxy(io, source, names, path) if is_proxy(source) else source
         signal.name, signal.file_origin = title + suffix, str(path)
         signal.array_annotations[keys.CHANNEL_NAMES] = np.array(names)
@@ -71,8 +73,8 @@ def _wrap_proxy(
     io: BaseIO, proxy: AnalogSignalProxy, names: list[str], path: Path
 ) -> LazyAnalogSignal:
     """Wrap Neo's proxy in our lazy signal, after checking its clock and its last sample."""
-    rate, n_samples = hertz(proxy.sampling_rate, "the sampling rate"), int(proxy.shape[0])
-    t_start = seconds(proxy.t_start, "t_start")
+    rate, n_samples = to_hertz(proxy.sampling_rate, "the sampling rate"), int(proxy.shape[0])
+    t_start = to_seconds(proxy.t_start, "t_start")
     if not (0 < rate < np.inf and np.isfinite(t_start)):
         raise ValueError(f"{proxy.name} starts at {t_start:g} s and is sampled at {rate:g} Hz")
     read_samples = partial(_read_samples, io, proxy, path)
@@ -118,13 +120,13 @@ def is_neo(path: Path) -> bool:
         return False
 
 
-def names_neo_io(name: str) -> bool:
+def is_neo_format(name: str) -> bool:
     """Return whether a value of `--format` is `neo`, or names one of Neo's readers.
 
-    >>> [names_neo_io(name) for name in ("neo", "AxonIO", "axon", "wav")]
+    >>> [is_neo_format(name) for name in ("neo", "AxonIO", "axon", "wav")]
     [True, True, True, False]
     """
-    return name.lower() == "neo" or io_named(name) is not None
+    return name.lower() == "neo" or find_neo_reader(name) is not None
 
 
 def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
@@ -135,7 +137,7 @@ def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
         return read_plexon(path, settings, files)
     remarks: list[str] = []
     block = neo.Block(neo_io=name)
-    has_tetrodes = name == "AxonaIO" and bool(tetrode_files(source.with_suffix(".set")))
+    has_tetrodes = name == "AxonaIO" and bool(find_tetrode_files(source.with_suffix(".set")))
     if name == "NeuralynxIO":
         block = read_neuralynx(source)
     elif not has_tetrodes or source.with_suffix(".bin").is_file():
@@ -152,7 +154,7 @@ def read_neo(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     if name == "ExampleIO":
         block.annotations[keys.SIMULATED] = True
     if name in VENDORS:
-        sorted_only(block, path, settings, rule=VENDORS[name].rule)
+        drop_unsorted(block, path, settings, rule=VENDORS[name].rule)
     if name == "AxonaIO":
         note_unread_lfp(path, block)
     return block
@@ -172,8 +174,8 @@ def _choose_reader(path: Path, name: str) -> tuple[type, Path]:
     if name.lower() == "neo":
         if path.suffix.lower() in (".plx", ".nex"):
             return neo.io.PlexonIO, path
-        return detect(path)
-    if (io_class := io_named(name)) is None:
+        return detect_neo_reader(path)
+    if (io_class := find_neo_reader(name)) is None:
         raise InputError(f"{path}: Neo has no reader {name!r}. Try --format neo, which picks one.")
     return io_class, path
 
@@ -230,7 +232,7 @@ def _load_markers(
     """Return the events or epochs that aren't empty, loaded, and each with a name."""
     kept = []
     for position, marker in enumerate(markers):
-        if marker.shape[0] and (data := loaded(marker)).size:
+        if marker.shape[0] and (data := load_if_proxy(marker)).size:
             data.name = str(data.name or f"{kind} {position}")
             kept.append(data)
     return kept

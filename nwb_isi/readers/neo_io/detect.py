@@ -13,7 +13,7 @@ from neo.io.baseio import BaseIO
 
 from nwb_isi.errors import InputError
 from nwb_isi.locks import open_hdf5
-from nwb_isi.readers.matlab.file import is_neos
+from nwb_isi.readers.matlab.file import is_written_by_neo
 
 # Extensions that mean one format, and whose reader runs, fetches and writes nothing.
 _SUFFIXES_OF_IO = {
@@ -92,7 +92,7 @@ def _list_readers() -> dict[str, type[BaseIO]]:
     return {name.lower(): io for name, io in ios.items()}
 
 
-def io_named(name: str) -> type | None:
+def find_neo_reader(name: str) -> type | None:
     """Return Neo's reader for a name such as `AxonIO`, `axonio` or `axon`, or None."""
     return _list_readers().get(name.lower()) or _list_readers().get(name.lower() + "io")
 
@@ -107,10 +107,10 @@ def might_be_neo(path: Path) -> bool:
     return bool(_find_candidates(path) or (not path.is_dir() and _list_claimants(path)))
 
 
-def detect(path: Path) -> tuple[type, Path]:
+def detect_neo_reader(path: Path) -> tuple[type, Path]:
     """Return the reader and the path to give it, or say which values of `--format` apply."""
     candidates = _find_candidates(path)
-    if len(candidates) == 1 and (io := io_named(candidates[0][0])):
+    if len(candidates) == 1 and (io := find_neo_reader(candidates[0][0])):
         return io, candidates[0][1]
     names = [name for name, _ in candidates] or ([] if path.is_dir() else _list_claimants(path))
     if not names:
@@ -189,7 +189,7 @@ def _detect_by_content(path: Path) -> str | None:
     if suffix == "h5":
         return _detect_hdf5_format(path)
     if suffix == "mat":
-        return "NeoMatlabIO" if is_neos(path) else None
+        return "NeoMatlabIO" if is_written_by_neo(path) else None
     signatures = [(mark, name) for extension, mark, name in _SIGNATURES if extension == suffix]
     if not signatures:
         return None

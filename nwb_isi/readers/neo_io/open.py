@@ -17,7 +17,7 @@ from neo.io.baseio import BaseIO
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.neo_io.abf import check_abf_sections
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording.keys import SETTINGS_USED
 
@@ -96,7 +96,7 @@ def _find_tdt_index(path: Path) -> Path:
     Neo takes a folder for a tank of blocks, and opens a single block by its `.tsq` file.
     """
     folder = path if path.is_dir() else path.parent
-    indexes = [file for file in files_in(folder) if file.suffix.lower() == ".tsq"]
+    indexes = [file for file in list_files(folder) if file.suffix.lower() == ".tsq"]
     matches = [file for file in indexes if file.stem == path.stem] or indexes
     if len(matches) > 1:
         raise InputError(f"{path}: it holds {len(matches)} TDT blocks. Name the .tsq file of one.")

@@ -17,17 +17,17 @@ from neo.io.baseio import BaseIO
 from neo.io.proxyobjects import SpikeTrainProxy, ensure_signal_units
 
 from nwb_isi.aliases import Train
-from nwb_isi.arguments import hertz, in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_hertz, to_seconds
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazySpikeTrain
 from nwb_isi.readers.neo_io.guard import explain_neo_errors
-from nwb_isi.readers.segments import IDENTIFIERS, unit_keys
+from nwb_isi.readers.segments import IDENTIFIERS, make_unit_keys
 from nwb_isi.readers.sorting import UNSORTED
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import NOISE
 from nwb_isi.recording.trains import is_proxy
-from nwb_isi.text import counted, made_unique
+from nwb_isi.text import format_count, make_unique
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ def note_dropped_spikes(io: BaseIO, block: neo.Block) -> None:
     kept = sum(train.shape[0] for segment in block.segments for train in segment.spiketrains)
     if kept < stored:
         message = (
-            f"{counted(stored - kept, 'spike')} of {stored:,} are left out, as they lie outside "
+            f"{format_count(stored - kept, 'spike')} of {stored:,} are left out, "
+            "as they lie outside "
             "the recording's segments, in a pause of its signals."
         )
         add_note(block, "warning", "spikes", message)
@@ -88,14 +89,14 @@ def read_segment_units(
     `prefix` is put before each name. The times of trains that Neo has loaded already are divided by
     `ticks`, for a file that Neo takes to be in seconds when it isn't.
     """
-    segment_keys = unit_keys(source, source.segments)
+    segment_keys = make_unit_keys(source, source.segments)
     first_trains: dict[Hashable, Train] = {}
     for segment, row in zip(source.segments, segment_keys, strict=True):
         for key, train in zip(row, segment.spiketrains, strict=True):
             first_trains.setdefault(key, train)
     descriptions = dict(_describe_units(first_trains, type(io).__name__))
     names = dict(
-        zip(descriptions, made_unique([name for name, _ in descriptions.values()]), strict=True)
+        zip(descriptions, make_unique([name for name, _ in descriptions.values()]), strict=True)
     )
     segments = []
     for segment_index, (segment, row) in enumerate(zip(source.segments, segment_keys, strict=True)):
@@ -155,17 +156,17 @@ def _convert_train(
 ) -> neo.SpikeTrain:
     """Return a copy of a loaded train in seconds, with its waveforms if it has any."""
     unit = neo.SpikeTrain(
-        in_units(train, "s", "spike times") / ticks,
+        convert_to_unit(train, "s", "spike times") / ticks,
         units=pq.s,
-        t_start=seconds(train.t_start, "t_start") / ticks,
-        t_stop=seconds(train.t_stop, "t_stop") / ticks,
+        t_start=to_seconds(train.t_start, "t_start") / ticks,
+        t_stop=to_seconds(train.t_stop, "t_stop") / ticks,
         waveforms=train.waveforms if np.size(train.waveforms) > 1 else None,
         array_annotations=dict(train.array_annotations),
     )
     unit.annotations.update(annotations)
     # 1 Hz is Neo's default, and stands for an unknown rate.
     if unit.waveforms is not None and train.sampling_rate is not None:
-        rate = hertz(train.sampling_rate, "the waveforms' rate")
+        rate = to_hertz(train.sampling_rate, "the waveforms' rate")
         if rate > 1:
             unit.sampling_rate, unit.annotations[keys.WAVEFORM_RATE] = rate * pq.Hz, rate
     return unit
@@ -189,12 +190,12 @@ def _convert_proxy(
         raise InputError(f"{path}: some times of {proxy.name} are not numbers. Copy it again.")
     has_waveforms = proxy.sampling_rate is not None and times.size > 0
     if has_waveforms:
-        annotations[keys.WAVEFORM_RATE] = hertz(proxy.sampling_rate, "the waveforms' rate")
+        annotations[keys.WAVEFORM_RATE] = to_hertz(proxy.sampling_rate, "the waveforms' rate")
     return LazySpikeTrain(
         times.copy,
         n_spikes=times.size,
-        t_start=times.min(initial=seconds(proxy.t_start, "t_start")),
-        t_stop=times.max(initial=seconds(proxy.t_stop, "t_stop")),
+        t_start=times.min(initial=to_seconds(proxy.t_start, "t_start")),
+        t_stop=times.max(initial=to_seconds(proxy.t_stop, "t_stop")),
         name=proxy.name,
         file_origin=str(path),
         annotations=annotations,

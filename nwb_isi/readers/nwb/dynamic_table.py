@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_isi.arrays import FloatArray, IntArray, without_absurd
+from nwb_isi.arrays import FloatArray, IntArray, blank_fill_values
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.tree import Selection, Tree
 from nwb_isi.text import as_text
@@ -94,7 +94,7 @@ class StoredTable:
         cells = self.cells(name)
         if not self.is_scalar(name) or cells.dtype.kind not in "fiu":
             raise self.make_damage_error(f"{name} is not one column of numbers")
-        return without_absurd(cells.astype(np.float64))
+        return blank_fill_values(cells.astype(np.float64))
 
     def _read_length(self, name: str) -> int:
         shape = self.tree.shape(f"{self.path}/{name}")

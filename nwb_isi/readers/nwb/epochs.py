@@ -15,7 +15,7 @@ from nwb_isi.readers.nwb.contents import Entry, leave_out_if_damaged, note_broke
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.series import UNKNOWN_SCALE, parse_unit
 from nwb_isi.readers.nwb.tree import Tree
-from nwb_isi.text import as_text, made_unique
+from nwb_isi.text import as_text, make_unique
 
 _EVENT_SERIES = {"AnnotationSeries", "IntervalSeries", "Events", "LabeledEvents", "TTLs"}
 _LABEL_COLUMNS = ("label", "annotation", "event_type", "pulse_value")
@@ -40,7 +40,7 @@ def read_events(tree: Tree, entries: list[Entry], block: neo.Block) -> list[neo.
         with leave_out_if_damaged(tree, entry.path, block):
             if (markers := _read_markers(tree, entry, block)) is not None:
                 event_sources.append((entry, markers))
-    names = made_unique([entry.name for entry, _ in event_sources])
+    names = make_unique([entry.name for entry, _ in event_sources])
     return [
         neo.Event(
             markers.times.astype(np.float64) * pq.s,
@@ -138,7 +138,7 @@ def read_epochs(tree: Tree, entries: list[Entry], block: neo.Block) -> list[neo.
     tables = [entry for entry in entries if _is_interval_table(entry)]
     tables.sort(key=lambda table: not table.path.startswith("/intervals/"))
     epochs = []
-    for table, name in zip(tables, made_unique([table.name for table in tables]), strict=True):
+    for table, name in zip(tables, make_unique([table.name for table in tables]), strict=True):
         with leave_out_if_damaged(tree, table.path, block):
             epochs.append(_read_epoch(StoredTable(tree, table.path), name, block))
     return epochs

@@ -27,7 +27,7 @@ from nwb_isi.text import as_text
 _NAME = "the NWBFile"
 
 
-def tree_of(root: pynwb.NWBFile | pynwb.misc.Units) -> Tree:
+def wrap_nwb_object(root: pynwb.NWBFile | pynwb.misc.Units) -> Tree:
     """Return the tree of an `NWBFile`, or of a table that belongs to none. Nothing is changed."""
     reader = root.get_read_io()
     if reader is not None and not getattr(reader, "is_open", lambda: True)():

@@ -14,21 +14,21 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arrays import ABSURD, FloatArray
+from nwb_isi.arrays import MAX_MAGNITUDE, FloatArray
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal, LazySpikeTrain
-from nwb_isi.readers.limits import MOST_INTERVALS, require_at_most
+from nwb_isi.readers.limits import MAX_INTERVALS, require_at_most
 from nwb_isi.readers.nwb.contents import Entry
 from nwb_isi.readers.nwb.dynamic_table import StoredTable
 from nwb_isi.readers.nwb.epochs import read_tags
 from nwb_isi.readers.nwb.regions import GROUPS_PATH
 from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import plain
+from nwb_isi.recording.conventions import normalise_name
+from nwb_isi.recording.epoch_bounds import merge
 from nwb_isi.recording.keys import INVALID_BY_CHANNEL
-from nwb_isi.recording.stretches import merge
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 SERIES_INVALID_TIMES = "invalid_times_of_series"
 """The table in which a new file keeps the invalid times of single series."""
@@ -71,7 +71,7 @@ def check_intervals(edges: np.ndarray, ticks: float, where: str) -> pq.Quantity:
     ):
         pairs = edges.astype(np.float64).reshape(-1, 2) / ticks
         pairs = pairs[~np.isnan(pairs).all(axis=1)]
-        if (np.abs(pairs) < ABSURD).all() and (pairs[:, 0] <= pairs[:, 1]).all():
+        if (np.abs(pairs) < MAX_MAGNITUDE).all() and (pairs[:, 0] <= pairs[:, 1]).all():
             return pq.Quantity(pairs, pq.s)
     raise InputError(
         f"{where} has an interval that lacks a start or an end, or ends before it starts. "
@@ -93,7 +93,7 @@ class _Scope(NamedTuple):
         names = [*sorted(map(base_name, self.series)), *sorted(self.groups)]
         if self.is_of_stimulus:
             names.append("the stimulus")
-        return ", ".join(first_few(names, 6))
+        return ", ".join(shorten_list(names, 6))
 
     def applies_to(self, groups: frozenset[str], path: str = "") -> bool:
         """Return whether the row concerns a unit or a channel on these electrode groups.
@@ -150,11 +150,11 @@ def _apply_scope(
         _append_intervals(train.annotations, "invalid_times", edges)
     n_signals = sum(_apply_to_signal(scope, edges, signal) for signal in signals)
     length = np.diff(merge(edges, touching=True)).sum()
-    message = f"{length:,.4g} s in {counted(len(edges), 'row')}"
+    message = f"{length:,.4g} s in {format_count(len(edges), 'row')}"
     if any(scope):
         message += f", confined to {scope}"
     cut = [
-        counted(count, noun)
+        format_count(count, noun)
         for count, noun in ((len(affected), "unit"), (n_signals, "signal"))
         if count
     ]
@@ -162,7 +162,8 @@ def _apply_scope(
     add_note(block, "note", "invalid_times", f"{message}: {outcome}.")
     if any(scope) and (n_unknown := sum(not groups for _, groups in affected)):
         message = (
-            f"the file doesn't say which probe {counted(n_unknown, 'unit')} came from, so the rows "
+            f"the file doesn't say which probe {format_count(n_unknown, 'unit')} came from, "
+            "so the rows "
             f"that concern {scope} are cut from them too."
         )
         add_note(block, "warning", "invalid_times", message)
@@ -213,7 +214,7 @@ def _find_series(references: np.ndarray, tags: list[str], entries: Sequence[Entr
 
 def _interpret_tags(tags: list[str], groups: dict[str, set[str]]) -> tuple[frozenset[str], bool]:
     """Return the electrode groups that a row's tags name, and whether they name the stimulus."""
-    words = {plain(tag) for tag in tags} - {""}
+    words = {normalise_name(tag) for tag in tags} - {""}
     probes = {group for word in words for group in groups.get(word, ())}
     # The Allen Institute tags a row with its type, the probe's id and its name.
     if "ecephysprobe" in words and not probes and "allprobes" not in words:
@@ -227,7 +228,7 @@ def _map_group_names(tree: Tree) -> dict[str, set[str]]:
     groups: dict[str, set[str]] = {}
     for name in set(tree.children(GROUPS_PATH)) - {"electrodes"}:
         for word in (name, base_name(tree.link(f"{GROUPS_PATH}/{name}/device"))):
-            groups.setdefault(plain(word), set()).add(name)
+            groups.setdefault(normalise_name(word), set()).add(name)
     return groups
 
 
@@ -235,6 +236,6 @@ def _read_edges(tree: Tree, path: str) -> FloatArray:
     """Return the start and stop times of a table of intervals, as n × 2."""
     for name in ("start_time", "stop_time"):
         size = math.prod(tree.shape(f"{path}/{name}") or ())
-        require_at_most(MOST_INTERVALS, size, f"intervals in {base_name(path)}", tree.source)
+        require_at_most(MAX_INTERVALS, size, f"intervals in {base_name(path)}", tree.source)
     table = StoredTable(tree, path)
     return np.column_stack([table.numbers("start_time"), table.numbers("stop_time")])

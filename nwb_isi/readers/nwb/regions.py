@@ -22,8 +22,8 @@ from nwb_isi.readers.nwb.series import MAX_CHANNELS
 from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.readers.nwb.waveforms import Peak
 from nwb_isi.recording import conventions
-from nwb_isi.recording.conventions import columns_for, plain
-from nwb_isi.text import counted
+from nwb_isi.recording.conventions import find_role_columns, normalise_name
+from nwb_isi.text import format_count
 
 ELECTRODES_PATH = "/general/extracellular_ephys/electrodes"
 GROUPS_PATH = "/general/extracellular_ephys"
@@ -86,7 +86,7 @@ def locate_units(
         return []
     finder = _PeakFinder(units, rows, peaks, block)
     electrodes, group_location = finder.electrodes, cache(partial(_read_group_location, units.tree))
-    region_columns = [name for name, _ in columns_for(conventions.REGION, rows[0])]
+    region_columns = [name for name, _ in find_role_columns(conventions.REGION, rows[0])]
     sites = []
     for row, peak, listed, probe in zip(
         rows, finder.find_peak_rows(), finder.listed, finder.probes, strict=True
@@ -124,7 +124,7 @@ class _PeakFinder:
         if f"{path}/id" in tree:
             self.electrodes = Electrodes.from_table(StoredTable(tree, path))
         self.listed = [self._keep_valid_rows(row.get("electrodes", ())) for row in rows]
-        names = [name for name, _ in columns_for(conventions.PROBE, rows[0])]
+        names = [name for name, _ in find_role_columns(conventions.PROBE, rows[0])]
         self.probes = [
             next((str(row[name]) for name in names if str(row[name])), "") for row in rows
         ]
@@ -134,12 +134,12 @@ class _PeakFinder:
         self.row_of_id = {electrode_id: row for row, electrode_id in enumerate(self.electrodes.ids)}
         self.rows_of_probe: dict[str, list[int]] = {}
         for row, group in enumerate(self.electrodes.groups):
-            self.rows_of_probe.setdefault(plain(group), []).append(row)
+            self.rows_of_probe.setdefault(normalise_name(group), []).append(row)
 
     def find_peak_rows(self) -> list[int | None]:
         """Return each unit's peak electrode, from a column or else its waveform, or None."""
         by_waveform = [self._find_by_waveform(unit) for unit in range(len(self.rows))]
-        for name, convention in columns_for(conventions.PEAK, self.rows[0]):
+        for name, convention in find_role_columns(conventions.PEAK, self.rows[0]):
             if any(self.electrodes.locations) or len(self.rows_of_probe) > 1:
                 by_column = self._find_by_column(name, convention.reading, by_waveform)
                 return [
@@ -160,8 +160,14 @@ class _PeakFinder:
         if len(self.rows_of_probe) == 1:
             return next(iter(self.rows_of_probe.values()))
         # IBL's probe00 is the group NeuropixelsProbe00.
-        matches = [rows for name, rows in self.rows_of_probe.items() if name.endswith(plain(probe))]
-        return self.rows_of_probe.get(plain(probe)) or (matches[0] if len(matches) == 1 else [])
+        matches = [
+            rows
+            for name, rows in self.rows_of_probe.items()
+            if name.endswith(normalise_name(probe))
+        ]
+        return self.rows_of_probe.get(normalise_name(probe)) or (
+            matches[0] if len(matches) == 1 else []
+        )
 
     def _lists_sorted_channels(self, unit: int) -> bool:
         """Return whether the unit lists most of its probe, just as the probe's other units do."""
@@ -224,7 +230,8 @@ class _PeakFinder:
         rivals = [rows for rows in candidates if count_agreements(rows) == count_agreements(best)]
         if n_lost := best.count(None):
             message = (
-                f"for {counted(n_lost, 'unit')} this peak channel points at no electrode, so it "
+                f"for {format_count(n_lost, 'unit')} this peak "
+                "channel points at no electrode, so it "
                 "gives no region. Correct the file, or give regions with --metadata."
             )
             add_note(self.block, "warning", path, message)
@@ -236,7 +243,7 @@ class _PeakFinder:
         ):
             message = (
                 f"it is read as {readings[candidates.index(best)]}, but could count otherwise, "
-                f"which would change the region of {counted(n_doubtful, 'unit')}. "
+                f"which would change the region of {format_count(n_doubtful, 'unit')}. "
                 "--metadata sets regions."
             )
             add_note(self.block, "warning", path, message)
@@ -267,12 +274,13 @@ def _find_bad_electrodes(table: StoredTable) -> list[bool]:
     """Return for each electrode whether any column marks it as bad or unusable."""
     names = dict.fromkeys(name for name in table.column_names if table.is_scalar(name))
     bad = np.zeros(table.n_rows, bool)
-    for name, _ in columns_for(conventions.BAD, names):
+    for name, _ in find_role_columns(conventions.BAD, names):
         bad |= [
-            plain(str(cell)) in ("true", "1", "10", "yes") for cell in _read_column(table, name)
+            normalise_name(str(cell)) in ("true", "1", "10", "yes")
+            for cell in _read_column(table, name)
         ]
-    for name, _ in columns_for(conventions.USABLE, names):
-        bad |= [plain(str(cell)) in _BAD_WORDS for cell in _read_column(table, name)]
+    for name, _ in find_role_columns(conventions.USABLE, names):
+        bad |= [normalise_name(str(cell)) in _BAD_WORDS for cell in _read_column(table, name)]
     return list(bad.tolist())
 
 
@@ -301,4 +309,4 @@ def parse_location(location: object) -> str:
         text = text[2:-1]
     if field := _REGION_FIELD.search(text):
         text = field[1].strip()
-    return "" if plain(text) in conventions.NO_REGION else text
+    return "" if normalise_name(text) in conventions.NO_REGION else text

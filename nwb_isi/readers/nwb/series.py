@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nwb_isi.arrays import ABSURD, FloatArray, without_absurd
+from nwb_isi.arrays import MAX_MAGNITUDE, FloatArray, blank_fill_values
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal
-from nwb_isi.readers.limits import past_the_limit, require_at_most
+from nwb_isi.readers.limits import describe_exceeded_limit, require_at_most
 from nwb_isi.readers.nwb.contents import Entry, describe_broken_link
 from nwb_isi.readers.nwb.tree import Tree
 from nwb_isi.recording import keys
@@ -288,7 +288,7 @@ class _SampleReader:
         with np.errstate(over="ignore", invalid="ignore"):
             values *= self.gains[channels]
             values += self.offset
-        return without_absurd(values)
+        return blank_fill_values(values)
 
     def _read_stored(self, samples: slice, channels: slice) -> np.ndarray:
         """Return samples as they are stored, but always as time × channels."""
@@ -341,8 +341,10 @@ def build_lazy_signals(
     if path not in tree:
         reason = describe_broken_link(tree, path)
     elif n_samples > _MAX_SAMPLES:
-        reason = past_the_limit(_MAX_SAMPLES, n_samples, "samples")
-    elif not (1 / ABSURD < np.abs(gains).max() < ABSURD and abs(offset) < ABSURD):
+        reason = describe_exceeded_limit(_MAX_SAMPLES, n_samples, "samples")
+    elif not (
+        1 / MAX_MAGNITUDE < np.abs(gains).max() < MAX_MAGNITUDE and abs(offset) < MAX_MAGNITUDE
+    ):
         reason = "its conversion is zero, or it or the offset is no number. Correct the file."
     else:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.notes import add_note, notes_of
+from nwb_isi.declare.notes import add_note, get_notes
 from nwb_isi.declare.stored_sentences import STIMULUS_VARIES
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazyAnalogSignal
@@ -30,8 +30,8 @@ from nwb_isi.readers.nwb.series import (
 )
 from nwb_isi.readers.nwb.tree import Tree, base_name
 from nwb_isi.recording import keys
-from nwb_isi.recording.channels import FASTEST_LFP, LFP, MEMBRANE_POTENTIAL, RAW, STIMULUS
-from nwb_isi.text import made_unique
+from nwb_isi.recording.channels import LFP, MAX_LFP_RATE, MEMBRANE_POTENTIAL, RAW, STIMULUS
+from nwb_isi.text import make_unique
 
 _SCALE_OF_TYPE = {
     "CurrentClampSeries": VOLTS,
@@ -76,7 +76,7 @@ def read_extracellular(tree: Tree, series: Entry, block: neo.Block) -> list[Lazy
         channels_first=channels_first,
     )
     for signal in signals:
-        is_slow = signal.shape[0] and round(float(signal.sampling_rate)) <= FASTEST_LFP
+        is_slow = signal.shape[0] and round(float(signal.sampling_rate)) <= MAX_LFP_RATE
         is_lfp = series.container == "LFP" or "lfp" in series.path.lower() or is_slow
         signal.annotations[keys.SIGNAL_KIND] = LFP if is_lfp else RAW
         signal.array_annotations.update(columns)
@@ -102,7 +102,7 @@ def _read_electrodes(tree: Tree, region: str) -> tuple[list[str], dict[str, np.n
     if not len(rows) or ((rows < 0) | (rows >= len(table))).any():
         return [], {}
     columns = {"locations": table.locations, "electrode_groups": table.groups, "bad": table.bad}
-    names = made_unique([str(table.ids[row]) for row in rows])
+    names = make_unique([str(table.ids[row]) for row in rows])
     return names, {name: np.array(cells)[rows] for name, cells in columns.items()}
 
 
@@ -149,7 +149,7 @@ def _drop_implausible(
                 f"its {field} is implausible, as if {slip}, so the inclusion rule on it is "
                 "unknown. Correct it in the file."
             )
-            if ("warning", electrode, message) not in notes_of(block):
+            if ("warning", electrode, message) not in get_notes(block):
                 add_note(block, "warning", electrode, message)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_isi.readers.limits import lack_of_memory_explained, require_at_most
+from nwb_isi.readers.limits import explain_memory_errors, require_at_most
 from nwb_isi.text import as_text
 
 # A chunked dataset stores only what was written, so a tiny file can state any size.
@@ -99,14 +99,14 @@ class Tree(ABC):
         """Return an object's neurodata type, such as "Units", or "" if it has none."""
         return self.text_attribute(path, "neurodata_type")
 
-    def groups_under(self, path: str, depth: int) -> Iterator[str]:
+    def walk_groups(self, path: str, depth: int) -> Iterator[str]:
         """Yield the groups down to `depth` levels below the path, each before its subgroups."""
         for name in self.children(path):
             child = f"{path}/{name}"
             if child in self and self.shape(child) is None:
                 yield child
                 if depth > 1:
-                    yield from self.groups_under(child, depth - 1)
+                    yield from self.walk_groups(child, depth - 1)
 
     @contextmanager
     def _check_size(self, path: str, selection: Selection) -> Iterator[None]:
@@ -114,7 +114,7 @@ class Tree(ABC):
         if isinstance(selection, tuple) and not selection:
             size = math.prod(self.shape(path) or ())
             require_at_most(_MAX_VALUES_READ_WHOLE, size, f"values in {path}", self.source)
-        with lack_of_memory_explained(path, self.source):
+        with explain_memory_errors(path, self.source):
             yield
 
 

@@ -16,9 +16,9 @@ from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.lazy import LazySpikeTrain
 from nwb_isi.readers.limits import (
-    MOST_INTERVALS,
-    MOST_SPIKES,
-    MOST_UNITS,
+    MAX_INTERVALS,
+    MAX_SPIKES,
+    MAX_UNITS,
     require_at_most,
     require_within_limits,
 )
@@ -34,12 +34,17 @@ from nwb_isi.readers.nwb.waveforms import (
     read_mean_waveforms,
 )
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import as_rate
+from nwb_isi.readers.sorter_output import parse_rate
 from nwb_isi.readers.spike_block import SpikeSpan
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import USUAL_RATE, WAVEFORM_RATE, add_ibl_scores, columns_for
+from nwb_isi.recording.conventions import (
+    USUAL_RATE,
+    WAVEFORM_RATE,
+    add_ibl_scores,
+    find_role_columns,
+)
 from nwb_isi.recording.keys import EXCLUSION, OBSERVED_FROM, TRIAL_CLOCKS
-from nwb_isi.text import made_unique
+from nwb_isi.text import make_unique
 from nwb_isi.version import NAMESPACE
 
 _MAX_MEAN_WAVEFORM_VALUES = 10_000_000
@@ -84,7 +89,7 @@ def choose_table(tree: Tree, wanted: str | None, block: neo.Block) -> str | None
 
 def _find_usable_tables(tree: Tree, block: neo.Block) -> list[str]:
     """Return the paths of the tables with spike times, /units first, and note those without."""
-    paths = ["/units", *tree.groups_under("/processing", 2), *tree.groups_under("/analysis", 1)]
+    paths = ["/units", *tree.walk_groups("/processing", 2), *tree.walk_groups("/analysis", 1)]
     usable = []
     for path in paths:
         if path not in tree or tree.text_attribute(path, "namespace") == NAMESPACE:
@@ -105,10 +110,10 @@ def require_table_within_limits(table: StoredTable) -> None:
     A chunked dataset stores only what was written, so a tiny file can claim any size.
     """
     tree = table.tree
-    require_at_most(MOST_UNITS, max(table.n_rows, table.n_values("id")), "units", tree.source)
-    require_at_most(MOST_SPIKES, table.n_values("spike_times"), "spikes", tree.source)
+    require_at_most(MAX_UNITS, max(table.n_rows, table.n_values("id")), "units", tree.source)
+    require_at_most(MAX_SPIKES, table.n_values("spike_times"), "spikes", tree.source)
     n_observed = table.n_values("obs_intervals") // 2
-    require_at_most(MOST_INTERVALS, n_observed, "intervals in obs_intervals", tree.source)
+    require_at_most(MAX_INTERVALS, n_observed, "intervals in obs_intervals", tree.source)
     for name in ("spike_times", "obs_intervals"):
         require_short_index(table, name)
 
@@ -117,7 +122,7 @@ def require_short_index(table: StoredTable, name: str) -> None:
     """Refuse a ragged column whose index has more entries than there can be units."""
     if table.is_ragged(name):
         index = f"{name}_index"
-        require_at_most(MOST_UNITS, table.n_values(index), f"rows in {index}", table.tree.source)
+        require_at_most(MAX_UNITS, table.n_values(index), f"rows in {index}", table.tree.source)
 
 
 def require_small_mean_waveforms(table: StoredTable) -> None:
@@ -186,7 +191,7 @@ def read_units(
     require_within_limits(np.diff(bounds).tolist(), tree.source)
     ticks = settings.ticks_per_second()
     read_times = partial(_read_times, tree, f"{path}/spike_times", ticks)
-    span = SpikeSpan.of(
+    span = SpikeSpan.from_times(
         read_times(start, start + _SCAN_LENGTH) for start in range(0, bounds[-1], _SCAN_LENGTH)
     )
     if settings.time_unit is None:
@@ -226,10 +231,10 @@ def _find_waveform_rate(
     annotations: dict[str, object], probe_rates: Iterable[float]
 ) -> dict[str, float]:
     """Return the annotation of the waveforms' rate, from the unit's columns or else its probes."""
-    column_rates = [annotations[name] for name, _ in columns_for(WAVEFORM_RATE, annotations)]
+    column_rates = [annotations[name] for name, _ in find_role_columns(WAVEFORM_RATE, annotations)]
     rates = [
         rate
-        for rate in map(as_rate, (*column_rates, *probe_rates))
+        for rate in map(parse_rate, (*column_rates, *probe_rates))
         if rate and rate >= _MIN_WAVEFORM_RATE
     ]
     return {"waveform_rate": rates[0]} if rates else {}
@@ -241,7 +246,7 @@ def _assume_usual_rate(rows: list[dict[str, object]], block: neo.Block) -> None:
     That software is recognised by the names of the table's columns.
     """
     lacking = [row for row in rows if "waveform_unit" in row and "waveform_rate" not in row]
-    if lacking and (known := next(columns_for(USUAL_RATE, lacking[0]), None)):
+    if lacking and (known := next(find_role_columns(USUAL_RATE, lacking[0]), None)):
         _, convention = known
         for row in lacking:
             row["waveform_rate"] = convention.reading
@@ -279,7 +284,7 @@ def _read_times(tree: Tree, path: str, ticks: float, start: int, stop: int) -> F
 
 def _name_units(rows: list[dict[str, object]]) -> list[str]:
     """Return a distinct name for each unit: its `unit_name`, or else its id."""
-    return made_unique([str(row.get("unit_name", "")) or str(row["id"]) for row in rows])
+    return make_unique([str(row.get("unit_name", "")) or str(row["id"]) for row in rows])
 
 
 def _add_waveforms(

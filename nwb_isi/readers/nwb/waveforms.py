@@ -13,7 +13,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arrays import IntArray, without_absurd
+from nwb_isi.arrays import IntArray, blank_fill_values
 from nwb_isi.declare.notes import add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.dynamic_table import StoredTable, read_index
@@ -184,7 +184,7 @@ def _read_waveforms(
     values = waveforms.astype(np.result_type(waveforms.dtype, np.float32), copy=False)
     with np.errstate(over="ignore"):
         values *= scale.factor
-    values = without_absurd(values)
+    values = blank_fill_values(values)
     if _has_samples_first(values, n_electrodes):
         values = values.swapaxes(1, 2)
     return pq.Quantity(values, scale.unit)

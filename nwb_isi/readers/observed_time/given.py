@@ -12,7 +12,11 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.stored_sentences import FROM_CLOCKS, FROM_THE_USER, FROM_WINDOWS
 from nwb_isi.errors import ArgumentError, InputError
-from nwb_isi.readers.named_times import side_file_settings, stretches_named, timed_tables
+from nwb_isi.readers.named_times import (
+    collect_epoch_tables,
+    find_named_epochs,
+    select_side_file_settings,
+)
 from nwb_isi.readers.observed_time.trials import (
     TRIALS,
     Trials,
@@ -29,12 +33,12 @@ from nwb_isi.readers.observed_time.units import (
     warn,
 )
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.side_times import names_file, states_in_file
+from nwb_isi.readers.side_times import is_file_argument, read_states_file
 from nwb_isi.recording import keys
-from nwb_isi.recording.epochs import bounds_of
-from nwb_isi.recording.stretches import merge
-from nwb_isi.recording.trains import annotated_twin
-from nwb_isi.text import counted
+from nwb_isi.recording.epoch_bounds import merge
+from nwb_isi.recording.epochs import to_bounds
+from nwb_isi.recording.trains import copy_with_annotations
+from nwb_isi.text import format_count
 
 AUTO, EVERYTHING, UNITS = "auto", "all", "units"
 
@@ -50,7 +54,7 @@ def find_epochs(
     spec = settings.observed
     if spec in (AUTO, EVERYTHING):
         return None
-    tables = timed_tables(epochs, events)
+    tables = collect_epoch_tables(epochs, events)
     if spec == UNITS and spec not in tables:
         return None
     source = str(block.file_origin or block.name or "the recording")
@@ -68,15 +72,19 @@ def find_epochs(
         if not window:
             return trials.epochs
         return merge(trials.starts[:, None] + _parse_window(spec, window), touching=False)
-    named_epochs = stretches_named(spec, tables, source)
-    if named_epochs is None and names_file(spec):
-        named_epochs = bounds_of(states_in_file(spec, side_file_settings(block, settings), notes))
+    named_epochs = find_named_epochs(spec, tables, source)
+    if named_epochs is None and is_file_argument(spec):
+        named_epochs = to_bounds(
+            read_states_file(spec, select_side_file_settings(block, settings), notes)
+        )
     if named_epochs is None:
         raise InputError(
             f"{source}: --observed {spec} is no table of intervals in it, and no file. {choices}"
         )
     if n_untimed := int((~(named_epochs[:, 0] <= named_epochs[:, 1])).sum()):
-        message = f"{counted(n_untimed, 'row')} left out, with no stop or one before the start."
+        message = (
+            f"{format_count(n_untimed, 'row')} left out, with no stop or one before the start."
+        )
         warn(notes, message, f"--observed {spec}")
     return merge(named_epochs, touching=True)
 
@@ -139,7 +147,7 @@ def drop_inferred_time(unit: Unit) -> Unit:
     """Undo what an earlier reading inferred."""
     if unit.annotations.get(keys.OBSERVED_FROM) not in (FROM_CLOCKS, FROM_WINDOWS):
         return unit
-    return annotated_twin(unit, {keys.OBSERVED_FROM: None, keys.OBS_INTERVALS: None})
+    return copy_with_annotations(unit, {keys.OBSERVED_FROM: None, keys.OBS_INTERVALS: None})
 
 
 def drop_obs_intervals(units: list[Unit], notes: list[Note]) -> list[Unit]:
@@ -147,4 +155,4 @@ def drop_obs_intervals(units: list[Unit], notes: list[Note]) -> list[Unit]:
     if not any(map(has_obs_intervals, units)):
         return units
     warn(notes, "the source's obs_intervals are ignored.", "--observed all")
-    return [annotated_twin(unit, {keys.OBS_INTERVALS: None}) for unit in units]
+    return [copy_with_annotations(unit, {keys.OBS_INTERVALS: None}) for unit in units]

@@ -41,9 +41,9 @@ from nwb_isi.readers.observed_time.units import (
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import Channel
-from nwb_isi.recording.stretches import merge, stacked, subtract
-from nwb_isi.recording.trains import annotated_twin, unit_name
-from nwb_isi.text import counted, first_few
+from nwb_isi.recording.epoch_bounds import merge, stack_epochs, subtract
+from nwb_isi.recording.trains import copy_with_annotations, get_unit_name
+from nwb_isi.text import format_count, shorten_list
 
 _MAX_STRAY_FRACTION = 0.02  # of a unit's spikes
 
@@ -87,7 +87,7 @@ class Observation:
     def find_unobserved(self, channels: Sequence[Channel]) -> FloatArray:
         """Return the time of the signals that `--observed` leaves out."""
         if self._given is None or not channels:
-            return stacked([])
+            return stack_epochs([])
         start = min(channel.t_start for channel in channels)
         stop = max(channel.t_start + channel.duration for channel in channels)
         return subtract(np.array([[start, stop]]), self._given)
@@ -145,7 +145,7 @@ def _infer_windows(scan: Scan, trials: Trials, notes: list[Note]) -> FloatArray 
     if not windows.gaps:
         return None
     evidence = "; ".join(
-        f"{gap}, the units have {counted(gap.n_spikes * scan.step, 'spike')} where about "
+        f"{gap}, the units have {format_count(gap.n_spikes * scan.step, 'spike')} where about "
         f"{gap.n_due * scan.step:,.0f} were due"
         for gap in windows.gaps
     )
@@ -184,19 +184,22 @@ def _limit_each_unit(
         whole = cut_at(times[None, [0, -1]], trials.starts)
         settled.append(limit_to(unit, whole, origin, block) if origin == FROM_CLOCKS else unit)
         if keys.EXCLUSION not in unit.annotations:
-            continuous.append(f"{unit_name(unit, index)} ({n_outside:,} of {len(times):,} spikes)")
+            continuous.append(
+                f"{get_unit_name(unit, index)} ({n_outside:,} of {len(times):,} spikes)"
+            )
     if continuous:
         warn(
             notes,
-            f"{counted(len(continuous), 'unit')} fired in the time that doesn't count for the "
-            f"others, and so kept it: {', '.join(first_few(continuous, 6))}. If the others "
+            f"{format_count(len(continuous), 'unit')} fired in the time that doesn't count for the "
+            f"others, and so kept it: {', '.join(shorten_list(continuous, 6))}. If the others "
             "were recorded then too, pass --observed all. --observed trials:START,STOP gives "
             "all units one window.",
         )
     if n_partial:
         warn(
             notes,
-            f"{counted(n_partial, 'unit')} fired in only part of the session. Each is taken as "
+            f"{format_count(n_partial, 'unit')} fired in only part of the session. "
+            "Each is taken as "
             "observed from its first trial with a spike to its last.",
         )
     return settled
@@ -207,4 +210,4 @@ def _cut_obs_intervals(unit: Unit, trials: Trials) -> Unit:
     if keys.TRIAL_CLOCKS not in unit.annotations or keys.OBSERVED_FROM in unit.annotations:
         return unit
     epochs = cut_at(merge(obs_intervals(unit), touching=False), trials.starts)
-    return annotated_twin(unit, {keys.OBS_INTERVALS: epochs * pq.s})
+    return copy_with_annotations(unit, {keys.OBS_INTERVALS: epochs * pq.s})

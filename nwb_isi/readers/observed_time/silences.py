@@ -6,7 +6,7 @@ silent, and these warnings tell the user how to leave it out.
 
 import numpy as np
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.observed_time.units import (
@@ -18,10 +18,10 @@ from nwb_isi.readers.observed_time.units import (
     warn,
 )
 from nwb_isi.recording import keys
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import merge, stacked, subtract
-from nwb_isi.recording.trains import unit_name
-from nwb_isi.text import counted, first_few
+from nwb_isi.recording.epoch_bounds import merge, stack_epochs, subtract
+from nwb_isi.recording.trains import get_unit_name
+from nwb_isi.recording.valid_time import read_bounds
+from nwb_isi.text import format_count, shorten_list
 
 _MIN_EXPECTED_SPIKES = 50  # spikes
 _MIN_SILENCE, _MIN_SILENT_TIME = 1.0, 10.0  # s, each and in all
@@ -35,12 +35,12 @@ def warn_of_shared_silence(
     """Warn where all units are silent together, within the epochs if there are any."""
     observed = np.array([[scan.first, scan.last]]) if epochs is None else epochs
     distinct = {rows.tobytes(): rows for rows in map(_get_invalid_times, units)}
-    observed = subtract(observed, merge(stacked(list(distinct.values())), touching=True))
+    observed = subtract(observed, merge(stack_epochs(list(distinct.values())), touching=True))
     if len(silences := _find_silences(scan.pooled, observed)):
         start, length = silences[silences[:, 1].argmax()]
         warn(
             notes,
-            f"all units are silent {counted(len(silences), 'time')}, for "
+            f"all units are silent {format_count(len(silences), 'time')}, for "
             f"{silences[:, 1].sum():,.0f} s in all (longest: {length:,.1f} s from {start:,.1f} "
             "s), which their rate doesn't explain. That time counts. If nothing was recorded "
             "then, give the recorded time with --observed.",
@@ -53,7 +53,7 @@ def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> Non
     for index, (unit, runs) in enumerate(zip(units, scan.runs, strict=True)):
         if not is_pooled(unit) or not len(runs):
             continue
-        start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
+        start, stop = to_seconds(unit.t_start, "t_start"), to_seconds(unit.t_stop, "t_stop")
         first, last = runs.firsts.min(), runs.lasts.max()
         invalid = merge(_get_invalid_times(unit), touching=True)
         ends = [subtract(np.array([end]), invalid) for end in ([start, first], [last, stop])]
@@ -62,15 +62,15 @@ def warn_of_silent_ends(units: list[Unit], scan: Scan, notes: list[Note]) -> Non
             silence, spike_times(unit)
         ):
             silences.append(
-                f"{unit_name(unit, index)} fires from {first:,.1f} to {last:,.1f} s of "
+                f"{get_unit_name(unit, index)} fires from {first:,.1f} to {last:,.1f} s of "
                 f"{start:,.1f} to {stop:,.1f} s"
             )
     if silences:
         warn(
             notes,
-            f"the silence of {counted(len(silences), 'unit')} at the start or the end is over "
+            f"the silence of {format_count(len(silences), 'unit')} at the start or the end is over "
             f"{_MIN_END_RATIO} times the unit's longest interval: "
-            f"{'; '.join(first_few(silences, 4))}. That time counts, and lowers the rate. "
+            f"{'; '.join(shorten_list(silences, 4))}. That time counts, and lowers the rate. "
             "If a unit was not recorded then, pass --observed units.",
         )
 
@@ -91,8 +91,8 @@ def _is_too_long(silence: float, times: FloatArray) -> bool:
 
 
 def _get_invalid_times(unit: Unit) -> FloatArray:
-    bounds = stated_bounds(unit, keys.INVALID_TIMES)
-    return stacked([]) if bounds is None else bounds
+    bounds = read_bounds(unit, keys.INVALID_TIMES)
+    return stack_epochs([]) if bounds is None else bounds
 
 
 def _find_silences(spikes: PooledSpikes, observed: FloatArray) -> FloatArray:

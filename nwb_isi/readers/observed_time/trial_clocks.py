@@ -10,7 +10,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.observed_time.trials import TOUCHING, Trials
@@ -23,10 +23,10 @@ from nwb_isi.readers.observed_time.units import (
     warn,
 )
 from nwb_isi.recording import keys
-from nwb_isi.recording.observed import OVERLAPPING, RESTARTING, UNPLACED
-from nwb_isi.recording.stretches import run_numbers
-from nwb_isi.recording.trains import annotated_twin, with_waveforms
-from nwb_isi.text import counted
+from nwb_isi.recording.epoch_bounds import number_runs
+from nwb_isi.recording.observed import OVERLAPPING, RESTARTING, RESTARTING_UNMATCHED
+from nwb_isi.recording.trains import copy_with_annotations, load_with_waveforms
+from nwb_isi.text import format_count
 
 _MIN_STEPS = 5
 _MAX_TRIALS_CROSSED = 8
@@ -58,13 +58,16 @@ def _mark_overlapping(
     warn(
         notes,
         f"the {len(trials):,} trials overlap on the clock: spike times step backwards "
-        f"{counted(n_steps, 'time')} in {counted(sum(marked), 'unit')}, each time into a later "
+        f"{format_count(n_steps, 'time')} in {format_count(sum(marked), 'unit')}, "
+        "each time into a later "
         "trial. No interval spans a step or a trial's start, and rates are approximate. "
         "--observed all turns this off.",
     )
     # A slow unit on the same clock may never be seen to step.
     return [
-        annotated_twin(unit, {keys.TRIAL_CLOCKS: OVERLAPPING}) if fits or len(runs) <= 1 else unit
+        copy_with_annotations(unit, {keys.TRIAL_CLOCKS: OVERLAPPING})
+        if fits or len(runs) <= 1
+        else unit
         for unit, runs, fits in zip(units, scan.runs, marked, strict=True)
     ]
 
@@ -80,18 +83,18 @@ def _align_to_trials(
         if fits or (0 < len(runs) <= len(trials) and runs.lasts.max() <= 1.5 * reach):
             is_matched = len(runs) == len(trials) and origin == 0
             n_unmatched += not is_matched
-            clocks = RESTARTING if is_matched else UNPLACED
+            clocks = RESTARTING if is_matched else RESTARTING_UNMATCHED
             aligned.append(_move_runs(unit, trials.starts - origin, trials, clocks))
         else:
             aligned.append(unit)
     message = (
         f"the clock restarts at each of the {len(trials):,} trials: the spike times of "
-        f"{counted(len(restarted), 'unit')} are runs that all begin near {origin:.3g} s. "
+        f"{format_count(len(restarted), 'unit')} are runs that all begin near {origin:.3g} s. "
         "Each run is moved to its trial's start, and no interval spans two."
     )
     if n_unmatched:
         message += (
-            f" For {counted(n_unmatched, 'unit')} it is unknown where in which trial a run "
+            f" For {format_count(n_unmatched, 'unit')} it is unknown where in which trial a run "
             "belongs, so there are no states or responses, and silent trials don't count in "
             "the rate."
         )
@@ -101,10 +104,10 @@ def _align_to_trials(
 
 def _move_runs(unit: Unit, origins: FloatArray, trials: Trials, clocks: str) -> neo.SpikeTrain:
     """Return the train with each run added to the next of the origins."""
-    train = with_waveforms(unit)
+    train = load_with_waveforms(unit)
     train = train[np.isfinite(train.magnitude)]
-    times = in_units(train, "s", "spike times")
-    times = times + origins[run_numbers(times)]
+    times = convert_to_unit(train, "s", "spike times")
+    times = times + origins[number_runs(times)]
     moved = neo.SpikeTrain(
         times,
         units=pq.s,

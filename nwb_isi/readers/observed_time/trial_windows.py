@@ -12,7 +12,7 @@ import numpy as np
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.readers.observed_time.trials import Trials
 from nwb_isi.readers.observed_time.units import PooledSpikes
-from nwb_isi.recording.stretches import intersect, merge, stacked, subtract
+from nwb_isi.recording.epoch_bounds import intersect, merge, stack_epochs, subtract
 
 MAX_STRAYS = 4  # A gap with no more spikes than this, in all trials together, counts as empty.
 
@@ -86,25 +86,25 @@ def find_active_time(spikes: PooledSpikes, trials: Trials) -> FloatArray:
         _find_bouts(times, cycles, cycles.usual_length)
         for times in _find_spikes_outside_trials(spikes, cycles)
     ]
-    epochs = merge(stacked([trials.epochs, *active]), touching=False)
+    epochs = merge(stack_epochs([trials.epochs, *active]), touching=False)
     if spikes.fraction_outside(epochs) < _MAX_LOST_FRACTION / 2:
         return epochs
     # Spikes were kept beyond the stops, so a trial lasts until its last spike.
     pauses = subtract(subtract(np.array([[-np.inf, np.inf]]), cycles.breaks), epochs)
     pauses = pauses[spikes.counts(pauses) > 0]
     pauses[:, 1] = spikes.times[np.searchsorted(spikes.times, pauses[:, 1]) - 1] + 1e-6
-    return merge(stacked([epochs, pauses]), touching=True)
+    return merge(stack_epochs([epochs, pauses]), touching=True)
 
 
 def _cut_gaps(spikes: PooledSpikes, trials: Trials, *, others_fire: bool) -> Windows:
     """Find the silent parts of the trials, and take out those that are no response."""
     cycles = _Cycles.from_trials(trials)
     outside = _find_spikes_outside_trials(spikes, cycles)
-    silent = _find_gaps(spikes, cycles, stacked([times[[0, -1]] for times in outside]))
+    silent = _find_gaps(spikes, cycles, stack_epochs([times[[0, -1]] for times in outside]))
     if not silent:
         return Windows(cycles.bounds, [], [])
     shortest = 0.8 * min(float(np.median(np.diff(cycles.locate(gap)))) for gap in silent)
-    active = stacked([_find_bouts(times, cycles, shortest) for times in outside])
+    active = stack_epochs([_find_bouts(times, cycles, shortest) for times in outside])
     # Trials that the table lacks leave short bouts. Only a longer one shows that nothing was cut.
     runs_on = bool((np.diff(active) > 2 * cycles.usual_length).any())
     fires_outside = any(np.ptp(times) > 2 * cycles.usual_length for times in outside)
@@ -126,7 +126,7 @@ def _cut_gaps(spikes: PooledSpikes, trials: Trials, *, others_fire: bool) -> Win
     if len(leads) > len(trials) / 2:
         before = trials.starts[0] - np.array([np.median(leads), 0])
         kept = merge(np.vstack([before, kept]), touching=True)
-    kept = merge(stacked([kept, active]), touching=False)
+    kept = merge(stack_epochs([kept, active]), touching=False)
     if (lost := spikes.fraction_outside(kept)) > _MAX_LOST_FRACTION:
         doubtful += [(gap, f"A window would lose {lost:.1%} of the spikes") for gap in gaps]
         return Windows(cycles.bounds, [], doubtful)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import neo
 import numpy as np
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.readers.observed_time.units import warn
-from nwb_isi.recording.stretches import intersect, stacked
+from nwb_isi.recording.epoch_bounds import intersect, stack_epochs
 
 TRIALS = "trials"
 TOUCHING = 1e-3  # s
@@ -81,10 +81,10 @@ def read_trial_rows(epochs: Sequence[neo.Epoch]) -> FloatArray:
     parts = []
     for epoch in epochs:
         if len(names) == 1 and epoch.name in names:
-            starts = in_units(epoch.times, "s", "times")
-            stops = starts + in_units(epoch.durations, "s", "durations")
+            starts = convert_to_unit(epoch.times, "s", "times")
+            stops = starts + convert_to_unit(epoch.durations, "s", "durations")
             parts.append(np.column_stack([starts, stops])[np.isfinite(starts)])
-    return stacked(parts)
+    return stack_epochs(parts)
 
 
 def cut_at(epochs: FloatArray, times: FloatArray) -> FloatArray:

@@ -13,14 +13,14 @@ import numpy as np
 import quantities as pq
 from neo.io.proxyobjects import SpikeTrainProxy
 
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording import keys
+from nwb_isi.recording.epoch_bounds import intersect, merge, stack_epochs
 from nwb_isi.recording.plausibility import OBSERVED_TIME
-from nwb_isi.recording.stated_time import stated_bounds
-from nwb_isi.recording.stretches import intersect, merge, stacked
-from nwb_isi.recording.trains import annotated_twin, loaded
+from nwb_isi.recording.trains import copy_with_annotations, load_if_proxy
+from nwb_isi.recording.valid_time import read_bounds
 
 Unit: TypeAlias = neo.SpikeTrain | SpikeTrainProxy
 
@@ -114,7 +114,7 @@ class Scan:
 
 def spike_times(unit: Unit) -> FloatArray:
     """Return the finite times in seconds, in the stored order."""
-    times = in_units(loaded(unit), "s", "spike times")
+    times = convert_to_unit(load_if_proxy(unit), "s", "spike times")
     is_finite = np.isfinite(times)
     return times if is_finite.all() else times[is_finite]
 
@@ -131,19 +131,21 @@ def has_obs_intervals(unit: Unit) -> bool:
 
 def obs_intervals(unit: Unit) -> FloatArray:
     """Return the unit's observed epochs as rows of start and stop in seconds, if it has any."""
-    bounds = stated_bounds(unit, keys.OBS_INTERVALS)
-    return stacked([]) if bounds is None else bounds
+    bounds = read_bounds(unit, keys.OBS_INTERVALS)
+    return stack_epochs([]) if bounds is None else bounds
 
 
 def limit_to(unit: Unit, epochs: FloatArray, origin: str, block: neo.Block) -> Unit:
     """Return a copy of the unit that is observed in the epochs, within its `obs_intervals`."""
-    start, stop = seconds(unit.t_start, "t_start"), seconds(unit.t_stop, "t_stop")
+    start, stop = to_seconds(unit.t_start, "t_start"), to_seconds(unit.t_stop, "t_stop")
     if has_obs_intervals(unit):
         if not (np.diff(from_file := obs_intervals(unit)) >= 0).all():
             return unit
         epochs = intersect(epochs, merge(from_file, touching=False))
     epochs = epochs[(epochs[:, 1] > start) & (epochs[:, 0] <= stop)]
-    copy = annotated_twin(unit, {keys.OBSERVED_FROM: origin, keys.OBS_INTERVALS: epochs * pq.s})
+    copy = copy_with_annotations(
+        unit, {keys.OBSERVED_FROM: origin, keys.OBS_INTERVALS: epochs * pq.s}
+    )
     if block.annotations.get(keys.FORMAT) not in _FORMATS_WITH_BOUNDS:
         copy.t_start = epochs.min(initial=start) * pq.s
         copy.t_stop = epochs.max(initial=stop) * pq.s

@@ -15,13 +15,13 @@ import numpy as np
 
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.errors import InputError, NothingToAnalyseError
-from nwb_isi.readers.names import natural_order
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.names import make_natural_sort_key
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import as_rate, choose_clock_rate, group_assigned_spikes
-from nwb_isi.readers.spike_block import UnitData, spike_block
+from nwb_isi.readers.sorter_output import choose_clock_rate, group_assigned_spikes, parse_rate
+from nwb_isi.readers.spike_block import UnitData, build_spike_block
 from nwb_isi.recording import keys
 from nwb_isi.recording.conventions import PHY_ANNOTATIONS
 
@@ -55,7 +55,7 @@ def find_alf_sortings(folder: dict[str, Path]) -> list[Sorting]:
             sorting = sortings.setdefault(label.lower(), Sorting(label))
             if sorting.files.setdefault(attribute, path) != path:
                 sorting.other_versions.append(path)
-    ordered = [sortings[label] for label in sorted(sortings, key=natural_order)]
+    ordered = [sortings[label] for label in sorted(sortings, key=make_natural_sort_key)]
     return [sorting for sorting in ordered if "spikes.times" in sorting.files]
 
 
@@ -94,7 +94,7 @@ def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
             units.append(unit)
     if not units:
         raise NothingToAnalyseError(f"{path}: it holds no spikes. Check the sorting.")
-    block = spike_block(units, check_time_unit=not rate)
+    block = build_spike_block(units, check_time_unit=not rate)
     for note in notes:
         add_note(block, *note)
     return block
@@ -102,7 +102,7 @@ def read_alf(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
 
 def _list_folder(path: Path) -> dict[str, Path]:
     """Return the files of a folder, or those beside a file, by their names in lower case."""
-    return {file.name.lower(): file for file in files_in(path if path.is_dir() else path.parent)}
+    return {file.name.lower(): file for file in list_files(path if path.is_dir() else path.parent)}
 
 
 def _drop_phy_tables(folder: dict[str, Path], notes: list[Note]) -> dict[str, Path]:
@@ -239,5 +239,5 @@ def _read_waveform_rate(
             if len(samples) == len(times) and duration > 0:
                 # Aligning a probe to the session's clock rescales it by some parts in a million.
                 n_samples = float(samples.max()) - float(samples.min())
-                return as_rate(f"{n_samples / duration:.4g}")
+                return parse_rate(f"{n_samples / duration:.4g}")
     return None

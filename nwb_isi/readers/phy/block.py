@@ -14,7 +14,7 @@ import numpy as np
 from nwb_isi.arrays import IntArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError, NothingToAnalyseError
-from nwb_isi.readers.paths import files_in
+from nwb_isi.readers.paths import list_files
 from nwb_isi.readers.phy.alf import find_alf_sortings
 from nwb_isi.readers.phy.files import read_array, read_sample_rate, read_vector
 from nwb_isi.readers.phy.labels import read_labels
@@ -26,8 +26,8 @@ from nwb_isi.readers.sorter_output import (
 )
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.recording import keys
-from nwb_isi.recording.conventions import NOISE, sorting_label
-from nwb_isi.text import counted
+from nwb_isi.recording.conventions import NOISE, read_sorting_label
+from nwb_isi.text import format_count
 
 _MAX_CHANNELS = 2**14
 
@@ -171,7 +171,7 @@ def read_phy(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
     if not rows_by_cluster:
         raise NothingToAnalyseError(f"{path}: it holds no spikes. Check the sorting in Phy.")
     if not settings.include_noise and all(
-        sorting_label(labels.get(cluster, {})) == NOISE for cluster in rows_by_cluster
+        read_sorting_label(labels.get(cluster, {})) == NOISE for cluster in rows_by_cluster
     ):
         raise NothingToAnalyseError(
             f"{path}: every cluster is labelled as noise. Check the sorting in Phy, "
@@ -199,7 +199,7 @@ def read_phy(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
 
 def _list_folder(path: Path) -> dict[str, Path]:
     """Return the files of a folder, or those beside a file, by their names in lower case."""
-    return {file.name.lower(): file for file in files_in(path if path.is_dir() else path.parent)}
+    return {file.name.lower(): file for file in list_files(path if path.is_dir() else path.parent)}
 
 
 def _read_spikes(
@@ -240,7 +240,8 @@ def _undo_overflow(ticks: np.ndarray, path: Path, notes: list[Note]) -> tuple[np
     if not wraps.any():
         return ticks, False
     message = (
-        f"{counted(int(np.count_nonzero(wraps)), 'sample number')} had overflowed 32 bits, and "
+        f"{format_count(int(np.count_nonzero(wraps)), 'sample number')} "
+        "had overflowed 32 bits, and "
         "were moved back to the end of the recording. Check its length against your notes."
     )
     notes.append(Note("warning", path.name, message))

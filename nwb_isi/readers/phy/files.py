@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from nwb_isi.errors import InputError
-from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
-from nwb_isi.readers.paths import read_errors_explained, require_readable
-from nwb_isi.readers.sorter_output import as_rate, open_text
+from nwb_isi.readers.limits import MAX_SPIKES, require_at_most
+from nwb_isi.readers.paths import explain_read_errors, require_readable
+from nwb_isi.readers.sorter_output import open_text, parse_rate
 
 _MAX_PARAMS_LENGTH = 2**20
 _MAX_LINE_LENGTH = 200
@@ -25,7 +25,7 @@ _MAX_LINE_LENGTH = 200
 def read_array(path: Path) -> np.ndarray:
     """Return an array of numbers, once its header is known to match the file's size."""
     require_readable(path)
-    with read_errors_explained(path), path.open("rb") as file, warnings.catch_warnings():
+    with explain_read_errors(path), path.open("rb") as file, warnings.catch_warnings():
         # NumPy advises saving again what Python 2 wrote, and reads it all the same.
         warnings.simplefilter("ignore")
         try:
@@ -37,7 +37,7 @@ def read_array(path: Path) -> np.ndarray:
             size, expected = path.stat().st_size - file.tell(), math.prod(shape) * dtype.itemsize
             if size != expected:
                 raise ValueError(f"its header calls for {expected:,} bytes, and {size:,} follow")
-            require_at_most(MOST_SPIKES, math.prod(shape), "values", str(path))
+            require_at_most(MAX_SPIKES, math.prod(shape), "values", str(path))
             file.seek(0)
             return np.load(file, allow_pickle=False)
         except (ValueError, TypeError, SyntaxError, TokenError, OverflowError) as error:
@@ -81,9 +81,9 @@ def read_sample_rate(path: Path) -> float | None:
         return None
     match statements:
         case [ast.Assign(value=ast.Constant(value=rate))]:
-            return as_rate(rate)
+            return parse_rate(rate)
         case [ast.Assign(value=ast.Call(func=function, args=[ast.Constant(value=rate)]))]:
             # NumPy 2 prints its numbers as np.float64(30000.0).
             is_cast = re.fullmatch(r"(np\.|numpy\.)?float(32|64)?", ast.unparse(function))
-            return as_rate(rate) if is_cast else None
+            return parse_rate(rate) if is_cast else None
     return None

@@ -12,8 +12,8 @@ from pathlib import Path
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.sorter_output import open_text
-from nwb_isi.recording.conventions import add_ibl_scores, sorting_label
-from nwb_isi.text import counted
+from nwb_isi.recording.conventions import add_ibl_scores, read_sorting_label
+from nwb_isi.text import format_count
 
 # Later files overrule earlier ones: cluster_info.tsv is only a summary of the others.
 _RANK = {
@@ -87,7 +87,9 @@ def _build_annotations(columns: dict[str, dict[int, str]]) -> dict[int, dict[str
     for cluster, label in quality.items():
         annotations = {"quality": label.lower(), **clusters[cluster]}
         # As `quality`, a program's label would overrule the curator's in another column.
-        if cluster in decided or sorting_label(annotations) == sorting_label(clusters[cluster]):
+        if cluster in decided or read_sorting_label(annotations) == read_sorting_label(
+            clusters[cluster]
+        ):
             clusters[cluster] = annotations
     return clusters
 
@@ -139,7 +141,8 @@ def _read_table(path: Path, notes: list[Note]) -> dict[str, dict[int, str]]:
                 )
     if lines_without_id:
         message = (
-            f"the cluster's number is missing in {counted(len(lines_without_id), 'row')}, first "
+            "the cluster's number is missing in "
+            f"{format_count(len(lines_without_id), 'row')}, first "
             f"on line {lines_without_id[0]}. Such rows are not used, and no spike is left out "
             "for them. Fill in the number, or save the sorting again in Phy."
         )

@@ -12,7 +12,7 @@ from nwb_isi.errors import InputError
 from nwb_isi.readers.plexon.binary import BinaryFile
 from nwb_isi.readers.plexon.nex import read_nex
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorting import sorted_only
+from nwb_isi.readers.sorting import drop_unsorted
 
 _SUFFIXES = (".plx", ".nex", ".nex5", ".pl2")
 
@@ -49,5 +49,5 @@ def read_plexon(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Blo
             f"{path}: it doesn't start as a .plx, .nex or .nex5 file does. Copy or export it "
             "again, or name its true format with --format."
         )
-    sorted_only(block, path, settings, rule="Plexon unit 0")
+    drop_unsorted(block, path, settings, rule="Plexon unit 0")
     return block

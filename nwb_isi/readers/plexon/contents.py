@@ -15,7 +15,7 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.readers.lazy import LazyAnalogSignal, LazySpikeTrain, set_spiketrains
-from nwb_isi.text import made_unique
+from nwb_isi.text import make_unique
 
 # The prefixes that OmniPlex gives its continuous channels.
 _KINDS = {"FP": "lfp", "WB": "raw", "SPKC": "raw"}
@@ -62,7 +62,7 @@ class Contents:
         """Return a segment with the units and the continuous channels, as proxies."""
         segment = neo.Segment(file_origin=str(self.path))
         set_spiketrains(segment, self._build_spiketrains())
-        names = made_unique([channel.name for channel in self.channels])
+        names = make_unique([channel.name for channel in self.channels])
         segment.analogsignals.extend(
             [
                 signal
@@ -77,7 +77,7 @@ class Contents:
         spikes = [unit.ticks for unit in self.units if unit.ticks.size]
         first = min([self.first_tick, *(int(ticks.min()) for ticks in spikes)])
         last = max([first, self.last_tick, *(int(ticks.max()) for ticks in spikes)])
-        names = made_unique([unit.name for unit in self.units])
+        names = make_unique([unit.name for unit in self.units])
         return [
             LazySpikeTrain(
                 partial(np.divide, unit.ticks, self.clock),

@@ -24,10 +24,10 @@ def identify_neurons(neurons: list[Variable]) -> list[dict[str, object]]:
     # Scripts that write these files mostly leave every unit number at 0.
     is_numbered = any(neuron.unit for neuron in neurons)
     from_header = [(neuron.wire, neuron.unit) for neuron in neurons] if is_numbered else None
-    return annotations_by_name([neuron.name for neuron in neurons], from_header)
+    return parse_neuron_names([neuron.name for neuron in neurons], from_header)
 
 
-def annotations_by_name(
+def parse_neuron_names(
     names: list[str], from_header: list[tuple[int | None, int | None]] | None = None
 ) -> list[dict[str, object]]:
     """Return `channel`, `cluster` and `quality` for each name, as far as they are known.

@@ -21,7 +21,7 @@ from neo.rawio import plexonrawio as layout
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import add_note
 from nwb_isi.kernels import kernel
-from nwb_isi.readers.limits import MOST_SPIKES, require_at_most
+from nwb_isi.readers.limits import MAX_SPIKES, require_at_most
 from nwb_isi.readers.pauses import find_pauses, subtract_pauses
 from nwb_isi.readers.plexon.binary import BinaryFile, decode_text
 from nwb_isi.readers.plexon.contents import Channel, Contents, Unit
@@ -57,7 +57,7 @@ class Records:
             raise file.make_damage_error(
                 f"the data block at byte {offset + 2 * end:,} is cut or garbled"
             )
-        require_at_most(MOST_SPIKES, count, "blocks of data", str(file.path))
+        require_at_most(MAX_SPIKES, count, "blocks of data", str(file.path))
         starts = np.empty(count, np.int64)
         _find_block_starts(words, starts)
         self.words = words.view("<i2")

@@ -46,10 +46,10 @@ class Address(NamedTuple):
     asset_id: str = ""
 
     @classmethod
-    def of(cls, url: str) -> "Address":
+    def from_url(cls, url: str) -> "Address":
         """Parse any spelling, in any letter case.
 
-        >>> Address.of("https://dandiarchive.org/dandiset/000009/Draft/files?location=sub-1").url
+        >>> Address.from_url("https://dandiarchive.org/dandiset/000009/Draft/files?location=sub-1").url
         'dandi://dandi/000009@draft/sub-1'
         """
         if (address := _parse_address(url)) is None:
@@ -78,7 +78,7 @@ def is_dandi(url: object) -> bool:
 
 def is_dandiset(url: object) -> bool:
     """Return whether the URL names a dandiset or a folder in one, and not a single file."""
-    return is_dandi(url) and not Address.of(str(url)).is_one_asset
+    return is_dandi(url) and not Address.from_url(str(url)).is_one_asset
 
 
 def _parse_address(url: str) -> Address | None:
@@ -107,7 +107,7 @@ def _parse_address(url: str) -> Address | None:
     return address._replace(path=path)
 
 
-def citations(source: Mapping[str, Any]) -> dict[str, str]:
+def list_citations(source: Mapping[str, Any]) -> dict[str, str]:
     """Map each dandiset that a run or a comparison read to the reference by which to cite it.
 
     `source` is the section "source" of the run's record.
@@ -118,12 +118,12 @@ def citations(source: Mapping[str, Any]) -> dict[str, str]:
     return {name: source.get("citation") or name}
 
 
-def cited(source: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def credit_dandisets(source: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     """Return the sentences and the references that credit the recordings from DANDI.
 
     `source` is the section "source" of the run's record.
     """
-    dandisets = citations(source)
+    dandisets = list_citations(source)
     names, sentences = ", ".join(dandisets), []
     if "asset_id" in source:
         asset = f"{source.get('asset_path')} (asset {source['asset_id']})"

@@ -14,7 +14,7 @@ from nwb_isi.errors import InputError
 from nwb_isi.readers.nwb.block import read_tree
 from nwb_isi.readers.nwb.opening import require_nwb_2
 from nwb_isi.readers.remote.urls import public_url, require_extra
-from nwb_isi.readers.settings import ReadSettings, timeout_of
+from nwb_isi.readers.settings import ReadSettings, get_timeout
 
 
 def read_remote(url: str, settings: ReadSettings, files: ExitStack) -> neo.Block:
@@ -25,7 +25,7 @@ def read_remote(url: str, settings: ReadSettings, files: ExitStack) -> neo.Block
     from nwb_isi.readers.remote.locating import locate
     from nwb_isi.readers.remote.tree import open_remote_tree
 
-    content, _, origin = locate(url, timeout_of(settings))
+    content, _, origin = locate(url, get_timeout(settings))
     files.callback(content.connection.close)
     tree = open_remote_tree(origin["url"], content)
     files.callback(tree.close)

@@ -21,7 +21,7 @@ from nwb_isi.readers.remote.urls import (
     NoRangesError,
     NotFoundError,
     RemoteError,
-    redacted,
+    redact_urls,
 )
 from nwb_isi.version import __version__
 
@@ -221,7 +221,7 @@ class Connection:
 def _strip_secrets(record: logging.LogRecord) -> bool:
     """Strip the queries from what urllib3 logs of our requests."""
     if _requesting.get():
-        record.msg, record.args = re.sub(r"\?\S+", "", redacted(record.getMessage())), ()
+        record.msg, record.args = re.sub(r"\?\S+", "", redact_urls(record.getMessage())), ()
     return True
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nwb_isi.readers.remote.addresses import NWB_SUFFIXES, Address
 from nwb_isi.readers.remote.urls import require_extra
-from nwb_isi.readers.settings import RemoteSettings, timeout_of
+from nwb_isi.readers.settings import RemoteSettings, get_timeout
 
 if TYPE_CHECKING:
     from dandi.dandiapi import BaseRemoteAsset
@@ -30,7 +30,7 @@ class Asset(NamedTuple):
 
 def list_assets(url: str, settings: RemoteSettings) -> Iterator[Asset]:
     """Yield the NWB assets of a dandiset or of a folder in it. Pages are fetched as needed."""
-    address = Address.of(url)
+    address = Address.from_url(url)
     if folder := address.path.strip("/"):
         folder += "/"
     with _open_archive(address._replace(path=folder), settings) as archive:
@@ -42,7 +42,7 @@ def list_assets(url: str, settings: RemoteSettings) -> Iterator[Asset]:
 
 def find_asset(url: str, settings: RemoteSettings) -> Asset:
     """Return the one asset that a DANDI URL names."""
-    with _open_archive(Address.of(url), settings) as archive:
+    with _open_archive(Address.from_url(url), settings) as archive:
         return describe_asset(archive.find_asset(), archive.address)
 
 
@@ -51,7 +51,7 @@ def _open_archive(address: Address, settings: RemoteSettings) -> Iterator["Archi
     require_extra(address.url, "dandi")
     from nwb_isi.readers.remote.archive import Archive
 
-    with Archive(address, timeout_of(settings)) as archive, closing(archive.connection):
+    with Archive(address, get_timeout(settings)) as archive, closing(archive.connection):
         yield archive
 
 

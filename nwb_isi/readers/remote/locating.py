@@ -18,7 +18,7 @@ from nwb_isi.readers.remote.urls import (
     public_url,
     require_extra,
 )
-from nwb_isi.readers.settings import RemoteSettings, timeout_of
+from nwb_isi.readers.settings import RemoteSettings, get_timeout
 
 
 class Located(NamedTuple):
@@ -39,7 +39,8 @@ def locate(url: str, timeout: float) -> Located:
     """
     if is_dandiset(url):
         raise RemoteError(
-            f"{Address.of(url).url}: this is not one NWB file. Add the path of an asset, or use "
+            f"{Address.from_url(url).url}: this is not one NWB file. "
+            "Add the path of an asset, or use "
             "`nwb-isi batch`."
         )
     if not is_dandi(url):
@@ -48,7 +49,7 @@ def locate(url: str, timeout: float) -> Located:
         return _locate_on_dandi(url, timeout)
     except (NotFoundError, AccessError):
         # A server that is no archive may have paths like one, and credentials of its own.
-        if not Address.of(url).dandiset:
+        if not Address.from_url(url).dandiset:
             with suppress(RemoteError):
                 return _locate_on_web(url, timeout)
         raise
@@ -79,7 +80,7 @@ def _locate_on_dandi(url: str, timeout: float) -> Located:
     require_extra(url, "dandi")
     from nwb_isi.readers.remote.archive import Archive
 
-    with Archive(Address.of(url), timeout) as archive, ExitStack() as on_failure:
+    with Archive(Address.from_url(url), timeout) as archive, ExitStack() as on_failure:
         connection = on_failure.enter_context(closing(archive.connection))
         remote_asset = archive.find_asset()
         asset = describe_asset(remote_asset, archive.address)
@@ -102,8 +103,8 @@ def _locate_on_dandi(url: str, timeout: float) -> Located:
     return Located(content, asset.identity, origin)
 
 
-def remote_identity(url: str, settings: RemoteSettings) -> str:
+def fetch_remote_identity(url: str, settings: RemoteSettings) -> str:
     """Return a text that changes when the recording at the URL does. No data is fetched."""
-    located = locate(url, timeout_of(settings))
+    located = locate(url, get_timeout(settings))
     located.content.connection.close()
     return located.identity

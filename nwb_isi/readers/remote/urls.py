@@ -6,7 +6,7 @@ The pipeline asks here whether any source is remote, so this module needs no opt
 import re
 from importlib.util import find_spec
 
-from nwb_isi.errors import NwbIsiError, how_to_install
+from nwb_isi.errors import NwbIsiError, explain_missing_extra
 
 _SCHEME = re.compile(r"https?://", re.IGNORECASE)
 _URL = re.compile(r"(?:https?|dandi)://\S+", re.IGNORECASE)
@@ -27,10 +27,10 @@ def public_url(url: str) -> str:
     return re.split(r"[?#]", re.sub(r"://[^/]*@", "://", url, count=1), maxsplit=1)[0]
 
 
-def redacted(text: str) -> str:
+def redact_urls(text: str) -> str:
     """Return the text with each URL in it stripped of credentials and query.
 
-    >>> redacted("Reading https://me:secret@example.org/a.nwb?Signature=secret failed.")
+    >>> redact_urls("Reading https://me:secret@example.org/a.nwb?Signature=secret failed.")
     'Reading https://example.org/a.nwb failed.'
     """
     return _URL.sub(lambda url: public_url(url[0]), text)
@@ -83,5 +83,5 @@ def require_extra(url: str, *modules: str) -> None:
     if missing := [module for module in modules if find_spec(module) is None]:
         raise RemoteError(
             f"{public_url(url)}: reading it needs {' and '.join(missing)}. "
-            + how_to_install("dandi")
+            + explain_missing_extra("dandi")
         )

@@ -16,14 +16,14 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.readers.plexon.nex_names import NOT_A_NEURON
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.side_files import side_files
-from nwb_isi.readers.spike_block import UnitData, spike_block
+from nwb_isi.readers.side_files import list_side_files
+from nwb_isi.readers.spike_block import UnitData, build_spike_block
 from nwb_isi.readers.tables.cells import is_value
 from nwb_isi.readers.tables.decoding import (
+    detect_unicode_encoding,
     read_first_bytes,
     strip_extensions,
     strip_gz,
-    unicode_encoding,
 )
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.layouts import SpikeRows, UnitColumns, find_layout
@@ -124,7 +124,7 @@ def has_rows_of_numbers(path: Path) -> bool:
         start = read_first_bytes(path)
     except (OSError, ValueError):
         return False
-    text = start.decode(unicode_encoding(start) or "latin-1", errors="replace")
+    text = start.decode(detect_unicode_encoding(start) or "latin-1", errors="replace")
     if "\0" in text[:1000] and path.suffix.lower() != ".txt":
         return False
     lines = [line for line in text.splitlines() if line.strip(" \t,;")]
@@ -175,14 +175,14 @@ def _read_spikes(table: SavedTable, settings: ReadSettings) -> neo.Block:
         unit.file_origin = str(table.path)
     heading_unit = get_heading_unit(table, time_column)
     is_unused = heading_unit not in ("", "samples") and not (
-        settings.time_unit or side_files(settings)
+        settings.time_unit or list_side_files(settings)
     )
     if settings.sampling_rate and is_unused:
         message = f"it is ignored, as {table.describe_column(time_column)} is in {heading_unit}."
         table.notes.append(Note("warning", "--sampling-rate", message))
     is_doubtful = not (settings.time_unit or settings.sampling_rate or heading_unit)
     if trials is None:
-        return spike_block(units, check_time_unit=is_doubtful)
+        return build_spike_block(units, check_time_unit=is_doubtful)
     n_trials = 1 + max(int(unit_trials.max(initial=0)) for unit_trials in trials)
     return build_trial_block(
         list(map(TrialUnit, units, trials)), n_trials, check_time_unit=is_doubtful

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.limits import MOST_TEXT_BYTES, require_small_text
+from nwb_isi.readers.limits import MAX_TEXT_BYTES, require_small_text
 
 _FIRST_BYTES = 65_536
 _GZIP = b"\x1f\x8b"
@@ -30,7 +30,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def unicode_encoding(content: bytes) -> str | None:
+def detect_unicode_encoding(content: bytes) -> str | None:
     """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
@@ -73,7 +73,7 @@ def _read_unpacked(path: Path) -> bytes:
         with path.open("rb") as packed, gzip.open(packed) as unpacked:
             while content.tell() <= limit and (chunk := unpacked.read(1 << 24)):
                 content.write(chunk)
-                limit = min(max(limit, _MAX_COMPRESSION_RATIO * packed.tell()), MOST_TEXT_BYTES)
+                limit = min(max(limit, _MAX_COMPRESSION_RATIO * packed.tell()), MAX_TEXT_BYTES)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         reason = "it is cut short" if isinstance(error, EOFError) else f"it is damaged ({error})"
         raise InputError(f"{path}: {reason}, and can't be unpacked. Copy it again.") from None
@@ -93,7 +93,7 @@ def read_as_utf8(path: Path, encoding: str | None, notes: list[Note]) -> bytes:
     require_small_text(path)
     # A raw recording under the name of a table is refused before all of it is read.
     start = read_first_bytes(path)
-    if not (encoding or unicode_encoding(start)):
+    if not (encoding or detect_unicode_encoding(start)):
         _refuse_binary(path, _normalise_line_ends(start))
     text = _convert_to_utf8(path, _read_unpacked(path), encoding, notes)
     if not text.isascii():
@@ -128,7 +128,7 @@ def _convert_to_utf8(
     path: Path, content: bytes, user_encoding: str | None, notes: list[Note]
 ) -> bytes:
     """Recode the bytes as UTF-8. Text of no known encoding is read as cp1252, with a warning."""
-    encoding = unicode_encoding(content) or user_encoding
+    encoding = detect_unicode_encoding(content) or user_encoding
     if encoding is None and content.isascii():
         return content
     try:

@@ -15,8 +15,8 @@ import quantities as pq
 
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
-from nwb_isi.readers.names import alike_but_for_case
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.names import find_case_clash
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.tables.headings import Heading
 from nwb_isi.readers.tables.opening import open_table
@@ -35,7 +35,7 @@ _LABEL_HEADING = (
 def open_side_file(path: Path, settings: ReadSettings) -> SavedTable:
     """Open a table that accompanies a recording, and explain why if it can't be read."""
     require_readable(path)
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         return open_table(path, settings)
 
 
@@ -133,7 +133,7 @@ def read_label_column(table: SavedTable, column: int) -> list[str]:
 
 def unify_case(labels: list[str], notes: list[Note]) -> list[str]:
     """Return the labels with `Wake` and `wake` made one, under the spelling that comes first."""
-    if clash := alike_but_for_case(labels):
+    if clash := find_case_clash(labels):
         message = "these differ only in case, and are taken as one."
         notes.append(Note("warning", " and ".join(clash), message))
     spellings: dict[str, str] = {}

@@ -19,7 +19,7 @@ from nwb_isi.readers.tables.decoding import read_as_utf8
 from nwb_isi.readers.tables.headings import Heading, parse_time_unit
 from nwb_isi.readers.tables.saved_table import SavedTable
 from nwb_isi.readers.tables.separators import find_separator, split_line, split_spaced_header
-from nwb_isi.readers.tables.workbook import sheet_text
+from nwb_isi.readers.tables.workbook import read_sheet
 
 Rows = list[list[str]]
 
@@ -163,7 +163,7 @@ def read_text(path: Path, settings: TableSettings, notes: list[Note]) -> tuple[b
     with path.open("rb") as file:
         is_workbook = file.read(4) == b"PK\x03\x04" or path.suffix.lower() == ".xlsx"
     if is_workbook:
-        text = sheet_text(path, settings.sheet, notes)
+        text = read_sheet(path, settings.sheet, notes)
     else:
         text = read_as_utf8(path, settings.encoding, notes)
     return _strip_axion_settings(text), is_workbook

@@ -28,7 +28,7 @@ from nwb_isi.readers.tables.cells import MISSING
 from nwb_isi.readers.tables.headings import GROUP_OF_CHANNELS, Heading
 from nwb_isi.readers.tables.layouts import MIN_WAVEFORM_SAMPLES, SpikeRows
 from nwb_isi.readers.tables.saved_table import Evidence, SavedTable
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _UNIT_WORDS = re.compile(
     r"sort|well|unit|clus|class|neur|cell|chan|elec|tetr|shank|probe|plate", re.I
@@ -87,7 +87,8 @@ class ColumnMeanings:
                 if (is_missing := self._encode(column) == 0).any():
                     raise self.table.make_error(
                         f"{self.table.describe_column(column)} has no value in "
-                        f"{counted(int(is_missing.sum()), 'row')}, whose times overlap the trials. "
+                        f"{format_count(int(is_missing.sum()), 'row')}, "
+                        "whose times overlap the trials. "
                         "Fill them in or delete them. To ignore the column, pass --table-layout.",
                         int(np.arange(len(self.table.lines))[self.rows][is_missing.argmax()]),
                     )
@@ -382,7 +383,7 @@ def _find_named_columns(table: SavedTable, names: str | None, flag: str) -> list
             columns.append(int(key) - 1)
         else:
             known = (
-                ", ".join(first_few([heading for heading in table.header if heading], 20))
+                ", ".join(shorten_list([heading for heading in table.header if heading], 20))
                 or "no header"
             )
             raise table.make_error(

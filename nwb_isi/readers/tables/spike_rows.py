@@ -14,9 +14,9 @@ import quantities as pq
 
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.notes import Note
-from nwb_isi.readers.names import alike_but_for_case
+from nwb_isi.readers.names import find_case_clash
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.sorter_output import rows_by_cluster
+from nwb_isi.readers.sorter_output import group_by_cluster
 from nwb_isi.readers.spike_block import UnitData
 from nwb_isi.readers.tables.decoding import strip_extensions
 from nwb_isi.readers.tables.events import simplify_headings
@@ -30,7 +30,7 @@ from nwb_isi.readers.tables.other_columns import (
 from nwb_isi.readers.tables.saved_table import Evidence, Labels, SavedTable
 from nwb_isi.readers.tables.time_units import read_seconds, sort_times
 from nwb_isi.recording import keys
-from nwb_isi.text import counted, made_unique
+from nwb_isi.text import format_count, make_unique
 
 UnitKey = tuple[str, str]
 """A channel and a unit, each empty where the table has no such column."""
@@ -55,7 +55,7 @@ def read_measurements(
             kept.append(column)
         elif role != "location":
             table.notes.append(Note("left out", table.describe_column(column), "it is not used."))
-    names = made_unique([_name_feature(table, column) for column in kept])
+    names = make_unique([_name_feature(table, column) for column in kept])
     features = {
         name: _read_full_column(table, column)
         if not table.header[column]
@@ -229,7 +229,7 @@ def _add_measurements(
 
 
 def _warn_of_similar_names(table: SavedTable, units: list[UnitData]) -> None:
-    if clash := alike_but_for_case([unit.name for unit in units]):
+    if clash := find_case_clash([unit.name for unit in units]):
         message = (
             "these differ only in case, and are kept apart. If they are one, spell them alike."
         )
@@ -273,7 +273,9 @@ def _mark_timed_rows(table: SavedTable, column: int, times: FloatArray) -> BoolA
             "more rows. Correct the rows or delete them.",
             row,
         )
-    message = f"{counted(count, 'row')} without a time, from {table.line_word} {table.lines[row]}."
+    message = (
+        f"{format_count(count, 'row')} without a time, from {table.line_word} {table.lines[row]}."
+    )
     if is_missing[-1]:
         message += " The last row is among them, so the file may be cut short."
     table.notes.append(Note("warning" if is_missing[-1] else "left out", "rows", message))
@@ -298,7 +300,8 @@ def _warn_of_missing_names(table: SavedTable, column: int | None) -> None:
         return
     if not Evidence.from_column(table, column).is_text:
         message = (
-            f"{counted(count, 'spike')} with NaN or the like for a number are kept, under that "
+            f"{format_count(count, 'spike')} with NaN or the like for a number are kept, "
+            "under that "
             "name. If they are unsorted, they are no neuron: delete those rows."
         )
         table.notes.append(Note("warning", table.describe_column(column), message))
@@ -341,7 +344,7 @@ def _group_rows_by_unit(
     codes = channels.codes.astype(dtype) * n_units + units.codes.astype(dtype)
     groups = {
         (channels.names[code // n_units], units.names[code % n_units]): rows
-        for code, rows in rows_by_cluster(codes, table.path).items()
+        for code, rows in group_by_cluster(codes, table.path).items()
     }
     return {key: groups[key] for key in sorted(groups, key=lambda key: [*map(make_sort_key, key)])}
 
@@ -372,7 +375,9 @@ def _keep_sorted_units(
     ):
         if dropped:
             count = sum(len(groups[key]) for key in dropped)
-            table.notes.append(Note("left out", subject, f"{counted(count, 'spike')} {reason}"))
+            table.notes.append(
+                Note("left out", subject, f"{format_count(count, 'spike')} {reason}")
+            )
     return kept
 
 

@@ -14,7 +14,7 @@ import quantities as pq
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
-from nwb_isi.readers.paths import read_errors_explained, require_readable
+from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.readers.tables.decoding import strip_extensions, strip_gz
 from nwb_isi.readers.tables.events import (
@@ -119,7 +119,7 @@ def read_states(path: Path, settings: ReadSettings, notes: list[Note]) -> neo.Ep
     ticks = settings.state_ticks_per_second()
     require_readable(path)
     file_notes: list[Note] = []
-    with read_errors_explained(path):
+    with explain_read_errors(path):
         text, is_workbook = read_text(path, settings, file_notes)
     if (scores := parse_bare_hypnogram(text)) is not None:
         edges = np.arange(len(scores) + 1, dtype=np.float64) * require_epoch_length(path, ticks)

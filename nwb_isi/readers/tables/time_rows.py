@@ -15,7 +15,7 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.notes import Note, add_note
 from nwb_isi.errors import InputError
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.readers.spike_block import SpikeSpan, UnitData, spike_block
+from nwb_isi.readers.spike_block import SpikeSpan, UnitData, build_spike_block
 from nwb_isi.readers.tables.cells import MISSING, NumberStyle, is_value
 from nwb_isi.readers.tables.decoding import strip_extensions
 from nwb_isi.readers.tables.headings import Heading
@@ -108,7 +108,7 @@ class TimeRows:
             )
             for number, row in enumerate(rows, start=1)
         ]
-        return spike_block(units, check_time_unit=check_time_unit)
+        return build_spike_block(units, check_time_unit=check_time_unit)
 
     def _split_cells(self, line: bytes) -> list[str]:
         return [cell.strip(' "') for cell in line.decode(errors="ignore").split(self.separator)]
@@ -186,7 +186,7 @@ def _guess_layout(rows: list[_Row], ticks: float, notes: list[Note]) -> str:
     role = Heading.from_text(re.sub(r"\d", "", rows[0].label)).role
     if len(rows) == 1 or role in ("trial", "unit", "channel"):
         return TRIAL_ROWS if role == "trial" else UNIT_ROWS
-    span = SpikeSpan.of(row.times / ticks for row in rows)
+    span = SpikeSpan.from_times(row.times / ticks for row in rows)
     is_short = span.last - span.first <= _MAX_TRIAL_LENGTH
     layout, alternative = (TRIAL_ROWS, UNIT_ROWS) if is_short else (UNIT_ROWS, TRIAL_ROWS)
     message = (

@@ -26,7 +26,7 @@ _MAX_ROWS = 1_048_576
 _SAVE_AS_CSV = "Save the sheet as CSV, and read that."
 
 
-def sheet_text(path: Path, sheet: str | None, notes: list[Note]) -> bytes:
+def read_sheet(path: Path, sheet: str | None, notes: list[Note]) -> bytes:
     """Return as tab-separated text the named sheet, or else the only one that holds numbers."""
     try:
         with zipfile.ZipFile(path) as archive:

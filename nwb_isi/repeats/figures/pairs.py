@@ -13,27 +13,27 @@ import quantities as pq
 from matplotlib.axes import Axes
 
 from nwb_isi.aliases import Signal
-from nwb_isi.arguments import hertz, wrong_kind
+from nwb_isi.arguments import make_type_error, to_hertz
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.plots.canvas import Canvas, Look, per_second, window
-from nwb_isi.plots.chosen_rows import figure_of
-from nwb_isi.plots.style import signed
+from nwb_isi.plots.canvas import Canvas, Look, choose_time_window, get_time_scale
+from nwb_isi.plots.chosen_rows import make_figure
+from nwb_isi.plots.style import format_signed
 from nwb_isi.repeats.figures.inputs import (
-    given,
-    of_search,
-    require_given,
-    search_rows,
-    search_title,
-    spike_times,
+    convert_and_search,
+    format_search_title,
+    get_given_signals,
+    get_spike_times,
+    require_given_signals,
+    select_first_search,
 )
 from nwb_isi.repeats.figures.traces import peak_to_peak, round_up
-from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.catalogue import Stretches, correlation
+from nwb_isi.repeats.trace import Trace, bridge_blanks
+from nwb_isi.repeats.traits.catalogue import TraceWindows, correlation
 from nwb_isi.repeats.traits.pairs import Pairs, examples_table
 from nwb_isi.repeats.traits.settings import TraitSettings
-from nwb_isi.text import counted
+from nwb_isi.text import format_count
 
 _DEFAULT_N_PAIRS = 4
 _SPLIT = TraitSettings.trait_split_frequency * pq.Hz
@@ -48,7 +48,7 @@ class _Snippet(NamedTuple):
     spikes: FloatArray
 
 
-@figure_of(of_search)
+@make_figure(convert_and_search)
 def plot_template(
     results: Tables,
     *,
@@ -94,14 +94,14 @@ def plot_template(
     >>> plots.plot_template((vm, find_repeats(vm))).get_ylabel()
     'Voltage less its mean (mV)'
     """
-    if signals := given(results):
-        all_repeats = search_rows(results, "vm_repeats", series, template_duration)
-        rows = examples_table(signals.trace, Pairs.of(all_repeats, signals.trace))
+    if signals := get_given_signals(results):
+        all_repeats = select_first_search(results, "vm_repeats", series, template_duration)
+        rows = examples_table(signals.trace, Pairs.from_repeats(all_repeats, signals.trace))
         rows = rows.assign(**all_repeats[["series", "template_duration"]].iloc[0])
     else:
-        rows = search_rows(results, "vm_repeat_examples", series, template_duration)
+        rows = select_first_search(results, "vm_repeat_examples", series, template_duration)
     template, repeats = rows[rows["role"] == "template"].iloc[0], rows[rows["role"] == "repeat"]
-    scale, canvas = per_second(time_unit), Canvas(look)
+    scale, canvas = get_time_scale(time_unit), Canvas(look)
 
     def make_curve(row: pd.Series) -> tuple[FloatArray, FloatArray]:
         return scale * np.arange(len(row["voltages"])) / row["rate"], _subtract_mean(
@@ -113,17 +113,17 @@ def plot_template(
     )
     low, high = repeats["correlation"].min(), repeats["correlation"].max()
     r_range = " to ".join(dict.fromkeys([f"{low:.2f}", f"{high:.2f}"]))
-    label = f"{len(repeats)} of its {counted(template['n_repeats'], 'repeat')} (r = {r_range})"
+    label = f"{len(repeats)} of its {format_count(template['n_repeats'], 'repeat')} (r = {r_range})"
     for index, (_, repeat) in enumerate(repeats.iterrows()):
         legend_label = None if index else label
         canvas.line(
             *make_curve(repeat), canvas.colour(0, "repeat"), 0.6, alpha=0.6, label=legend_label
         )
     x_label = f"Time from the start ({time_unit})"
-    return canvas.finish(search_title(rows), x_label, "Voltage less its mean (mV)")
+    return canvas.finish(format_search_title(rows), x_label, "Voltage less its mean (mV)")
 
 
-@figure_of(of_search)
+@make_figure(convert_and_search)
 def plot_pairs(
     results: Tables,
     *,
@@ -191,15 +191,15 @@ def plot_pairs(
     (2, 'Time from the start (ms)')
     """
     if band not in (None, "slow", "fast"):
-        raise wrong_kind(band, "band", "Give 'slow', 'fast' or None.")
-    signals, scale = given(results), per_second(time_unit)
+        raise make_type_error(band, "band", "Give 'slow', 'fast' or None.")
+    signals, scale = get_given_signals(results), get_time_scale(time_unit)
     if band or templates is not None:
-        signals = require_given(results)
-    rows = search_rows(
+        signals = require_given_signals(results)
+    rows = select_first_search(
         results, "vm_repeats" if signals else "vm_repeat_examples", series, template_duration
     )
     duration = rows["template_duration"].iloc[0]
-    spikes = spike_times(results, rows["series"].iloc[0])
+    spikes = get_spike_times(results, rows["series"].iloc[0])
     # The spikes of another recording, from which the templates were cut, are not known.
     template_spikes = spikes if templates is None else np.empty(0)
     pairs = rows if signals else _pair_stored_examples(rows)
@@ -209,8 +209,8 @@ def plot_pairs(
     chosen_ranks = _choose_ranks(ranks, len(pairs))
     chosen = pairs.iloc[chosen_ranks - 1]
     if signals:
-        split = hertz(split_frequency, "split_frequency")
-        source = signals.trace if templates is None else Trace.of(templates, "templates")
+        split = to_hertz(split_frequency, "split_frequency")
+        source = signals.trace if templates is None else Trace.from_signal(templates, "templates")
         originals = _cut_snippets(
             source, chosen["template_start"], duration, band, split, template_spikes
         )
@@ -226,16 +226,16 @@ def plot_pairs(
     correlations = (
         list(map(_correlate_snippets, originals, repeats)) if band else chosen["correlation"]
     )
-    begin, end = window(start, stop, 0, duration)
+    begin, end = choose_time_window(start, stop, 0, duration)
 
     canvas = Canvas(look)
     step = _draw_pairs(canvas, originals, repeats, (begin, end), scale)
     labels = [
-        f"#{rank:,}\nr = {signed(r)}" if signals else f"r = {signed(r)}"
+        f"#{rank:,}\nr = {format_signed(r)}" if signals else f"r = {format_signed(r)}"
         for rank, r in zip(chosen_ranks, correlations, strict=True)
     ]
     canvas.rows(step=step, labels=labels)
-    heading = search_title(rows)
+    heading = format_search_title(rows)
     if band:
         heading += f", {'below' if band == 'slow' else 'above'} {split:g} Hz"
     return canvas.finish(heading, f"Time from the start ({time_unit})", f"Rows {step:g} mV apart")
@@ -303,8 +303,8 @@ def _cut_snippets(
     rows = [trace.read(first, first + length) for first in first_samples]
     if band:
         values = trace.read()
-        cut = Stretches.cut(
-            bridged(values), ~np.isnan(values), first_samples, length, trace.rate, split
+        cut = TraceWindows.cut(
+            bridge_blanks(values), ~np.isnan(values), first_samples, length, trace.rate, split
         )
         rows = list(np.where(cut.known, getattr(cut, band), np.nan))
     return [_Snippet(time, trace.rate, row, spikes) for time, row in zip(starts, rows, strict=True)]

@@ -8,18 +8,18 @@ import quantities as pq
 from matplotlib.axes import Axes
 from scipy import ndimage
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import ArgumentError
-from nwb_isi.plots.bins import Bins, edges_for
-from nwb_isi.plots.canvas import Canvas, Look, per_second
-from nwb_isi.plots.chosen_rows import figure_of, matching, stored
+from nwb_isi.plots.bins import Bins, choose_bin_edges
+from nwb_isi.plots.canvas import Canvas, Look, get_time_scale
+from nwb_isi.plots.chosen_rows import make_figure, require_table, select_matching_rows
 from nwb_isi.repeats.figures.inputs import (
-    of_search,
-    search_rows,
-    search_title,
-    spike_times,
+    convert_and_search,
+    format_search_title,
+    get_spike_times,
+    select_first_search,
 )
 from nwb_isi.repeats.traits.settings import TraitSettings
 
@@ -29,7 +29,7 @@ _MAP_BINS, _RATE_BINS = 60, 1_000
 _KERNEL = TraitSettings.coupling_kernel * pq.s
 
 
-@figure_of(of_search)
+@make_figure(convert_and_search)
 def plot_repeats(
     results: Tables,
     *,
@@ -80,13 +80,13 @@ def plot_repeats(
     >>> plots.plot_repeats(find_repeats(vm)).get_xlabel()
     'Start of the repeat (s)'
     """
-    rows = search_rows(results, "vm_repeats", series, template_duration)
-    scale = per_second(time_unit)
+    rows = select_first_search(results, "vm_repeats", series, template_duration)
+    scale = get_time_scale(time_unit)
     limits = scale * _get_series_limits(results, rows)
     x, y = scale * rows["start_time"], scale * rows["template_start"]
     edges = None
     if bins is not None or len(rows) > _MAX_POINTS:
-        edges = edges_for(limits, _MAP_BINS if bins is None else bins)
+        edges = choose_bin_edges(limits, _MAP_BINS if bins is None else bins)
     canvas = Canvas(look)
     if edges is None:
         canvas.points(x, y, 0, "repeat")
@@ -97,13 +97,13 @@ def plot_repeats(
         canvas.counts(edges, edges, counts, "repeat", "Repeats in the square", most=darkest)
     canvas.line(limits, limits, canvas.faint, zorder=0)
     canvas.ax.set(xlim=limits, ylim=limits)
-    heading = f"{search_title(rows)}, n = {len(rows):,}"
+    heading = f"{format_search_title(rows)}, n = {len(rows):,}"
     return canvas.finish(
         heading, f"Start of the repeat ({time_unit})", f"Start of its template ({time_unit})"
     )
 
 
-@figure_of(of_search)
+@make_figure(convert_and_search)
 def plot_repeat_rates(
     results: Tables,
     *,
@@ -153,13 +153,13 @@ def plot_repeat_rates(
     >>> plots.plot_repeat_rates((vm, spikes, find_repeats(vm))).get_ylabel()
     'Rate / its mean'
     """
-    rows = search_rows(results, "vm_repeats", series, template_duration)
-    scale = per_second(time_unit)
-    limits, sd = _get_series_limits(results, rows), seconds(kernel, "kernel")
+    rows = select_first_search(results, "vm_repeats", series, template_duration)
+    scale = get_time_scale(time_unit)
+    limits, sd = _get_series_limits(results, rows), to_seconds(kernel, "kernel")
     if not 0 < sd < np.inf:
         raise ArgumentError(f"kernel is {sd:g} s. Give a finite time above 0.")
     middles = rows["start_time"].to_numpy() + rows["template_duration"].iloc[0] / 2
-    events = {"repeat": middles, "spike": spike_times(results, rows["series"].iloc[0])}
+    events = {"repeat": middles, "spike": get_spike_times(results, rows["series"].iloc[0])}
     canvas, edges = Canvas(look), np.linspace(limits[0], limits[1], _RATE_BINS + 1)
     for index, (name, times) in enumerate(events.items()):
         counts = np.histogram(times, edges)[0].astype(float)
@@ -187,10 +187,12 @@ def plot_repeat_rates(
             distinct * scale, 0.93 - 0.07 * index, 0.99 - 0.07 * index, colour, transform=across
         )
     canvas.ax.set(xlim=limits * scale, ylim=(0, 1.22 * canvas.ax.dataLim.y1))
-    return canvas.finish(search_title(rows), f"Time ({time_unit})", "Rate / its mean")
+    return canvas.finish(format_search_title(rows), f"Time ({time_unit})", "Rate / its mean")
 
 
 def _get_series_limits(results: Tables, rows: pd.DataFrame) -> FloatArray:
     """Return the start and stop, in seconds, of the series that the rows belong to."""
-    whole = matching(stored(results, "vm_series"), series=rows["series"].iloc[0]).iloc[0]
+    whole = select_matching_rows(
+        require_table(results, "vm_series"), series=rows["series"].iloc[0]
+    ).iloc[0]
     return whole["series_start"] + np.array([0.0, whole["duration"]])

@@ -13,27 +13,27 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from nwb_isi.aliases import Epochs
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.arrays import BoolArray, FloatArray
 from nwb_isi.declare.report import Tables
 from nwb_isi.errors import AnalysisError
-from nwb_isi.plots.canvas import Canvas, Look, per_second, window
-from nwb_isi.plots.chosen_rows import figure_of, listed, matching, stored
-from nwb_isi.plots.style import MOST_VECTOR_POINTS, literal
-from nwb_isi.recording.epochs import stretches_by_label
-from nwb_isi.recording.stretches import merge
+from nwb_isi.plots.canvas import Canvas, Look, choose_time_window, get_time_scale
+from nwb_isi.plots.chosen_rows import list_choices, make_figure, require_table, select_matching_rows
+from nwb_isi.plots.style import MAX_VECTOR_POINTS, escape_label
+from nwb_isi.recording.epoch_bounds import merge
+from nwb_isi.recording.epochs import merge_epochs_by_label
 from nwb_isi.repeats.figures.inputs import (
-    given,
-    of_signals,
-    require_given,
-    rows_of,
-    search_rows,
-    search_title,
-    spike_times,
+    convert_signals,
+    format_search_title,
+    get_given_signals,
+    get_spike_times,
+    require_given_signals,
+    select_first_search,
+    select_series_rows,
 )
 from nwb_isi.repeats.trace import Trace
-from nwb_isi.repeats.traits.coupling import high_parts
-from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered
+from nwb_isi.repeats.traits.coupling import find_high_parts
+from nwb_isi.repeats.traits.pairs import Pairs, Spikes, mark_covered
 from nwb_isi.repeats.traits.settings import TraitSettings
 
 _MAX_COLUMNS = 2_000
@@ -48,7 +48,7 @@ class _Outline(NamedTuple):
     high: FloatArray
 
 
-@figure_of(of_signals)
+@make_figure(convert_signals)
 def plot_trace(
     results: Tables,
     *,
@@ -108,26 +108,26 @@ def plot_trace(
     >>> axes.get_ylabel(), float(axes.get_xlim()[1])
     ('Voltage (mV)', 10.0)
     """
-    scale, signals = per_second(time_unit), given(results)
+    scale, signals = get_time_scale(time_unit), get_given_signals(results)
     if signals:
-        series = matching(results["vm_series"], series=series)["series"].iloc[0]
+        series = select_matching_rows(results["vm_series"], series=series)["series"].iloc[0]
         traces = signals.traces.values()
         first = min(trace.t_start for trace in traces)
         last = max(trace.t_start + trace.duration for trace in traces)
-        begin, end = window(start, stop, first, last)
+        begin, end = choose_time_window(start, stop, first, last)
         outlines = {
             name: _compute_outline(trace, begin, end) for name, trace in signals.traces.items()
         }
     else:
-        row = matching(stored(results, "vm_overviews"), series=series).iloc[0]
+        row = select_matching_rows(require_table(results, "vm_overviews"), series=series).iloc[0]
         series = row["series"]
         outline, begin, end = _read_stored_outline(row, start, stop)
         outlines = {series: outline}
-    repeats = rows_of(results, "vm_repeats", series, None)
+    repeats = select_series_rows(results, "vm_repeats", series, None)
     if len(repeats):
-        repeats = search_rows(results, "vm_repeats", series, template_duration)
+        repeats = select_first_search(results, "vm_repeats", series, template_duration)
     parts = {} if highlight is None else _outline_highlight(results, repeats, highlight, begin, end)
-    shaded = {} if epochs is None else stretches_by_label(epochs)
+    shaded = {} if epochs is None else merge_epochs_by_label(epochs)
 
     canvas = Canvas(look)
     y_label = _draw_outlines(canvas, outlines, scale, faint=bool(parts))
@@ -135,10 +135,10 @@ def plot_trace(
         _draw_outline(canvas, part, scale, canvas.colour(2 * index, name), label=name)
     _shade_epochs(canvas, shaded, (begin, end), scale)
     marked = repeats[:0] if parts else repeats
-    _draw_marks(canvas, spike_times(results, series), marked, (begin, end), scale)
+    _draw_marks(canvas, get_spike_times(results, series), marked, (begin, end), scale)
     canvas.ax.set_xlim(begin * scale, end * scale)
-    series_name = "" if signals else literal(series)
-    heading = search_title(repeats) if len(repeats) else series_name
+    series_name = "" if signals else escape_label(series)
+    heading = format_search_title(repeats) if len(repeats) else series_name
     return canvas.finish(heading, f"Time ({time_unit})", y_label)
 
 
@@ -165,7 +165,7 @@ def _read_stored_outline(
 ) -> tuple[_Outline, float, float]:
     """Return the outline in a row of `vm_overviews`, and the seconds to draw from and to."""
     first, last = row["start_time"], row["stop_time"]
-    begin, end = window(start, stop, first, last)
+    begin, end = choose_time_window(start, stop, first, last)
     low, high = np.asarray(row["minima"], float), np.asarray(row["maxima"], float)
     step = (last - first) / len(low)
     times = first + step * (np.arange(len(low)) + 0.5)
@@ -178,14 +178,19 @@ def _outline_highlight(
 ) -> dict[str, _Outline]:
     """Return the outlines of the highlighted part inside and outside repeats, by their labels."""
     if not isinstance(highlight, str) or highlight not in _PARTS:
-        raise wrong_kind(highlight, "highlight", f"Give one of {listed(_PARTS)}.")
-    signals = require_given(results)
+        raise make_type_error(highlight, "highlight", f"Give one of {list_choices(_PARTS)}.")
+    signals = require_given_signals(results)
     if signals.spikes is None or not len(signals.spikes) or repeats.empty:
         raise AnalysisError("highlight needs spikes and repeats. Pass (vm, spikes, repeats).")
     trace = signals.trace
-    pairs, spikes = Pairs.of(repeats, trace), Spikes.of(signals.spikes, trace)
-    part = list(high_parts(trace.read(), spikes, pairs, TraitSettings()))[_PARTS.index(highlight)]
-    inside, words = covered(pairs.start, pairs.length, trace.n_samples), highlight.replace("_", " ")
+    pairs, spikes = Pairs.from_repeats(repeats, trace), Spikes.from_train(signals.spikes, trace)
+    part = list(find_high_parts(trace.read(), spikes, pairs, TraitSettings()))[
+        _PARTS.index(highlight)
+    ]
+    inside, words = (
+        mark_covered(pairs.start, pairs.length, trace.n_samples),
+        highlight.replace("_", " "),
+    )
     return {
         f"{words}, in repeats": _compute_outline(trace, begin, end, part & inside),
         f"{words}, outside": _compute_outline(trace, begin, end, part & ~inside),
@@ -209,7 +214,7 @@ def _draw_outlines(canvas: Canvas, outlines: dict[str, _Outline], scale: float, 
         )
     canvas.rows(
         step=step,
-        labels=[literal(name, 20) for name in outlines],
+        labels=[escape_label(name, 20) for name in outlines],
     )
     return f"Rows {step:g} mV apart"
 
@@ -235,7 +240,9 @@ def _shade_epochs(
     begin, end = limits
     for index, (name, bounds) in enumerate(epochs.items()):
         if len(inside := bounds[(bounds[:, 1] > begin) & (bounds[:, 0] < end)]):
-            canvas.spans(inside * scale, canvas.colour(index + 2, name), literal(name), alpha=0.25)
+            canvas.spans(
+                inside * scale, canvas.colour(index + 2, name), escape_label(name), alpha=0.25
+            )
 
 
 def _draw_marks(
@@ -268,7 +275,7 @@ def _draw_marks(
             (low - (index + 1) * strip, 0.8 * strip),
             color=canvas.colour(index, name),
             linewidth=0,
-            rasterized=len(bounds) > MOST_VECTOR_POINTS,
+            rasterized=len(bounds) > MAX_VECTOR_POINTS,
             label=f"{label} ({len(starts):,})",
         )
     bottom = low - 2.3 * strip if len(repeats) else low

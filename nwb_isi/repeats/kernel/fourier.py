@@ -14,7 +14,7 @@ from scipy import fft
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import loop
-from nwb_isi.recording.stretches import runs
+from nwb_isi.recording.epoch_bounds import find_runs
 from nwb_isi.repeats.kernel.blanks import find_blank_runs
 from nwb_isi.repeats.kernel.centring import COUNTS, SQUARES, SUMS
 from nwb_isi.repeats.kernel.pearson import DIGITS
@@ -22,7 +22,7 @@ from nwb_isi.repeats.kernel.selection import NO_PEAK, UNKNOWN, Candidates
 from nwb_isi.repeats.kernel.templates import Templates
 from nwb_isi.repeats.kernel.tiles import Tile
 from nwb_isi.repeats.kernel.vectors import LANES, Buffers, pointer
-from nwb_isi.threads import stop_if_unwanted
+from nwb_isi.threads import stop_if_abandoned
 
 # Where blanks leave less of a side's energy than this, subtracting the rest would lose digits.
 _MIN_SHARED_ENERGY = 1e-3
@@ -71,7 +71,7 @@ class Fourier:
         )
         scales = 1 / np.sqrt(energies)
         for index in chosen.tolist():
-            stop_if_unwanted()
+            stop_if_abandoned()
             if index not in self._template_spectra:
                 self._template_spectra[index] = self._conjugate_spectrum(
                     np.nan_to_num(self._centre_template(index))
@@ -120,7 +120,7 @@ class Fourier:
     def _sum_windows(self, template: FloatArray, windows: _Windows) -> FloatArray:
         """Return each window's count, sum and sum of squares where the template has samples."""
         is_blank, n = np.isnan(template), windows.tile.n_lags
-        if len(blanks := runs(is_blank)) > _MAX_RUNS:
+        if len(blanks := find_runs(is_blank)) > _MAX_RUNS:
             shared = self._transform_back(
                 self._conjugate_spectrum(~is_blank * 1.0) * windows.spectra, n
             )

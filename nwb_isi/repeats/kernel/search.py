@@ -22,7 +22,7 @@ from nwb_isi.repeats.kernel.selection import Candidates, Matches, Target, make_s
 from nwb_isi.repeats.kernel.templates import make_templates
 from nwb_isi.repeats.kernel.tiles import make_tiles
 from nwb_isi.repeats.kernel.vectors import Buffers
-from nwb_isi.threads import in_threads, single_threaded_blas, stop_if_unwanted
+from nwb_isi.threads import map_in_threads, single_threaded_blas, stop_if_abandoned
 
 # These bound the memory of a batch, whatever the trace.
 _MAX_TEMPLATE_SAMPLES = 2_000_000
@@ -182,7 +182,7 @@ class _Search:
 
         def report(batch_size: int, fraction: float) -> None:
             nonlocal shown
-            stop_if_unwanted()
+            stop_if_abandoned()
             if progress is not None:
                 shown = max(shown, done + int(fraction * batch_size))
                 progress(shown, len(starts))
@@ -230,7 +230,7 @@ class _Search:
 
         candidates: list[Candidates] = []
         n_rows = 0
-        with closing(in_threads(find_candidates_from, tile_starts, self.threads)) as results:
+        with closing(map_in_threads(find_candidates_from, tile_starts, self.threads)) as results:
             for done, parts in enumerate(results, start=1):
                 candidates += parts
                 n_rows += sum(len(part.template_indices) for part in parts)
@@ -239,7 +239,7 @@ class _Search:
                 report(done / len(tile_starts))
         report(1.0)
         matches, tasks = [], make_selection_tasks(candidates, target, templates)
-        with closing(in_threads(lambda task: task(), tasks, self.threads)) as selected:
+        with closing(map_in_threads(lambda task: task(), tasks, self.threads)) as selected:
             for part in selected:
                 matches.append(part)
                 report(1.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import loop
-from nwb_isi.recording.stretches import runs
+from nwb_isi.recording.epoch_bounds import find_runs
 from nwb_isi.repeats.kernel.blocks import Blocks
 from nwb_isi.repeats.kernel.centring import COUNTS, centre_segments
 from nwb_isi.repeats.kernel.pearson import FLAT
@@ -66,7 +66,7 @@ def make_tiles(
         yield tile
         return
     # Runs are cut at a higher fraction, or one that hovers at the limit would shred the tile.
-    quiet = runs(fractions < 10 * _MIN_ENERGY_FRACTION).tolist()
+    quiet = find_runs(fractions < 10 * _MIN_ENERGY_FRACTION).tolist()
     cuts = {
         edge for run in quiet if fractions[slice(*run)].min() < _MIN_ENERGY_FRACTION for edge in run
     }

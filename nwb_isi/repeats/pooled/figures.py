@@ -11,22 +11,30 @@ from matplotlib.axes import Axes
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.intervals.comparisons.figures import plot_scatter
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import figure_of, has, matching, one_table, stored
-from nwb_isi.plots.style import literal
+from nwb_isi.plots.chosen_rows import (
+    has_rows,
+    make_figure,
+    require_table,
+    select_matching_rows,
+    wrap_as_results,
+)
+from nwb_isi.plots.style import escape_label
 from nwb_isi.repeats.surrogates.tables import MORE_THAN_CHANCE
 
 _MAX_DURATIONS = 3
 
 
 def _convert_counts(value: object) -> Tables:
-    return one_table(value, "repeat_recordings", ["file", "n_repeats", "splice_mean", "verdict"])
+    return wrap_as_results(
+        value, "repeat_recordings", ["file", "n_repeats", "splice_mean", "verdict"]
+    )
 
 
 def _convert_matrix(value: object) -> Tables:
-    return one_table(value, "repeat_matrix", ["template_file", "searched_file", "n_repeats"])
+    return wrap_as_results(value, "repeat_matrix", ["template_file", "searched_file", "n_repeats"])
 
 
-@figure_of(_convert_counts)
+@make_figure(_convert_counts)
 def plot_repeat_counts(
     results: Tables, *, template_duration: float | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -76,7 +84,7 @@ def plot_repeat_counts(
     return canvas.finish(_make_title(rows), x, "", integer="x")
 
 
-@figure_of(_convert_matrix)
+@make_figure(_convert_matrix)
 def plot_repeat_matrix(
     results: Tables, *, template_duration: float | None = None, **look: Unpack[Look]
 ) -> Axes:
@@ -139,12 +147,12 @@ def axis_of_repeats(canvas: Canvas, min_count: float, max_count: float) -> str:
 
 
 def _select_duration(results: Tables, name: str, duration: float | None) -> pd.DataFrame:
-    rows = matching(stored(results, name), template_duration=duration)
-    return matching(rows, template_duration=rows["template_duration"].iloc[0])
+    rows = select_matching_rows(require_table(results, name), template_duration=duration)
+    return select_matching_rows(rows, template_duration=rows["template_duration"].iloc[0])
 
 
 def _shorten_name(file: str) -> str:
-    return literal(str(file).removesuffix(".nwb"), 18)
+    return escape_label(str(file).removesuffix(".nwb"), 18)
 
 
 def _make_title(rows: pd.DataFrame) -> str:
@@ -158,7 +166,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
 
     Yield the report's panels for the tables that have something to draw.
     """
-    if not has(tables, "repeat_recordings"):
+    if not has_rows(tables, "repeat_recordings"):
         return
     counts = list(tables["repeat_recordings"].groupby("template_duration"))
     crossed = set(tables["repeat_matrix"]["template_duration"] if "repeat_matrix" in tables else ())

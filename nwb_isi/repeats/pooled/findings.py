@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import Card, Finding, Rank, in_ms, p_value
+from nwb_isi.declare.report import Card, Finding, Rank, format_ms, format_p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.tables import MORE_THAN_CHANCE, UNDECIDED
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _TESTS = {
     "kruskal_wallis": "real and surrogate counts, by Kruskal-Wallis",
@@ -46,7 +46,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         and ((row.measure, row.against) in _QUOTED or str(row.measure).startswith("share of all"))
     ]
     if lines:
-        yield Finding("Repeats", lines + first_few(quoted, 12), _REPEATS_RANK)
+        yield Finding("Repeats", lines + shorten_list(quoted, 12), _REPEATS_RANK)
 
 
 def _count_verdicts(rows: pd.DataFrame) -> str:
@@ -54,25 +54,26 @@ def _count_verdicts(rows: pd.DataFrame) -> str:
     n_more = sum(MORE_THAN_CHANCE in file_verdicts for file_verdicts in verdicts)
     n_undecided = sum(file_verdicts == [UNDECIDED] for file_verdicts in verdicts)
     return (
-        f"Repeats of {in_ms(rows['template_duration'].iloc[0])} are shown to be more than chance "
-        f"in {n_more:,} of {counted(len(rows), 'recording')}"
+        f"Repeats of {format_ms(rows['template_duration'].iloc[0])} "
+        "are shown to be more than chance "
+        f"in {n_more:,} of {format_count(len(rows), 'recording')}"
         + (f", and undecided in {n_undecided:,}." if n_undecided else ".")
     )
 
 
 def _describe_comparison(row: Any) -> str:
     what = _TESTS.get(row.test, f"real counts above {row.surrogate} surrogates, by Wilcoxon")
-    head = f"{in_ms(row.template_duration)}, {what}"
+    head = f"{format_ms(row.template_duration)}, {what}"
     if row.status != OK:
         return f"{head}: no test ({row.status})."
     p = row.corrected_p_value if row.test == "wilcoxon" else row.p_value
-    return f"{head}: {p_value(p)} over {counted(row.n_recordings, 'recording')}."
+    return f"{head}: {format_p_value(p)} over {format_count(row.n_recordings, 'recording')}."
 
 
 def _describe_matrix(rows: pd.DataFrame) -> str:
     is_own = rows["template_file"] == rows["searched_file"]
     return (
-        f"{in_ms(rows['template_duration'].iloc[0])}: templates have "
+        f"{format_ms(rows['template_duration'].iloc[0])}: templates have "
         f"{rows['n_repeats'][is_own].sum():,.0f} repeats in their own recordings, and "
         f"{rows['n_repeats'][~is_own].sum():,.0f} in the others. Noise has both kinds too."
     )
@@ -86,8 +87,8 @@ def _describe_effect(row: Any) -> str:
         else f"{row.mean:.3g} against {row.reference_mean:.3g}"
     )
     return (
-        f"{in_ms(row.template_duration)}, {what}: {size}, {p_value(row.p_value)} over "
-        f"{counted(row.n_recordings, 'recording')}."
+        f"{format_ms(row.template_duration)}, {what}: {size}, {format_p_value(row.p_value)} over "
+        f"{format_count(row.n_recordings, 'recording')}."
     )
 
 

@@ -11,12 +11,12 @@ from scipy import stats
 from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import OK, Row, Table
 from nwb_isi.errors import AnalysisError
-from nwb_isi.progress import Progress, tracked
+from nwb_isi.progress import Progress, track_progress
 from nwb_isi.repeats.pooled.tables import REPEAT_EFFECTS, REPEAT_RECORDINGS
 from nwb_isi.repeats.surrogates.tables import UNDECIDED, VM_SURROGATE_TESTS, VM_VERDICTS
 from nwb_isi.repeats.tables import SEARCH, TEMPLATE_DURATION, VM_REPEAT_STATES, VM_SERIES
 from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, VM_SPIKE_COUPLING, VM_SPIKE_PRECISION
-from nwb_isi.stats.samples import hedges_g, pearson, varies
+from nwb_isi.stats.samples import has_variation, hedges_g, pearson
 
 if TYPE_CHECKING:
     from nwb_isi.repeats.plan import SearchPlan
@@ -55,7 +55,7 @@ def matrix_rows(
     traces: Mapping[str, Sequence[FloatArray]], plan: "SearchPlan", progress: Progress | None
 ) -> Iterator[Row]:
     """Yield the count for each pair of files. Within a file, each series is searched in itself."""
-    for source, target in tracked(list(product(traces, repeat=2)), progress):
+    for source, target in track_progress(list(product(traces, repeat=2)), progress):
         row = {"template_file": source, "searched_file": target, "rate": plan.rate}
         searches = product(traces[target], [None] if source == target else traces[source])
         try:
@@ -150,5 +150,7 @@ def _test_paired(values: FloatArray, reference: FloatArray) -> Row:
     return row | {
         "effect": hedges_g(values, reference),
         "p_value": stats.wilcoxon(differences[differences != 0]).pvalue,
-        "t_p_value": stats.ttest_1samp(differences, 0).pvalue if varies(differences) else None,
+        "t_p_value": stats.ttest_1samp(differences, 0).pvalue
+        if has_variation(differences)
+        else None,
     }

@@ -9,7 +9,7 @@ from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import AnalysisError, InputError, NwbIsiError
 from nwb_isi.recording.inputs import OtherSettings, Study
-from nwb_isi.repeats.detection import detect, trace_of
+from nwb_isi.repeats.detection import detect, make_trace
 from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.pooled import PooledRepeatSettings, recordings, tables
 from nwb_isi.repeats.pooled.across import compare_recordings
@@ -54,7 +54,7 @@ def _cross_search(study: Study[PooledRepeatSettings]) -> Outputs:
         search = _restore_settings(RepeatSettings, study.run_settings[group["file"].iloc[0]])
         duration = float(group["template_duration"].iloc[0])
         try:
-            plan = SearchPlan.of(search, duration, rate)
+            plan = SearchPlan.from_settings(search, duration, rate)
         except AnalysisError as error:
             yield Note("left out", _MATRIX, str(error))
             continue
@@ -79,7 +79,7 @@ def _read_traces(
         if not names <= channels.keys():
             raise InputError("it doesn't hold its traces. Annotate without --results-only.")
         for name in names:
-            trace = trace_of(channels[name], scale, offset)
+            trace = make_trace(channels[name], scale, offset)
             vm, _ = prepare(trace, detect(trace, preparation), preparation)
             traces[name] = vm.magnitude[:, 0]
     return traces

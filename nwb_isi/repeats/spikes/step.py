@@ -16,7 +16,7 @@ from nwb_isi.declare.analysis import NothingFound, Outputs
 from nwb_isi.declare.columns import Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import AnalysisError, InputError
-from nwb_isi.progress import tracked
+from nwb_isi.progress import track_progress
 from nwb_isi.recording import keys
 from nwb_isi.recording.channels import (
     CURRENT,
@@ -28,12 +28,12 @@ from nwb_isi.recording.channels import (
 )
 from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.recording.recording import Recording
-from nwb_isi.repeats.detection import FLAT, Detection, detect, trace_of
+from nwb_isi.repeats.detection import FLAT, Detection, detect, make_trace
 from nwb_isi.repeats.settings import PreparationSettings, RepeatSettings
 from nwb_isi.repeats.stimulus import describe_stimulus_change
 from nwb_isi.repeats.tables import VM_SPIKES
 from nwb_isi.repeats.trace import Trace
-from nwb_isi.text import object_name
+from nwb_isi.text import make_object_name
 
 # Between the names of a unit's series. No such name holds a slash.
 _SEPARATOR = " / "
@@ -58,7 +58,8 @@ def find_units(inputs: Inputs[PreparationSettings]) -> Outputs:
     if all(channel.kind == OTHER for channel in channels):
         return
     sweeps = [
-        _survey(channel, inputs) for channel in tracked(channels, inputs.progress("Finding spikes"))
+        _survey(channel, inputs)
+        for channel in track_progress(channels, inputs.progress("Finding spikes"))
     ]
     yield from _warn_of_doubtful_spikes(sweeps, "repeats" in inputs.wanted)
     trains, rows, notes = _make_units(sweeps, recording, first_index=len(inputs.trains))
@@ -115,8 +116,8 @@ def explain_nothing(inputs: Inputs[PreparationSettings]) -> NothingFound | None:
 
 def _survey(channel: Channel, inputs: Inputs[PreparationSettings]) -> _Sweep:
     """Find a channel's spikes, and whatever speaks against searching it."""
-    if channel.problem or channel.kind != MEMBRANE_POTENTIAL:
-        return _Sweep(channel, channel.problem or "it is not a membrane potential.")
+    if channel.exclusion_reason or channel.kind != MEMBRANE_POTENTIAL:
+        return _Sweep(channel, channel.exclusion_reason or "it is not a membrane potential.")
     from nwb_isi.repeats.plan import require_within_limit  # It loads the search.
 
     limits = inputs.settings_of(RepeatSettings)
@@ -140,7 +141,7 @@ def _survey(channel: Channel, inputs: Inputs[PreparationSettings]) -> _Sweep:
 
 def _read_trace(channel: Channel, recording: Recording) -> Trace:
     """Return a channel's trace, corrected by `--vm-scale` and `--vm-offset`."""
-    return trace_of(channel, recording.settings.vm_scale, recording.settings.vm_offset)
+    return make_trace(channel, recording.settings.vm_scale, recording.settings.vm_offset)
 
 
 def _make_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSettings]) -> Series:
@@ -158,7 +159,7 @@ def _make_series(sweep: _Sweep, clock_shift: float, inputs: Inputs[PreparationSe
         return vm, spikes
 
     def find_stimulus_change() -> str:
-        if channel.kind != MEMBRANE_POTENTIAL or channel.problem or not channel.n_samples:
+        if channel.kind != MEMBRANE_POTENTIAL or channel.exclusion_reason or not channel.n_samples:
             return ""
         tolerance = inputs.settings_of(RepeatSettings).stimulus_tolerance
         return describe_stimulus_change(channel, inputs.recording.channels, tolerance)
@@ -200,7 +201,7 @@ def _is_stored_already(sweeps: list[tuple[Channel, Detection]], recording: Recor
         for unit in recording.units
         for name in str(unit.annotations.get(keys.VM_SERIES, "")).split(_SEPARATOR)
     }
-    return any(object_name(channel.name) in stored for channel, _ in sweeps)
+    return any(make_object_name(channel.name) in stored for channel, _ in sweeps)
 
 
 def _continue_ids(trains: list[neo.SpikeTrain], recording: Recording) -> None:
@@ -220,7 +221,7 @@ def _join_sweeps(sweeps: list[tuple[Channel, Detection]]) -> tuple[neo.SpikeTrai
         overlap = end - channel.t_start
         shift = overlap + _GAP_SECONDS if overlap > 4 * np.spacing(abs(channel.t_start)) else 0.0
         end = channel.t_start + channel.duration + shift
-        trace = trace_of(channel)
+        trace = make_trace(channel)
         spikes = trace.times(detection.peaks)
         times.append(spikes + shift)
         observed.append(trace.times(detection.recorded) + shift)
@@ -246,6 +247,6 @@ def _join_sweeps(sweeps: list[tuple[Channel, Detection]]) -> tuple[neo.SpikeTrai
         obs_intervals=edges * pq.s,
     )
     train.annotations[keys.VM_SERIES] = _SEPARATOR.join(
-        object_name(channel.name) for channel, _ in sweeps
+        make_object_name(channel.name) for channel, _ in sweeps
     )
     return train, rows

@@ -16,13 +16,13 @@ from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK
 from nwb_isi.errors import AnalysisError
 from nwb_isi.progress import Progress
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 from nwb_isi.repeats.finding import (
     DURATION,
     MAX_SERIES_DURATION,
     SEPARATION,
-    planned,
-    search_settings,
+    make_search_settings,
+    plan_search,
 )
 from nwb_isi.repeats.plan import SearchPlan
 from nwb_isi.repeats.settings import RepeatSettings
@@ -136,17 +136,17 @@ def planted_motif_control(
     >>> planted_motif_control(vm, n_copies=[10], n_surrogates=19, rng=0).copies_needed
     10.0
     """
-    vm = loaded(vm)
+    vm = load_if_proxy(vm)
     settings = replace(
         make_test_settings(surrogate, n_surrogates, max_piece, max_dropped),
         planted_copies=n_copies,  # type: ignore[arg-type]  # Converted by the settings.
         surrogate_alpha=alpha,
     )
-    search = search_settings(
+    search = make_search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
-    plan, _ = planned({"vm": Trace.of(vm, "vm")}, search)
-    return run_control(vm, surrogate, plan, settings, Streams.of(rng), progress)
+    plan, _ = plan_search({"vm": Trace.from_signal(vm, "vm")}, search)
+    return run_control(vm, surrogate, plan, settings, Streams.from_seed(rng), progress)
 
 
 def run_control(
@@ -182,7 +182,7 @@ def run_control(
         except AnalysisError as error:
             return PlantedControl(np.nan, tests, length / plan.rate, str(error))
         tests[number] = compare(
-            null, plan, Stopping.of(settings), control_streams, report, n_repeats
+            null, plan, Stopping.from_settings(settings), control_streams, report, n_repeats
         )
     report(0, per_test)
     needed, status = _find_copies_needed(tests, settings)

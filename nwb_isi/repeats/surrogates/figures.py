@@ -9,20 +9,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import Panel, Tables, p_value
+from nwb_isi.declare.report import Panel, Tables, format_p_value
 from nwb_isi.errors import AnalysisError
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import drawable, figure_of, filled, matching, one_table
-from nwb_isi.plots.style import literal
+from nwb_isi.plots.chosen_rows import (
+    make_figure,
+    require_drawable_rows,
+    select_filled_rows,
+    select_matching_rows,
+    wrap_as_results,
+)
+from nwb_isi.plots.style import escape_label
 from nwb_isi.repeats.figures.inputs import (
     UNNAMED,
-    every_search,
-    fullest_searches,
-    of_recordings,
-    rows_of,
-    search_rows,
-    search_title,
-    several,
+    as_name_list,
+    choose_searches_to_show,
+    format_search_title,
+    join_recordings,
+    select_every_search,
+    select_first_search,
+    select_series_rows,
 )
 from nwb_isi.repeats.pooled.figures import axis_of_repeats
 from nwb_isi.repeats.surrogates.control import PlantedControl
@@ -32,17 +38,17 @@ from nwb_isi.repeats.surrogates.significance import RepeatSignificance
 def _convert_tests(value: object) -> Tables:
     """Turn outcomes of `repeat_significance`, or several runs' results, into tables."""
     if isinstance(value, Mapping):
-        return of_recordings(value)
+        return join_recordings(value)
     tests = value if isinstance(value, list | tuple) else [value]
     if all(isinstance(test, RepeatSignificance) for test in tests):
         value = pd.DataFrame(map(vars, tests))
-    return one_table(value, "vm_surrogate_tests", ["surrogate_counts"], **UNNAMED)
+    return wrap_as_results(value, "vm_surrogate_tests", ["surrogate_counts"], **UNNAMED)
 
 
 def _convert_controls(value: object) -> Tables:
     """Turn outcomes of `planted_motif_control`, or several runs' results, into tables."""
     if isinstance(value, Mapping):
-        return of_recordings(value)
+        return join_recordings(value)
     items = value if isinstance(value, list | tuple) else [value]
     controls = [item for item in items if isinstance(item, PlantedControl)]
     if len(controls) == len(items):
@@ -56,10 +62,10 @@ def _convert_controls(value: object) -> Tables:
             }
             for control in controls
         )
-    return one_table(value, "vm_planted_controls", ["n_copies", "ratios"], **UNNAMED)
+    return wrap_as_results(value, "vm_planted_controls", ["n_copies", "ratios"], **UNNAMED)
 
 
-@figure_of(_convert_tests)
+@make_figure(_convert_tests)
 def plot_surrogates(
     results: Tables,
     *,
@@ -104,13 +110,17 @@ def plot_surrogates(
     >>> plot_surrogates(test).get_xlabel()
     'Repeats'
     """
-    rows = search_rows(results, "vm_surrogate_tests", series, template_duration, "surrogate_counts")
+    rows = select_first_search(
+        results, "vm_surrogate_tests", series, template_duration, "surrogate_counts"
+    )
     labels: list[str] = []
     heights, counts, tested, real = [], [], [], []
     for index, (_, row) in enumerate(rows.iterrows()):
         kind_counts = list(row["surrogate_counts"])
-        verdict = p_value(row["p_value"]) if pd.notna(row["p_value"]) else "no p-value"
-        labels.append(f"{literal(row['surrogate'])}\n{verdict if kind_counts else 'not tested'}")
+        verdict = format_p_value(row["p_value"]) if pd.notna(row["p_value"]) else "no p-value"
+        labels.append(
+            f"{escape_label(row['surrogate'])}\n{verdict if kind_counts else 'not tested'}"
+        )
         if kind_counts:
             heights += list(index + np.linspace(-0.25, 0.25, len(kind_counts) + 2)[1:-1])
             counts += kind_counts
@@ -124,10 +134,10 @@ def plot_surrogates(
     canvas.ax.vlines(real, middles - 0.35, middles + 0.35, color=colour, lw=width, label="real")
     x = axis_of_repeats(canvas, min(*counts, *real), max(*counts, *real))
     canvas.rows(labels)
-    return canvas.finish(search_title(rows), x, "", integer="x")
+    return canvas.finish(format_search_title(rows), x, "", integer="x")
 
 
-@figure_of(_convert_tests)
+@make_figure(_convert_tests)
 def plot_surrogate_ratios(
     results: Tables,
     *,
@@ -174,10 +184,12 @@ def plot_surrogate_ratios(
     >>> plot_surrogate_ratios(test).get_xlabel()
     'Repeats of the surrogate / real repeats'
     """
-    rows = every_search(results, "vm_surrogate_tests", series, template_duration)
+    rows = select_every_search(results, "vm_surrogate_tests", series, template_duration)
     if surrogates is not None:
-        rows = pd.concat([matching(rows, surrogate=kind) for kind in several(surrogates)])
-    rows = drawable(rows, "surrogate_counts")
+        rows = pd.concat(
+            [select_matching_rows(rows, surrogate=kind) for kind in as_name_list(surrogates)]
+        )
+    rows = require_drawable_rows(rows, "surrogate_counts")
     if (rows := rows[rows["n_repeats"] > 0]).empty:
         raise AnalysisError("There is nothing to draw: no recording has repeats.")
     names, step = list(rows["recording"].unique()), 0.8 / rows["surrogate"].nunique()
@@ -190,17 +202,17 @@ def plot_surrogate_ratios(
         y = np.repeat(kind_rows["recording"].map(names.index), [len(values) for values in ratios])
         y = y + (index + 0.5) * step - 0.4
         canvas.points(
-            np.concatenate(ratios), y, index, kind, among=total, alpha=0.6, label=literal(kind)
+            np.concatenate(ratios), y, index, kind, among=total, alpha=0.6, label=escape_label(kind)
         )
     canvas.guide(x=1, linestyle="--")
     if canvas.ax.dataLim.x1 > 5:
         canvas.ax.set_xscale("symlog", linthresh=1)
     canvas.ax.set_xlim(left=-0.04)
-    canvas.rows([literal(name, 18) for name in names])
-    return canvas.finish(search_title(rows), "Repeats of the surrogate / real repeats", "")
+    canvas.rows([escape_label(name, 18) for name in names])
+    return canvas.finish(format_search_title(rows), "Repeats of the surrogate / real repeats", "")
 
 
-@figure_of(_convert_controls)
+@make_figure(_convert_controls)
 def plot_planted_control(
     results: Tables,
     *,
@@ -245,8 +257,8 @@ def plot_planted_control(
     >>> plot_planted_control(control).get_xlabel()
     'Planted copies'
     """
-    rows = drawable(
-        every_search(results, "vm_planted_controls", series, template_duration), "ratios"
+    rows = require_drawable_rows(
+        select_every_search(results, "vm_planted_controls", series, template_duration), "ratios"
     )
     canvas, size = Canvas(look), Canvas.marker_size()
     for index, (kind, kind_rows) in enumerate(rows.groupby("surrogate", sort=False)):
@@ -255,7 +267,7 @@ def plot_planted_control(
             kind_rows[["n_copies", "ratios", "copies_needed"]].values
         ):
             copies, ratios = np.asarray(copies), np.where(np.isfinite(ratios), ratios, np.nan)
-            label = None if line_index else literal(kind)
+            label = None if line_index else escape_label(kind)
             canvas.line(copies, ratios, colour, marker="o", markersize=size, label=label)
             ring: dict[str, Any] = {
                 "marker": "o",
@@ -266,16 +278,16 @@ def plot_planted_control(
     canvas.line([], [], canvas.grey, linestyle="", label="fewest noticed", **ring)
     canvas.guide(y=1, linestyle="--")
     y = "Repeats / mean of the surrogates"
-    return canvas.finish(search_title(rows), "Planted copies", y, integer="x")
+    return canvas.finish(format_search_title(rows), "Planted copies", y, integer="x")
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels for the tables that have something to draw."""
-    for series, duration in fullest_searches(tables):
+    for series, duration in choose_searches_to_show(tables):
         where, stem = f"{series} (templates of {duration:g} s)", f"{series}-{duration:g}s"
         search: dict[str, Any] = {"series": series, "template_duration": duration}
-        tests = rows_of(tables, "vm_surrogate_tests", series, duration)
-        if len(tests) and len(filled(tests, "surrogate_counts")):
+        tests = select_series_rows(tables, "vm_surrogate_tests", series, duration)
+        if len(tests) and len(select_filled_rows(tests, "surrogate_counts")):
             caption = (
                 f"Repeats in {where} against those in each surrogate. The real count is taken over "
                 "the length of each kind's surrogates, so it can differ between kinds."
@@ -284,8 +296,8 @@ def figures(tables: Tables) -> Iterator[Panel]:
                 caption += f" For {kind}: {status.rstrip('.')}."
             draw = partial(plot_surrogates, tables, **search)
             yield Panel("Repeats", f"surrogates-{stem}", caption, draw, tag="surrogates")
-        controls = rows_of(tables, "vm_planted_controls", series, duration)
-        if len(controls) and len(filled(controls, "ratios")):
+        controls = select_series_rows(tables, "vm_planted_controls", series, duration)
+        if len(controls) and len(select_filled_rows(controls, "ratios")):
             caption = (
                 f"How the tests respond to copies of a motif, planted in a surrogate of {where}."
             )

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import Card, Finding, Rank, p_value
+from nwb_isi.declare.report import Card, Finding, Rank, format_p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, MARGIN, USUAL_SURROGATES
 from nwb_isi.repeats.surrogates.tables import (
@@ -19,7 +19,7 @@ from nwb_isi.repeats.surrogates.tables import (
     VM_VERDICTS,
 )
 from nwb_isi.repeats.tables import SEARCH
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _MAX_IN_FULL = 3
 _BEFORE_SPLICE = (
@@ -52,7 +52,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         if len(decided) <= _MAX_IN_FULL:
             lines += [f"{test.surrogate}: {_describe_test(test)}" for test in tests.itertuples()]
             lines += _explain_verdict(row, tests, alpha)
-    lines = first_few(lines, 24)
+    lines = shorten_list(lines, 24)
     if len(decided) > 1:
         lines.append(f"No p-value is corrected for there being {len(decided):,} searches.")
     yield Finding("Chance", lines, _CHANCE_RANK)
@@ -60,7 +60,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         controls = results[VM_PLANTED_CONTROLS.name].groupby(SEARCH, sort=False)
         yield Finding(
             "Control",
-            first_few([_describe_control(rows) for _, rows in controls], 8),
+            shorten_list([_describe_control(rows) for _, rows in controls], 8),
             Rank(fold_order=20),
         )
 
@@ -71,7 +71,7 @@ def _write_headline(decided: pd.DataFrame) -> str:
         row = decided.iloc[0]
         if row["verdict"] == UNDECIDED:
             return f"The verdict on the repeats is undecided: {row['reason']}"
-        return f"The repeats are {row['verdict']} ({p_value(row['p_value'])})."
+        return f"The repeats are {row['verdict']} ({format_p_value(row['p_value'])})."
     counts = decided["verdict"].value_counts()
     parts = [
         f"{verdict} in {counts[verdict]:,}"
@@ -118,7 +118,8 @@ def _describe_test(row: Any) -> str:
     ending = "." if row.status == OK else f"; {row.status}"
     return (
         f"{row.n_repeats:,} against a mean of {counts.mean():,.1f} in "
-        f"{counted(len(counts), 'surrogate')} ({ratio}{p_value(row.p_value)}){notes}{ending}"
+        f"{format_count(len(counts), 'surrogate')} "
+        f"({ratio}{format_p_value(row.p_value)}){notes}{ending}"
     )
 
 

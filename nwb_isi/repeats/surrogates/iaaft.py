@@ -8,17 +8,17 @@ import numpy as np
 from scipy import fft
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.repeats.surrogates.phase import PhaseShuffle
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
-from nwb_isi.threads import stop_if_unwanted
+from nwb_isi.threads import stop_if_abandoned
 
 # The rounds end when one takes less than this fraction off the mismatch.
 _MIN_GAIN = 0.01
 
 
-@passed_as(iaaft_iterations="max_iterations")
+@rename_in_errors(iaaft_iterations="max_iterations")
 def iaaft_surrogate(
     vm: neo.AnalogSignal,
     *,
@@ -82,7 +82,7 @@ class AmplitudeAdjustment:
         fluctuations = self._shuffle.fluctuations(rng)
         ranked, previous = np.empty_like(self._sorted), np.inf
         for _ in range(self._max_iterations):
-            stop_if_unwanted()
+            stop_if_abandoned()
             current = fluctuations[self._kept] + self._trend
             ranked[_fast_argsort(current)] = self._sorted
             mismatch = float(np.std(ranked - current))

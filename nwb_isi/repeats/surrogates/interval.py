@@ -11,13 +11,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import FloatArray, IntArray, Seed
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.settings import USUAL_PIECE, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
-from nwb_isi.repeats.trace import bridged
+from nwb_isi.repeats.trace import bridge_blanks
 
 MAX_PIECE = USUAL_PIECE * pq.s
 
@@ -60,7 +60,7 @@ def random_circuit(tails: IntArray, heads: IntArray, rng: np.random.Generator) -
     return np.roll(circuit[::-1], rng.integers(len(circuit)))
 
 
-@passed_as(shuffle_piece="max_piece", shuffle_max_dropped="max_dropped")
+@rename_in_errors(shuffle_piece="max_piece", shuffle_max_dropped="max_dropped")
 def interval_surrogate(
     vm: neo.AnalogSignal,
     *,
@@ -112,11 +112,11 @@ def interval_surrogate(
     True
     """
     settings = SurrogateSettings(
-        shuffle_piece=(seconds(max_piece, "max_piece"),), shuffle_max_dropped=max_dropped
+        shuffle_piece=(to_seconds(max_piece, "max_piece"),), shuffle_max_dropped=max_dropped
     )
     shuffle = IntervalShuffle(*samples_of(vm), settings.shuffle_piece[0])
-    if obstacle := shuffle.obstacle(settings.shuffle_max_dropped):
-        raise AnalysisError(f"vm has no interval surrogate: {obstacle}")
+    if skip_reason := shuffle.skip_reason(settings.shuffle_max_dropped):
+        raise AnalysisError(f"vm has no interval surrogate: {skip_reason}")
     surrogate = as_surrogate(shuffle.draw(np.random.default_rng(rng)), vm, "interval")
     surrogate.annotate(dropped_share=shuffle.dropped_share)
     return surrogate
@@ -127,7 +127,7 @@ class IntervalShuffle:
 
     def __init__(self, values: FloatArray, rate: float, max_piece: float) -> None:
         """Cut a trace (mV, at `rate` Hz) into pieces of up to `max_piece` seconds."""
-        self._values, self._max_piece = bridged(values), max_piece
+        self._values, self._max_piece = bridge_blanks(values), max_piece
         # Levels that are samples themselves stay on the same side of ties under any gain.
         low, high = np.nanquantile(values, [1 / 3, 2 / 3], method="higher")
         zones = (self._values >= low).astype(np.int64) + (self._values >= high)
@@ -143,7 +143,7 @@ class IntervalShuffle:
         self.dropped_share = 1 - self.n_samples / len(values)
         self._is_blank = np.isnan(values[: self.n_samples])
 
-    def obstacle(self, max_dropped: float) -> str:
+    def skip_reason(self, max_dropped: float) -> str:
         """Return why the surrogates would not stand for the trace, or nothing."""
         pieces = f"pieces of up to {self._max_piece * 1e3:g} ms"
         remedy = "Allow longer pieces (--shuffle-piece)."

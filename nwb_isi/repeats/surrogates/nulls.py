@@ -1,7 +1,7 @@
 """Each kind of surrogate in the one form that the test needs, fitted once to a trace.
 
-`fit_null` returns a `Null`, from which `significance` draws. `Searched` carries a finished search,
-with its nulls, from the step of the repeats to those of the traits and the surrogates.
+`fit_null` returns a `Null`, from which `significance` draws. `SeriesSearch` carries a finished
+search, with its nulls, from the step of the repeats to those of the traits and the surrogates.
 """
 
 import inspect
@@ -28,20 +28,20 @@ from nwb_isi.repeats.trace import Trace
 
 Draw = Callable[[np.random.Generator], FloatArray]
 SEARCHES = "searches"
-"""In `Series.memo`: by template duration, a `Searched`, or the reason that there is none."""
+"""In `Series.memo`: by template duration, a `SeriesSearch`, or the reason that there is none."""
 
 Surrogate = str | Callable[..., neo.AnalogSignal]
 
 
 @dataclass(frozen=True, eq=False)
 class Null:
-    """What chance would give. Without a `draw`, the `obstacle` says why there is none."""
+    """What chance would give. Without a `draw`, the `skip_reason` says why there is none."""
 
     kind: str
     compared: FloatArray
     """The real samples, as many as a surrogate has."""
     draw: Draw | None
-    obstacle: str = ""
+    skip_reason: str = ""
     details: Mapping[str, float] = field(default_factory=dict)
     splicing: Splicing | None = None
 
@@ -56,8 +56,8 @@ def fit_null(
         return Null(name, values, _wrap_user_function(surrogate, vm, values, rate))
     if surrogate == "splice":
         splicing = Splicing(values, rate)
-        if splicing.obstacle:
-            return Null(surrogate, values, None, splicing.obstacle)
+        if splicing.skip_reason:
+            return Null(surrogate, values, None, splicing.skip_reason)
         return Null(surrogate, values, splicing.draw, splicing=splicing)
     if surrogate == "phase":
         return Null(surrogate, values, PhaseShuffle(values, rate).draw)
@@ -72,8 +72,8 @@ def fit_null(
 def _fit_interval_null(values: FloatArray, rate: float, settings: SurrogateSettings) -> Null:
     shuffle = IntervalShuffle(values, rate, settings.shuffle_piece[0])
     details = {"dropped_share": shuffle.dropped_share}
-    if obstacle := shuffle.obstacle(settings.shuffle_max_dropped):
-        return Null("interval", values, None, obstacle, details)
+    if skip_reason := shuffle.skip_reason(settings.shuffle_max_dropped):
+        return Null("interval", values, None, skip_reason, details)
     return Null("interval", values[: shuffle.n_samples], shuffle.draw, details=details)
 
 
@@ -99,7 +99,7 @@ def _wrap_user_function(
     def draw(rng: np.random.Generator) -> FloatArray:
         with lock:
             result = function(vm.copy(), rng=rng) if by_keyword else function(vm.copy(), rng)
-            trace = Trace.of(result, "surrogate(vm, rng)")
+            trace = Trace.from_signal(result, "surrogate(vm, rng)")
             drawn = trace.read()
         if len(drawn) != len(values) or not math.isclose(trace.rate, rate):
             raise ArgumentError(
@@ -117,7 +117,7 @@ def _wrap_user_function(
 
 
 @dataclass(frozen=True, eq=False)
-class Searched:
+class SeriesSearch:
     """One series at one template duration. `repeats` is what `find_repeats` returns."""
 
     vm: neo.AnalogSignal
@@ -135,7 +135,7 @@ class Searched:
     def null(self, name: str, kind: str, settings: SurrogateSettings, seed: int) -> Null:
         """Return the null of the test `name`, fitting it on first use."""
         if name not in self.nulls:
-            self.nulls[name] = fit_null(self.vm, kind, settings, Streams.of(seed))
+            self.nulls[name] = fit_null(self.vm, kind, settings, Streams.from_seed(seed))
         return self.nulls[name]
 
     def tally(self, correlations: FloatArray) -> IntArray:

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 
 from nwb_isi.arrays import BoolArray, FloatArray, Seed
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.passive_annealing import anneal_cell
 from nwb_isi.repeats.surrogates.passive_model import Bands, Cell, ks_distance, ordered, simulate
@@ -84,7 +84,7 @@ class PassiveFit(Readable):
         return values
 
 
-@passed_as(passive_steps="n_steps")
+@rename_in_errors(passive_steps="n_steps")
 def fit_passive(
     vm: neo.AnalogSignal, *, rng: Seed = None, n_steps: int = PassiveSettings.passive_steps
 ) -> PassiveFit:
@@ -133,14 +133,14 @@ def fit_passive(
     (60000,)
     """
     n_steps = PassiveSettings(passive_steps=n_steps).passive_steps
-    trace = Trace.of(vm, "vm")
+    trace = Trace.from_signal(vm, "vm")
     scores = trace.read()
     blank = np.isnan(scores)
     mean, sd = _measure_mean_and_sd(scores[~blank], trace.rate, vm.name or "The trace")
     scores -= mean
     scores /= sd
     generator = np.random.default_rng(rng)
-    bands = Bands.of(scores.size, trace.rate)
+    bands = Bands.for_length(scores.size, trace.rate)
     cell = anneal_cell(scores, bands, n_steps, generator)
     return PassiveFit(
         *_measure_fit_errors(cell, scores, bands, generator), cell, mean, sd, trace.rate, blank

@@ -24,7 +24,7 @@ from scipy.special import ndtri
 
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.kernels import kernel
-from nwb_isi.repeats.trace import bridged
+from nwb_isi.repeats.trace import bridge_blanks
 
 # 0 and -80 mV in a cell at -60 mV with an SD of 4 mV.
 EXCITATORY_REVERSAL = 15.0
@@ -122,7 +122,7 @@ class Bands:
     """In Fourier bins."""
 
     @classmethod
-    def of(cls, n_samples: int, rate: float) -> "Bands":
+    def for_length(cls, n_samples: int, rate: float) -> "Bands":
         """Return the bands that a trace of this length resolves."""
         wanted = min(round(_SEGMENT_DURATION * rate), n_samples // 4)
         segment = next_fast_len(max(wanted, _SHORTEST_SEGMENT), real=True)
@@ -139,7 +139,7 @@ class Bands:
         """Return the mean one-sided density in each band. Straight lines bridge the blanks."""
         blank = np.isnan(values)
         window = get_window("hann", self.segment)
-        segments = sliding_window_view(bridged(values), self.segment)[:: self.segment // 2]
+        segments = sliding_window_view(bridge_blanks(values), self.segment)[:: self.segment // 2]
         power = np.zeros(self.segment // 2 + 1)
         # scipy.signal.welch would hold every segment's transform at once.
         for start in range(0, len(segments), _SEGMENTS_AT_ONCE):

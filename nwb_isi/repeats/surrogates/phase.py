@@ -11,7 +11,7 @@ from scipy.signal.windows import tukey
 
 from nwb_isi.arrays import BoolArray, FloatArray, Seed
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
-from nwb_isi.repeats.trace import bridged
+from nwb_isi.repeats.trace import bridge_blanks
 
 _TAPERED_FRACTION = 0.1  # of an epoch, both ends together
 # A line across a longer blank would add slow power that the trace doesn't have.
@@ -67,7 +67,7 @@ class PhaseShuffle:
         # A prime length would make each transform several times slower.
         self.size = fft.next_fast_len(len(values), real=True)
         taper = _make_taper(self.is_blank, _MAX_BRIDGE_SECONDS * rate)
-        spectrum = fft.rfft(taper * bridged(values - self.trend), self.size)
+        spectrum = fft.rfft(taper * bridge_blanks(values - self.trend), self.size)
         self.amplitudes = np.abs(spectrum) * np.sqrt(self.size / np.square(taper).sum())
         self.amplitudes[0] = 0
 

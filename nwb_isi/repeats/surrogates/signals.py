@@ -21,7 +21,7 @@ class Streams:
     path: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, rng: Seed) -> "Streams":
+    def from_seed(cls, rng: Seed) -> "Streams":
         """Return the root of the random streams that follow from a seed."""
         return cls(tuple(np.random.default_rng(rng).integers(2**32, size=4).tolist()))
 
@@ -37,7 +37,7 @@ class Streams:
 
 def samples_of(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
     """Return the millivolts and the rate in hertz, or refuse a trace that is empty or flat."""
-    trace = Trace.of(vm, "vm")
+    trace = Trace.from_signal(vm, "vm")
     values = trace.read()
     try:
         require_variation(values)
@@ -49,7 +49,7 @@ def samples_of(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
 def as_surrogate(values: FloatArray, vm: neo.AnalogSignal, kind: str) -> neo.AnalogSignal:
     """Wrap millivolts in a signal with the unit and clock of `vm`, marked as a surrogate."""
     return neo.AnalogSignal(
-        values / Trace.of(vm, "vm").to_millivolts,
+        values / Trace.from_signal(vm, "vm").to_millivolts,
         units=vm.units,
         sampling_rate=vm.sampling_rate.copy(),
         t_start=vm.t_start.copy(),

@@ -14,20 +14,20 @@ import neo
 import numpy as np
 import quantities as pq
 
-from nwb_isi.arguments import seconds
+from nwb_isi.arguments import to_seconds
 from nwb_isi.arrays import IntArray, Seed
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.progress import Progress, tracked
-from nwb_isi.recording.trains import loaded
+from nwb_isi.progress import Progress, track_progress
+from nwb_isi.recording.trains import load_if_proxy
 from nwb_isi.repeats.finding import (
     DURATION,
     MAX_SERIES_DURATION,
     SEPARATION,
-    errors_about,
-    planned,
-    search_settings,
+    make_search_settings,
+    name_signal_in_errors,
+    plan_search,
 )
 from nwb_isi.repeats.plan import SearchPlan, require_variation
 from nwb_isi.repeats.settings import RepeatSettings
@@ -39,7 +39,7 @@ from nwb_isi.repeats.surrogates.verdict import rivals
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.text import Readable
-from nwb_isi.threads import in_threads, single_threaded_blas
+from nwb_isi.threads import map_in_threads, single_threaded_blas
 
 Result = TypeVar("Result")
 
@@ -97,7 +97,7 @@ class Stopping:
     enough: float = math.inf
 
     @classmethod
-    def of(cls, settings: SurrogateSettings) -> "Stopping":
+    def from_settings(cls, settings: SurrogateSettings) -> "Stopping":
         """Unless a number is given, stop when all the surrogates could no longer reach alpha."""
         max_draws = settings.max_surrogates
         if settings.surrogates is not None:
@@ -124,8 +124,8 @@ def compare(
 ) -> RepeatSignificance:
     """Test a trace against its null. `n_repeats` is that of `null.compared`."""
     real = np.array([n_repeats])
-    chance, obstacle = count_in_surrogates(null, plan, real, stopping, streams, progress)
-    return summarise_test(null, plan, n_repeats, chance[:, 0], stopping, obstacle)
+    chance, skip_reason = count_in_surrogates(null, plan, real, stopping, streams, progress)
+    return summarise_test(null, plan, n_repeats, chance[:, 0], stopping, skip_reason)
 
 
 def summarise_test(
@@ -134,10 +134,14 @@ def summarise_test(
     n_repeats: int,
     counts: IntArray,
     stopping: Stopping,
-    obstacle: str,
+    skip_reason: str,
 ) -> RepeatSignificance:
     """Turn the surrogates' counts into a test's ratio, p-value and status."""
-    ratio, status = (np.nan, obstacle) if obstacle else _compute_ratio(n_repeats, counts, plan.most)
+    ratio, status = (
+        (np.nan, skip_reason)
+        if skip_reason
+        else _compute_ratio(n_repeats, counts, plan.max_repeats)
+    )
     p_value = stopping.p_value(n_repeats, counts)
     return RepeatSignificance(null.kind, n_repeats, counts, ratio, p_value, status, null.details)
 
@@ -154,8 +158,8 @@ def count_in_surrogates(
 ) -> tuple[IntArray, str]:
     """Return a row of counts like `real` for each surrogate, or no rows and the reason."""
     draw = null.draw
-    if (obstacle := null.obstacle or _explain_unsearchable(null, plan)) or draw is None:
-        return np.empty((0, len(real)), np.int64), obstacle
+    if (skip_reason := null.skip_reason or _explain_unsearchable(null, plan)) or draw is None:
+        return np.empty((0, len(real)), np.int64), skip_reason
 
     def count(number: int, serial_plan: SearchPlan) -> IntArray:
         if known and number in known:
@@ -164,7 +168,7 @@ def count_in_surrogates(
             return serial_plan.count(draw(streams.generator(DRAW, number)), stricter)
         except AnalysisError:
             # Over the limit, which the real trace is not: that is all that p needs to know.
-            return np.full(len(real), plan.most + 1)
+            return np.full(len(real), plan.max_repeats + 1)
 
     rows, n_reaching, n_rivals = [], 0, 0
     with closing(map_surrogates(count, stopping.max_draws, plan, progress)) as counts:
@@ -190,16 +194,16 @@ def map_surrogates(
     The work gets a plan of one thread.
     """
     serial_plan, numbers = replace(plan, threads=1), range(n_surrogates)
-    results = in_threads(lambda number: work(number, serial_plan), numbers, plan.threads)
+    results = map_in_threads(lambda number: work(number, serial_plan), numbers, plan.threads)
     with single_threaded_blas(), closing(results):
-        for _ in tracked(numbers, progress):
+        for _ in track_progress(numbers, progress):
             yield next(results)
 
 
 def _explain_unsearchable(null: Null, plan: SearchPlan) -> str:
     """Return why the trace can't be searched at the surrogates' length, or ""."""
     try:
-        plan.require_room(len(null.compared))
+        plan.require_long_enough(len(null.compared))
         require_variation(null.compared)
     except AnalysisError as error:
         return f"cut to the length of its surrogates, the trace can't be searched: {error}"
@@ -287,20 +291,22 @@ def repeat_significance(
     >>> repeat_significance(vm, n_surrogates=19, rng=0).p_value
     0.05
     """
-    vm = loaded(vm)
+    vm = load_if_proxy(vm)
     settings = make_test_settings(surrogate, n_surrogates, max_piece, max_dropped)
-    search = search_settings(
+    search = make_search_settings(
         duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats
     )
-    plan, _ = planned({"vm": Trace.of(vm, "vm")}, search)
-    streams = Streams.of(rng)
+    plan, _ = plan_search({"vm": Trace.from_signal(vm, "vm")}, search)
+    streams = Streams.from_seed(rng)
     null = fit_null(vm, surrogate, settings, streams)
-    with errors_about("vm"):
+    with name_signal_in_errors("vm"):
         n_repeats = int(plan.count(null.compared)[0])
-    return compare(null, plan, Stopping.of(settings), streams, progress, n_repeats)
+    return compare(null, plan, Stopping.from_settings(settings), streams, progress, n_repeats)
 
 
-@passed_as(surrogates="n_surrogates", shuffle_piece="max_piece", shuffle_max_dropped="max_dropped")
+@rename_in_errors(
+    surrogates="n_surrogates", shuffle_piece="max_piece", shuffle_max_dropped="max_dropped"
+)
 def make_test_settings(
     surrogate: Surrogate, n_surrogates: int, max_piece: pq.Quantity, max_dropped: float
 ) -> SurrogateSettings:
@@ -312,7 +318,7 @@ def make_test_settings(
         )
     settings = SurrogateSettings(
         surrogates=n_surrogates,
-        shuffle_piece=(seconds(max_piece, "max_piece"),),
+        shuffle_piece=(to_seconds(max_piece, "max_piece"),),
         shuffle_max_dropped=max_dropped,
     )
     if not settings.surrogates:

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
-from nwb_isi.repeats.trace import bridged
+from nwb_isi.repeats.trace import bridge_blanks
 
 # In seconds.
 _MEAN_PIECE = 0.2
@@ -83,8 +83,8 @@ def splice_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSig
     True
     """
     splicing = Splicing(*samples_of(vm))
-    if splicing.obstacle:
-        raise AnalysisError(f"vm has no splice surrogate: {splicing.obstacle}")
+    if splicing.skip_reason:
+        raise AnalysisError(f"vm has no splice surrogate: {splicing.skip_reason}")
     return as_surrogate(splicing.draw(np.random.default_rng(rng)), vm, "splice")
 
 
@@ -93,12 +93,12 @@ class Splicing:
 
     def __init__(self, values: FloatArray, rate: float) -> None:
         """Find the like moments of a trace (mV, at `rate` Hz), or why there are none."""
-        self._values, self.obstacle = values, ""
-        filled, step = bridged(values), max(1, round(_GRID * rate))
+        self._values, self.skip_reason = values, ""
+        filled, step = bridge_blanks(values), max(1, round(_GRID * rate))
         moments = _find_usable_moments(filled[:-1:step], np.isnan(values[:-1:step]), rate / step)
         usable = len(moments) * step / rate
         if usable < _MIN_USABLE - 0.01 or len(moments) < 2 * _MIN_PAIRS:
-            self.obstacle = (
+            self.skip_reason = (
                 f"only {usable:.3g} s of the trace are neither flat nor mostly blanked, and "
                 f"splicing needs {_MIN_USABLE:g} s."
             )
@@ -110,12 +110,12 @@ class Splicing:
         # With over half of the pairs in each, the surrogates would resemble each other.
         self._n_swaps = min(round(usable / _MEAN_PIECE / 2), len(self._pairs) // 2)
         if len(self._pairs) < _MIN_PAIRS:
-            self.obstacle = "the trace has too few moments that look alike to be spliced."
+            self.skip_reason = "the trace has too few moments that look alike to be spliced."
 
     def pieces(self, rng: np.random.Generator) -> IntArray:
         """Return the start and stop of each piece of one surrogate, in their new order."""
         swaps = self._pairs[rng.choice(len(self._pairs), self._n_swaps, replace=False)]
-        return rejoined(swaps + 1, len(self._values))
+        return rejoin_pieces(swaps + 1, len(self._values))
 
     def assemble(self, pieces: IntArray) -> FloatArray:
         """Join pieces of the trace, each given by its start and stop sample."""
@@ -126,7 +126,7 @@ class Splicing:
         return self.assemble(self.pieces(rng))
 
 
-def rejoined(swaps: IntArray, n_samples: int) -> IntArray:
+def rejoin_pieces(swaps: IntArray, n_samples: int) -> IntArray:
     """Return the pieces in the order that swapping what follows each pair of cuts gives.
 
     Swaps can close some pieces into a loop. Taking back a swap between a loop and the rest joins
@@ -149,7 +149,7 @@ def rejoined(swaps: IntArray, n_samples: int) -> IntArray:
     return np.column_stack([edges[:-1], edges[1:]])[order]
 
 
-def moved(positions: FloatArray, pieces: IntArray) -> FloatArray:
+def move_positions(positions: FloatArray, pieces: IntArray) -> FloatArray:
     """Return where positions in the trace lie in the surrogate that has these pieces."""
     lengths = pieces[:, 1] - pieces[:, 0]
     shifts, rising = np.cumsum(lengths) - lengths - pieces[:, 0], np.argsort(pieces[:, 0])

@@ -10,7 +10,7 @@ from nwb_isi.declare.columns import Row
 from nwb_isi.recording.channels import MEMBRANE_POTENTIAL
 from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.repeats.surrogates.control import run_control
-from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
+from nwb_isi.repeats.surrogates.nulls import SEARCHES, SeriesSearch
 from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import Streams
 from nwb_isi.repeats.surrogates.significance import Stopping, count_in_surrogates, summarise_test
@@ -25,7 +25,7 @@ def per_series(series: Series, inputs: Inputs[SurrogateSettings]) -> Outputs:
     if not inputs.settings.max_surrogates:
         return
     for duration, searched in series.memo[SEARCHES].items():
-        if isinstance(searched, Searched):
+        if isinstance(searched, SeriesSearch):
             yield from _test_search(inputs, searched)
         elif series.channel.kind == MEMBRANE_POTENTIAL:
             row = {"series": series.name, "template_duration": duration} | make_undecided_row(
@@ -34,7 +34,7 @@ def per_series(series: Series, inputs: Inputs[SurrogateSettings]) -> Outputs:
             yield VM_VERDICTS, VM_VERDICTS.frame([row])
 
 
-def _test_search(inputs: Inputs[SurrogateSettings], searched: Searched) -> Outputs:
+def _test_search(inputs: Inputs[SurrogateSettings], searched: SeriesSearch) -> Outputs:
     """Yield one search's tests, its verdict and, if asked for, its planted controls."""
     settings = inputs.settings
     tests, counts = [], {}
@@ -66,7 +66,7 @@ def _list_tests(settings: SurrogateSettings) -> Iterator[tuple[str, str, Surroga
 
 def _run_test(
     inputs: Inputs[SurrogateSettings],
-    searched: Searched,
+    searched: SeriesSearch,
     name: str,
     kind: str,
     settings: SurrogateSettings,
@@ -80,12 +80,12 @@ def _run_test(
         real = searched.tally(searched.repeats["correlation"].to_numpy())[: 1 + len(stricter)]
     else:
         real = plan.count(null.compared, stricter)
-    stopping = Stopping.of(settings)
+    stopping = Stopping.from_settings(settings)
     known = searched.splice_counts if kind == "splice" else {}
-    chance, obstacle = count_in_surrogates(
-        null, plan, real, stopping, Streams.of(inputs.seed), progress, stricter, known
+    chance, skip_reason = count_in_surrogates(
+        null, plan, real, stopping, Streams.from_seed(inputs.seed), progress, stricter, known
     )
-    test = summarise_test(null, plan, int(real[0]), chance[:, 0], stopping, obstacle)
+    test = summarise_test(null, plan, int(real[0]), chance[:, 0], stopping, skip_reason)
     parameters = {key: value for key, value in test.details.items() if key not in _MATCH_COLUMNS}
     return {
         **searched.key,
@@ -99,12 +99,12 @@ def _run_test(
         "stricter_means": chance[:, 1:].mean(axis=0) if len(chance) else (),
         **{column: test.details.get(column) for column in _MATCH_COLUMNS},
         "passive_parameters": json.dumps(parameters) if parameters else "",
-    }, obstacle or (real, chance)
+    }, skip_reason or (real, chance)
 
 
 def _run_planted_control(
     inputs: Inputs[SurrogateSettings],
-    searched: Searched,
+    searched: SeriesSearch,
     name: str,
     kind: str,
     settings: SurrogateSettings,
@@ -112,7 +112,9 @@ def _run_planted_control(
     """Return the row of `vm_planted_controls` for one kind of surrogate."""
     vm = searched.vm
     progress = inputs.progress(f"Planted motif ({name}) in {vm.name}, {searched.duration:g} s")
-    control = run_control(vm, kind, searched.plan, settings, Streams.of(inputs.seed), progress)
+    control = run_control(
+        vm, kind, searched.plan, settings, Streams.from_seed(inputs.seed), progress
+    )
     tests = control.tests.values()
     return {
         **searched.key,

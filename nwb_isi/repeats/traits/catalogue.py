@@ -68,7 +68,7 @@ def _divide_or_nan(above: FloatArray, below: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretches:
+class TraceWindows:
     """Windows of a trace with bridged blanks, a row each. `known` marks the real samples."""
 
     values: FloatArray
@@ -86,7 +86,7 @@ class Stretches:
         length: int,
         rate: float,
         split: float,
-    ) -> "Stretches":
+    ) -> "TraceWindows":
         """Cut `length` samples at each start, and filter them either side of `split` Hz."""
         # The filters settle on the trace around a window, so its edges add no correlation.
         margin = math.ceil(_SETTLING_CYCLES * rate / split)
@@ -112,8 +112,8 @@ class Trait:
 
     name: str
     unit: str
-    measure: Callable[[Stretches, Stretches], FloatArray]
-    obstacle: str = ""
+    measure: Callable[[TraceWindows, TraceWindows], FloatArray]
+    skip_reason: str = ""
     paired: bool = False
 
 
@@ -167,14 +167,14 @@ def list_traits(length: int, rate: float, settings: TraitSettings) -> list[Trait
 
 
 def _make_band_trait(frequencies: FloatArray, rate: float, low: float, high: float) -> Trait:
-    obstacle = ""
+    skip_reason = ""
     if high > rate / 2:
-        obstacle = f"sampled too slowly for {high:g} Hz"
+        skip_reason = f"sampled too slowly for {high:g} Hz"
     elif low < frequencies[1] * (1 - 1e-9):
-        obstacle = f"a repeat is shorter than a cycle of {low:g} Hz"
+        skip_reason = f"a repeat is shorter than a cycle of {low:g} Hz"
     return Trait(
         f"power_{low:g}_{high:g}_hz",
         "mV^2",
         lambda windows, _: band_power(frequencies, windows.density, low, high),
-        obstacle,
+        skip_reason,
     )

@@ -12,14 +12,14 @@ import pandas as pd
 import quantities as pq
 from scipy import ndimage, stats
 
-from nwb_isi.arguments import hertz, in_units
+from nwb_isi.arguments import convert_to_unit, to_hertz
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.declare.stored_sentences import NO_REPEATS
-from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.catalogue import Stretches, Trait, list_traits
-from nwb_isi.repeats.traits.pairs import Pairs, covered, separate
+from nwb_isi.repeats.trace import Trace, bridge_blanks
+from nwb_isi.repeats.traits.catalogue import TraceWindows, Trait, list_traits
+from nwb_isi.repeats.traits.pairs import Pairs, mark_covered, separate
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, unkeyed
 from nwb_isi.stats.resampling import permutation_p_value
@@ -36,7 +36,7 @@ Measured = tuple[FloatArray, BoolArray]
 """A trait's value in each window, and which of the windows are separate."""
 
 
-@passed_as(
+@rename_in_errors(
     trait_spectrum_range="spectrum_range",
     trait_sample="max_sampled",
     trait_bands="bands",
@@ -100,15 +100,15 @@ def repeat_traits(
     >>> round(sd["repeat_mean"]), round(sd["control_mean"])
     (3, 1)
     """
-    edges: Any = tuple(in_units(spectrum_range, "Hz", "spectrum_range").ravel())
+    edges: Any = tuple(convert_to_unit(spectrum_range, "Hz", "spectrum_range").ravel())
     settings = TraitSettings(
         trait_sample=max_sampled,
-        trait_bands=tuple(in_units(bands, "Hz", "bands").ravel()),
+        trait_bands=tuple(convert_to_unit(bands, "Hz", "bands").ravel()),
         trait_spectrum_range=edges,
-        trait_split_frequency=hertz(split_frequency, "split_frequency"),
+        trait_split_frequency=to_hertz(split_frequency, "split_frequency"),
     )
-    trace = Trace.of(vm, "vm")
-    return traits_table(trace, Pairs.of(repeats, trace), settings, rng)
+    trace = Trace.from_signal(vm, "vm")
+    return traits_table(trace, Pairs.from_repeats(repeats, trace), settings, rng)
 
 
 def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed) -> pd.DataFrame:
@@ -120,7 +120,7 @@ def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed)
         values = trace.read()
         sample = pairs.sample(settings.trait_sample, generator)
         controls = non_repeats(values, pairs, settings.trait_sample, generator)
-        possible = [trait for trait in traits if not trait.obstacle]
+        possible = [trait for trait in traits if not trait.skip_reason]
         real, control = (
             _measure_windows(values, trace.rate, starts, sample, possible, settings)
             for starts in (sample.start, controls)
@@ -130,7 +130,7 @@ def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed)
         }
     return unkeyed(VM_REPEAT_TRAITS).frame(
         {"trait": trait.name, "measured_in": trait.unit}
-        | rows.get(trait.name, {"status": trait.obstacle if len(pairs) else NO_REPEATS})
+        | rows.get(trait.name, {"status": trait.skip_reason if len(pairs) else NO_REPEATS})
         for trait in traits
     )
 
@@ -141,7 +141,7 @@ def trait_means(
     """Return each trait's mean over a small sample of a surrogate's repeats, or NaN."""
     traits = list_traits(pairs.length, rate, settings)
     sample = pairs.sample(min(settings.trait_sample, _SAMPLED_IN_A_SURROGATE), rng)
-    possible = [trait for trait in traits if not trait.obstacle]
+    possible = [trait for trait in traits if not trait.skip_reason]
     measured = _measure_windows(values, rate, sample.start, sample, possible, settings)
     nothing = np.full(len(sample), np.nan)
     columns = [measured[trait.name][0] if trait.name in measured else nothing for trait in traits]
@@ -153,7 +153,9 @@ def non_repeats(
 ) -> IntArray:
     """Return the starts of random windows that could have been repeats, and touch none."""
     length = pairs.length
-    taken = covered(pairs.start, length, len(values)) | covered(pairs.template, length, len(values))
+    taken = mark_covered(pairs.start, length, len(values)) | mark_covered(
+        pairs.template, length, len(values)
+    )
     whole = np.s_[length // 2 : length // 2 + len(values) - length + 1]
     free = ~ndimage.maximum_filter1d(taken, length)[whole]
     blanks = np.concatenate([[0], np.isnan(values).cumsum()])
@@ -172,14 +174,16 @@ def _measure_windows(
     settings: TraitSettings,
 ) -> dict[str, Measured]:
     """Measure the windows at `starts`, each against a template of the sample in turn."""
-    filled, known, length = bridged(values), ~np.isnan(values), sample.length
+    filled, known, length = bridge_blanks(values), ~np.isnan(values), sample.length
     templates = np.resize(sample.template, len(starts))
     measured = np.empty((len(traits), len(starts)))
     step = max(1, _SAMPLES_AT_ONCE // length)
     for first in range(0, len(starts), step):
         part = slice(first, first + step)
         windows, template = (
-            Stretches.cut(filled, known, side[part], length, rate, settings.trait_split_frequency)
+            TraceWindows.cut(
+                filled, known, side[part], length, rate, settings.trait_split_frequency
+            )
             for side in (starts, templates)
         )
         measured[:, part] = [trait.measure(windows, template) for trait in traits]

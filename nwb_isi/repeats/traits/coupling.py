@@ -9,13 +9,13 @@ import pandas as pd
 import quantities as pq
 from scipy import ndimage
 
-from nwb_isi.arguments import millivolts, seconds
+from nwb_isi.arguments import to_millivolts, to_seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
-from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered
+from nwb_isi.repeats.trace import Trace, bridge_blanks
+from nwb_isi.repeats.traits.pairs import Pairs, Spikes, mark_covered
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import VM_SPIKE_COUPLING, unkeyed
 from nwb_isi.stats.resampling import permutation_p_value
@@ -35,7 +35,7 @@ _MARGIN = TraitSettings.coupling_threshold_margin * pq.mV
 _BINS_PER_SD = 10
 
 
-@passed_as(
+@rename_in_errors(
     coupling_kernel="kernel",
     coupling_top_share="top_share",
     coupling_threshold_margin="threshold_margin",
@@ -102,13 +102,15 @@ def spike_repeat_coupling(
     [0.75, 0.1]
     """
     settings = TraitSettings(
-        coupling_kernel=seconds(kernel, "kernel"),
+        coupling_kernel=to_seconds(kernel, "kernel"),
         coupling_top_share=top_share,
-        coupling_threshold_margin=millivolts(threshold_margin, "threshold_margin"),
+        coupling_threshold_margin=to_millivolts(threshold_margin, "threshold_margin"),
         spike_shuffles=n_shuffles,
     )
-    trace = Trace.of(vm, "vm")
-    return coupling_table(trace, Spikes.of(spikes, trace), Pairs.of(repeats, trace), settings, rng)
+    trace = Trace.from_signal(vm, "vm")
+    return coupling_table(
+        trace, Spikes.from_train(spikes, trace), Pairs.from_repeats(repeats, trace), settings, rng
+    )
 
 
 def coupling_table(
@@ -121,13 +123,13 @@ def coupling_table(
         rows = [{"status": reason, "n_spikes": len(spikes)}] * len(MEASURES)
     else:
         shift_fractions = np.random.default_rng(rng).random(settings.spike_shuffles)
-        inside = covered(pairs.start, pairs.length, trace.n_samples)
+        inside = mark_covered(pairs.start, pairs.length, trace.n_samples)
         rates = _Rates(spikes, settings.coupling_kernel * trace.rate)
         rows = [
             rates.tested(pairs.start + pairs.length // 2, shift_fractions),
             *_test_enrichment(spikes.samples, inside, spikes.observed, trace.rate, shift_fractions),
         ]
-        for part in high_parts(trace.read(), spikes, pairs, settings):
+        for part in find_high_parts(trace.read(), spikes, pairs, settings):
             rows.append(
                 _test_enrichment(spikes.samples, inside, part, trace.rate, shift_fractions)[1]
             )
@@ -142,7 +144,7 @@ class Coupling:
     def __init__(self, trace: Trace, spikes: Spikes, pairs: Pairs, settings: TraitSettings) -> None:
         """Find the parts of the trace and their spikes, once for all surrogates."""
         self._rates = _Rates(spikes, settings.coupling_kernel * trace.rate)
-        parts = [spikes.observed, *high_parts(trace.read(), spikes, pairs, settings)]
+        parts = [spikes.observed, *find_high_parts(trace.read(), spikes, pairs, settings)]
         self._parts = [(part, spikes.samples[part[spikes.samples]]) for part in parts]
 
     def values(self, inside: BoolArray, centres: IntArray) -> FloatArray:
@@ -158,12 +160,12 @@ class Coupling:
         return np.array(measures)
 
 
-def high_parts(
+def find_high_parts(
     values: FloatArray, spikes: Spikes, pairs: Pairs, settings: TraitSettings
 ) -> Iterator[BoolArray]:
     """Yield where the voltage is high, near threshold, variable, and as variable as in repeats."""
     observed, level = spikes.observed, 1 - settings.coupling_top_share
-    filled = bridged(values)
+    filled = bridge_blanks(values)
     yield observed & (filled >= np.quantile(filled[observed], level))
     known = np.flatnonzero(~np.isnan(values))
     thresholds = values[known[np.maximum(np.searchsorted(known, spikes.samples) - 1, 0)]]
@@ -232,8 +234,8 @@ class _Rates:
     def tested(self, centres: IntArray, shift_fractions: FloatArray) -> Row:
         """Return the row that tests the correlation of the two rates against circular shifts."""
         row: Row = {"n_spikes": self._fired.sum()}
-        if obstacle := self._explain_untestable(repeated := self._bin(centres)):
-            return row | {"status": obstacle}
+        if skip_reason := self._explain_untestable(repeated := self._bin(centres)):
+            return row | {"status": skip_reason}
         repeat_rate = self._standardise(repeated)
         shifts = [0, *(shift_fractions * self._n_bins).astype(np.int64)]
         by_shift = {

@@ -9,30 +9,44 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import signal
 
-from nwb_isi.arguments import as_generator, require_one, wrong_kind
+from nwb_isi.arguments import as_generator, make_type_error, require_single_value
 from nwb_isi.arrays import FloatArray, IntArray, Seed
-from nwb_isi.declare.report import Panel, Tables, p_value
+from nwb_isi.declare.report import Panel, Tables, format_p_value
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.plots.bins import Bins, are_edges, edges_for, is_wide, merged, merged_with_edges
-from nwb_isi.plots.canvas import Canvas, Look, per_second
-from nwb_isi.plots.chosen_rows import drawable, figure_of, has, listed, matching, one_table
-from nwb_isi.plots.style import DASHES, literal, signed
+from nwb_isi.plots.bins import (
+    Bins,
+    are_edges,
+    choose_bin_edges,
+    has_wide_range,
+    merge_bins,
+    merge_bins_with_edges,
+)
+from nwb_isi.plots.canvas import Canvas, Look, get_time_scale
+from nwb_isi.plots.chosen_rows import (
+    has_rows,
+    list_choices,
+    make_figure,
+    require_drawable_rows,
+    select_matching_rows,
+    wrap_as_results,
+)
+from nwb_isi.plots.style import DASHES, escape_label, format_signed
 from nwb_isi.repeats.figures.inputs import (
     UNNAMED,
-    every_search,
-    fullest_searches,
-    given,
-    of_recordings,
-    of_search,
-    of_signals,
-    require_given,
-    rows_of,
-    search_rows,
-    search_title,
-    several,
+    as_name_list,
+    choose_searches_to_show,
+    convert_and_search,
+    convert_signals,
+    format_search_title,
+    get_given_signals,
+    join_recordings,
+    require_given_signals,
+    select_every_search,
+    select_first_search,
+    select_series_rows,
 )
-from nwb_isi.repeats.trace import Trace, bridged
-from nwb_isi.repeats.traits.catalogue import Stretches, list_traits
+from nwb_isi.repeats.trace import Trace, bridge_blanks
+from nwb_isi.repeats.traits.catalogue import TraceWindows, list_traits
 from nwb_isi.repeats.traits.comparison import non_repeats
 from nwb_isi.repeats.traits.coupling import MEASURES
 from nwb_isi.repeats.traits.pairs import Pairs
@@ -60,8 +74,8 @@ def _make_converter(name: str, columns: list[str]) -> Callable[[object], Tables]
 
     def convert(value: object) -> Tables:
         if isinstance(value, Mapping):
-            return of_recordings(value)
-        return one_table(value, name, columns, **UNNAMED)
+            return join_recordings(value)
+        return wrap_as_results(value, name, columns, **UNNAMED)
 
     return convert
 
@@ -69,7 +83,7 @@ def _make_converter(name: str, columns: list[str]) -> Callable[[object], Tables]
 def _convert_measures(value: object) -> Tables:
     for name, column in (("vm_spike_coupling", "measure"), ("vm_spike_precision", "n_precise")):
         if isinstance(value, pd.DataFrame) and column in value:
-            return one_table(value, name, [], **UNNAMED)
+            return wrap_as_results(value, name, [], **UNNAMED)
     return _make_converter("vm_repeat_traits", ["trait"])(value)
 
 
@@ -77,10 +91,10 @@ def _convert_voltages(value: object) -> Tables:
     parts = value.values() if isinstance(value, Mapping) else ()
     if isinstance(value, pd.DataFrame) or any(isinstance(part, Mapping) for part in parts):
         return _make_converter("vm_modes", ["edges", "shares"])(value)
-    return of_signals(value)
+    return convert_signals(value)
 
 
-@figure_of(_convert_voltages)
+@make_figure(_convert_voltages)
 def plot_voltages(
     results: Tables, *, series: str | None = None, bins: Bins = None, **look: Unpack[Look]
 ) -> Axes:
@@ -119,23 +133,25 @@ def plot_voltages(
     'Membrane potential (mV)'
     """
     curves = {}
-    if signals := given(results):
+    if signals := get_given_signals(results):
         samples = {name: _read_unblanked(trace, name) for name, trace in signals.traces.items()}
         ends = np.concatenate(
             [np.quantile(values, [0.0005, 0.9995]) for values in samples.values()]
         )
-        edges = edges_for(ends, 60 if bins is None else bins)
+        edges = choose_bin_edges(ends, 60 if bins is None else bins)
         for name, values in samples.items():
             curves[name] = np.histogram(values, edges)[0] / len(values), edges
     else:
-        for _, row in drawable(
-            every_search(results, "vm_modes", series, None), "shares"
+        for _, row in require_drawable_rows(
+            select_every_search(results, "vm_modes", series, None), "shares"
         ).iterrows():
             remedy = "For other bins, pass the signal."
-            curves[row["recording"]] = merged_with_edges(row["shares"], row["edges"], bins, remedy)
+            curves[row["recording"]] = merge_bins_with_edges(
+                row["shares"], row["edges"], bins, remedy
+            )
     canvas = Canvas(look)
     for index, (name, (fractions, edges)) in enumerate(curves.items()):
-        label = literal(name, 20) if len(curves) <= _MAX_NAMED else None
+        label = escape_label(name, 20) if len(curves) <= _MAX_NAMED else None
         centres, density = (edges[:-1] + edges[1:]) / 2, 100 * fractions / np.diff(edges)
         dashes = DASHES[index % len(DASHES)]
         canvas.line(
@@ -146,7 +162,7 @@ def plot_voltages(
     return canvas.finish(heading, "Membrane potential (mV)", "Share of time (% per mV)")
 
 
-@figure_of(of_signals)
+@make_figure(convert_signals)
 def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Unpack[Look]) -> Axes:
     """Draw the power spectrum of a signal, or of each in a dict, such as a trace and surrogates.
 
@@ -181,15 +197,15 @@ def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Un
     >>> plot_vm_spectra(vm).get_xlabel()
     'Frequency (Hz)'
     """
-    signals = require_given(results)
-    if not has(results, "vm_repeats"):
+    signals = require_given_signals(results)
+    if not has_rows(results, "vm_repeats"):
         pieces = {name: (trace.rate, trace.read()) for name, trace in signals.traces.items()}
         heading, indices = "", list(range(len(pieces)))
     else:
         trace, values = signals.trace, signals.trace.read()
-        pairs = Pairs.of(results["vm_repeats"], trace)
+        pairs = Pairs.from_repeats(results["vm_repeats"], trace)
         if not isinstance(rank, int | np.integer) or not 1 <= rank <= len(pairs):
-            raise wrong_kind(rank, "rank", f"Give a whole number from 1 to {len(pairs):,}.")
+            raise make_type_error(rank, "rank", f"Give a whole number from 1 to {len(pairs):,}.")
         at = np.argsort(-pairs.correlation, kind="stable")[rank - 1]
         starts = [
             pairs.template[at],
@@ -200,23 +216,23 @@ def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Un
             name: (trace.rate, values[start : start + pairs.length])
             for name, start in zip(("template", "repeat", "non-repeat"), starts, strict=False)
         }
-        heading, indices = f"pair #{rank:,}, r = {signed(pairs.correlation[at])}", [1, 0, 2]
+        heading, indices = f"pair #{rank:,}, r = {format_signed(pairs.correlation[at])}", [1, 0, 2]
     for name, (_, values) in pieces.items():
         if np.isfinite(values).sum() < 4 or np.nanmin(values) == np.nanmax(values):
             raise AnalysisError(f"{name} has no spectrum: it is blank or flat.")
     canvas = Canvas(look)
     for index, (name, (rate, values)) in zip(indices, pieces.items(), strict=False):
         length = min(len(values), max(round(_WELCH_WINDOW * rate), 4))
-        frequencies, power = signal.welch(bridged(values), rate, nperseg=length)
+        frequencies, power = signal.welch(bridge_blanks(values), rate, nperseg=length)
         colour = canvas.colour(index, name)
         canvas.line(
-            frequencies[1:-1], power[1:-1], colour, 0.8, alpha=0.85, label=literal(name, 20)
+            frequencies[1:-1], power[1:-1], colour, 0.8, alpha=0.85, label=escape_label(name, 20)
         )
     canvas.ax.set(xscale="log", yscale="log")
     return canvas.finish(heading, "Frequency (Hz)", "Power (mV²/Hz)")
 
 
-@figure_of(of_search)
+@make_figure(convert_and_search)
 def plot_trait(
     results: Tables,
     *,
@@ -264,21 +280,25 @@ def plot_trait(
     >>> plot_trait((vm, find_repeats(vm))).get_xlabel()
     'SD (mV)'
     """
-    trace, settings, generator = require_given(results).trace, TraitSettings(), as_generator(rng)
-    all_pairs, values = Pairs.of(results["vm_repeats"], trace), trace.read()
+    trace, settings, generator = (
+        require_given_signals(results).trace,
+        TraitSettings(),
+        as_generator(rng),
+    )
+    all_pairs, values = Pairs.from_repeats(results["vm_repeats"], trace), trace.read()
     traits = {
         candidate.name: candidate
         for candidate in list_traits(all_pairs.length, trace.rate, settings)
     }
-    require_one(trait, "trait", "Give the name of one trait.")
+    require_single_value(trait, "trait", "Give the name of one trait.")
     if trait not in traits:
-        raise ArgumentError(f"There is no trait {trait!r}. Choose from: {listed(traits)}.")
-    if obstacle := traits[trait].obstacle:
-        raise AnalysisError(f"There is nothing to draw: {obstacle}.")
+        raise ArgumentError(f"There is no trait {trait!r}. Choose from: {list_choices(traits)}.")
+    if skip_reason := traits[trait].skip_reason:
+        raise AnalysisError(f"There is nothing to draw: {skip_reason}.")
     pairs = all_pairs.sample(settings.trait_sample, generator)
     cut = partial(
-        Stretches.cut,
-        bridged(values),
+        TraceWindows.cut,
+        bridge_blanks(values),
         ~np.isnan(values),
         length=pairs.length,
         rate=trace.rate,
@@ -295,17 +315,17 @@ def plot_trait(
     real, label = measure_windows(pairs.start), _axis_label(trait, traits[trait].unit)
     if not (known := np.isfinite(real)).any():
         raise AnalysisError(f"There is nothing to draw: {trait} is not defined in any repeat.")
-    heading = search_title(results["vm_repeats"])
+    heading = format_search_title(results["vm_repeats"])
     if against_r:
         canvas, r = Canvas(look), pearson(real[known], pairs.correlation[known])[0]
-        facts = f"n = {known.sum():,}" + (f", r = {signed(r)}" if np.isfinite(r) else "")
+        facts = f"n = {known.sum():,}" + (f", r = {format_signed(r)}" if np.isfinite(r) else "")
         canvas.points(real[known], pairs.correlation[known], 0, "repeat", label=facts)
         return canvas.finish(heading, label, "r of template and repeat")
     control = measure_windows(non_repeats(values, all_pairs, settings.trait_sample, generator))
     samples = {"repeat": real[known], "non-repeat": control[np.isfinite(control)]}
     both = np.concatenate(list(samples.values()))
-    is_log = trait.startswith("power") and is_wide(both) and not are_edges(bins)
-    edges, canvas = edges_for(both, bins, is_log), Canvas(look)
+    is_log = trait.startswith("power") and has_wide_range(both) and not are_edges(bins)
+    edges, canvas = choose_bin_edges(both, bins, is_log), Canvas(look)
     for index, (name, sample) in enumerate(samples.items()):
         fractions = 100 * np.histogram(sample, edges)[0] / max(len(sample), 1)
         line: dict[str, Any] = {
@@ -315,10 +335,10 @@ def plot_trait(
         }
         canvas.ax.stairs(fractions, edges, label=f"{name}s (n = {len(sample):,})", **line)
     canvas.ax.set_xscale("log" if is_log else "linear")
-    return canvas.finish(heading, label, "Share of stretches (%)")
+    return canvas.finish(heading, label, "Fraction of windows (%)")
 
 
-@figure_of(_make_converter("vm_repeat_traits", ["trait"]))
+@make_figure(_make_converter("vm_repeat_traits", ["trait"]))
 def plot_trait_effects(
     results: Tables,
     *,
@@ -368,12 +388,16 @@ def plot_trait_effects(
     >>> plot_trait_effects(table).get_xlabel()
     "Repeats less non-repeats (Hedges' g)"
     """
-    rows = every_search(results, "vm_repeat_traits", series, template_duration)
-    require_one(column, "column", "Give the name of one column.")
+    rows = select_every_search(results, "vm_repeat_traits", series, template_duration)
+    require_single_value(column, "column", "Give the name of one column.")
     if column not in (numeric := rows.select_dtypes("number")):
-        raise ArgumentError(f"There is no such column {column!r}. Choose from: {listed(numeric)}.")
+        raise ArgumentError(
+            f"There is no such column {column!r}. Choose from: {list_choices(numeric)}."
+        )
     if traits is not None:
-        rows = pd.concat([matching(rows, trait=trait) for trait in several(traits)])
+        rows = pd.concat(
+            [select_matching_rows(rows, trait=trait) for trait in as_name_list(traits)]
+        )
     reason = rows["status"].iloc[0]
     if (rows := rows[rows[column].notna()]).empty:
         raise AnalysisError(f"There is nothing to draw: {reason}.")
@@ -387,10 +411,10 @@ def plot_trait_effects(
         "hedges_g": "Repeats less non-repeats (Hedges' g)",
         "correlation_with_r": "Correlation of the trait with r",
     }.get(column, _axis_label(column, ""))
-    return canvas.finish(search_title(rows), x, "")
+    return canvas.finish(format_search_title(rows), x, "")
 
 
-@figure_of(_convert_measures)
+@make_figure(_convert_measures)
 def plot_against_control(
     results: Tables,
     *,
@@ -440,7 +464,7 @@ def plot_against_control(
     >>> plot_against_control(table).get_xlabel()
     'SD (mV)'
     """
-    names: list[Any] = several(measure)  # Each is checked below.
+    names: list[Any] = as_name_list(measure)  # Each is checked below.
     parts = [_pair_with_control(results, name, series, template_duration) for name in names]
     rows = pd.concat(parts, keys=names, names=["name", None]).reset_index(level=0)
     is_trait = rows["against"].iloc[0] == "non-repeats"
@@ -458,7 +482,7 @@ def plot_against_control(
         raise AnalysisError(f"There is nothing to draw: {reason}.")
     unit, against = rows[["unit", "against"]].iloc[0]
     if len(names) == 1:
-        y, labels = np.arange(len(rows)), [literal(name, 18) for name in rows["recording"]]
+        y, labels = np.arange(len(rows)), [escape_label(name, 18) for name in rows["recording"]]
     else:
         y = rows["name"].map(names.index).to_numpy() + _spread_recordings(rows["recording"])
         labels = [_format_measure(name) for name in names]
@@ -472,40 +496,44 @@ def plot_against_control(
     canvas.points(
         rows["control"], y, 1, color=canvas.neutral("control", canvas.grey), label=against
     )
-    if unit == "mV^2" and is_wide(rows[["real", "control"]].to_numpy()):
+    if unit == "mV^2" and has_wide_range(rows[["real", "control"]].to_numpy()):
         canvas.ax.set_xscale("log")
     canvas.rows(labels)
-    return canvas.finish(search_title(rows), _measure_label(names, unit, is_trait), "")
+    return canvas.finish(format_search_title(rows), _measure_label(names, unit, is_trait), "")
 
 
 def _pair_with_control(
     results: Tables, name: str, series: str | None, duration: float | None
 ) -> pd.DataFrame:
     """Return a measure's rows, with its `real` value, its `control`, and their `unit`."""
-    require_one(name, "measure", "Give one name, or a list of names.")
+    require_single_value(name, "measure", "Give one name, or a list of names.")
     if name in MEASURES:
-        rows = matching(every_search(results, "vm_spike_coupling", series, duration), measure=name)
+        rows = select_matching_rows(
+            select_every_search(results, "vm_spike_coupling", series, duration), measure=name
+        )
         unit = "contrast" if name.startswith("contrast") else name
         return rows.assign(
             real=rows["value"], control=rows["control_mean"], unit=unit, against="shifted spikes"
         )
     if name == _PRECISE:
-        rows = every_search(results, "vm_spike_precision", series, duration)
+        rows = select_every_search(results, "vm_spike_precision", series, duration)
         real, control = (
             rows[column] / rows["n_sampled"] for column in ("n_precise", "shuffle_mean")
         )
         return rows.assign(real=real, control=control, unit=name, against="shifted spikes")
-    states = results["vm_repeat_states"]["repeat_state"] if has(results, "vm_repeat_states") else ()
+    states = (
+        results["vm_repeat_states"]["repeat_state"] if has_rows(results, "vm_repeat_states") else ()
+    )
     if name in set(states):
-        rows = every_search(results, "vm_repeat_states", series, duration)
-        rows = matching(rows, repeat_state=name)
+        rows = select_every_search(results, "vm_repeat_states", series, duration)
+        rows = select_matching_rows(rows, repeat_state=name)
         if "repeat_share" not in rows or rows["repeat_share"].isna().all():
             raise AnalysisError(f"No share of repeats in {name} is stored. Annotate the file anew.")
         rows = rows.drop_duplicates("recording").assign(unit="state", against="share of time")
         return rows.assign(real=rows["repeat_share"], control=rows["time_share"])
-    rows = every_search(results, "vm_repeat_traits", series, duration)
+    rows = select_every_search(results, "vm_repeat_traits", series, duration)
     if name not in set(rows["trait"]):
-        known = listed(dict.fromkeys([*rows["trait"], *MEASURES, _PRECISE, *states]))
+        known = list_choices(dict.fromkeys([*rows["trait"], *MEASURES, _PRECISE, *states]))
         hint = "" if len(states) else " For a state, annotate with --states or with an LFP."
         raise ArgumentError(f"There is no measure {name!r}. Choose from: {known}.{hint}")
     rows = rows[rows["trait"] == name]
@@ -521,13 +549,13 @@ def _measure_label(names: list[str], unit: str, is_trait: bool) -> str:
     if unit == "contrast":
         return f"{_CONTRAST}, {_format_measure(names[0])}" if len(names) == 1 else _CONTRAST
     if unit == "state":
-        return "Share of repeats in " + (literal(names[0]) if len(names) == 1 else "the state")
+        return "Share of repeats in " + (escape_label(names[0]) if len(names) == 1 else "the state")
     unit = unit if is_trait else ""
     common = "r with the template" if all("correlation" in name for name in names) else "mean"
     return _axis_label(names[0] if len(names) == 1 else "power" if unit == "mV^2" else common, unit)
 
 
-@figure_of(_make_converter("vm_spike_precision", ["edges", "counts"]))
+@make_figure(_make_converter("vm_spike_precision", ["edges", "counts"]))
 def plot_spike_precision(
     results: Tables,
     *,
@@ -580,10 +608,10 @@ def plot_spike_precision(
     >>> plot_spike_precision(table).get_xlabel()
     'Difference in spike time (ms)'
     """
-    rows = search_rows(results, "vm_spike_precision", series, template_duration, "counts")
+    rows = select_first_search(results, "vm_spike_precision", series, template_duration, "counts")
     row, remedy = rows.iloc[0], "Their edges can't be changed."
-    counts, edges = merged_with_edges(row["counts"], row["edges"], bins, remedy)
-    edges = per_second(time_unit) * edges
+    counts, edges = merge_bins_with_edges(row["counts"], row["edges"], bins, remedy)
+    edges = get_time_scale(time_unit) * edges
     canvas = Canvas(look)
     canvas.ax.stairs(counts, edges, fill=True, color=canvas.neutral("real"), lw=0, label="real")
     for index, (kind, name) in enumerate((("shuffle", "shifted"), ("jitter", "jittered"))):
@@ -594,13 +622,13 @@ def plot_spike_precision(
                 "ls": DASHES[index],
                 "lw": canvas.width(1.2),
             }
-            label = f"{name} ({p_value(p)})" if pd.notna(p) else name
-            canvas.ax.stairs(merged(means, bins, remedy)[0], edges, label=label, **line)
+            label = f"{name} ({format_p_value(p)})" if pd.notna(p) else name
+            canvas.ax.stairs(merge_bins(means, bins, remedy)[0], edges, label=label, **line)
     x = f"Difference in spike time ({time_unit})"
-    return canvas.finish(search_title(rows), x, "Pairs of template and repeat", integer="y")
+    return canvas.finish(format_search_title(rows), x, "Pairs of template and repeat", integer="y")
 
 
-@figure_of(_make_converter("vm_spike_precision", ["jitter_widths", "jitter_means"]))
+@make_figure(_make_converter("vm_spike_precision", ["jitter_widths", "jitter_means"]))
 def plot_spike_jitter(
     results: Tables,
     *,
@@ -651,12 +679,13 @@ def plot_spike_jitter(
     >>> plot_spike_jitter(table).get_xlabel()
     'Jitter (ms)'
     """
-    rows = drawable(
-        every_search(results, "vm_spike_precision", series, template_duration), "jitter_means"
+    rows = require_drawable_rows(
+        select_every_search(results, "vm_spike_precision", series, template_duration),
+        "jitter_means",
     )
     if (rows := rows[rows["n_precise"] > 0]).empty:
         raise AnalysisError("There is nothing to draw: no spike recurs precisely.")
-    scale = per_second(time_unit)
+    scale = get_time_scale(time_unit)
     curves = pd.DataFrame(
         pd.Series(np.r_[real, means] / real, scale * np.r_[0, widths])
         for real, means, widths in rows[["n_precise", "jitter_means", "jitter_widths"]].values
@@ -674,7 +703,7 @@ def plot_spike_jitter(
     canvas.line(curves.columns, curves.median(), colour, 1.4, label=label)
     canvas.ax.set_ylim(bottom=0)
     return canvas.finish(
-        search_title(rows), f"Jitter ({time_unit})", "Precise pairs / those without jitter"
+        format_search_title(rows), f"Jitter ({time_unit})", "Precise pairs / those without jitter"
     )
 
 
@@ -694,7 +723,7 @@ def _spread_recordings(recordings: pd.Series) -> FloatArray:
 def _format_measure(measure: str) -> str:
     if measure.startswith("power_") and measure.count("_") == 3:
         return "power, {}–{} Hz".format(*measure.split("_")[1:3])
-    return _NAMES.get(measure) or literal(measure.removeprefix("contrast_").replace("_", " "))
+    return _NAMES.get(measure) or escape_label(measure.removeprefix("contrast_").replace("_", " "))
 
 
 def _axis_label(measure: str, unit: str) -> str:
@@ -708,9 +737,9 @@ def figures(tables: Tables) -> Iterator[Panel]:
 
     Yield the report's panels for the tables that have something to draw.
     """
-    for series, duration in fullest_searches(tables):
+    for series, duration in choose_searches_to_show(tables):
         where = f"{series} (templates of {duration:g} s)"
-        precision = rows_of(tables, "vm_spike_precision", series, duration)
+        precision = select_series_rows(tables, "vm_spike_precision", series, duration)
         if len(precision) and any(precision["counts"].iloc[0]):
             caption = (
                 f"How closely a template's spikes recur in its repeats in {where}. The lines are "
@@ -718,7 +747,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
             )
             draw = partial(plot_spike_precision, tables, series=series, template_duration=duration)
             yield Panel("Repeats", f"spike-precision-{series}-{duration:g}s", caption, draw)
-        modes = rows_of(tables, "vm_modes", series, duration)
+        modes = select_series_rows(tables, "vm_modes", series, duration)
         if len(modes) and len(modes["shares"].iloc[0]):
             caption = f"The distribution of the voltage in {series}, without its spikes."
             draw = partial(plot_voltages, {"vm_modes": modes})

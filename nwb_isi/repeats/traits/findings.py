@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from nwb_isi.declare.columns import OK
-from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, p_value
+from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, format_p_value
 from nwb_isi.declare.results import RunTables
 from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
 from nwb_isi.repeats.tables import SEARCH
 from nwb_isi.repeats.traits import tables
-from nwb_isi.text import counted, first_few
+from nwb_isi.text import format_count, shorten_list
 
 _MAX_SEARCHES = 4
 _UNTESTED = "comparing it with chance takes 19 splice surrogates that have repeats"
@@ -38,11 +38,11 @@ def findings(results: RunTables) -> Iterator[Finding]:
     sizes = traits[(traits["trait"] == "sd") & (traits["status"] != NO_REPEATS)]
     split = modes[modes["p_value"] <= ALPHA].drop_duplicates("series")
     lines = [
-        *first_few(
+        *shorten_list(
             [_prefix_label(label(row), _describe_sd(row)) for row in sizes.itertuples()],
             _MAX_SEARCHES,
         ),
-        *first_few([_describe_modes(row) for row in split.itertuples()], _MAX_SEARCHES),
+        *shorten_list([_describe_modes(row) for row in split.itertuples()], _MAX_SEARCHES),
     ]
     if lines:
         yield Finding("Traits", lines, _TRAITS_RANK)
@@ -59,7 +59,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         for text in (_describe_coupling(row), *_describe_precision(row))
     ]
     if lines:
-        yield Finding("Coupling", first_few(lines, 3 * _MAX_SEARCHES), _COUPLING_RANK)
+        yield Finding("Coupling", shorten_list(lines, 3 * _MAX_SEARCHES), _COUPLING_RANK)
 
 
 def _prefix_label(label: str, text: str) -> str:
@@ -78,13 +78,16 @@ def _describe_sd(row: Any) -> str:
     if math.isnan(p := _get_chance_p(row)):
         return f"{text}; {_UNTESTED}."
     verdict = "unlike" if p <= ALPHA else "not shown to differ from"
-    return f"{text}, {verdict} the {row.surrogate_mean:.3g} mV of chance repeats ({p_value(p)})."
+    return (
+        f"{text}, {verdict} the {row.surrogate_mean:.3g} mV "
+        f"of chance repeats ({format_p_value(p)})."
+    )
 
 
 def _describe_modes(row: Any) -> str:
     return (
         f"{row.series}: the voltage has two modes, either side of {row.split:.1f} mV "
-        f"({p_value(row.p_value)}). Steps between two levels make repeats."
+        f"({format_p_value(row.p_value)}). Steps between two levels make repeats."
     )
 
 
@@ -93,12 +96,15 @@ def _describe_coupling(row: Any) -> str:
         return "repeats cover the whole trace."
     text = (
         f"repeats cover {row.covered_share:.0%} of the time and hold {row.value:.0%} of "
-        f"{counted(int(row.n_spikes), 'spike')}"
+        f"{format_count(int(row.n_spikes), 'spike')}"
     )
     if math.isnan(p := _get_chance_p(row)):
         return f"{text}; {_UNTESTED}."
     p = max(p, row.p_value)
-    return f"{text}, {'more' if p <= ALPHA else 'not shown to be more'} than chance ({p_value(p)})."
+    return (
+        f"{text}, {'more' if p <= ALPHA else 'not shown to be more'} "
+        f"than chance ({format_p_value(p)})."
+    )
 
 
 def _describe_precision(row: Any) -> Iterator[str]:
@@ -110,9 +116,10 @@ def _describe_precision(row: Any) -> Iterator[str]:
     verdict = "more" if row.jitter_p_value <= ALPHA else "not shown to be more"
     yield (
         f"a spike recurs within {row.edges[-1] * 1e3:g} ms in {row.n_precise:,.0f} of "
-        f"{counted(int(row.n_spiking), 'pair')} with a spike in template and repeat{distinct}, "
+        f"{format_count(int(row.n_spiking), 'pair')} with a "
+        f"spike in template and repeat{distinct}, "
         f"{verdict} than with {row.jitter_widths[-1] * 1e3:g} ms of jitter "
-        f"({p_value(row.jitter_p_value)})."
+        f"({format_p_value(row.jitter_p_value)})."
     )
     if row.jitter_p_value > ALPHA:
         return
@@ -120,4 +127,4 @@ def _describe_precision(row: Any) -> Iterator[str]:
         yield f"a spike's own after-potential can give that timing, and {_UNTESTED}."
     else:
         verdict = "more" if p <= ALPHA else "not shown to be more"
-        yield f"that timing is {verdict} precise than in chance repeats ({p_value(p)})."
+        yield f"that timing is {verdict} precise than in chance repeats ({format_p_value(p)})."

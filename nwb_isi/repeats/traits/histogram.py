@@ -11,7 +11,7 @@ from nwb_isi.declare.columns import OK
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits.tables import VM_MODES, unkeyed
-from nwb_isi.stats.modes import two_modes
+from nwb_isi.stats.modes import assess_bimodality
 from nwb_isi.stats.resampling import effective_size
 
 _MAX_SAMPLES = 1 << 18
@@ -48,12 +48,12 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
     >>> vm_modes(neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz), rng=0)["p_value"].item()
     0.001
     """
-    values = Trace.of(vm, "vm").read()
+    values = Trace.from_signal(vm, "vm").read()
     values = values[~np.isnan(values)]
     values = values[:: len(values) // _MAX_SAMPLES + 1]
     size = effective_size(values)
     try:
-        row = {"status": OK, **asdict(two_modes(values, n_independent=size, rng=rng))}
+        row = {"status": OK, **asdict(assess_bimodality(values, n_independent=size, rng=rng))}
     except AnalysisError as error:
         row = {"status": str(error)}
     return unkeyed(VM_MODES).frame([row | {"n_independent": size}])

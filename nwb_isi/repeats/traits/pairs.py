@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray
 from nwb_isi.errors import ArgumentError
 from nwb_isi.recording import keys
-from nwb_isi.recording.trains import loaded
+from nwb_isi.recording.trains import load_if_proxy
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits.tables import VM_REPEAT_EXAMPLES, unkeyed
 
@@ -34,16 +34,16 @@ class Spikes:
     observed: BoolArray
 
     @classmethod
-    def of(cls, spikes: neo.SpikeTrain, trace: Trace) -> "Spikes":
+    def from_train(cls, spikes: neo.SpikeTrain, trace: Trace) -> "Spikes":
         """Return the spikes within the trace. A blank is observed time if it holds a spike."""
-        spikes = loaded(spikes)
+        spikes = load_if_proxy(spikes)
         if not isinstance(spikes, neo.SpikeTrain):
             raise ArgumentError(
                 f"spikes is a {type(spikes).__name__}. Pass the neo.SpikeTrain from prepare_vm."
             )
 
         def to_samples(times: object) -> FloatArray:
-            samples = (in_units(times, "s", "spikes") - trace.t_start) * trace.rate
+            samples = (convert_to_unit(times, "s", "spikes") - trace.t_start) * trace.rate
             return np.rint(samples * _PARTS) / _PARTS
 
         positions = np.unique(to_samples(spikes))
@@ -82,7 +82,7 @@ class Pairs:
     length: int
 
     @classmethod
-    def of(cls, repeats: pd.DataFrame, trace: Trace) -> "Pairs":
+    def from_repeats(cls, repeats: pd.DataFrame, trace: Trace) -> "Pairs":
         """Return the rows of `find_repeats`, and refuse any that are not of one search of this."""
         remedy = "Pass what find_repeats gave for this vm, with its own templates."
         if not isinstance(repeats, pd.DataFrame) or {*_TIMES, "correlation"} - set(repeats):
@@ -117,7 +117,7 @@ class Pairs:
         return self.take(rng.choice(len(self), min(max_count, len(self)), replace=False))
 
 
-def covered(starts: IntArray, length: int, n_samples: int) -> BoolArray:
+def mark_covered(starts: IntArray, length: int, n_samples: int) -> BoolArray:
     """Return which samples lie in at least one of the windows."""
     steps = np.zeros(n_samples + 1, np.int32)
     steps[starts] = 1

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from nwb_isi.arguments import in_units, seconds
+from nwb_isi.arguments import convert_to_unit, to_seconds
 from nwb_isi.arrays import BoolArray, FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
 from nwb_isi.kernels import loop
 from nwb_isi.repeats.trace import Trace
-from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered, separate
+from nwb_isi.repeats.traits.pairs import Pairs, Spikes, mark_covered, separate
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.repeats.traits.tables import VM_SPIKE_PRECISION, unkeyed
 from nwb_isi.stats.resampling import permutation_p_value
@@ -67,7 +67,7 @@ def _lower(
                 j += 1
 
 
-@passed_as(
+@rename_in_errors(
     precision_window="window",
     spike_shuffles="n_shuffles",
     spike_jitters="n_jitters",
@@ -135,14 +135,16 @@ def spike_precision(
     0.003
     """
     settings = TraitSettings(
-        precision_window=seconds(window, "window"),
-        jitter_widths=tuple(in_units(jitter_widths, "s", "jitter_widths").ravel()),
+        precision_window=to_seconds(window, "window"),
+        jitter_widths=tuple(convert_to_unit(jitter_widths, "s", "jitter_widths").ravel()),
         spike_shuffles=n_shuffles,
         spike_jitters=n_jitters,
         precision_sample=max_sampled,
     )
-    trace = Trace.of(vm, "vm")
-    return precision_table(trace, Spikes.of(spikes, trace), Pairs.of(repeats, trace), settings, rng)
+    trace = Trace.from_signal(vm, "vm")
+    return precision_table(
+        trace, Spikes.from_train(spikes, trace), Pairs.from_repeats(repeats, trace), settings, rng
+    )
 
 
 def precision_table(
@@ -213,7 +215,9 @@ def _precision(
 
     real = _differences(spikes.positions, pairs)
     spiking = pairs.take(np.isfinite(real))
-    held = covered(np.append(spiking.template, spiking.start), pairs.length, len(spikes.observed))
+    held = mark_covered(
+        np.append(spiking.template, spiking.start), pairs.length, len(spikes.observed)
+    )
     row = {
         "n_sampled": len(pairs),
         "n_spiking": len(spiking),

@@ -12,11 +12,11 @@ from nwb_isi.declare.columns import Table
 from nwb_isi.errors import AnalysisError
 from nwb_isi.recording.inputs import Inputs, Series
 from nwb_isi.repeats.plan import SearchPlan
-from nwb_isi.repeats.surrogates.nulls import SEARCHES, Searched
+from nwb_isi.repeats.surrogates.nulls import SEARCHES, SeriesSearch
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import DRAW, Streams
 from nwb_isi.repeats.surrogates.significance import map_surrogates
-from nwb_isi.repeats.surrogates.splice import Splicing, find_origins, moved
+from nwb_isi.repeats.surrogates.splice import Splicing, find_origins, move_positions
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits import tables
 from nwb_isi.repeats.traits.catalogue import list_traits
@@ -28,7 +28,7 @@ from nwb_isi.repeats.traits.comparison import (
 )
 from nwb_isi.repeats.traits.coupling import MEASURES, Coupling, coupling_table
 from nwb_isi.repeats.traits.histogram import vm_modes
-from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered, examples_table
+from nwb_isi.repeats.traits.pairs import Pairs, Spikes, examples_table, mark_covered
 from nwb_isi.repeats.traits.precision import precision_table, timing_excess
 from nwb_isi.repeats.traits.settings import TraitSettings
 
@@ -47,15 +47,18 @@ class _InSurrogate(NamedTuple):
 def per_series(series: Series, inputs: Inputs[TraitSettings]) -> Outputs:
     """Describe the repeats of each search of a series."""
     for searched in series.memo[SEARCHES].values():
-        if isinstance(searched, Searched):
+        if isinstance(searched, SeriesSearch):
             yield from _describe_search(inputs, searched)
 
 
-def _describe_search(inputs: Inputs[TraitSettings], searched: Searched) -> Outputs:
+def _describe_search(inputs: Inputs[TraitSettings], searched: SeriesSearch) -> Outputs:
     """Return the rows of one search: what each public function gives, and the test of chance."""
     settings, seed = inputs.settings, inputs.seed
-    trace = Trace.of(searched.vm, "vm")
-    pairs, spikes = Pairs.of(searched.repeats, trace), Spikes.of(searched.spikes, trace)
+    trace = Trace.from_signal(searched.vm, "vm")
+    pairs, spikes = (
+        Pairs.from_repeats(searched.repeats, trace),
+        Spikes.from_train(searched.spikes, trace),
+    )
     frames = {
         tables.VM_REPEAT_TRAITS: traits_table(trace, pairs, settings, seed),
         tables.VM_MODES: vm_modes(searched.vm, rng=seed),
@@ -77,14 +80,14 @@ def _describe_search(inputs: Inputs[TraitSettings], searched: Searched) -> Outpu
 
 def _measure_surrogates(
     inputs: Inputs[TraitSettings],
-    searched: Searched,
+    searched: SeriesSearch,
     splicing: Splicing,
     trace: Trace,
     spikes: Spikes,
     real: Pairs,
 ) -> list[_InSurrogate]:
     """Search the first splice surrogates, and leave their counts for the test of the repeats."""
-    settings, streams = inputs.settings, Streams.of(inputs.seed)
+    settings, streams = inputs.settings, Streams.from_seed(inputs.seed)
     coupling = Coupling(trace, spikes, real, settings) if len(spikes) else None
     n_traits = len(list_traits(real.length, trace.rate, settings))
     nothing = _InSurrogate(np.full(n_traits, np.nan), np.full(len(MEASURES), np.nan), 0.0)
@@ -106,8 +109,8 @@ def _measure_surrogates(
             return nothing._replace(traits=traits)
         # Spikes travel with their samples, so the repeats can be laid back onto the trace.
         origin, inside = find_origins(pieces), np.empty(len(values), bool)
-        inside[origin] = covered(pairs.start, pairs.length, len(values))
-        carried = Spikes(np.sort(moved(spikes.positions, pieces)), spikes.observed[origin])
+        inside[origin] = mark_covered(pairs.start, pairs.length, len(values))
+        carried = Spikes(np.sort(move_positions(spikes.positions, pieces)), spikes.observed[origin])
         return _InSurrogate(
             traits,
             coupling.values(inside, origin[pairs.start + pairs.length // 2]),

@@ -9,7 +9,7 @@ from functools import partial
 from nwb_isi.declare.columns import OK
 from nwb_isi.declare.report import Panel, Tables
 from nwb_isi.intervals.comparisons.figures import plot_groups
-from nwb_isi.plots.chosen_rows import has
+from nwb_isi.plots.chosen_rows import has_rows
 
 _MAX_STATES = 4
 
@@ -17,7 +17,7 @@ _MAX_STATES = 4
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield panels of the first group's burst index and firing rate, by subtype and state."""
     if not all(
-        has(tables, name) for name in ("subtype_contrasts", "isi_subtypes", "isi_statistics")
+        has_rows(tables, name) for name in ("subtype_contrasts", "isi_subtypes", "isi_statistics")
     ):
         return
     rows = tables["subtype_contrasts"]

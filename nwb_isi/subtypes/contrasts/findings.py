@@ -6,10 +6,10 @@ The sentences are made from `subtype_contrasts`, for the summary and the report.
 from collections.abc import Iterator
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, Finding, Rank, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Finding, Rank, format_p_value, name_in_words
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -21,18 +21,19 @@ def findings(results: RunTables) -> Iterator[Finding]:
     for _, rows in table.groupby(["group", "source_table", "condition"], sort=False):
         row, differing = rows.iloc[0], rows[rows["p_value"] < ALPHA]
         differences = [
-            f"{in_words(test.measure)} ({p_value(test.p_value)})" for test in differing.itertuples()
+            f"{name_in_words(test.measure)} ({format_p_value(test.p_value)})"
+            for test in differing.itertuples()
         ]
         where = "In" if row.source_table == "isi_statistics" else "After"
         whose = "the subtypes" if row.group == ALL else f"the {row.group} subtypes"
         if row.subtype_state != ALL:
             whose += f" of {row.subtype_state}"
         verdict = "differ in" if differences else "show no clear difference in"
-        measures = ", ".join(differences or map(in_words, rows["measure"]))
+        measures = ", ".join(differences or map(name_in_words, rows["measure"]))
         lines.append(f"{where} {row.condition}, {whose} {verdict} {measures}.")
     yield Finding(
         "Subtypes elsewhere",
-        [*first_few(lines, 8), "These p-values are uncorrected."],
+        [*shorten_list(lines, 8), "These p-values are uncorrected."],
         Rank(fold_order=40),
     )
 

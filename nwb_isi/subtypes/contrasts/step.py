@@ -14,8 +14,8 @@ from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.recording.inputs import Inputs
-from nwb_isi.stats.correlations import fullest_states
-from nwb_isi.stats.groups import profiles
+from nwb_isi.stats.correlations import rank_states_by_units
+from nwb_isi.stats.groups import profile_groups
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.subtypes.contrasts import ContrastSettings
 from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS, SUBTYPE_POPULATION_RESPONSES
@@ -45,7 +45,7 @@ def run(inputs: Inputs[ContrastSettings]) -> Outputs:
             units = members[["unit", "subtype"]].merge(rows, "left", "unit")
             scope = {"subtype_state": state, "group": group}
             key = scope | {"source_table": table, "condition": condition}
-            contrasts += [key | row for row in profiles(units, "subtype", _MEASURES[table])]
+            contrasts += [key | row for row in profile_groups(units, "subtype", _MEASURES[table])]
             if table == "event_responses":
                 curves += [scope | {"event": condition} | row for row in _average_responses(units)]
     for declared, table_rows in (
@@ -62,7 +62,7 @@ def _iterate_conditions(
     """Yield each other state and each event: its table's name, its own name and its rows."""
     statistics = inputs.tables["isi_statistics"]
     # The whole recording shares its spikes with every state, so neither is a test of the other.
-    states = fullest_states(statistics)[
+    states = rank_states_by_units(statistics)[
         : inputs.settings_of(ComparisonSettings).max_compared_states
     ]
     for state in sorted(set(states) - {defining_state}) if defining_state != ALL else ():

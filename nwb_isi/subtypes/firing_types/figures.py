@@ -7,13 +7,13 @@ from typing import Unpack
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import Panel, Tables
-from nwb_isi.intervals.comparisons.figures import statistics_of
+from nwb_isi.intervals.comparisons.figures import as_statistics_tables
 from nwb_isi.plots.canvas import Canvas, Look
-from nwb_isi.plots.chosen_rows import figure_of, has, missing, one_table
-from nwb_isi.plots.chosen_units import Units, measure_label, unit_rows, values_of
+from nwb_isi.plots.chosen_rows import explain_missing_table, has_rows, make_figure, wrap_as_results
+from nwb_isi.plots.chosen_units import Units, collect_unit_rows, get_numeric_column, label_measure
 from nwb_isi.subtypes.firing_types.splitting import FiringTypes, firing_types
 
 
@@ -23,16 +23,16 @@ def _tabulate_types(value: object) -> Tables:
     if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], FiringTypes):
         value, given_types = value
     elif isinstance(value, FiringTypes):
-        raise wrong_kind(value, "results", "Give it with its units, as (table, types).")
-    table = statistics_of(value)["isi_statistics"]
+        raise make_type_error(value, "results", "Give it with its units, as (table, types).")
+    table = as_statistics_tables(value)["isi_statistics"]
     if given_types is None and table["state"].nunique() > 1:
         table = table[table["state"] == ALL]
     labels = pd.Series((given_types or firing_types(table)).labels, table.index)
     table = table.assign(firing_type=labels.where(labels >= 0), state=ALL)
-    return one_table(table, "isi_statistics", [], unit=range(len(table)))
+    return wrap_as_results(table, "isi_statistics", [], unit=range(len(table)))
 
 
-@figure_of(_tabulate_types)
+@make_figure(_tabulate_types)
 def plot_firing_types(
     results: Tables,
     *,
@@ -79,10 +79,13 @@ def plot_firing_types(
     >>> plots.plot_firing_types(trains).get_xscale()
     'log'
     """
-    rows = unit_rows(results, ALL, units)
+    rows = collect_unit_rows(results, ALL, units)
     if "firing_type" not in rows or (rows := rows[rows["firing_type"].notna()]).empty:
-        raise missing(results, "firing_types")
-    x_values, y_values = values_of(results, rows, x, "x"), values_of(results, rows, y, "y")
+        raise explain_missing_table(results, "firing_types")
+    x_values, y_values = (
+        get_numeric_column(results, rows, x, "x"),
+        get_numeric_column(results, rows, y, "y"),
+    )
     rows = rows[x_values.notna() & y_values.notna()]
     canvas, types = Canvas(look), rows.groupby(rows["firing_type"].astype(int))
     for number, members in types:
@@ -98,13 +101,13 @@ def plot_firing_types(
         )
     for letter, values in (("x", x_values), ("y", y_values)):
         canvas.ax.set(**{f"{letter}scale": "log" if values.min() > 0 else "linear"})
-    return canvas.finish("firing types, whole recording", measure_label(x), measure_label(y))
+    return canvas.finish("firing types, whole recording", label_measure(x), label_measure(y))
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panel of the firing types, if any were sought."""
-    is_pooled = has(tables, "units") and has(tables, "firing_type_splits")
-    if is_pooled or (has(tables, "firing_types") and has(tables, "isi_statistics")):
+    is_pooled = has_rows(tables, "units") and has_rows(tables, "firing_type_splits")
+    if is_pooled or (has_rows(tables, "firing_types") and has_rows(tables, "isi_statistics")):
         caption = (
             "Two of the features from which the firing types are found, a point for each unit."
         )

@@ -11,11 +11,11 @@ import pandas as pd
 from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError, ArgumentError
-from nwb_isi.stats.kmeans import standardised_split
-from nwb_isi.stats.resampling import fixed_seed
-from nwb_isi.stats.samples import numbers
+from nwb_isi.stats.kmeans import split_standardised
+from nwb_isi.stats.resampling import as_integer_seed
+from nwb_isi.stats.samples import get_numbers
 from nwb_isi.subtypes.firing_types.tables import FIRING_TYPE_SPLITS
 from nwb_isi.subtypes.settings import SubtypeSettings
 
@@ -75,7 +75,7 @@ class FiringTypes:
         return f"FiringTypes(sizes={np.bincount(self.labels[self.labels >= 0]).tolist()})"
 
 
-@passed_as(subtype_alpha="alpha", min_group_units="min_units")
+@rename_in_errors(subtype_alpha="alpha", min_group_units="min_units")
 def firing_types(
     units: pd.DataFrame,
     *,
@@ -138,7 +138,7 @@ def firing_types(
     if len(usable) < settings.min_group_units:
         raise AnalysisError(f"fewer than {settings.min_group_units} analysed units")
 
-    seed, tries, types = fixed_seed(rng), [], []
+    seed, tries, types = as_integer_seed(rng), [], []
     sets = [usable[np.lexsort(features[usable].T)]]
     # The list grows as it is walked: the parts of each split are tried in their turn.
     for members in sets:
@@ -161,11 +161,11 @@ def firing_types(
 def _gather_features(units: pd.DataFrame) -> tuple[list[str], FloatArray]:
     """Return the names of the features, and their values with a row for each unit."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        columns = {name: np.log(numbers(units, name)) for name in _LOG_FEATURES}
+        columns = {name: np.log(get_numbers(units, name)) for name in _LOG_FEATURES}
     if _WIDTH in units:
-        widths = numbers(units, _WIDTH)
+        widths = get_numbers(units, _WIDTH)
         if f"least_{_WIDTH}" in units:
-            widths = np.fmax(widths, numbers(units, f"least_{_WIDTH}"))
+            widths = np.fmax(widths, get_numbers(units, f"least_{_WIDTH}"))
         has_width = np.isfinite(widths[np.isfinite(sum(columns.values()))])
         if has_width.any() and has_width.mean() >= _MIN_FRACTION_WITH_WIDTH:
             columns[_WIDTH] = widths
@@ -183,7 +183,7 @@ def _try_to_split(
     varies = np.ptp(points, axis=0) > 1e-9 * np.abs(points).max(axis=0)
     if not varies.any():
         return {"status": "the units are all alike", "n_units": len(members)}, []
-    split = standardised_split(points[:, varies], N_DRAWS, np.random.default_rng(seed))
+    split = split_standardised(points[:, varies], N_DRAWS, np.random.default_rng(seed))
     parts = [members[split.members], members[~split.members]]
     min_size = max(_MIN_PART_UNITS, _MIN_PART_FRACTION * min(len(members), _MAX_COUNTED_UNITS))
     is_split = (

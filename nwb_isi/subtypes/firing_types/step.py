@@ -24,7 +24,7 @@ def run(inputs: Inputs[SubtypeSettings]) -> Outputs:
 
 def pool(study: Study[SubtypeSettings]) -> Outputs:
     """Seek firing types among the units of all files."""
-    units = study.units_as_one
+    units = study.renumbered_units
     if tables := _find_types(units[units["state"] == ALL], study.settings, study.seed):
         labels = tables[FIRING_TYPES].set_index("unit")[["firing_type"]].astype("Int64")
         yield PooledColumns(labels.reindex(units["unit"]))

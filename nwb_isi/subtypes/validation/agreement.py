@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from nwb_isi.arguments import as_generator
 from nwb_isi.arrays import IntArray, Seed
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError
 from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.subtypes.validation.inputs import align_labels, as_labels
@@ -52,7 +52,7 @@ class SubtypeAgreement:
     counts: IntArray
 
 
-@passed_as(agreement_permutations="n_permutations")
+@rename_in_errors(agreement_permutations="n_permutations")
 def subtype_agreement(
     first: ArrayLike,
     second: ArrayLike,

@@ -10,12 +10,12 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from nwb_isi.arguments import as_table, require_features, wrong_kind
+from nwb_isi.arguments import as_table, make_type_error, require_features
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.samples import numbers, varies
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.stats.samples import get_numbers, has_variation
+from nwb_isi.stats.settings import SUBTYPE_FEATURES
 from nwb_isi.subtypes.cosine_kmeans import (
     compute_centers,
     compute_cosine_distances,
@@ -62,14 +62,14 @@ def rate_dependence(statistics: pd.DataFrame) -> pd.DataFrame:
     statistics = as_table(statistics, "statistics", "isi_statistics")
     if "state" in statistics and statistics["state"].nunique() > 1:
         raise ArgumentError("The table holds several states. Select the rows of one.")
-    rates, rows = numbers(statistics, "firing_rate"), []
-    for measure in FEATURES:
-        values = numbers(statistics, measure)
+    rates, rows = get_numbers(statistics, "firing_rate"), []
+    for measure in SUBTYPE_FEATURES:
+        values = get_numbers(statistics, measure)
         has_both = np.isfinite(rates) & np.isfinite(values)
         row: Row = {"measure": measure, "n_units": has_both.sum()}
         if has_both.sum() < 3:
             row["status"] = "fewer than 3 units"
-        elif not (varies(rates[has_both]) and varies(values[has_both])):
+        elif not (has_variation(rates[has_both]) and has_variation(values[has_both])):
             row["status"] = "the values don't vary"
         else:
             correlation, p_value = scipy.stats.spearmanr(rates[has_both], values[has_both])
@@ -160,7 +160,7 @@ def subtype_distances(
     try:
         rows = np.asarray(features, np.float64)
     except (TypeError, ValueError):
-        raise wrong_kind(features, "features", _GIVE_FEATURES) from None
+        raise make_type_error(features, "features", _GIVE_FEATURES) from None
     if rows.ndim != 2 or not (np.isfinite(rows) & (rows > 0)).all():
         raise ArgumentError(_GIVE_FEATURES)
     subtypes = as_labels(labels, len(rows))

@@ -10,17 +10,27 @@ from matplotlib.axes import Axes
 
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.report import ALPHA, Panel, Tables
-from nwb_isi.plots.canvas import Canvas, Look, per_second
-from nwb_isi.plots.chosen_rows import drawable, figure_of, filled, has, matching, one_table, stored
-from nwb_isi.plots.style import literal, state_name
+from nwb_isi.plots.canvas import Canvas, Look, get_time_scale
+from nwb_isi.plots.chosen_rows import (
+    has_rows,
+    make_figure,
+    require_drawable_rows,
+    require_table,
+    select_filled_rows,
+    select_matching_rows,
+    wrap_as_results,
+)
+from nwb_isi.plots.style import escape_label, label_state
 
 
 def _wrap_histograms(value: object) -> Tables:
     """Return the table of `compare_interval_histograms` as if it had been stored."""
-    return one_table(value, "subtype_histograms", ["lower_edge", "averages"], state=ALL, group=ALL)
+    return wrap_as_results(
+        value, "subtype_histograms", ["lower_edge", "averages"], state=ALL, group=ALL
+    )
 
 
-@figure_of(_wrap_histograms)
+@make_figure(_wrap_histograms)
 def plot_subtype_histograms(
     results: Tables,
     *,
@@ -65,12 +75,15 @@ def plot_subtype_histograms(
     >>> plots.plot_subtype_histograms(table).get_xlabel()
     'Interspike interval (ms)'
     """
-    rows = drawable(
-        matching(stored(results, "subtype_histograms"), state=state, group=group), "averages"
+    rows = require_drawable_rows(
+        select_matching_rows(
+            require_table(results, "subtype_histograms"), state=state, group=group
+        ),
+        "averages",
     )
     state, group = rows[["state", "group"]].iloc[0]
     rows = rows[(rows["state"] == state) & (rows["group"] == group)]
-    lower, upper = (per_second(time_unit) * rows[f"{side}_edge"] for side in ("lower", "upper"))
+    lower, upper = (get_time_scale(time_unit) * rows[f"{side}_edge"] for side in ("lower", "upper"))
     is_log = lower.min() > 0 and not np.allclose(upper - lower, (upper - lower).mean())
     centres = np.sqrt(lower * upper) if is_log else (lower + upper) / 2
     means, errors = (
@@ -85,16 +98,18 @@ def plot_subtype_histograms(
     if (differs := rows["corrected_p_value"] < ALPHA).any():
         canvas.spans(np.c_[lower[differs], upper[differs]], canvas.faint, f"p < {ALPHA:g} (Holm)")
     canvas.ax.set(xscale="log" if is_log else "linear", ylim=(0, None))
-    scope = [] if group == ALL else [literal(group, 24)]
+    scope = [] if group == ALL else [escape_label(group, 24)]
     if "isi_subtypes" in results:
-        scope.append(state_name(state))
+        scope.append(label_state(state))
     x = f"Interspike interval ({time_unit})"
     return canvas.finish(", ".join([*scope, "mean ± SEM"]), x, "Fraction of intervals (%)")
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panel of the histograms, if any group has several subtypes."""
-    if has(tables, "subtype_histograms") and len(filled(tables["subtype_histograms"], "averages")):
+    if has_rows(tables, "subtype_histograms") and len(
+        select_filled_rows(tables["subtype_histograms"], "averages")
+    ):
         yield Panel(
             "Subtypes",
             "subtype-histograms",

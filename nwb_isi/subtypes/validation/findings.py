@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import ALPHA, Finding, Rank, in_words, p_value
+from nwb_isi.declare.report import ALPHA, Finding, Rank, format_p_value, name_in_words
 from nwb_isi.declare.results import RunTables
 from nwb_isi.subtypes.findings import describe_scope
 from nwb_isi.subtypes.validation import tables
-from nwb_isi.text import first_few
+from nwb_isi.text import shorten_list
 
 # A unit counts as stable if it keeps its subtype in this fraction of the resamples.
 _MIN_STABILITY = 0.9
@@ -30,7 +30,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if (described := described.drop_duplicates("group")).empty:
         return
     stable = memberships.merge(described)["stability"] >= _MIN_STABILITY
-    where = ", ".join(first_few([describe_scope(row) for row in described.itertuples()], 4))
+    where = ", ".join(shorten_list([describe_scope(row) for row in described.itertuples()], 4))
     lines = [
         f"{stable.sum():,} of {len(stable):,} units keep their subtype in at least "
         f"{_MIN_STABILITY:.0%} of resamples of their intervals ({where})."
@@ -39,7 +39,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         halves = results[tables.SUBTYPE_HALVES.name].merge(described)
         on_halves = [_describe_halves(row) for _, row in halves[halves["status"] == OK].iterrows()]
         # Resampling flatters subtypes, so the halves come first.
-        lines = first_few(on_halves, 3) + lines
+        lines = shorten_list(on_halves, 3) + lines
     if tables.SUBTYPE_AGREEMENT.name in results:
         lines.append(_describe_agreement(results[tables.SUBTYPE_AGREEMENT.name]))
     profiles = results[tables.SUBTYPE_PROFILES.name].merge(described)
@@ -67,7 +67,7 @@ def _describe_agreement(agreement: pd.DataFrame) -> str:
         return (
             f"{row.share:.0%} of units keep their subtype between {row.first_state} and "
             f"{row.second_state}, {'more' if is_significant.all() else 'no more'} than by chance "
-            f"(adjusted Rand index {row.adjusted_rand_index:.2f}, {p_value(row.p_value)})."
+            f"(adjusted Rand index {row.adjusted_rand_index:.2f}, {format_p_value(row.p_value)})."
         )
     index, n_untested = rows["adjusted_rand_index"], len(agreement) - len(rows)
     index_range = " to ".join(dict.fromkeys([f"{index.min():.2f}", f"{index.max():.2f}"]))
@@ -82,7 +82,7 @@ def _describe_differences(profiles: pd.DataFrame) -> str:
     """Say in which measures of firing and waveform the subtypes differ."""
     differs = (profiles["p_value"] < ALPHA).groupby(profiles["measure"], sort=False).any()
     parts = [
-        f"{verdict} {', '.join(map(in_words, differs.index[which]))}"
+        f"{verdict} {', '.join(map(name_in_words, differs.index[which]))}"
         for verdict, which in (("differ in", differs), ("show no clear difference in", ~differs))
         if which.any()
     ]

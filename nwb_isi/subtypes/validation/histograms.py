@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import OK
 from nwb_isi.errors import ArgumentError
@@ -96,7 +96,9 @@ def compare_interval_histograms(
     [True, True]
     """
     bounds = (
-        make_bin_edges(ValidationSettings()) if edges is None else in_units(edges, "s", "edges")
+        make_bin_edges(ValidationSettings())
+        if edges is None
+        else convert_to_unit(edges, "s", "edges")
     )
     if bounds.ndim != 1 or bounds.size < 2 or not (np.diff(bounds) > 0).all():
         raise ArgumentError("edges must be two or more rising times.")

@@ -12,12 +12,12 @@ import quantities as pq
 from numpy.typing import ArrayLike
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import wrong_kind
+from nwb_isi.arguments import make_type_error
 from nwb_isi.arrays import IntArray
 from nwb_isi.errors import AnalysisError, ArgumentError, NwbIsiWarning
-from nwb_isi.intervals.one_train import intervals_to_fit
+from nwb_isi.intervals.one_train import take_intervals_to_fit
 from nwb_isi.recording.observed import Intervals
-from nwb_isi.recording.trains import unit_name
+from nwb_isi.recording.trains import get_unit_name
 from nwb_isi.spiketrains import as_trains
 
 
@@ -26,7 +26,7 @@ def as_labels(labels: ArrayLike, n_units: int | None = None) -> IntArray:
     try:
         values = np.asarray(labels)
     except ValueError:
-        raise wrong_kind(labels, "labels", "Give one whole number for each unit.") from None
+        raise make_type_error(labels, "labels", "Give one whole number for each unit.") from None
     if values.ndim != 1 or values.dtype.kind not in "iu" or n_units not in (None, values.size):
         raise ArgumentError(
             f"The labels are {values.dtype} of shape {values.shape}. Give one whole number for "
@@ -95,5 +95,5 @@ def iterate_intervals(
 ) -> Iterator[Intervals]:
     """Yield each train's intervals, and refuse a train that has no gamma shape."""
     for position, train in enumerate(as_trains(spiketrains)):
-        name = f"Unit {unit_name(train, position)}"
-        yield intervals_to_fit(train, min_isi, sort_spikes, name=name)
+        name = f"Unit {get_unit_name(train, position)}"
+        yield take_intervals_to_fit(train, min_isi, sort_spikes, name=name)

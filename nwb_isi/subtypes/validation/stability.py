@@ -12,17 +12,17 @@ import pandas as pd
 import quantities as pq
 
 from nwb_isi.aliases import SpikeTrains
-from nwb_isi.arguments import as_generator, wrong_kind
+from nwb_isi.arguments import as_generator, make_type_error
 from nwb_isi.arrays import FloatArray, Seed
-from nwb_isi.declare.options import passed_as
+from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
-from nwb_isi.intervals.gamma import shape_from_log_gap, shared_gamma
+from nwb_isi.intervals.gamma import fit_gamma_once, shape_from_log_gap
 from nwb_isi.intervals.one_train import DEFAULT_MIN_ISI
 from nwb_isi.intervals.settings import IntervalSettings
-from nwb_isi.recording.observed import Intervals, log_gaps_of
+from nwb_isi.recording.observed import Intervals, compute_log_gaps
 from nwb_isi.spiketrains import as_trains
-from nwb_isi.stats.resampling import resampled_means
-from nwb_isi.stats.settings import FEATURES
+from nwb_isi.stats.resampling import resample_block_means
+from nwb_isi.stats.settings import SUBTYPE_FEATURES
 from nwb_isi.subtypes.validation.inputs import count_subtypes, iterate_intervals
 from nwb_isi.subtypes.validation.settings import ValidationSettings
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _MIN_SPREAD = 1e-12
 
 
-@passed_as(stability_resamples="n_resamples")
+@rename_in_errors(stability_resamples="n_resamples")
 def subtype_stability(
     spiketrains: SpikeTrains,
     model: "ISICA",
@@ -104,16 +104,16 @@ def subtype_stability(
     n_resamples = ValidationSettings(stability_resamples=n_resamples).stability_resamples
     remedy = "Give a fitted model: ISICA().fit(statistics[['gamma_shape', 'cv']])."
     if isinstance(model, type) or not hasattr(model, "predict"):
-        raise wrong_kind(model, "model", remedy)
+        raise make_type_error(model, "model", remedy)
     if not hasattr(model, "labels_"):
         raise ArgumentError(f"The model has found no subtypes yet. {remedy}")
     count_subtypes(model.labels_)
     names = list(getattr(model, "feature_names_in_", ()))
-    if model.n_features_in_ != 2 or (names and set(names) != set(FEATURES)):
+    if model.n_features_in_ != 2 or (names and set(names) != set(SUBTYPE_FEATURES)):
         raise ArgumentError("Only gamma_shape and cv can be resampled. Fit the model to those.")
     seed, stabilities = int(as_generator(rng).integers(2**63)), []
     for intervals in iterate_intervals(spiketrains, min_isi, sort_spikes):
-        observed = [shared_gamma(intervals).shape, intervals.values.std() / intervals.mean]
+        observed = [fit_gamma_once(intervals).shape, intervals.values.std() / intervals.mean]
         if (
             not names
             and _was_fitted_to(model, observed[::-1])
@@ -121,7 +121,9 @@ def subtype_stability(
         ):
             raise ArgumentError(f"The model's columns are cv, then gamma shape. {remedy}")
         rows = np.vstack([observed, resample_features(intervals, n_resamples, seed)])
-        labels = model.predict(pd.DataFrame(rows, columns=FEATURES)[names] if names else rows)
+        labels = model.predict(
+            pd.DataFrame(rows, columns=SUBTYPE_FEATURES)[names] if names else rows
+        )
         stabilities.append(np.mean(labels[1:] == labels[0]))
     return np.array(stabilities)
 
@@ -136,8 +138,8 @@ def resample_features(intervals: Intervals, n_resamples: int, seed: int) -> Floa
     """Return the gamma shape and cv of each block-bootstrap resample."""
     relative = intervals.values / intervals.mean
     terms = [relative, (relative - 1) ** 2, intervals.log_gaps]
-    mean, square, gaps = resampled_means(terms, n_resamples, seed)
-    gaps = np.maximum(gaps - log_gaps_of(mean), _MIN_SPREAD)
+    mean, square, gaps = resample_block_means(terms, n_resamples, seed)
+    gaps = np.maximum(gaps - compute_log_gaps(mean), _MIN_SPREAD)
     variances = np.maximum(square - (mean - 1) ** 2, _MIN_SPREAD)
     shapes = np.exp(np.interp(np.log(gaps), *_tabulate_shape_curve()))
     return np.column_stack([shapes, np.sqrt(variances) / mean])

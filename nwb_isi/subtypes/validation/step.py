@@ -15,9 +15,9 @@ from nwb_isi.declare.columns import ALL, OK, Column, Row, Table
 from nwb_isi.errors import AnalysisError
 from nwb_isi.recording.inputs import Inputs
 from nwb_isi.recording.units import Unit
-from nwb_isi.stats.correlations import fullest_states
-from nwb_isi.stats.groups import profiles
-from nwb_isi.stats.settings import FEATURES, ComparisonSettings
+from nwb_isi.stats.correlations import rank_states_by_units
+from nwb_isi.stats.groups import profile_groups
+from nwb_isi.stats.settings import SUBTYPE_FEATURES, ComparisonSettings
 from nwb_isi.subtypes.cosine_kmeans import compute_centers, find_nearest_center, partition_into
 from nwb_isi.subtypes.grouped import cluster_units
 from nwb_isi.subtypes.settings import SubtypeSettings
@@ -34,7 +34,7 @@ from nwb_isi.subtypes.validation.stability import resample_features
 
 _FIRING = ["firing_rate", "burst_index"]
 _FIRST_HALF, _SECOND_HALF = (
-    [f"{half}_half_{name}" for name in FEATURES] for half in ("first", "second")
+    [f"{half}_half_{name}" for name in SUBTYPE_FEATURES] for half in ("first", "second")
 )
 _HALVES = [*_FIRST_HALF, *_SECOND_HALF]
 _RESAMPLES = Table.of_units(
@@ -51,7 +51,7 @@ class Population:
     def __init__(self, members: pd.DataFrame, inputs: Inputs[ValidationSettings]) -> None:
         self.members, self.settings, self.seed = members, inputs.settings, inputs.seed
         self.clustering = inputs.settings_of(SubtypeSettings)
-        self.features = members[FEATURES].to_numpy()
+        self.features = members[SUBTYPE_FEATURES].to_numpy()
         self.labels = members["subtype"].to_numpy()
         self.centers = compute_centers(self.features, self.labels)
         self.edges = make_bin_edges(self.settings)
@@ -124,7 +124,7 @@ class Population:
     def _compare_measures(self, measures: Sequence[str]) -> Iterator[Row]:
         """Return the rows of `subtype_profiles`, for the measures that any unit has."""
         known = [name for name in measures if self.members[name].notna().any()]
-        return profiles(self.members, "subtype", known)
+        return profile_groups(self.members, "subtype", known)
 
 
 def tabulate_agreement(
@@ -195,7 +195,7 @@ def per_unit(unit: Unit, inputs: Inputs[ValidationSettings]) -> Outputs:
     """Yield a unit's resampled features and interval histogram, if subtypes may be sought."""
     settings = inputs.settings
     if (
-        not unit.obstacle
+        not unit.skip_reason
         and len(inputs.trains) >= inputs.settings_of(SubtypeSettings).min_group_units
     ):
         draws = resample_features(unit.intervals, settings.stability_resamples, inputs.seed)
@@ -210,7 +210,7 @@ def run(inputs: Inputs[ValidationSettings]) -> Outputs:
         return
     settings, cells = inputs.settings, inputs.tables.get("cell_properties", pd.DataFrame())
     waveforms = cells.select_dtypes(float).filter(items=["trough_to_peak", "half_width"])
-    units = subtypes.merge(statistics[["unit", "state", *FEATURES, *_FIRING, *_HALVES]])
+    units = subtypes.merge(statistics[["unit", "state", *SUBTYPE_FEATURES, *_FIRING, *_HALVES]])
     units = units.merge(inputs.tables[_RESAMPLES.name]).join(waveforms, on="unit")
     parts = [
         Population(members, inputs).make_tables([*_FIRING, *waveforms.columns])
@@ -221,7 +221,9 @@ def run(inputs: Inputs[ValidationSettings]) -> Outputs:
         if table.name in parts[0]:
             yield table, pd.concat([part[table.name] for part in parts], ignore_index=True)
     states = sorted(
-        fullest_states(statistics)[: inputs.settings_of(ComparisonSettings).max_compared_states]
+        rank_states_by_units(statistics)[
+            : inputs.settings_of(ComparisonSettings).max_compared_states
+        ]
     )
     min_units = inputs.settings_of(SubtypeSettings).min_group_units
     agreement = tabulate_agreement(

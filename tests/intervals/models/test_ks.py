@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from nwb_isi.intervals.distributions import make_distribution
-from nwb_isi.intervals.gamma import shared_gamma
+from nwb_isi.intervals.gamma import fit_gamma_once
 from nwb_isi.intervals.models.ks_bins import Bins
 from nwb_isi.intervals.models.ks_distance import ks_distance
 from nwb_isi.recording.observed import observe
@@ -44,7 +44,7 @@ def fractions_by_quadrature(bins, log_shape, log_mean):
 def test_the_fit_to_bins_is_the_likeliest_gamma_on_the_clock(shape, tick):
     drawn = np.random.default_rng(0).gamma(shape, 0.1 / shape, 5000)
     intervals = observe(train_of(drawn, tick)).intervals()
-    start = shared_gamma(intervals)
+    start = fit_gamma_once(intervals)
     bins = Bins.from_fit(start, 0.0, intervals.ordered[-1], tick)
     counts = bins.counts(intervals.ordered)
     best = optimize.minimize(
@@ -60,7 +60,7 @@ def test_the_fit_to_bins_is_the_likeliest_gamma_on_the_clock(shape, tick):
 
 def test_a_very_fine_clock_leaves_the_slopes_of_the_bins_as_they_are_without_one():
     intervals = observe(train_of(np.random.default_rng(0).gamma(0.7, 0.5, 2000))).intervals()
-    start = shared_gamma(intervals)
+    start = fit_gamma_once(intervals)
     bins = Bins.from_fit(start, 1e-3, intervals.ordered[-1], 2.5e-7)
     counts = bins.counts(intervals.ordered)
     on_clock, without = (Bins(bins.edges, tick).fit(counts, start)[1] for tick in (bins.tick, 0.0))

@@ -6,14 +6,14 @@ import numpy as np
 from pynwb.ecephys import ElectricalSeries
 from pynwb.icephys import CurrentClampSeries
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.readers.nwb.block import read_nwb
 from nwb_isi.readers.settings import ReadSettings
 
 
 def segment_of(path):
     block = read_nwb(path, ReadSettings(), ExitStack())
-    return block.segments[0], {note.subject: note.message for note in notes_of(block)}
+    return block.segments[0], {note.subject: note.message for note in get_notes(block)}
 
 
 def signals_of(path):

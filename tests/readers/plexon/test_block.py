@@ -7,11 +7,11 @@ import quantities as pq
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from nwb_isi.readers.plexon.block import is_plexon, read_plexon
 from nwb_isi.readers.settings import ReadSettings
-from nwb_isi.recording.trains import with_waveforms
+from nwb_isi.recording.trains import load_with_waveforms
 from tests.formats import plexon
 from tests.formats.plexon import Variable, nex_file, plx_file
 
@@ -41,7 +41,7 @@ def read(path, **settings):
 
 
 def trains_of(block):
-    return {train.name: with_waveforms(train) for train in block.segments[0].spiketrains}
+    return {train.name: load_with_waveforms(train) for train in block.segments[0].spiketrains}
 
 
 @pytest.fixture(params=["a.nex", "ä.NEX5", "a.PLX"])
@@ -90,7 +90,7 @@ def test_whole_spikes_before_bad_metadata_are_read_with_a_warning(tmp_path, endi
     path.write_bytes(path.read_bytes().partition(b'{"variables"')[0] + ending)
     block = read_plexon(path, ReadSettings(), ExitStack())
     assert_allclose(block.segments[0].spiketrains[0].load().magnitude, TIMES)
-    assert [note.level for note in notes_of(block) if "metadata" in note.subject] == ["warning"]
+    assert [note.level for note in get_notes(block) if "metadata" in note.subject] == ["warning"]
 
 
 def test_garbled_bytes_raise_nothing_but_a_refusal(recording):
@@ -151,7 +151,7 @@ def test_unsorted_neurons_are_left_out_unless_asked_for(tmp_path, suffix, number
     neurons = [Variable(plexon.NEURON, name, TIMES, unit=unit) for name, unit in numbers.items()]
     path = nex_file(tmp_path / f"a{suffix}", neurons)
     assert list(trains_of(read(path))) == kept
-    assert len(notes_of(read(path))) == (kept != list(numbers))
+    assert len(get_notes(read(path))) == (kept != list(numbers))
     assert list(trains_of(read(path, include_unsorted=True))) == list(numbers)
 
 

@@ -6,10 +6,10 @@ import pytest
 from dandi.consts import DandiInstance, known_instances
 
 import nwb_isi
-from nwb_isi.pipeline.summary import methods
+from nwb_isi.pipeline.summary import write_methods
 from nwb_isi.readers.remote.addresses import Address, is_dandi, is_dandiset
 from nwb_isi.readers.remote.dandiset import list_assets
-from nwb_isi.readers.remote.locating import remote_identity
+from nwb_isi.readers.remote.locating import fetch_remote_identity
 from nwb_isi.readers.remote.urls import RemoteError, is_remote
 from nwb_isi.readers.settings import ReadSettings
 from tests.servers import CITATION, DANDISET, SIGNATURE, VERSION, serving
@@ -30,7 +30,7 @@ def test_pages_are_fetched_as_needed_through_failures(server):
     listed = [first, *assets]
     assert [asset.path for asset in listed] == sorted(["a.nwb", *names[:-1]])
     assert pickle.loads(pickle.dumps(listed)) == listed
-    assert all(remote_identity(asset.url, SETTINGS) == asset.identity for asset in listed)
+    assert all(fetch_remote_identity(asset.url, SETTINGS) == asset.identity for asset in listed)
     assert [asset.path for asset in list_assets(f"{server.url}/sub-1", SETTINGS)] == names[1:3]
 
 
@@ -44,10 +44,10 @@ def test_the_published_version_is_taken_unless_another_is_named(server):
 
 def test_identity_changes_with_the_file(server):
     urls = [server.file_url("a.nwb"), f"{server.url}/a.nwb"]
-    before = {remote_identity(url, SETTINGS) for url in urls}
-    assert before == {remote_identity(url, SETTINGS) for url in urls}
+    before = {fetch_remote_identity(url, SETTINGS) for url in urls}
+    assert before == {fetch_remote_identity(url, SETTINGS) for url in urls}
     os.utime(server.folder / "a.nwb", (1, 1))
-    assert before.isdisjoint(remote_identity(url, SETTINGS) for url in urls)
+    assert before.isdisjoint(fetch_remote_identity(url, SETTINGS) for url in urls)
 
 
 def test_an_embargo_needs_the_key_which_goes_to_the_api_alone(
@@ -70,7 +70,7 @@ def test_an_embargo_needs_the_key_which_goes_to_the_api_alone(
 
 def test_the_key_of_dandi_goes_to_no_other_archive(server, monkeypatch):
     monkeypatch.setenv("DANDI_API_KEY", TOKEN)
-    remote_identity(f"{server.url}/a.nwb", SETTINGS)
+    fetch_remote_identity(f"{server.url}/a.nwb", SETTINGS)
     assert {authorization for _, authorization in server.requests} == {None}
 
 
@@ -118,7 +118,7 @@ ASSET = "0a1b2c3d-0000-4000-8000-00000000000f"
 def test_the_spellings_that_the_site_shows(spelling, expected):
     assert is_remote(spelling)
     assert is_dandi(spelling)
-    assert Address.of(spelling) == Address("dandi", "000009", *expected)
+    assert Address.from_url(spelling) == Address("dandi", "000009", *expected)
 
 
 def test_other_paths_and_urls_are_not_taken_for_an_archive():
@@ -146,10 +146,10 @@ def test_each_spelling_is_recorded_and_cited_alike(archive, tmp_path):
         source = results.recorded("source")
         assert source["url"] == f"dandi://dandi/{DANDISET}@{VERSION}/a.nwb"
         assert (source["dandiset"], source["asset_id"]) == (DANDISET, asset)
-        paragraph, references = methods(results)
+        paragraph, references = write_methods(results)
         assert f"a.nwb (asset {asset}) of the dandiset DANDI:{DANDISET}/{VERSION}." in paragraph
         assert CITATION in references
-    paragraph, references = methods(nwb_isi.compare([tmp_path / "*.nwb"]))
+    paragraph, references = write_methods(nwb_isi.compare([tmp_path / "*.nwb"]))
     assert f"taken from DANDI:{DANDISET}/{VERSION}." in paragraph
     assert CITATION in references
 

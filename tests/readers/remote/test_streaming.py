@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import nwb_isi
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import NwbIsiError
 from nwb_isi.readers.remote import tree
 from nwb_isi.readers.remote.connection import Connection, RangeReader
@@ -153,7 +153,7 @@ def test_a_link_to_another_file_is_not_read_from_this_one(server):
         file["acquisition/other"] = h5py.ExternalLink("other.nwb", "/acquisition/lfp")
     block = nwb_isi.read(server.file_url("a.nwb"))
     assert len(block.segments[0].analogsignals) == 1
-    assert any("other.nwb" in str(note) for note in notes_of(block))
+    assert any("other.nwb" in str(note) for note in get_notes(block))
 
 
 def test_a_file_that_is_not_nwb_is_refused(server):

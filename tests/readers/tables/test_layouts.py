@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from tests.formats.tables import as_text
 
@@ -61,7 +61,7 @@ def test_the_header_gives_the_unit_of_time(spikes, content):
 def test_the_flag_overrides_the_header_with_a_warning(read):
     block = read("unit,time (ms)\na,1500\n", time_unit="us")
     assert block.segments[0].spiketrains[0].magnitude.tolist() == [0.0015]
-    (note,) = notes_of(block)
+    (note,) = get_notes(block)
     assert note.level == "warning"
     assert "says ms and --time-unit says us" in note.message
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from nwb_isi.readers.tables.block import is_table
 from tests.formats import tables
@@ -134,14 +134,14 @@ def test_the_decimal_mark_settles_a_comma(spikes):
 
 def test_a_code_page_is_a_stated_guess_until_named(read, spikes):
     content = "unit,time\nящик,0.5\n".encode("cp1251")
-    assert "--encoding" in notes_of(read(content))[0].message
+    assert "--encoding" in get_notes(read(content))[0].message
     assert spikes(content, encoding="cp1251") == {"ящик": [0.5]}
     with pytest.raises(InputError, match="no encoding"):
         read(content, encoding="cyrillish")
 
 
 def test_a_last_number_cut_short_is_reported(read):
-    (note,) = notes_of(read(text(LAYOUTS["unit and time"][0])[:-3]))
+    (note,) = get_notes(read(text(LAYOUTS["unit and time"][0])[:-3]))
     assert "cut short" in note.message
 
 
@@ -202,5 +202,5 @@ def test_a_row_of_totals_is_no_unit(read):
 
 
 def test_missing_times_are_counted(read):
-    (note,) = notes_of(read("time\n0.5\nNaN\n\n1.5\nnan\n"))
+    (note,) = get_notes(read("time\n0.5\nNaN\n\n1.5\nnan\n"))
     assert note.message.startswith("2 hold only missing values")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from nwb_isi.declare.notes import notes_of
+from nwb_isi.declare.notes import get_notes
 from nwb_isi.errors import InputError
 from nwb_isi.readers.partitions import has_silent_gaps
 
@@ -64,7 +64,7 @@ def block_or_refusal(read, text):
 
 
 def warnings_of(block):
-    return [note.message for note in notes_of(block) if note.level == "warning"]
+    return [note.message for note in get_notes(block) if note.level == "warning"]
 
 
 @pytest.mark.parametrize("heading", ["trial", "animal", "session", "sort code", "x"])

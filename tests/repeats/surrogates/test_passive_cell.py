@@ -40,7 +40,7 @@ def naive(cell, duration, rng, finer=5):
 def test_the_simulator_agrees_with_eulers_method_on_convolved_spike_trains():
     ours = simulate(CELL, 300_000, RATE, np.random.default_rng(0))
     twin = naive(CELL, 300, np.random.default_rng(1))
-    bands = Bands.of(ours.size, RATE)
+    bands = Bands.for_length(ours.size, RATE)
     assert stats.ks_2samp(ours, twin).statistic < 0.02
     assert np.abs(bands.decibels(ours) - bands.decibels(twin))[bands.frequencies > 3].max() < 1
 
@@ -64,7 +64,7 @@ def test_the_first_sample_is_distributed_like_a_late_one():
 def test_the_closed_forms_describe_the_simulated_cell():
     traits = np.array([0.02, 8, 0.005, 0.02, 0.8, 0.3, 0.3, 0.02])
     trace = simulate(cell_of(traits, RATE), 2_000_000, RATE, np.random.default_rng(0))
-    bands = Bands.of(trace.size, RATE)
+    bands = Bands.for_length(trace.size, RATE)
     errors = features(trace, bands) - expected_features(traits, bands.frequencies, RATE)
     assert abs(trace.mean()) < 0.02
     assert np.abs(errors[:3]).max() < 0.03
@@ -73,7 +73,7 @@ def test_the_closed_forms_describe_the_simulated_cell():
 
 def test_the_spectrum_is_scipys_averaged_in_bands():
     trace = simulate(CELL, 200_000, RATE, np.random.default_rng(0))
-    bands = Bands.of(trace.size, RATE)
+    bands = Bands.for_length(trace.size, RATE)
     density = signal.welch(trace, RATE, nperseg=bands.segment, detrend=False)[1]
     means = [band.mean() for band in np.split(density, bands.edges)[1:-1]]
     np.testing.assert_allclose(bands.decibels(trace), 10 * np.log10(means), atol=1e-9)

@@ -173,8 +173,8 @@ def test_an_interruption_ends_the_searches_that_are_under_way(monkeypatch):
         return np.r_[rng.bit_generator.seed_seq.spawn_key[-1], rng.normal(size=999)]
 
     monkeypatch.setattr(SearchPlan, "count", slow_for_the_second)
-    plan = SearchPlan.of(RepeatSettings(threads=2), 0.9, 100.0)
+    plan = SearchPlan.from_settings(RepeatSettings(threads=2), 0.9, 100.0)
     null = Null("numbered", np.arange(1000.0), draw)
     with pytest.raises(KeyboardInterrupt):
-        compare(null, plan, Stopping(2), Streams.of(0), interrupt, n_repeats=0)
+        compare(null, plan, Stopping(2), Streams.from_seed(0), interrupt, n_repeats=0)
     assert not finished

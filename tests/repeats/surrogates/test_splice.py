@@ -8,7 +8,7 @@ from nwb_isi import find_repeats
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats import splice_surrogate
 from nwb_isi.repeats.surrogates.significance import Stopping
-from nwb_isi.repeats.surrogates.splice import moved, rejoined
+from nwb_isi.repeats.surrogates.splice import move_positions, rejoin_pieces
 from nwb_isi.repeats.surrogates.verdict import excess_p_value, rivals
 
 
@@ -24,14 +24,14 @@ def test_every_sample_and_blank_is_used_once_and_joints_are_no_steeper_than_the_
 def test_any_swaps_give_one_path_whose_joints_are_swaps_or_the_traces_own(seed):
     rng = np.random.default_rng(seed)
     swaps = 1 + rng.permutation(99)[:40].reshape(-1, 2)
-    pieces = rejoined(swaps, 100)
+    pieces = rejoin_pieces(swaps, 100)
     order = np.concatenate([np.arange(*piece) for piece in pieces])
     assert sorted(order) == list(range(100))
     allowed = {frozenset(pair) for pair in swaps.tolist()}
     joints = [frozenset(pair) for pair in zip(pieces[:-1, 1], pieces[1:, 0], strict=True)]
     assert all(len(joint) == 1 or joint in allowed for joint in joints)
     assert any(len(joint) == 2 for joint in joints)
-    np.testing.assert_array_equal(moved(order + 0.5, pieces), np.arange(100) + 0.5)
+    np.testing.assert_array_equal(move_positions(order + 0.5, pieces), np.arange(100) + 0.5)
 
 
 @pytest.mark.parametrize("family", ["states", "theta", "slow_waves"])

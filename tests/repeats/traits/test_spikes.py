@@ -6,7 +6,7 @@ from scipy import stats
 
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.repeats.traits.coupling import Coupling, spike_repeat_coupling
-from nwb_isi.repeats.traits.pairs import Pairs, Spikes, covered
+from nwb_isi.repeats.traits.pairs import Pairs, Spikes, mark_covered
 from nwb_isi.repeats.traits.precision import smallest_differences, spike_precision
 from nwb_isi.repeats.traits.settings import TraitSettings
 from tests.neo_objects import signal_of
@@ -105,10 +105,10 @@ def test_the_few_pairs_that_hold_spikes_are_all_examined_whatever_the_seed():
 
 def test_other_repeats_are_measured_as_the_traces_own_are():
     vm, spikes, repeats = cell(0, locked=True)
-    trace = Trace.of(vm, "vm")
-    pairs = Pairs.of(repeats, trace)
-    measured = Coupling(trace, Spikes.of(spikes, trace), pairs, TraitSettings()).values(
-        covered(pairs.start, pairs.length, len(vm)), pairs.start + pairs.length // 2
+    trace = Trace.from_signal(vm, "vm")
+    pairs = Pairs.from_repeats(repeats, trace)
+    measured = Coupling(trace, Spikes.from_train(spikes, trace), pairs, TraitSettings()).values(
+        mark_covered(pairs.start, pairs.length, len(vm)), pairs.start + pairs.length // 2
     )
     np.testing.assert_allclose(measured, coupling(vm, spikes, repeats)["value"])
 

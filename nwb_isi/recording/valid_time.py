@@ -9,10 +9,10 @@ import neo
 import numpy as np
 
 from nwb_isi.aliases import Signal, Train
-from nwb_isi.arguments import in_units
+from nwb_isi.arguments import convert_to_unit
 from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import ArgumentError
-from nwb_isi.recording.stretches import merge
+from nwb_isi.recording.epoch_bounds import merge
 
 Samples = Callable[[int, int], np.ndarray]
 """A function that returns the samples from one index up to another."""
@@ -20,12 +20,12 @@ Samples = Callable[[int, int], np.ndarray]
 _SLACK = 1e-3  # of a sample, so that rounding can't move an edge that lies on one
 
 
-def stated_bounds(item: Train | Signal | neo.Block | neo.Segment, name: str) -> FloatArray | None:
+def read_bounds(item: Train | Signal | neo.Block | neo.Segment, name: str) -> FloatArray | None:
     """Return a Neo object's annotation as rows of start and stop in seconds, or None if absent."""
     value = item.annotations.get(name)
     if value is None:
         return None
-    bounds = in_units(value, "s", f"The annotation {name}")
+    bounds = convert_to_unit(value, "s", f"The annotation {name}")
     if bounds.size and (bounds.shape[-1:] != (2,) or bounds.ndim > 2):
         raise ArgumentError(
             f"The annotation {name} has the shape {bounds.shape}. Give rows of start and stop."
@@ -33,14 +33,14 @@ def stated_bounds(item: Train | Signal | neo.Block | neo.Segment, name: str) -> 
     return bounds.reshape(-1, 2)
 
 
-def without_invalid(
+def blank_invalid_times(
     samples: Samples, invalid: FloatArray | None, t_start: float, rate: float
 ) -> Samples:
     """Wrap a function that reads samples, so that it gives NaN in the `invalid` epochs.
 
     `invalid` and the signal's `t_start` are in seconds, and its sampling `rate` is in hertz.
 
-    >>> read = without_invalid(np.arange, np.array([[11.0, 12.0]]), t_start=10, rate=2)
+    >>> read = blank_invalid_times(np.arange, np.array([[11.0, 12.0]]), t_start=10, rate=2)
     >>> read(1, 5).tolist()
     [1.0, nan, nan, 4.0]
     """

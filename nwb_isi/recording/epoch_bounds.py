@@ -96,7 +96,10 @@ def intersect(first: FloatArray, second: FloatArray) -> FloatArray:
     """Return the time that lies in both of two merged sets. Every boundary of either is kept."""
     begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
     end = np.maximum(begin, np.searchsorted(second[:, 0], first[:, 1], side="left"))
-    from_first, from_second = np.repeat(first, end - begin, axis=0), second[ranges(begin, end)]
+    from_first, from_second = (
+        np.repeat(first, end - begin, axis=0),
+        second[concatenate_ranges(begin, end)],
+    )
     starts, stops = (
         np.maximum(from_first[:, 0], from_second[:, 0]),
         np.minimum(from_first[:, 1], from_second[:, 1]),
@@ -109,26 +112,26 @@ def subtract(first: FloatArray, second: FloatArray) -> FloatArray:
     return intersect(first, np.r_[-np.inf, second.ravel(), np.inf].reshape(-1, 2))
 
 
-def ranges(begin: IntArray, end: IntArray) -> IntArray:
+def concatenate_ranges(begin: IntArray, end: IntArray) -> IntArray:
     """Return the indices from each `begin` up to its `end`, all in one array."""
     counts = end - begin
     return np.arange(counts.sum()) + np.repeat(end - np.cumsum(counts), counts)
 
 
-def stacked(parts: Sequence[ArrayLike]) -> FloatArray:
+def stack_epochs(parts: Sequence[ArrayLike]) -> FloatArray:
     """Return arrays or pairs of start and stop as one n × 2 array."""
     return np.vstack([np.empty((0, 2)), *parts])
 
 
-def run_numbers(times: FloatArray) -> IntArray:
+def number_runs(times: FloatArray) -> IntArray:
     """Return for each spike how many backward steps come before it.
 
-    >>> run_numbers(np.array([1.0, 3.0, 2.0, 4.0])).tolist()
+    >>> number_runs(np.array([1.0, 3.0, 2.0, 4.0])).tolist()
     [0, 0, 1, 1]
     """
     return np.cumsum(np.diff(times, prepend=times[:1]) < 0)
 
 
-def runs(marked: BoolArray) -> IntArray:
+def find_runs(marked: BoolArray) -> IntArray:
     """Return the index at which each run of True starts and stops, as an n × 2 array."""
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
