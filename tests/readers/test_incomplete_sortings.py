@@ -138,6 +138,12 @@ def test_phy_times_that_are_seconds_already_are_read_on_request(tmp_path):
         assert times_of(tmp_path, time_unit="s") == UNITS
 
 
+def test_phy_times_in_seconds_do_not_claim_a_resolution_of_a_second(tmp_path):
+    assert trains_of(PHY(tmp_path, UNITS))[0].annotations["resolution"] == 1 / 30_000
+    change(tmp_path, {"spike_times.npy": np.sort(np.concatenate(UNITS)), "params.py": None})
+    assert "resolution" not in trains_of(tmp_path, time_unit="s")[0].annotations
+
+
 def with_templates(folder, files):
     """Write a Phy folder whose first template peaks on channel 1, and whose second is flat."""
     templates = np.zeros((2, 20, 2))

@@ -179,13 +179,12 @@ def read_phy(path: Path, settings: ReadSettings, files: ExitStack) -> neo.Block:
         )
     templates = _read_templates_or_warn(folder, len(ticks), notes)
     waveform_rate = settings.sampling_rate or params_rate
+    # Times with fractions, such as seconds, don't show the step of their clock.
+    has_fractions = ticks.dtype.kind == "f" and (ticks != np.rint(ticks)).any()
+    resolution = {} if has_fractions else {keys.RESOLUTION: 1 / rate}
     units = []
     for cluster, rows in rows_by_cluster.items():
-        annotations: dict[str, object] = {
-            keys.ID: cluster,
-            keys.CLUSTER: cluster,
-            keys.RESOLUTION: 1 / rate,
-        }
+        annotations: dict[str, object] = {keys.ID: cluster, keys.CLUSTER: cluster, **resolution}
         annotations |= labels.get(cluster, {})
         annotations |= templates.describe_waveform(rows) if templates else {}
         if keys.WAVEFORM_MEAN in annotations and waveform_rate:
