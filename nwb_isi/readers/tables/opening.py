@@ -75,6 +75,10 @@ def _find_time_header(rows: Rows, filled: list[int]) -> int | None:
         row = rows[index]
         if len(row) > 1 and all(map(is_value, row)):
             break
+        # Below the names of the columns, `ms,ms` gives their unit and is no header itself.
+        is_one_unit = len(row) > 1 and len(set(row)) == 1 and is_row_of_units(row)
+        if is_one_unit and index > 0 and len(rows[index - 1]) == len(row):
+            continue
         names_times = any(Heading.from_text(cell).role == "time" for cell in row)
         remaining = (
             rows[later] for later in filled if later > index and not is_row_of_units(rows[later])

@@ -72,6 +72,13 @@ def test_an_ambiguous_table_is_refused(save, text, settings, cause):
         nwb_isi.read(save(text), **settings)
 
 
+@pytest.mark.parametrize("units", ["ms,ms", "(ms),(ms)", "msec,msec"])
+def test_a_row_of_units_below_the_names_keeps_the_names(save, units):
+    trains = trains_of(save(f"left,right\n{units}\n500.5,700.5\n1500.5,\n"))
+    found = {train.name: train.magnitude.tolist() for train in trains}
+    assert found == {"left": [0.5005, 1.5005], "right": [0.7005]}
+
+
 def test_a_heading_in_milliseconds_overrules_the_sampling_rate(save):
     with pytest.warns(NwbIsiWarning, match="ignored, as .* is in ms"):
         assert times_of(save("time (ms)\n500\n1500\n"), sampling_rate=3e4) == [[0.5, 1.5]]
