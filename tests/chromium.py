@@ -29,7 +29,7 @@ def opened(chromium):
         page.on("console", lambda message: trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(str(error)))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda one: one.url.startswith(local) or trouble.append(one.url))
+        page.on("request", lambda sent: sent.url.startswith(local) or trouble.append(sent.url))
         page.goto(path.as_uri())
         return page
 

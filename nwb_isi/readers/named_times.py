@@ -17,10 +17,10 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.errors import InputError
 from nwb_isi.readers.settings import ReadSettings
 from nwb_isi.recording import keys
-from nwb_isi.recording.recording import ReadingSettings
 from nwb_isi.recording.conventions import normalise_name
 from nwb_isi.recording.epoch_bounds import stack_epochs
 from nwb_isi.recording.keys import CLOCK_SHIFT
+from nwb_isi.recording.recording import ReadingSettings
 from nwb_isi.text import as_text
 
 TablePart: TypeAlias = neo.Epoch | neo.Event

@@ -15,6 +15,7 @@ import neo
 import numpy as np
 
 from nwb_isi.aliases import Source, Train
+from nwb_isi.arguments import make_type_error
 from nwb_isi.declare.keywords import ReadKeywords
 from nwb_isi.declare.notes import add_note, get_notes
 from nwb_isi.errors import NwbIsiWarning
@@ -81,6 +82,8 @@ def read(path: "Source", *, lazy: bool = False, **settings: Unpack[ReadKeywords]
     with explain_memory_errors("it", name, remedy), ExitStack() as files:
         if isinstance(path, str | os.PathLike):
             block = open_block(path, read_settings, files)
+        elif isinstance(path, neo.Block | neo.Segment):
+            raise make_type_error(path, "path", "It needs no reading. Pass it to nwb_isi.analyse.")
         else:
             block = convert_to_block(path, read_settings, files)
         require_segments_within_limits(block.segments, block.file_origin)

@@ -64,3 +64,8 @@ def test_a_region_for_a_unit_that_does_not_exist_gets_a_warning(metadata):
 def test_metadata_of_the_wrong_form_is_refused(metadata, text, reason):
     with pytest.raises(nwb_isi.InputError, match=reason):
         nwb_isi.read([TIMES], time_unit="s", metadata=metadata(text))
+
+
+def test_reading_a_block_advises_what_takes_one():
+    with pytest.raises(nwb_isi.ArgumentError, match=r"Pass it to nwb_isi\.analyse"):
+        nwb_isi.read(neo.Block())
