@@ -26,8 +26,8 @@ from nwb_isi.repeats.settings import RepeatSettings
 from nwb_isi.repeats.surrogates.nulls import fit_null
 from nwb_isi.repeats.surrogates.settings import DECISIVE_KINDS, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import Streams
-from nwb_isi.repeats.surrogates.significance import Stopping, compare, count_in_surrogates
-from nwb_isi.repeats.surrogates.verdict import excess_p_value
+from nwb_isi.repeats.surrogates.significance import Stopping, compare_with_null, count_in_surrogates
+from nwb_isi.repeats.surrogates.verdict import compute_excess_p_value
 
 SETTINGS, SEARCH = SurrogateSettings(), RepeatSettings(threads=1)
 PLAN = SearchPlan.from_settings(SEARCH, SEARCH.template_duration[0], RATE)
@@ -45,7 +45,7 @@ def is_more_than_chance(vm, rng, stopping):
         )
         if skip_reason:
             return {"undecided": True}
-        if excess_p_value(real, chance) > SETTINGS.surrogate_alpha:
+        if compute_excess_p_value(real, chance) > SETTINGS.surrogate_alpha:
             return {"more than chance": False}
     return {"more than chance": True}
 
@@ -62,7 +62,9 @@ def paper(family, rng):
     vm, streams, found = simulated(family, rng), Streams.from_seed(rng), {}
     for kind in ("phase", "interval", "passive"):
         null = fit_null(vm, kind, SETTINGS, streams)
-        p = compare(null, PLAN, SHORT, streams, None, PLAN.count(null.compared)[0]).p_value
+        p = compare_with_null(
+            null, PLAN, SHORT, streams, None, PLAN.count(null.compared)[0]
+        ).p_value
         found |= {f"{kind} without p": True} if np.isnan(p) else {kind: p <= 0.05}
     return found
 

@@ -30,11 +30,17 @@ from nwb_isi.repeats.surrogates.interval import MAX_PIECE
 from nwb_isi.repeats.surrogates.nulls import Surrogate, fit_null
 from nwb_isi.repeats.surrogates.phase import PhaseShuffle
 from nwb_isi.repeats.surrogates.settings import USUAL_SURROGATES, SurrogateSettings
-from nwb_isi.repeats.surrogates.signals import CONTROL, PLANT, Streams, as_surrogate, samples_of
+from nwb_isi.repeats.surrogates.signals import (
+    CONTROL,
+    PLANT,
+    Streams,
+    read_samples,
+    wrap_as_surrogate,
+)
 from nwb_isi.repeats.surrogates.significance import (
     RepeatSignificance,
     Stopping,
-    compare,
+    compare_with_null,
     make_test_settings,
 )
 from nwb_isi.repeats.trace import Trace
@@ -100,30 +106,60 @@ def planted_motif_control(
 
     The background is a phase surrogate of `vm`, and the motif is an epoch of another. It lasts a
     template and the step between two, so that each copy holds a whole template. Copies are added
-    at random places, and the whole test is run at each number. They are exact, and there is one
+    at random times, and the whole test is run at each number. They are exact, and there is one
     trial, so the answer is a rough best case.
 
     Parameters
     ----------
     vm : neo.AnalogSignal
         One sweep; see `prepare_vm`.
-    n_copies : iterable of int
+    n_copies : iterable of int, default (2, 5, 10, 20, 40)
         The numbers of copies to try. Those that don't fit in the trace are left out.
-    alpha : float
+    alpha : float, default 0.05
         Copies are noticed when p is at most this.
-    surrogate, n_surrogates, rng, duration, overlap, threshold, separation : optional
-        As in `repeat_significance`.
-    max_piece, max_dropped, n_threads, max_series_duration, max_repeats, progress : optional
-        As in `repeat_significance`.
+    surrogate : str or callable, default "phase"
+        The kind of surrogate that the test draws, as in `repeat_significance`.
+    n_surrogates : int, default 99
+        How many surrogates to draw at each number of copies.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
+    duration : quantities.Quantity, default 0.9 s
+        The length of a template.
+    overlap : quantities.Quantity, optional
+        How much consecutive templates overlap. By default a third of `duration`, at most 300 ms.
+    threshold : float, default 0.8
+        The lowest correlation of a repeat.
+    separation : quantities.Quantity, default 0.5 s
+        A peak nearer than this to a higher repeat of the same template is skipped.
+    max_piece : quantities.Quantity, default 0.1 s
+        The longest piece of an `interval` surrogate.
+    max_dropped : float, default 0.5
+        If an `interval` surrogate drops a larger fraction of the trace, there is no p-value.
+    n_threads : int, optional
+        By default one for each core. The result doesn't depend on it.
+    max_series_duration : quantities.Quantity, default 4 h
+        A longer signal is refused, as the search's time grows with the square of its length.
+    max_repeats : int, default 20,000,000
+        A search that finds more repeats is given up.
+    progress : callable, optional
+        Called with the number of surrogates done and the number in all.
 
     Returns
     -------
     PlantedControl
         `copies_needed`, the `tests` by number of copies, `motif_duration` and `status`.
 
+    Raises
+    ------
+    ArgumentError
+        If `vm` is not one channel of voltage, a setting is out of range, or a `surrogate` function
+        returns a signal that is flat or has another length or rate.
+    AnalysisError
+        If `vm` is flat, too long, or shorter than two templates.
+
     See Also
     --------
-    repeat_significance
+    repeat_significance : The test that is run at each number of copies.
 
     References
     ----------
@@ -131,6 +167,8 @@ def planted_motif_control(
 
     Examples
     --------
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import planted_motif_control
     >>> from nwb_isi.simulate import coloured_noise
     >>> vm = coloured_noise(duration=30 * pq.s, rate=500 * pq.Hz, rng=0)
     >>> planted_motif_control(vm, n_copies=[10], n_surrogates=19, rng=0).copies_needed
@@ -157,40 +195,47 @@ def run_control(
     streams: Streams,
     progress: Progress | None,
 ) -> PlantedControl:
-    """Return the outcome of `planted_motif_control`, with the options given as objects."""
-    length, per_test = plan.length + plan.step, settings.max_surrogates
-    numbers = sorted(n for n in set(settings.planted_copies) if n * length <= len(vm))
+    """Plant more and more copies of a motif in a surrogate of `vm`, and test each trace.
+
+    This is `planted_motif_control` after its arguments have been checked.
+    """
+    length, draws_per_test = plan.length + plan.step, settings.max_surrogates
+    copy_counts = sorted(
+        count for count in set(settings.planted_copies) if count * length <= len(vm)
+    )
+    motif_duration = length / plan.rate
     tests: dict[int, RepeatSignificance] = {}
-    if not numbers:
-        return PlantedControl(np.nan, tests, length / plan.rate, "the copies don't fit the trace.")
+    if not copy_counts:
+        return PlantedControl(np.nan, tests, motif_duration, "the copies don't fit the trace.")
 
-    def report(done: int, _: int) -> None:
+    def report_progress(done: int, _: int) -> None:
         if progress is not None:
-            progress(len(tests) * per_test + done, len(numbers) * per_test)
+            progress(len(tests) * draws_per_test + done, len(copy_counts) * draws_per_test)
 
-    shuffle, rng = PhaseShuffle(*samples_of(vm)), streams.generator(PLANT)
-    background, motif = shuffle.draw(rng), shuffle.fluctuations(rng)[:length]
-    starts = _draw_starts(numbers[-1], length, len(vm), rng)
-    for number in numbers:
-        planted = as_surrogate(
-            _plant_motif(background, motif, starts[:number]), vm, "planted motif"
+    shuffle, rng = PhaseShuffle(*read_samples(vm)), streams.generator(PLANT)
+    background, motif = shuffle.draw(rng), shuffle.draw_fluctuations(rng)[:length]
+    starts = _draw_starts(copy_counts[-1], length, len(vm), rng)
+    stopping = Stopping.from_settings(settings)
+    for n_copies in copy_counts:
+        planted = wrap_as_surrogate(
+            _plant_motif(background, motif, starts[:n_copies]), vm, "planted motif"
         )
-        control_streams = streams.below(CONTROL, number)
+        control_streams = streams.branch(CONTROL, n_copies)
         null = fit_null(planted, surrogate, settings, control_streams)
         try:
             n_repeats = int(plan.count(null.compared)[0])
         except AnalysisError as error:
-            return PlantedControl(np.nan, tests, length / plan.rate, str(error))
-        tests[number] = compare(
-            null, plan, Stopping.from_settings(settings), control_streams, report, n_repeats
+            return PlantedControl(np.nan, tests, motif_duration, str(error))
+        tests[n_copies] = compare_with_null(
+            null, plan, stopping, control_streams, report_progress, n_repeats
         )
-    report(0, per_test)
+    report_progress(0, draws_per_test)
     needed, status = _find_copies_needed(tests, settings)
-    return PlantedControl(needed, tests, length / plan.rate, status)
+    return PlantedControl(needed, tests, motif_duration, status)
 
 
 def _draw_starts(count: int, length: int, n_samples: int, rng: np.random.Generator) -> IntArray:
-    """Return the starts of epochs that don't overlap, in random order."""
+    """Return the first samples of `count` random epochs that don't overlap, in random order."""
     slack = np.sort(rng.integers(n_samples - count * length, size=count, endpoint=True))
     return rng.permutation(slack + length * np.arange(count))
 
@@ -208,11 +253,13 @@ def _plant_motif(background: FloatArray, motif: FloatArray, starts: IntArray) ->
 def _find_copies_needed(
     tests: Mapping[int, RepeatSignificance], settings: SurrogateSettings
 ) -> tuple[float, str]:
-    """Return the fewest copies from which on all tests are significant, and a status."""
+    """Return the fewest copies from which on every test is significant, or NaN; and a status."""
     max_copies = max(tests)
-    missed = [n for n, test in tests.items() if not test.p_value <= settings.surrogate_alpha]
+    missed = [
+        n_copies for n_copies, test in tests.items() if not test.p_value <= settings.surrogate_alpha
+    ]
     if max_copies not in missed:
-        return float(min(n for n in tests if n > max(missed, default=0))), OK
+        return float(min(n_copies for n_copies in tests if n_copies > max(missed, default=0))), OK
     if np.isnan(tests[max_copies].p_value):
         return np.nan, tests[max_copies].status
     if 1 / (1 + settings.max_surrogates) > settings.surrogate_alpha:

@@ -1,8 +1,12 @@
-"""Figures of the repeats against those of surrogates."""
+"""Figures of the repeats against those of surrogates.
+
+The three `plot_` functions are public in `nwb_isi.plots`, and `figures` chooses the report's
+panels.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -75,18 +79,17 @@ def plot_surrogates(
 ) -> Axes:
     """Draw the real count of repeats against the counts of each kind of surrogate.
 
-    In place of the results, it takes what `repeat_significance` returns, or a list of those.
-
     Each kind has its own real count, since the series is cut to its surrogates' length. A kind
     that gave no surrogates is marked as not tested, and a surrogate that passed the limit on
-    repeats stands at the limit + 1. The parameters are those of `plot_trace`.
+    repeats stands at the limit + 1.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, RepeatSignificance, list or dict
+        What `analyse`, `annotate` or `load_results` returns, or a dict of several runs' results by
+        name; or what `repeat_significance` returns, or a list of those.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default the first that has this result.
     template_duration : float, optional
         The templates' duration, in seconds. By default, the first.
 
@@ -95,9 +98,14 @@ def plot_surrogates(
     matplotlib.axes.Axes
         The axes that were drawn on.
 
+    Raises
+    ------
+    AnalysisError
+        If the results hold nothing to draw.
+
     See Also
     --------
-    nwb_isi.repeats.repeat_significance
+    nwb_isi.repeats.repeat_significance : Makes the test that is drawn.
 
     Examples
     --------
@@ -114,27 +122,29 @@ def plot_surrogates(
         results, "vm_surrogate_tests", series, template_duration, "surrogate_counts"
     )
     labels: list[str] = []
-    heights, counts, tested, real = [], [], [], []
+    heights, counts, tested, real_counts = [], [], [], []
     for index, (_, row) in enumerate(rows.iterrows()):
         kind_counts = list(row["surrogate_counts"])
-        verdict = format_p_value(row["p_value"]) if pd.notna(row["p_value"]) else "no p-value"
+        p_text = format_p_value(row["p_value"]) if pd.notna(row["p_value"]) else "no p-value"
         labels.append(
-            f"{escape_label(row['surrogate'])}\n{verdict if kind_counts else 'not tested'}"
+            f"{escape_label(row['surrogate'])}\n{p_text if kind_counts else 'not tested'}"
         )
         if kind_counts:
             heights += list(index + np.linspace(-0.25, 0.25, len(kind_counts) + 2)[1:-1])
             counts += kind_counts
             tested.append(index)
-            real.append(row["n_repeats"])
+            real_counts.append(row["n_repeats"])
     canvas, middles = Canvas(look), np.array(tested)
     canvas.points(
         counts, heights, color=canvas.neutral("surrogates", canvas.grey), label="surrogates"
     )
     colour, width = canvas.colour(1, "real"), canvas.width(2)
-    canvas.ax.vlines(real, middles - 0.35, middles + 0.35, color=colour, lw=width, label="real")
-    x = axis_of_repeats(canvas, min(*counts, *real), max(*counts, *real))
+    canvas.ax.vlines(
+        real_counts, middles - 0.35, middles + 0.35, color=colour, lw=width, label="real"
+    )
+    x_label = axis_of_repeats(canvas, min(*counts, *real_counts), max(*counts, *real_counts))
     canvas.rows(labels)
-    return canvas.finish(format_search_title(rows), x, "", integer="x")
+    return canvas.finish(format_search_title(rows), x_label, "", integer="x")
 
 
 @make_figure(_convert_tests)
@@ -148,19 +158,17 @@ def plot_surrogate_ratios(
 ) -> Axes:
     """Draw each surrogate's count of repeats over the real count, a recording to a row.
 
-    It also takes a dict of several runs' results by name.
-
     Below 1, the recording has more repeats than its surrogate. One without repeats is left out.
-    `surrogates` names the kinds to draw. The other parameters are those of `plot_trace`.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, RepeatSignificance, list or dict
+        What `analyse`, `annotate` or `load_results` returns, or a dict of several runs' results by
+        name; or what `repeat_significance` returns, or a list of those.
     surrogates : list of str, optional
         The kinds of surrogate to draw. By default, all.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default all.
     template_duration : float, optional
         The templates' duration, in seconds. By default, the first.
 
@@ -169,9 +177,14 @@ def plot_surrogate_ratios(
     matplotlib.axes.Axes
         The axes that were drawn on.
 
+    Raises
+    ------
+    AnalysisError
+        If the results hold nothing to draw.
+
     See Also
     --------
-    nwb_isi.repeats.repeat_significance
+    nwb_isi.repeats.repeat_significance : Makes the test that is drawn.
 
     Examples
     --------
@@ -192,17 +205,23 @@ def plot_surrogate_ratios(
     rows = require_drawable_rows(rows, "surrogate_counts")
     if (rows := rows[rows["n_repeats"] > 0]).empty:
         raise AnalysisError("There is nothing to draw: no recording has repeats.")
-    names, step = list(rows["recording"].unique()), 0.8 / rows["surrogate"].nunique()
-    canvas, total = Canvas(look), rows["surrogate_counts"].map(len).sum()
+    names, row_height = list(rows["recording"].unique()), 0.8 / rows["surrogate"].nunique()
+    canvas, n_points = Canvas(look), rows["surrogate_counts"].map(len).sum()
     for index, (kind, kind_rows) in enumerate(rows.groupby("surrogate", sort=False)):
         ratios = [
-            np.asarray(values) / real
-            for values, real in kind_rows[["surrogate_counts", "n_repeats"]].values
+            np.asarray(counts) / n_repeats
+            for counts, n_repeats in kind_rows[["surrogate_counts", "n_repeats"]].values
         ]
         y = np.repeat(kind_rows["recording"].map(names.index), [len(values) for values in ratios])
-        y = y + (index + 0.5) * step - 0.4
+        y = y + (index + 0.5) * row_height - 0.4
         canvas.points(
-            np.concatenate(ratios), y, index, kind, among=total, alpha=0.6, label=escape_label(kind)
+            np.concatenate(ratios),
+            y,
+            index,
+            kind,
+            among=n_points,
+            alpha=0.6,
+            label=escape_label(kind),
         )
     canvas.guide(x=1, linestyle="--")
     if canvas.ax.dataLim.x1 > 5:
@@ -222,18 +241,16 @@ def plot_planted_control(
 ) -> Axes:
     """Draw a test's ratio of repeats against the number of copies of a motif that were planted.
 
-    It also takes what `planted_motif_control` returns, a list of those, or a dict of several
-    runs' results by name.
-
     A ring marks the fewest copies that the test noticed. Where the surrogates had no repeats
-    there is no ratio. The parameters are those of `plot_trace`.
+    there is no ratio.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, PlantedControl, list or dict
+        What `analyse`, `annotate` or `load_results` returns, or a dict of several runs' results by
+        name; or what `planted_motif_control` returns, or a list of those.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default all.
     template_duration : float, optional
         The templates' duration, in seconds. By default, the first.
 
@@ -242,9 +259,14 @@ def plot_planted_control(
     matplotlib.axes.Axes
         The axes that were drawn on.
 
+    Raises
+    ------
+    AnalysisError
+        If the results hold nothing to draw.
+
     See Also
     --------
-    nwb_isi.repeats.planted_motif_control
+    nwb_isi.repeats.planted_motif_control : Runs the control that is drawn.
 
     Examples
     --------
@@ -261,6 +283,7 @@ def plot_planted_control(
         select_every_search(results, "vm_planted_controls", series, template_duration), "ratios"
     )
     canvas, size = Canvas(look), Canvas.marker_size()
+    draw_ring = partial(canvas.line, marker="o", markersize=2.2 * size, markerfacecolor="none")
     for index, (kind, kind_rows) in enumerate(rows.groupby("surrogate", sort=False)):
         colour = canvas.colour(index, kind)
         for line_index, (copies, ratios, needed) in enumerate(
@@ -269,37 +292,32 @@ def plot_planted_control(
             copies, ratios = np.asarray(copies), np.where(np.isfinite(ratios), ratios, np.nan)
             label = None if line_index else escape_label(kind)
             canvas.line(copies, ratios, colour, marker="o", markersize=size, label=label)
-            ring: dict[str, Any] = {
-                "marker": "o",
-                "markersize": 2.2 * size,
-                "markerfacecolor": "none",
-            }
-            canvas.line(copies[copies == needed], ratios[copies == needed], colour, **ring)
-    canvas.line([], [], canvas.grey, linestyle="", label="fewest noticed", **ring)
+            draw_ring(copies[copies == needed], ratios[copies == needed], colour)
+    draw_ring([], [], canvas.grey, linestyle="", label="fewest noticed")
     canvas.guide(y=1, linestyle="--")
-    y = "Repeats / mean of the surrogates"
-    return canvas.finish(format_search_title(rows), "Planted copies", y, integer="x")
+    y_label = "Repeats / mean of the surrogates"
+    return canvas.finish(format_search_title(rows), "Planted copies", y_label, integer="x")
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
     """Yield the report's panels for the tables that have something to draw."""
     for series, duration in choose_searches_to_show(tables):
-        where, stem = f"{series} (templates of {duration:g} s)", f"{series}-{duration:g}s"
-        search: dict[str, Any] = {"series": series, "template_duration": duration}
+        search_name, stem = f"{series} (templates of {duration:g} s)", f"{series}-{duration:g}s"
         tests = select_series_rows(tables, "vm_surrogate_tests", series, duration)
         if len(tests) and len(select_filled_rows(tests, "surrogate_counts")):
             caption = (
-                f"Repeats in {where} against those in each surrogate. The real count is taken over "
-                "the length of each kind's surrogates, so it can differ between kinds."
+                f"Repeats in {search_name} against those in each surrogate. The real count is "
+                "taken over the length of each kind's surrogates, so it can differ between kinds."
             )
             for kind, status in tests.loc[tests["status"] != OK, ["surrogate", "status"]].values:
                 caption += f" For {kind}: {status.rstrip('.')}."
-            draw = partial(plot_surrogates, tables, **search)
+            draw = partial(plot_surrogates, tables, series=series, template_duration=duration)
             yield Panel("Repeats", f"surrogates-{stem}", caption, draw, tag="surrogates")
         controls = select_series_rows(tables, "vm_planted_controls", series, duration)
         if len(controls) and len(select_filled_rows(controls, "ratios")):
             caption = (
-                f"How the tests respond to copies of a motif, planted in a surrogate of {where}."
+                "How the tests respond to copies of a motif, planted in a surrogate of "
+                f"{search_name}."
             )
-            draw = partial(plot_planted_control, tables, **search)
+            draw = partial(plot_planted_control, tables, series=series, template_duration=duration)
             yield Panel("Repeats", f"planted-{stem}", caption, draw)

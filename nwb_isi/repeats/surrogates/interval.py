@@ -1,7 +1,9 @@
 """Surrogates made of the trace's own short pieces, in another order.
 
-Pieces may be joined only where they cross the same level in the same direction. Taking those
-crossings as nodes and the pieces as edges, a surrogate is a random closed walk through the graph.
+`interval_surrogate` makes one, and the test of repeats draws many from one `IntervalShuffle`.
+Pieces may be joined only where they cross the same level in the same direction. Taking those kinds
+of crossing as nodes and the pieces as edges, a surrogate is a random closed walk through the graph.
+An edge leads from its tail, where the piece starts, to its head, where it ends.
 """
 
 import neo
@@ -16,14 +18,14 @@ from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.settings import USUAL_PIECE, SurrogateSettings
-from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.surrogates.signals import read_samples, wrap_as_surrogate
 from nwb_isi.repeats.trace import bridge_blanks
 
 MAX_PIECE = USUAL_PIECE * pq.s
 
 
-def walkable_edges(tails: IntArray, heads: IntArray, weights: IntArray) -> IntArray:
-    """Return edges that one closed walk can cover, leaving out as little weight as it can.
+def select_walkable_edges(tails: IntArray, heads: IntArray, weights: IntArray) -> IntArray:
+    """Return the indices of edges that one closed walk can cover, with as much weight as it can.
 
     Such a walk exists when the edges are connected and each node is entered as often as it is
     left. The heaviest balanced set is a flow problem; of that, the heaviest connected part is kept.
@@ -41,12 +43,12 @@ def walkable_edges(tails: IntArray, heads: IntArray, weights: IntArray) -> IntAr
     )
     edges = np.flatnonzero(solution.x > 0.5)
     graph = coo_array((weights[edges], (tails[edges], heads[edges])), shape=(len(nodes),) * 2)
-    parts = connected_components(graph.tocsr(), directed=False)[1][tails[edges]]
-    return edges[parts == np.bincount(parts, weights[edges], minlength=1).argmax()]
+    components = connected_components(graph.tocsr(), directed=False)[1][tails[edges]]
+    return edges[components == np.bincount(components, weights[edges], minlength=1).argmax()]
 
 
-def random_circuit(tails: IntArray, heads: IntArray, rng: np.random.Generator) -> IntArray:
-    """Return all edges in the order of a random closed walk, by Hierholzer's algorithm."""
+def draw_circuit(tails: IntArray, heads: IntArray, rng: np.random.Generator) -> IntArray:
+    """Return the edges' indices in the order of a random closed walk (Hierholzer's algorithm)."""
     shuffled = rng.permutation(len(tails))
     exits = {node: shuffled[tails[shuffled] == node].tolist() for node in np.unique(tails).tolist()}
     head_of = heads.tolist()
@@ -78,11 +80,11 @@ def interval_surrogate(
     ----------
     vm : neo.AnalogSignal
         One sweep; see `prepare_vm`. NaN marks blanked samples.
-    rng : int, Generator or None
-        Seed.
-    max_piece : quantities.Quantity
-        The longest piece.
-    max_dropped : float
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
+    max_piece : quantities.Quantity, default 0.1 s
+        The duration of the longest piece.
+    max_dropped : float, default 0.5
         The largest fraction of the trace that may be dropped.
 
     Returns
@@ -98,7 +100,7 @@ def interval_surrogate(
 
     See Also
     --------
-    splice_surrogate
+    splice_surrogate : Rejoins the trace at moments that look alike, and drops nothing.
 
     References
     ----------
@@ -106,6 +108,10 @@ def interval_surrogate(
 
     Examples
     --------
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import interval_surrogate
     >>> values = np.random.default_rng(0).normal(-60, 2, 10_000)
     >>> vm = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)
     >>> interval_surrogate(vm, rng=0).annotations["dropped_share"] < 0.05
@@ -114,11 +120,11 @@ def interval_surrogate(
     settings = SurrogateSettings(
         shuffle_piece=(to_seconds(max_piece, "max_piece"),), shuffle_max_dropped=max_dropped
     )
-    shuffle = IntervalShuffle(*samples_of(vm), settings.shuffle_piece[0])
-    if skip_reason := shuffle.skip_reason(settings.shuffle_max_dropped):
+    shuffle = IntervalShuffle(*read_samples(vm), settings.shuffle_piece[0])
+    if skip_reason := shuffle.find_skip_reason(settings.shuffle_max_dropped):
         raise AnalysisError(f"vm has no interval surrogate: {skip_reason}")
-    surrogate = as_surrogate(shuffle.draw(np.random.default_rng(rng)), vm, "interval")
-    surrogate.annotate(dropped_share=shuffle.dropped_share)
+    surrogate = wrap_as_surrogate(shuffle.draw(np.random.default_rng(rng)), vm, "interval")
+    surrogate.annotate(dropped_share=shuffle.dropped_fraction)
     return surrogate
 
 
@@ -136,26 +142,26 @@ class IntervalShuffle:
         joints = 3 * zones[crossings - 1] + zones[crossings]
         first, last = _cut_longest_pieces(crossings, int(max_piece * rate + 1e-6))
         lengths = crossings[last] - crossings[first]
-        used = walkable_edges(joints[first], joints[last], lengths)
+        used = select_walkable_edges(joints[first], joints[last], lengths)
         self.starts, self.lengths = crossings[first[used]], lengths[used]
         self._tails, self._heads = joints[first[used]], joints[last[used]]
         self.n_samples = int(self.lengths.sum())
-        self.dropped_share = 1 - self.n_samples / len(values)
+        self.dropped_fraction = 1 - self.n_samples / len(values)
         self._is_blank = np.isnan(values[: self.n_samples])
 
-    def skip_reason(self, max_dropped: float) -> str:
-        """Return why the surrogates would not stand for the trace, or nothing."""
+    def find_skip_reason(self, max_dropped: float) -> str:
+        """Return why the surrogates would not stand for the trace, or "" if they would."""
         pieces = f"pieces of up to {self._max_piece * 1e3:g} ms"
         remedy = "Allow longer pieces (--shuffle-piece)."
         if len(self.starts) < 2:
             return f"the trace crosses its levels too seldom to be cut into {pieces}. {remedy}"
-        if self.dropped_share > max_dropped:
-            return f"cutting into {pieces} drops {self.dropped_share:.0%} of the trace. {remedy}"
+        if self.dropped_fraction > max_dropped:
+            return f"cutting into {pieces} drops {self.dropped_fraction:.0%} of the trace. {remedy}"
         return ""
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """Return the pieces joined in a new random order, in millivolts."""
-        order = random_circuit(self._tails, self._heads, rng)
+        order = draw_circuit(self._tails, self._heads, rng)
         starts, lengths = self.starts[order], self.lengths[order]
         sources = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
         sources += np.arange(self.n_samples)
@@ -165,11 +171,15 @@ class IntervalShuffle:
 
 
 def _cut_longest_pieces(crossings: IntArray, max_samples: int) -> tuple[IntArray, IntArray]:
-    """Return the number of the crossing at which each piece starts, and at which it ends."""
+    """Cut the trace, from its start on, into the longest pieces of up to `max_samples`.
+
+    Return the index in `crossings` at which each piece starts, and that at which it ends. A longer
+    gap between two crossings is in no piece.
+    """
     farthest = np.searchsorted(crossings, crossings + max_samples, "right") - 1
-    firsts, here = [], 0
-    while here < len(crossings):
-        if farthest[here] > here:
-            firsts.append(here)
-        here = max(int(farthest[here]), here + 1)
+    firsts, crossing = [], 0
+    while crossing < len(crossings):
+        if farthest[crossing] > crossing:
+            firsts.append(crossing)
+        crossing = max(int(farthest[crossing]), crossing + 1)
     return np.array(firsts, dtype=np.int64), farthest[firsts]

@@ -22,20 +22,26 @@ from nwb_isi.repeats.surrogates.interval import IntervalShuffle
 from nwb_isi.repeats.surrogates.passive import fit_passive
 from nwb_isi.repeats.surrogates.phase import PhaseShuffle
 from nwb_isi.repeats.surrogates.settings import SurrogateSettings
-from nwb_isi.repeats.surrogates.signals import FIT, Streams, samples_of
+from nwb_isi.repeats.surrogates.signals import FIT, Streams, read_samples
 from nwb_isi.repeats.surrogates.splice import Splicing
 from nwb_isi.repeats.trace import Trace
 
 Draw = Callable[[np.random.Generator], FloatArray]
+"""A function that returns the samples of one new surrogate, in millivolts."""
+
 SEARCHES = "searches"
 """In `Series.memo`: by template duration, a `SeriesSearch`, or the reason that there is none."""
 
 Surrogate = str | Callable[..., neo.AnalogSignal]
+"""The name of a kind of surrogate, or a user's function ``(vm, rng)`` that makes one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Null:
-    """What chance would give. Without a `draw`, the `skip_reason` says why there is none."""
+    """A null model: one kind of surrogate, fitted to one trace and ready to be drawn from.
+
+    If the trace has no surrogates of this kind, `draw` is None and `skip_reason` says why.
+    """
 
     kind: str
     compared: FloatArray
@@ -43,14 +49,16 @@ class Null:
     draw: Draw | None
     skip_reason: str = ""
     details: Mapping[str, float] = field(default_factory=dict)
+    """What the fit has to report, as in `RepeatSignificance.details`."""
     splicing: Splicing | None = None
+    """For `splice` only. The step of the traits uses it to move spikes with their pieces."""
 
 
 def fit_null(
     vm: neo.AnalogSignal, surrogate: Surrogate, settings: SurrogateSettings, streams: Streams
 ) -> Null:
-    """Return the null of one of the `KINDS`, or of a user's function."""
-    values, rate = samples_of(vm)
+    """Fit a null model to a trace. `surrogate` is one of the `KINDS`, or a user's function."""
+    values, rate = read_samples(vm)
     if callable(surrogate):
         name = getattr(surrogate, "__name__", "custom")
         return Null(name, values, _wrap_user_function(surrogate, vm, values, rate))
@@ -70,9 +78,10 @@ def fit_null(
 
 
 def _fit_interval_null(values: FloatArray, rate: float, settings: SurrogateSettings) -> Null:
+    """Cut the trace into pieces. What is compared is the trace, cut to their total length."""
     shuffle = IntervalShuffle(values, rate, settings.shuffle_piece[0])
-    details = {"dropped_share": shuffle.dropped_share}
-    if skip_reason := shuffle.skip_reason(settings.shuffle_max_dropped):
+    details = {"dropped_share": shuffle.dropped_fraction}
+    if skip_reason := shuffle.find_skip_reason(settings.shuffle_max_dropped):
         return Null("interval", values, None, skip_reason, details)
     return Null("interval", values[: shuffle.n_samples], shuffle.draw, details=details)
 
@@ -80,6 +89,7 @@ def _fit_interval_null(values: FloatArray, rate: float, settings: SurrogateSetti
 def _fit_passive_null(
     vm: neo.AnalogSignal, values: FloatArray, settings: SurrogateSettings, streams: Streams
 ) -> Null:
+    """Fit the passive cell. A trace that can't be fitted gives a null with the reason."""
     try:
         fit = fit_passive(vm, rng=streams.generator(FIT), n_steps=settings.passive_steps)
     except AnalysisError as error:
@@ -93,12 +103,12 @@ def _wrap_user_function(
 ) -> Draw:
     """Return a draw that calls a user's function, one thread at a time, on a copy of `vm`."""
     lock, is_blank = threading.Lock(), np.isnan(values)
-    seed = inspect.signature(function).parameters.get("rng")
-    by_keyword = seed is not None and seed.kind is seed.KEYWORD_ONLY
+    rng_parameter = inspect.signature(function).parameters.get("rng")
+    is_keyword_only = rng_parameter is not None and rng_parameter.kind is rng_parameter.KEYWORD_ONLY
 
     def draw(rng: np.random.Generator) -> FloatArray:
         with lock:
-            result = function(vm.copy(), rng=rng) if by_keyword else function(vm.copy(), rng)
+            result = function(vm.copy(), rng=rng) if is_keyword_only else function(vm.copy(), rng)
             trace = Trace.from_signal(result, "surrogate(vm, rng)")
             drawn = trace.read()
         if len(drawn) != len(values) or not math.isclose(trace.rate, rate):
@@ -118,7 +128,10 @@ def _wrap_user_function(
 
 @dataclass(frozen=True, eq=False)
 class SeriesSearch:
-    """One series at one template duration. `repeats` is what `find_repeats` returns."""
+    """A finished search for repeats in one series, at one template duration in seconds.
+
+    `vm` and `spikes` are what `prepare_vm` returns, and `repeats` is what `find_repeats` returns.
+    """
 
     vm: neo.AnalogSignal
     spikes: neo.SpikeTrain
@@ -126,7 +139,7 @@ class SeriesSearch:
     plan: SearchPlan
     repeats: pd.DataFrame
     nulls: dict[str, Null]
-    """The kinds of surrogate fitted so far, which the series' searches share."""
+    """The kinds of surrogate fitted so far, which all searches of the series use."""
     stricter: tuple[float, ...] = ()
     """The higher thresholds at which repeats are counted too."""
     splice_counts: dict[int, IntArray] = field(default_factory=dict)

@@ -1,4 +1,8 @@
-"""The passive surrogate: a model cell under random synaptic input, fitted to a recording."""
+"""The passive surrogate: a model cell under random synaptic input, fitted to a recording.
+
+`fit_passive` fits the cell of `passive_model`, and the test of repeats draws many surrogates from
+the `PassiveFit` that it returns. `passive_surrogate` fits and draws in one call.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,14 +14,20 @@ from nwb_isi.arrays import BoolArray, FloatArray, Seed
 from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.surrogates.passive_annealing import anneal_cell
-from nwb_isi.repeats.surrogates.passive_model import Bands, Cell, ks_distance, ordered, simulate
+from nwb_isi.repeats.surrogates.passive_model import (
+    Bands,
+    Cell,
+    measure_ks_distance,
+    simulate_cell,
+    sort_samples,
+)
 from nwb_isi.repeats.surrogates.settings import PassiveSettings
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.text import Readable
 
-_MIN_DURATION = 2.0
+_MIN_SECONDS = 2.0
 _MIN_SAMPLES = 256
-_N_CHECKS = 3
+_N_CHECKS = 3  # draws over which the errors of a fit are averaged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,10 +109,10 @@ def fit_passive(
     ----------
     vm : neo.AnalogSignal
         One channel of voltage without spikes, as from `prepare_vm`. NaN marks blanked samples.
-    rng : int, Generator or None
-        Seed.
-    n_steps : int
-        Steps of each annealing run.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
+    n_steps : int, default 10,000
+        The number of steps of each annealing run. Fewer give a quicker and rougher fit.
 
     Returns
     -------
@@ -116,7 +126,7 @@ def fit_passive(
 
     See Also
     --------
-    passive_surrogate
+    passive_surrogate : Fits, and draws one surrogate as a signal.
 
     References
     ----------
@@ -125,6 +135,9 @@ def fit_passive(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import fit_passive
     >>> from nwb_isi.simulate import coloured_noise
     >>> fit = fit_passive(coloured_noise(duration=60 * pq.s, rate=1 * pq.kHz, rng=0), rng=0)
     >>> fit.distribution_error < 0.1, fit.spectrum_error < 2
@@ -135,16 +148,15 @@ def fit_passive(
     n_steps = PassiveSettings(passive_steps=n_steps).passive_steps
     trace = Trace.from_signal(vm, "vm")
     scores = trace.read()
-    blank = np.isnan(scores)
-    mean, sd = _measure_mean_and_sd(scores[~blank], trace.rate, vm.name or "The trace")
+    is_blank = np.isnan(scores)
+    mean, sd = _measure_mean_and_sd(scores[~is_blank], trace.rate, vm.name or "The trace")
     scores -= mean
     scores /= sd
     generator = np.random.default_rng(rng)
     bands = Bands.for_length(scores.size, trace.rate)
     cell = anneal_cell(scores, bands, n_steps, generator)
-    return PassiveFit(
-        *_measure_fit_errors(cell, scores, bands, generator), cell, mean, sd, trace.rate, blank
-    )
+    distribution_error, spectrum_error = _measure_fit_errors(cell, scores, bands, generator)
+    return PassiveFit(distribution_error, spectrum_error, cell, mean, sd, trace.rate, is_blank)
 
 
 def passive_surrogate(
@@ -156,8 +168,12 @@ def passive_surrogate(
 
     Parameters
     ----------
-        vm, rng, n_steps : neo.AnalogSignal, seed, int
-        As in `fit_passive`, which describes the model.
+    vm : neo.AnalogSignal
+        One channel of voltage without spikes, as from `prepare_vm`. NaN marks blanked samples.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
+    n_steps : int, default 10,000
+        The number of steps of each annealing run; see `fit_passive`.
 
     Returns
     -------
@@ -165,12 +181,19 @@ def passive_surrogate(
         In millivolts, with the start, rate, length and blanks of `vm`. The annotations
         `distribution_error` and `spectrum_error` are those of the fit.
 
+    Raises
+    ------
+    AnalysisError
+        If the trace is flat, or under 2 s or 256 samples of it are not blank.
+
     See Also
     --------
-    fit_passive
+    fit_passive : Describes the model, and returns a fit to draw from.
 
     Examples
     --------
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import passive_surrogate
     >>> from nwb_isi.simulate import coloured_noise
     >>> vm = coloured_noise(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> passive_surrogate(vm, rng=0).shape
@@ -193,10 +216,10 @@ def passive_surrogate(
 
 def _measure_mean_and_sd(kept: FloatArray, rate: float, name: str) -> tuple[float, float]:
     """Return the samples' mean and SD, or refuse a trace that is too short or flat."""
-    if kept.size < max(_MIN_SAMPLES, _MIN_DURATION * rate):
+    if kept.size < max(_MIN_SAMPLES, _MIN_SECONDS * rate):
         raise AnalysisError(
             f"{name} has {kept.size:,} samples ({kept.size / rate:.3g} s) that are not blank: too "
-            f"few to fit the passive model. Give at least {_MIN_DURATION:g} s and "
+            f"few to fit the passive model. Give at least {_MIN_SECONDS:g} s and "
             f"{_MIN_SAMPLES} samples."
         )
     if kept.min() == kept.max():
@@ -207,11 +230,11 @@ def _measure_mean_and_sd(kept: FloatArray, rate: float, name: str) -> tuple[floa
 
 
 def _simulate_scores(
-    cell: Cell, blank: BoolArray, rate: float, rng: np.random.Generator
+    cell: Cell, is_blank: BoolArray, rate: float, rng: np.random.Generator
 ) -> FloatArray:
     """Simulate the cell in SDs from the trace's mean, with the trace's blanks."""
-    scores = simulate(cell, blank.size, rate, rng)
-    scores[blank] = np.nan
+    scores = simulate_cell(cell, is_blank.size, rate, rng)
+    scores[is_blank] = np.nan
     return scores
 
 
@@ -219,10 +242,11 @@ def _measure_fit_errors(
     cell: Cell, scores: FloatArray, bands: Bands, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Return the mean errors of fresh draws: in the distribution, and in the spectrum."""
-    blank, rising, spectrum = np.isnan(scores), ordered(scores), bands.decibels(scores)
-    distances, decibels = [], []
+    is_blank = np.isnan(scores)
+    ascending, spectrum = sort_samples(scores), bands.measure_spectrum(scores)
+    distribution_errors, spectrum_errors = [], []
     for _ in range(_N_CHECKS):
-        drawn = _simulate_scores(cell, blank, bands.rate, rng)
-        distances.append(ks_distance(rising, ordered(drawn)))
-        decibels.append(np.sqrt(np.mean((bands.decibels(drawn) - spectrum) ** 2)))
-    return float(np.mean(distances)), float(np.mean(decibels))
+        drawn = _simulate_scores(cell, is_blank, bands.rate, rng)
+        distribution_errors.append(measure_ks_distance(ascending, sort_samples(drawn)))
+        spectrum_errors.append(np.sqrt(np.mean((bands.measure_spectrum(drawn) - spectrum) ** 2)))
+    return float(np.mean(distribution_errors)), float(np.mean(spectrum_errors))

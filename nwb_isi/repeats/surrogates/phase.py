@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.signal.windows import tukey
 
 from nwb_isi.arrays import BoolArray, FloatArray, Seed
-from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.surrogates.signals import read_samples, wrap_as_surrogate
 from nwb_isi.repeats.trace import bridge_blanks
 
 _TAPERED_FRACTION = 0.1  # of an epoch, both ends together
@@ -29,17 +29,22 @@ def phase_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSign
     ----------
     vm : neo.AnalogSignal
         One sweep; see `prepare_vm`. NaN marks blanked samples.
-    rng : int, Generator or None
-        Seed.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
 
     Returns
     -------
     neo.AnalogSignal
         With the length, unit, clock and blanks of `vm`.
 
+    Raises
+    ------
+    AnalysisError
+        If the trace is flat or wholly blanked.
+
     See Also
     --------
-    iaaft_surrogate
+    iaaft_surrogate : Keeps the distribution of the voltages too.
 
     References
     ----------
@@ -48,13 +53,14 @@ def phase_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSign
     Examples
     --------
     >>> import quantities as pq
+    >>> from nwb_isi.repeats import phase_surrogate
     >>> from nwb_isi.simulate import coloured_noise
     >>> vm = coloured_noise(duration=10 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> phase_surrogate(vm, rng=0).shape
     (10000, 1)
     """
-    values = PhaseShuffle(*samples_of(vm)).draw(np.random.default_rng(rng))
-    return as_surrogate(values, vm, "phase")
+    values = PhaseShuffle(*read_samples(vm)).draw(np.random.default_rng(rng))
+    return wrap_as_surrogate(values, vm, "phase")
 
 
 class PhaseShuffle:
@@ -71,8 +77,11 @@ class PhaseShuffle:
         self.amplitudes = np.abs(spectrum) * np.sqrt(self.size / np.square(taper).sum())
         self.amplitudes[0] = 0
 
-    def fluctuations(self, rng: np.random.Generator) -> FloatArray:
-        """Return `size` samples with the amplitudes and random phases."""
+    def draw_fluctuations(self, rng: np.random.Generator) -> FloatArray:
+        """Return a signal with the trace's Fourier amplitudes and random phases, in millivolts.
+
+        It has no trend and no blanks. Its length is `size`, which may be a little over the trace's.
+        """
         # Sines are many times faster in single precision, which is ample for a random angle.
         phases = rng.random(len(self.amplitudes), dtype=np.float32) * np.float32(2 * np.pi)
         spectrum = np.empty(len(phases), np.complex128)
@@ -84,7 +93,7 @@ class PhaseShuffle:
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """Return one surrogate in millivolts, with the trace's trend and blanks."""
-        values = self.fluctuations(rng)[: len(self.trend)] + self.trend
+        values = self.draw_fluctuations(rng)[: len(self.trend)] + self.trend
         values[self.is_blank] = np.nan
         return values
 
@@ -98,7 +107,10 @@ def _fit_trend(values: FloatArray) -> FloatArray:
 
 
 def _make_taper(is_blank: BoolArray, max_bridge: float) -> FloatArray:
-    """Return weights that fall to 0 at the trace's ends and on either side of a long blank."""
+    """Return weights that fall to 0 at the trace's ends and on either side of a long blank.
+
+    A blank is long if it has over `max_bridge` samples.
+    """
     kept = np.flatnonzero(~is_blank)
     weights = np.zeros(len(is_blank))
     for epoch in np.split(kept, 1 + np.flatnonzero(np.diff(kept) - 1 > max_bridge)):

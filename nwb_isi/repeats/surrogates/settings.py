@@ -1,4 +1,8 @@
-"""The settings of the surrogates, and of the test against them."""
+"""The settings of the surrogates, and of the test against them.
+
+Each is a flag of the command and a keyword of `analyse`. The public functions of this folder check
+their arguments by making these settings from them.
+"""
 
 from dataclasses import dataclass
 
@@ -7,14 +11,14 @@ from nwb_isi.errors import ArgumentError
 
 KINDS = ("splice", "phase", "iaaft", "interval", "passive")
 DECISIVE_KINDS = ("splice", "phase")
-"""The verdict needs both."""
+"""The kinds on which the verdict rests. The repeats must exceed both."""
 
 MARGIN = 1.1
 """The verdict divides the trace's counts by this. Imperfect joints cost a splice surrogate up to
 a few percent of its chance repeats, and in a long trace that alone would be significant."""
 
 USUAL_SURROGATES = 99
-USUAL_PIECE = 0.1
+USUAL_PIECE = 0.1  # seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +62,9 @@ class SurrogateSettings(PassiveSettings):
         minimum=0,
         maximum=1,
     )
-    iaaft_iterations: int = option(100, "The most rounds of an iaaft surrogate.", minimum=1)
+    iaaft_iterations: int = option(
+        100, "The largest number of rounds of an iaaft surrogate.", minimum=1
+    )
     planted_control: bool = option(
         False, "Plant a motif in a surrogate, and find how many copies each test needs to notice."
     )

@@ -1,4 +1,8 @@
-"""What the kinds of surrogate share: their random streams, and signals in and out."""
+"""What all kinds of surrogate need: random streams, and conversion from and to Neo signals.
+
+Each surrogate has a random stream of its own, so a seed gives the same surrogates on any number of
+threads, and in every step that draws them.
+"""
 
 from dataclasses import dataclass
 
@@ -10,12 +14,18 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.plan import require_variation
 from nwb_isi.repeats.trace import Trace
 
+# What a stream is for, which is the first number of its path: fitting the passive cell, drawing
+# a surrogate, planting the control's motif, or one of the control's tests.
 FIT, DRAW, PLANT, CONTROL = range(4)
 
 
 @dataclass(frozen=True)
 class Streams:
-    """A seed and a path below it. Unlike spawning, asking twice gives the same stream."""
+    """A tree of independent random streams that follow from one seed.
+
+    A path of integers names each stream. Unlike with NumPy's `spawn`, asking twice for a path gives
+    the same stream.
+    """
 
     entropy: tuple[int, ...]
     path: tuple[int, ...] = ()
@@ -25,7 +35,7 @@ class Streams:
         """Return the root of the random streams that follow from a seed."""
         return cls(tuple(np.random.default_rng(rng).integers(2**32, size=4).tolist()))
 
-    def below(self, *path: int) -> "Streams":
+    def branch(self, *path: int) -> "Streams":
         """Return the independent streams that lie at `path` below these."""
         return Streams(self.entropy, self.path + path)
 
@@ -35,8 +45,8 @@ class Streams:
         return np.random.default_rng(seed)
 
 
-def samples_of(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
-    """Return the millivolts and the rate in hertz, or refuse a trace that is empty or flat."""
+def read_samples(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
+    """Return the samples in mV and their rate in Hz, or refuse a trace that is empty or flat."""
     trace = Trace.from_signal(vm, "vm")
     values = trace.read()
     try:
@@ -46,7 +56,7 @@ def samples_of(vm: neo.AnalogSignal) -> tuple[FloatArray, float]:
     return values, trace.rate
 
 
-def as_surrogate(values: FloatArray, vm: neo.AnalogSignal, kind: str) -> neo.AnalogSignal:
+def wrap_as_surrogate(values: FloatArray, vm: neo.AnalogSignal, kind: str) -> neo.AnalogSignal:
     """Wrap millivolts in a signal with the unit and clock of `vm`, marked as a surrogate."""
     return neo.AnalogSignal(
         values / Trace.from_signal(vm, "vm").to_millivolts,

@@ -35,7 +35,7 @@ from nwb_isi.repeats.surrogates.interval import MAX_PIECE
 from nwb_isi.repeats.surrogates.nulls import Null, Surrogate, fit_null
 from nwb_isi.repeats.surrogates.settings import KINDS, USUAL_SURROGATES, SurrogateSettings
 from nwb_isi.repeats.surrogates.signals import DRAW, Streams
-from nwb_isi.repeats.surrogates.verdict import rivals
+from nwb_isi.repeats.surrogates.verdict import is_rival
 from nwb_isi.repeats.trace import Trace
 from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.text import Readable
@@ -43,7 +43,8 @@ from nwb_isi.threads import map_in_threads, single_threaded_blas
 
 Result = TypeVar("Result")
 
-# Fewer would leave the surrogates' mean count, and so the ratio, too rough.
+# A test stops early only once this many surrogates have reached the trace's count. Fewer would
+# leave the surrogates' mean count, and so the ratio, too rough.
 _MIN_REACHING = 5
 
 
@@ -59,8 +60,10 @@ class RepeatSignificance(Readable):
         The repeats of the real trace, cut to the length of the surrogates.
     surrogate_counts : numpy.ndarray
         The repeats of each surrogate. A search that is given up stands as `max_repeats` + 1.
-    ratio, p_value : float
-        NaN where there is no value.
+    ratio : float
+        `n_repeats` over the mean of `surrogate_counts`; NaN if there is none.
+    p_value : float
+        The probability of at least `n_repeats` by chance; NaN if there are no surrogates.
     status : str
         `ok`, or why a value is missing.
     details : mapping
@@ -91,22 +94,28 @@ class RepeatSignificance(Readable):
 
 @dataclass(frozen=True)
 class Stopping:
-    """A test ends at `max_draws` surrogates, or once `enough` reach the trace's count."""
+    """The rule for when a test has drawn enough surrogates.
+
+    It ends after `max_draws` of them, or as soon as `enough` have reached the trace's count.
+    """
 
     max_draws: int
     enough: float = math.inf
 
     @classmethod
     def from_settings(cls, settings: SurrogateSettings) -> "Stopping":
-        """Unless a number is given, stop when all the surrogates could no longer reach alpha."""
+        """Return the rule that the settings ask for.
+
+        A number of surrogates that the user gave is drawn in full. Otherwise the test stops once p
+        could not reach alpha, whatever the remaining surrogates gave.
+        """
         max_draws = settings.max_surrogates
         if settings.surrogates is not None:
             return cls(max_draws)
-        return cls(
-            max_draws, max(int(settings.surrogate_alpha * (max_draws + 1) + 1e-9), _MIN_REACHING)
-        )
+        enough = int(settings.surrogate_alpha * (max_draws + 1) + 1e-9)
+        return cls(max_draws, max(enough, _MIN_REACHING))
 
-    def p_value(self, n_repeats: int, counts: IntArray) -> float:
+    def compute_p_value(self, n_repeats: int, counts: IntArray) -> float:
         """Return the p-value of Besag and Clifford (1991), which is valid despite the stop."""
         reaching = np.flatnonzero(counts >= n_repeats)
         if len(reaching) < self.enough:
@@ -114,7 +123,7 @@ class Stopping:
         return self.enough / float(reaching[int(self.enough) - 1] + 1)
 
 
-def compare(
+def compare_with_null(
     null: Null,
     plan: SearchPlan,
     stopping: Stopping,
@@ -122,7 +131,10 @@ def compare(
     progress: Progress | None,
     n_repeats: int,
 ) -> RepeatSignificance:
-    """Test a trace against its null. `n_repeats` is that of `null.compared`."""
+    """Test a trace's count of repeats against the counts in surrogates drawn from `null`.
+
+    `n_repeats` is the count in `null.compared`, the trace at the surrogates' length.
+    """
     real = np.array([n_repeats])
     chance, skip_reason = count_in_surrogates(null, plan, real, stopping, streams, progress)
     return summarise_test(null, plan, n_repeats, chance[:, 0], stopping, skip_reason)
@@ -137,12 +149,11 @@ def summarise_test(
     skip_reason: str,
 ) -> RepeatSignificance:
     """Turn the surrogates' counts into a test's ratio, p-value and status."""
-    ratio, status = (
-        (np.nan, skip_reason)
-        if skip_reason
-        else _compute_ratio(n_repeats, counts, plan.max_repeats)
-    )
-    p_value = stopping.p_value(n_repeats, counts)
+    if skip_reason:
+        ratio, status = np.nan, skip_reason
+    else:
+        ratio, status = _compute_ratio(n_repeats, counts, plan.max_repeats)
+    p_value = stopping.compute_p_value(n_repeats, counts)
     return RepeatSignificance(null.kind, n_repeats, counts, ratio, p_value, status, null.details)
 
 
@@ -156,12 +167,18 @@ def count_in_surrogates(
     stricter: Sequence[float] = (),
     known: Mapping[int, IntArray] | None = None,
 ) -> tuple[IntArray, str]:
-    """Return a row of counts like `real` for each surrogate, or no rows and the reason."""
+    """Draw surrogates until `stopping` says so, and count the repeats in each.
+
+    `real` is the trace's count at the plan's threshold, and then at each of the `stricter` ones.
+    `known` holds the counts of surrogates that were searched before, by their number.
+
+    Return a row like `real` for each surrogate and "", or no rows and the reason for that.
+    """
     draw = null.draw
     if (skip_reason := null.skip_reason or _explain_unsearchable(null, plan)) or draw is None:
         return np.empty((0, len(real)), np.int64), skip_reason
 
-    def count(number: int, serial_plan: SearchPlan) -> IntArray:
+    def count_repeats(number: int, serial_plan: SearchPlan) -> IntArray:
         if known and number in known:
             return known[number]
         try:
@@ -171,11 +188,12 @@ def count_in_surrogates(
             return np.full(len(real), plan.max_repeats + 1)
 
     rows, n_reaching, n_rivals = [], 0, 0
-    with closing(map_surrogates(count, stopping.max_draws, plan, progress)) as counts:
+    with closing(map_surrogates(count_repeats, stopping.max_draws, plan, progress)) as counts:
         for row in counts:
             rows.append(row)
             n_reaching += row[0] >= real[0]
-            n_rivals += bool(rivals(real, row))
+            n_rivals += bool(is_rival(real, row))
+            # Stop only when neither this test nor the verdict can become significant.
             if min(n_reaching, n_rivals) >= stopping.enough:
                 break
     if progress is not None and len(rows) < stopping.max_draws:
@@ -189,9 +207,9 @@ def map_surrogates(
     plan: SearchPlan,
     progress: Progress | None,
 ) -> Generator[Result, None, None]:
-    """Yield `work(number, plan)` in order, on the plan's threads.
+    """Yield `work(number, plan)` for each surrogate's number in order, using the plan's threads.
 
-    The work gets a plan of one thread.
+    The surrogates are worked on side by side, so each call gets a plan with a single thread.
     """
     serial_plan, numbers = replace(plan, threads=1), range(n_surrogates)
     results = map_in_threads(lambda number: work(number, serial_plan), numbers, plan.threads)
@@ -255,17 +273,31 @@ def repeat_significance(
     ----------
     vm : neo.AnalogSignal
         One sweep, which is searched as given; see `prepare_vm`. NaN marks blanked samples.
-    surrogate : {"phase", "splice", "iaaft", "interval", "passive"} or callable
+    surrogate : {"phase", "splice", "iaaft", "interval", "passive"} or callable, default "phase"
         The kind of surrogate, or a function ``(vm, rng)`` that returns a neo.AnalogSignal of the
         same length and rate. It should take all its randomness from `rng`, a Generator.
-    n_surrogates : int
-        The least possible p is 1 / (1 + `n_surrogates`).
-    rng : int, Generator or None
-        Seed.
-    duration, overlap, threshold, separation, n_threads, max_series_duration, max_repeats : optional
-        As in `find_repeats`. The result doesn't depend on `n_threads`.
-    max_piece, max_dropped : quantities.Quantity, float
-        As in `interval_surrogate`.
+    n_surrogates : int, default 99
+        How many surrogates to draw. The lowest possible p is 1 / (1 + `n_surrogates`).
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
+    duration : quantities.Quantity, default 0.9 s
+        The length of a template.
+    overlap : quantities.Quantity, optional
+        How much consecutive templates overlap. By default a third of `duration`, at most 300 ms.
+    threshold : float, default 0.8
+        The lowest correlation of a repeat.
+    separation : quantities.Quantity, default 0.5 s
+        A peak nearer than this to a higher repeat of the same template is skipped.
+    max_piece : quantities.Quantity, default 0.1 s
+        The longest piece of an `interval` surrogate.
+    max_dropped : float, default 0.5
+        If an `interval` surrogate drops a larger fraction of the trace, there is no p-value.
+    n_threads : int, optional
+        By default one for each core. The result doesn't depend on it.
+    max_series_duration : quantities.Quantity, default 4 h
+        A longer signal is refused, as the search's time grows with the square of its length.
+    max_repeats : int, default 20,000,000
+        A search that finds more repeats is given up.
     progress : callable, optional
         Called with the number of surrogates done and the number in all.
 
@@ -275,9 +307,18 @@ def repeat_significance(
         `n_repeats`, `surrogate_counts`, `ratio`, `p_value`, `details`, and a `status` that is
         `ok` or says why a value is NaN.
 
+    Raises
+    ------
+    ArgumentError
+        If `vm` is not one channel of voltage, a setting is out of range, or a `surrogate` function
+        returns a signal that is flat or has another length or rate.
+    AnalysisError
+        If `vm` is flat, too long, or shorter than two templates, or has over `max_repeats` repeats.
+
     See Also
     --------
-    planted_motif_control
+    find_repeats : The search that the trace and each surrogate go through.
+    planted_motif_control : Finds how many copies of a motif this test needs to notice it.
 
     References
     ----------
@@ -285,7 +326,8 @@ def repeat_significance(
 
     Examples
     --------
-    >>> from nwb_isi import prepare_vm, simulate
+    >>> import quantities as pq
+    >>> from nwb_isi import prepare_vm, repeat_significance, simulate
     >>> signal = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, _ = prepare_vm(signal)
     >>> repeat_significance(vm, n_surrogates=19, rng=0).p_value
@@ -301,7 +343,9 @@ def repeat_significance(
     null = fit_null(vm, surrogate, settings, streams)
     with name_signal_in_errors("vm"):
         n_repeats = int(plan.count(null.compared)[0])
-    return compare(null, plan, Stopping.from_settings(settings), streams, progress, n_repeats)
+    return compare_with_null(
+        null, plan, Stopping.from_settings(settings), streams, progress, n_repeats
+    )
 
 
 @rename_in_errors(
@@ -310,7 +354,7 @@ def repeat_significance(
 def make_test_settings(
     surrogate: Surrogate, n_surrogates: int, max_piece: pq.Quantity, max_dropped: float
 ) -> SurrogateSettings:
-    """Return a function's arguments as settings, or refuse one."""
+    """Check the arguments of `repeat_significance` on surrogates, and return them as settings."""
     if not callable(surrogate) and not (isinstance(surrogate, str) and surrogate in KINDS):
         raise ArgumentError(
             f"surrogate is {surrogate!r:.80}. Give one of {', '.join(KINDS)}, "

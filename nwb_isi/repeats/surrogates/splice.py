@@ -16,28 +16,31 @@ from scipy.spatial import KDTree
 
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.errors import AnalysisError
-from nwb_isi.repeats.surrogates.signals import as_surrogate, samples_of
+from nwb_isi.repeats.surrogates.signals import read_samples, wrap_as_surrogate
 from nwb_isi.repeats.trace import bridge_blanks
 
-# In seconds.
-_MEAN_PIECE = 0.2
-_MIN_APART = 1.0
-_MIN_USABLE = 10.0
-_GRID, _PAIR_SPACING = 0.002, 0.04
+_MEAN_PIECE_SECONDS = 0.2
+_MIN_SECONDS_APART = 1.0
+_MIN_USABLE_SECONDS = 10.0
+_GRID = 0.002  # seconds between the moments that are described
+_PAIR_SPACING = 0.04  # seconds between the moments for which a partner is sought
 
 _BEST_FRACTION = 0.8  # of the pairs; the rest would make poor joints
 _MIN_PAIRS = 40
 _MAX_MOMENTS = 300_000
-_NEIGHBOURS = (8, 64, 512)
-_ASKED_AT_ONCE = 1024
+# A moment's nearest neighbours are often too close in time. Then more of them are looked at.
+_NEIGHBOUR_COUNTS = (8, 64, 512)
+_QUERIES_AT_ONCE = 1024
 
 # These describe a moment, so that moments which go on alike lie close together. In seconds.
-_MEMORIES = (0.002, 0.012, 0.06, 0.4)
-_SURROUNDINGS = 3.0
-_SPECTRUM_WINDOW = 4.0
-_RHYTHM_REACH, _RHYTHM_LAG = 0.12, 0.008
-_RHYTHM_SCALE = 0.9
+_MEMORIES = (0.002, 0.012, 0.06, 0.4)  # the time constants of the running means
+_SURROUNDINGS = 3.0  # over which the size of the fluctuations is taken
+_SPECTRUM_WINDOW = 4.0  # a segment of the spectrum in which rhythms are sought
+_RHYTHM_REACH = 0.12  # a rhythm is followed this far on either side of a moment
+_RHYTHM_LAG = 0.008  # in steps of this
+_RHYTHM_SCALE = 0.9  # a rhythm's size is relative to the fluctuations within this time
 
+# How much each part of the description counts in the distance between moments. A slope counts 1.
 _LEVEL_WEIGHT, _STATE_WEIGHT, _RHYTHM_WEIGHT = 3.0, 6.0, 8.0
 _RHYTHM_COORDINATES = 4
 # A rhythm has this many times the power of the spectrum's running median over 2.5 octaves.
@@ -57,8 +60,8 @@ def splice_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSig
     ----------
     vm : neo.AnalogSignal
         One sweep; see `prepare_vm`. NaN marks blanked samples.
-    rng : int, Generator or None
-        Seed.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default each call gives a different result.
 
     Returns
     -------
@@ -72,20 +75,21 @@ def splice_surrogate(vm: neo.AnalogSignal, *, rng: Seed = None) -> neo.AnalogSig
 
     See Also
     --------
-    interval_surrogate
+    interval_surrogate : Rejoins the trace where it crosses the same level.
 
     Examples
     --------
     >>> import quantities as pq
+    >>> from nwb_isi.repeats import splice_surrogate
     >>> from nwb_isi.simulate import coloured_noise
     >>> vm = coloured_noise(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> bool(splice_surrogate(vm, rng=0).max() == vm.max())
     True
     """
-    splicing = Splicing(*samples_of(vm))
+    splicing = Splicing(*read_samples(vm))
     if splicing.skip_reason:
         raise AnalysisError(f"vm has no splice surrogate: {splicing.skip_reason}")
-    return as_surrogate(splicing.draw(np.random.default_rng(rng)), vm, "splice")
+    return wrap_as_surrogate(splicing.draw(np.random.default_rng(rng)), vm, "splice")
 
 
 class Splicing:
@@ -96,19 +100,21 @@ class Splicing:
         self._values, self.skip_reason = values, ""
         filled, step = bridge_blanks(values), max(1, round(_GRID * rate))
         moments = _find_usable_moments(filled[:-1:step], np.isnan(values[:-1:step]), rate / step)
-        usable = len(moments) * step / rate
-        if usable < _MIN_USABLE - 0.01 or len(moments) < 2 * _MIN_PAIRS:
+        usable_seconds = len(moments) * step / rate
+        if usable_seconds < _MIN_USABLE_SECONDS - 0.01 or len(moments) < 2 * _MIN_PAIRS:
             self.skip_reason = (
-                f"only {usable:.3g} s of the trace are neither flat nor mostly blanked, and "
-                f"splicing needs {_MIN_USABLE:g} s."
+                f"only {usable_seconds:.3g} s of the trace are neither flat nor mostly blanked, "
+                f"and splicing needs {_MIN_USABLE_SECONDS:g} s."
             )
             return
         moments = moments[:: math.ceil(len(moments) / _MAX_MOMENTS)]
         points = _describe_moments(filled, rate, step, moments)
-        asked = np.arange(0, len(moments), max(1, round(_PAIR_SPACING * len(moments) / usable)))
-        self._pairs = _pair_like_moments(points, moments * step, asked, _MIN_APART * rate)
+        queries = np.arange(
+            0, len(moments), max(1, round(_PAIR_SPACING * len(moments) / usable_seconds))
+        )
+        self._pairs = _pair_like_moments(points, moments * step, queries, _MIN_SECONDS_APART * rate)
         # With over half of the pairs in each, the surrogates would resemble each other.
-        self._n_swaps = min(round(usable / _MEAN_PIECE / 2), len(self._pairs) // 2)
+        self._n_swaps = min(round(usable_seconds / _MEAN_PIECE_SECONDS / 2), len(self._pairs) // 2)
         if len(self._pairs) < _MIN_PAIRS:
             self.skip_reason = "the trace has too few moments that look alike to be spliced."
 
@@ -127,23 +133,26 @@ class Splicing:
 
 
 def rejoin_pieces(swaps: IntArray, n_samples: int) -> IntArray:
-    """Return the pieces in the order that swapping what follows each pair of cuts gives.
+    """Return each piece's start and stop sample, in their order after the swaps.
 
-    Swaps can close some pieces into a loop. Taking back a swap between a loop and the rest joins
-    the two at the trace's own joints, so no poorer joint is ever made.
+    Each row of `swaps` is a pair of samples before which the trace is cut; what follows the two
+    cuts is exchanged. Swaps can close some pieces into a loop. Taking back a swap between a loop
+    and the rest joins the two at the trace's own joints, so no poorer joint is ever made.
     """
     cuts = np.sort(swaps.ravel())
-    ending = np.searchsorted(cuts, swaps)
-    n = len(cuts) + 1
-    following = np.roll(np.arange(n), -1)
-    following[ending] = ending[:, ::-1] + 1
-    n_loops, loop = connected_components(coo_array((np.ones(n), (np.arange(n), following)), (n, n)))
+    ending_pieces = np.searchsorted(cuts, swaps)
+    n_pieces = len(cuts) + 1
+    next_piece = np.roll(np.arange(n_pieces), -1)
+    next_piece[ending_pieces] = ending_pieces[:, ::-1] + 1
+    n_loops, loop_labels = connected_components(
+        coo_array((np.ones(n_pieces), (np.arange(n_pieces), next_piece)), (n_pieces, n_pieces))
+    )
     joined = DisjointSet(range(n_loops))
-    for pair in ending[loop[ending[:, 0]] != loop[ending[:, 1]]]:
-        if joined.merge(*loop[pair].tolist()):
-            following[pair] = pair + 1
-    order, successors = [0], following.tolist()
-    for _ in range(n - 1):
+    for pair in ending_pieces[loop_labels[ending_pieces[:, 0]] != loop_labels[ending_pieces[:, 1]]]:
+        if joined.merge(*loop_labels[pair].tolist()):
+            next_piece[pair] = pair + 1
+    order, successors = [0], next_piece.tolist()
+    for _ in range(n_pieces - 1):
         order.append(successors[order[-1]])
     edges = np.concatenate([[0], cuts, [n_samples]])
     return np.column_stack([edges[:-1], edges[1:]])[order]
@@ -152,8 +161,10 @@ def rejoin_pieces(swaps: IntArray, n_samples: int) -> IntArray:
 def move_positions(positions: FloatArray, pieces: IntArray) -> FloatArray:
     """Return where positions in the trace lie in the surrogate that has these pieces."""
     lengths = pieces[:, 1] - pieces[:, 0]
-    shifts, rising = np.cumsum(lengths) - lengths - pieces[:, 0], np.argsort(pieces[:, 0])
-    return positions + shifts[rising[np.searchsorted(pieces[rising, 0], positions, "right") - 1]]
+    shifts, by_start = np.cumsum(lengths) - lengths - pieces[:, 0], np.argsort(pieces[:, 0])
+    return (
+        positions + shifts[by_start[np.searchsorted(pieces[by_start, 0], positions, "right") - 1]]
+    )
 
 
 def find_origins(pieces: IntArray) -> IntArray:
@@ -172,26 +183,32 @@ def _find_usable_moments(filled: FloatArray, is_blank: np.ndarray, rate: float) 
 
 
 def _pair_like_moments(
-    points: FloatArray, samples: IntArray, asked: IntArray, apart: float
+    points: FloatArray, samples: IntArray, queries: IntArray, min_gap: float
 ) -> IntArray:
-    """Pair the points asked for with their nearest that lies `apart`. No sample is in two pairs."""
+    """Return pairs of samples at which the trace looks alike. No sample is in two pairs.
+
+    `points` has a row of coordinates for each moment, and `samples` has its index in the trace.
+    Each moment in `queries` is paired with the nearest point that is over `min_gap` samples away
+    from it in time. The pairs that are least alike are left out.
+    """
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     partners, distances = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
-    for unpaired in np.array_split(asked, math.ceil(len(asked) / _ASKED_AT_ONCE)):
-        for k in _NEIGHBOURS:
-            lengths, near = tree.query(points[unpaired], min(k, len(points)))
-            is_apart = np.abs(samples[near] - samples[unpaired, None]) > apart
+    for unpaired in np.array_split(queries, math.ceil(len(queries) / _QUERIES_AT_ONCE)):
+        for n_neighbours in _NEIGHBOUR_COUNTS:
+            neighbour_distances, neighbours = tree.query(
+                points[unpaired], min(n_neighbours, len(points))
+            )
+            is_apart = np.abs(samples[neighbours] - samples[unpaired, None]) > min_gap
             has_partner = is_apart.any(axis=1)
             best = np.flatnonzero(has_partner), is_apart.argmax(axis=1)[has_partner]
-            partners[unpaired[has_partner]], distances[unpaired[has_partner]] = (
-                near[best],
-                lengths[best],
-            )
+            paired = unpaired[has_partner]
+            partners[paired] = neighbours[best]
+            distances[paired] = neighbour_distances[best]
             unpaired = unpaired[~has_partner]
-    asked = asked[np.isfinite(distances[asked])]
-    if len(asked):
-        asked = asked[distances[asked] <= np.quantile(distances[asked], _BEST_FRACTION)]
-    pairs = samples[np.column_stack([asked, partners[asked]])]
+    queries = queries[np.isfinite(distances[queries])]
+    if len(queries):
+        queries = queries[distances[queries] <= np.quantile(distances[queries], _BEST_FRACTION)]
+    pairs = samples[np.column_stack([queries, partners[queries]])]
     is_first = np.zeros(pairs.size, bool)
     is_first[np.unique(pairs, return_index=True)[1]] = True
     return pairs[is_first.reshape(-1, 2).all(axis=1)]
@@ -204,7 +221,7 @@ def _describe_moments(filled: FloatArray, rate: float, step: int, moments: IntAr
     two of those RMS, for the state; and the course of any rhythm. `filled` has no blanks.
     """
     scores = (filled - filled.mean()) / filled.std()
-    means = [_running_mean(scores, memory * rate)[::step].copy() for memory in _MEMORIES]
+    means = [_compute_running_mean(scores, memory * rate)[::step].copy() for memory in _MEMORIES]
     slopes = -np.diff(means, axis=0)
     powers = ndimage.uniform_filter1d(slopes**2, max(1, round(_SURROUNDINGS * rate / step)))
     sizes = np.sqrt(np.maximum(powers[:, moments], _TINY))
@@ -218,7 +235,8 @@ def _describe_moments(filled: FloatArray, rate: float, step: int, moments: IntAr
     )
 
 
-def _running_mean(values: FloatArray, memory: float) -> FloatArray:
+def _compute_running_mean(values: FloatArray, memory: float) -> FloatArray:
+    """Return the exponentially weighted mean of the past, over about `memory` samples."""
     decay = math.exp(-1 / memory)
     return signal.lfilter([1 - decay], [1, -decay], values, zi=[decay * values[0]])[0]
 
@@ -233,12 +251,12 @@ def _describe_rhythm(values: FloatArray, rate: float, moments: IntArray) -> Floa
     windows = np.lib.stride_tricks.sliding_window_view(
         np.pad(_extract_rhythm(values, rate), reach), 2 * reach + 1
     )[:, :: max(1, round(_RHYTHM_LAG * rate))]
-    sample = windows[moments[::10]]
-    axes = np.linalg.eigh(sample.T @ sample)[1][:, -_RHYTHM_COORDINATES:]
+    some_windows = windows[moments[::10]]
+    components = np.linalg.eigh(some_windows.T @ some_windows)[1][:, -_RHYTHM_COORDINATES:]
     local = values - ndimage.uniform_filter1d(values, max(2, round(_RHYTHM_SCALE * rate)))
-    axes /= math.sqrt(windows.shape[1]) * max(local.std(), _TINY)
+    components /= math.sqrt(windows.shape[1]) * max(local.std(), _TINY)
     parts = np.array_split(moments, 1 + len(moments) // 50_000)
-    return np.concatenate([windows[part] @ axes for part in parts])
+    return np.concatenate([windows[part] @ components for part in parts])
 
 
 def _extract_rhythm(values: FloatArray, rate: float) -> FloatArray:

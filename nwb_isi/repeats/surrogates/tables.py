@@ -1,4 +1,7 @@
-"""The tables of the tests against surrogates, and of their controls."""
+"""The tables of the tests against surrogates, of their verdicts and of their controls.
+
+`step` fills them, and `findings` and `figures` read them.
+"""
 
 from nwb_isi.declare.columns import Column, Table
 from nwb_isi.repeats.tables import SERIES, TEMPLATE_DURATION

@@ -20,16 +20,21 @@ from nwb_isi.stats.resampling import permutation_p_value
 _MIN_VARIANCE = 0.5
 
 
-def rivals(real: IntArray, chance: IntArray) -> BoolArray:
-    """Return which surrogates come within the margin of the trace at every threshold."""
+def is_rival(real: IntArray, chance: IntArray) -> BoolArray:
+    """Say of each surrogate whether it comes within the margin of the trace at every threshold.
+
+    `real` is the trace's count of repeats at each threshold, and `chance` has such a row for each
+    surrogate. A rival is sure to count against the trace in `compute_excess_p_value`.
+    """
     return np.all(chance * MARGIN >= real, axis=-1)
 
 
-def excess_p_value(real: IntArray, chance: IntArray) -> float:
+def compute_excess_p_value(real: IntArray, chance: IntArray) -> float:
     """Return p for the trace's counts at several thresholds, against a row for each surrogate.
 
     The trace and each surrogate are scored at the threshold where they stand out most from all the
-    others, so choosing the threshold favours none of them. The trace is held back by the margin.
+    others, so choosing the threshold favours none of them. The trace's counts are first
+    divided by `MARGIN`.
     """
     roots = np.sqrt(np.vstack([real / MARGIN, chance]))
     scores = (roots - roots.mean(axis=0)) / np.sqrt(roots.var(axis=0) + _MIN_VARIANCE)
@@ -42,17 +47,22 @@ def make_undecided_row(reason: str) -> Row:
     return {"verdict": UNDECIDED, "reason": reason}
 
 
-def verdict(counts: Mapping[str, tuple[IntArray, IntArray] | str], alpha: float) -> Row:
-    """Return the cells of `vm_verdicts`, from each kind's counts or its reason for having none."""
+def decide_verdict(counts: Mapping[str, tuple[IntArray, IntArray] | str], alpha: float) -> Row:
+    """Return the cells of `vm_verdicts` for one search.
+
+    For each kind of surrogate, `counts` holds the counts of the trace and of the surrogates, or the
+    reason that there are none. The repeats are more than chance if p is at most `alpha` against
+    each of the `DECISIVE_KINDS`.
+    """
     p_values = {}
     for kind in DECISIVE_KINDS:
         kind_counts = counts.get(kind, f"{kind} surrogates were not drawn (--surrogate-kinds).")
         if isinstance(kind_counts, str):
             return make_undecided_row(kind_counts)
-        p_values[kind] = excess_p_value(*kind_counts)
-    row: Row = {f"{kind}_p_value": p for kind, p in p_values.items()}
+        p_values[kind] = compute_excess_p_value(*kind_counts)
+    row: Row = {f"{kind}_p_value": p_value for kind, p_value in p_values.items()}
     row["p_value"] = max(p_values.values())
-    if missed := [kind for kind, p in p_values.items() if p > alpha]:
+    if missed := [kind for kind, p_value in p_values.items() if p_value > alpha]:
         reason = f"the repeats don't clearly exceed those of {' or '.join(missed)} surrogates."
         return row | {"verdict": NOT_SHOWN, "reason": reason}
     reason = f"the repeats exceed those of {' and '.join(DECISIVE_KINDS)} surrogates."

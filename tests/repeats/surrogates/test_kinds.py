@@ -54,9 +54,9 @@ def test_a_planted_motif_is_destroyed(make):
 
 
 @each_kind
-@pytest.mark.parametrize(("level", "cause"), [(-60.0, "flat"), (np.nan, "NaN")])
-def test_a_trace_without_variation_is_refused(make, level, cause):
-    with pytest.raises(AnalysisError, match=cause):
+@pytest.mark.parametrize(("level", "reason"), [(-60.0, "flat"), (np.nan, "NaN")])
+def test_a_trace_without_variation_is_refused(make, level, reason):
+    with pytest.raises(AnalysisError, match=reason):
         make(as_vm(np.full(1_000, level)))
 
 

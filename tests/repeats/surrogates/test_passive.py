@@ -9,7 +9,7 @@ from scipy import signal, stats
 from nwb_isi import find_repeats, prepare_vm
 from nwb_isi.errors import AnalysisError, ArgumentError
 from nwb_isi.repeats.surrogates.passive import fit_passive, passive_surrogate
-from nwb_isi.repeats.surrogates.passive_model import Cell, simulate
+from nwb_isi.repeats.surrogates.passive_model import Cell, simulate_cell
 from nwb_isi.simulate import coloured_noise, membrane_potential
 from tests.neo_objects import signal_of
 
@@ -20,8 +20,8 @@ CELLS = {
 }
 
 
-def made_by(cell, duration=200, rate=1000.0):
-    return -60 + 4 * simulate(cell, round(duration * rate), rate, np.random.default_rng(0))
+def simulate_trace(cell, duration=200, rate=1000.0):
+    return -60 + 4 * simulate_cell(cell, round(duration * rate), rate, np.random.default_rng(0))
 
 
 def octave_decibels(values):
@@ -31,7 +31,7 @@ def octave_decibels(values):
 
 @pytest.mark.parametrize("name", CELLS)
 def test_the_fit_reproduces_a_trace_that_the_model_made(name):
-    trace = made_by(CELLS[name])
+    trace = simulate_trace(CELLS[name])
     fit = fit_passive(signal_of(trace), rng=0)
     drawn = fit.draw(np.random.default_rng(1))
     assert stats.ks_2samp(trace, drawn).statistic < 0.05
@@ -62,15 +62,15 @@ def test_a_planted_motif_is_destroyed():
 @pytest.mark.parametrize(("gain", "offset", "units"), [(3.7, 41, "mV"), (0.001, 0, "V")])
 def test_gain_offset_and_unit_change_no_count(gain, offset, units):
     vm = coloured_noise(duration=60 * pq.s, rate=1 * pq.kHz, rng=0)
-    other = signal_of(gain * vm.magnitude + offset, units=units)
-    first, second = passive_surrogate(vm, rng=3), passive_surrogate(other, rng=3)
+    rescaled = signal_of(gain * vm.magnitude + offset, units=units)
+    first, second = passive_surrogate(vm, rng=3), passive_surrogate(rescaled, rng=3)
     expected = (gain * first.magnitude + offset) * pq.Quantity(1.0, units).rescale("mV").item()
     np.testing.assert_allclose(second.magnitude, expected, atol=1e-6)
     assert len(find_repeats(first, threshold=0.7)) == len(find_repeats(second, threshold=0.7)) > 0
 
 
 def test_a_surrogate_has_the_traces_clock_and_blanks_and_leaves_it_unchanged():
-    trace = made_by(CELLS["dense"])
+    trace = simulate_trace(CELLS["dense"])
     trace[np.arange(trace.size) % 500 < 7] = np.nan
     trace[50_000:90_000] = np.nan
     vm = signal_of(trace.copy(), t_start=12 * pq.s)
@@ -90,7 +90,7 @@ def test_any_sampling_rate_is_fitted(rate, duration):
 
 
 def test_threads_draw_what_one_thread_draws():
-    fit = fit_passive(signal_of(made_by(CELLS["dense"], 20)), rng=0, n_steps=500)
+    fit = fit_passive(signal_of(simulate_trace(CELLS["dense"], 20)), rng=0, n_steps=500)
     alone = [fit.draw(np.random.default_rng(seed)) for seed in range(6)]
     with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(fit.draw, map(np.random.default_rng, range(6))))
@@ -101,7 +101,7 @@ def test_threads_draw_what_one_thread_draws():
 @pytest.mark.parametrize("n_steps", [1, 2000])
 def test_the_seven_parameters_are_those_of_a_possible_cell(n_steps):
     parameters = fit_passive(
-        signal_of(made_by(CELLS["dense"], 2)), rng=0, n_steps=n_steps
+        signal_of(simulate_trace(CELLS["dense"], 2)), rng=0, n_steps=n_steps
     ).parameters
     assert len(parameters) == 7
     assert -130 < parameters.pop("leak_reversal") < 10
@@ -109,7 +109,7 @@ def test_the_seven_parameters_are_those_of_a_possible_cell(n_steps):
 
 
 @pytest.mark.parametrize(
-    ("values", "cause"),
+    ("values", "reason"),
     [
         (np.full(5000, -65.1), "flat"),
         (np.full(5000, np.nan), "0 samples"),
@@ -117,8 +117,8 @@ def test_the_seven_parameters_are_those_of_a_possible_cell(n_steps):
         (np.empty((0, 1)), "too few"),
     ],
 )
-def test_a_trace_with_nothing_to_fit_is_refused(values, cause):
-    with pytest.raises(AnalysisError, match=cause):
+def test_a_trace_with_nothing_to_fit_is_refused(values, reason):
+    with pytest.raises(AnalysisError, match=reason):
         fit_passive(signal_of(values), rng=0)
 
 

@@ -5,11 +5,11 @@ from scipy import signal, stats
 from nwb_isi.repeats.surrogates.passive_model import (
     Bands,
     Cell,
-    cell_of,
-    expected_features,
-    features,
-    ks_distance,
-    simulate,
+    make_cell,
+    measure_features,
+    measure_ks_distance,
+    predict_features,
+    simulate_cell,
 )
 
 RATE = 1000.0
@@ -38,16 +38,21 @@ def naive(cell, duration, rng, finer=5):
 
 
 def test_the_simulator_agrees_with_eulers_method_on_convolved_spike_trains():
-    ours = simulate(CELL, 300_000, RATE, np.random.default_rng(0))
+    ours = simulate_cell(CELL, 300_000, RATE, np.random.default_rng(0))
     twin = naive(CELL, 300, np.random.default_rng(1))
     bands = Bands.for_length(ours.size, RATE)
     assert stats.ks_2samp(ours, twin).statistic < 0.02
-    assert np.abs(bands.decibels(ours) - bands.decibels(twin))[bands.frequencies > 3].max() < 1
+    assert (
+        np.abs(bands.measure_spectrum(ours) - bands.measure_spectrum(twin))[
+            bands.frequencies > 3
+        ].max()
+        < 1
+    )
 
 
 def test_without_synapses_the_voltage_is_an_ornstein_uhlenbeck_process():
     cell = Cell(2.0, 50.0, 1.0, 0.0, 0.0, 0.01, 0.01, 3.0, 0.0)
-    trace = simulate(cell, 1_000_000, RATE, np.random.default_rng(0))
+    trace = simulate_cell(cell, 1_000_000, RATE, np.random.default_rng(0))
     decay = np.exp(-50 / RATE)
     assert trace.mean() == pytest.approx(2, abs=0.01)
     assert trace.var() == pytest.approx(9 / RATE / (1 - decay**2), rel=0.03)
@@ -55,32 +60,32 @@ def test_without_synapses_the_voltage_is_an_ornstein_uhlenbeck_process():
 
 
 def test_the_first_sample_is_distributed_like_a_late_one():
-    cell = cell_of(np.array([0.02, 2, 0.2, 0.05, 0.8, 0.3, 0.3, 0.01]), RATE)
+    cell = make_cell(np.array([0.02, 2, 0.2, 0.05, 0.8, 0.3, 0.3, 0.01]), RATE)
     rng = np.random.default_rng(0)
-    ends = np.array([simulate(cell, 3000, RATE, rng)[[0, -1]] for _ in range(1000)])
+    ends = np.array([simulate_cell(cell, 3000, RATE, rng)[[0, -1]] for _ in range(1000)])
     assert stats.ks_2samp(*ends.T).pvalue > 0.001
 
 
 def test_the_closed_forms_describe_the_simulated_cell():
-    traits = np.array([0.02, 8, 0.005, 0.02, 0.8, 0.3, 0.3, 0.02])
-    trace = simulate(cell_of(traits, RATE), 2_000_000, RATE, np.random.default_rng(0))
+    properties = np.array([0.02, 8, 0.005, 0.02, 0.8, 0.3, 0.3, 0.02])
+    trace = simulate_cell(make_cell(properties, RATE), 2_000_000, RATE, np.random.default_rng(0))
     bands = Bands.for_length(trace.size, RATE)
-    errors = features(trace, bands) - expected_features(traits, bands.frequencies, RATE)
+    errors = measure_features(trace, bands) - predict_features(properties, bands.frequencies, RATE)
     assert abs(trace.mean()) < 0.02
     assert np.abs(errors[:3]).max() < 0.03
     assert np.abs(errors[3:]).max() < 1
 
 
 def test_the_spectrum_is_scipys_averaged_in_bands():
-    trace = simulate(CELL, 200_000, RATE, np.random.default_rng(0))
+    trace = simulate_cell(CELL, 200_000, RATE, np.random.default_rng(0))
     bands = Bands.for_length(trace.size, RATE)
     density = signal.welch(trace, RATE, nperseg=bands.segment, detrend=False)[1]
     means = [band.mean() for band in np.split(density, bands.edges)[1:-1]]
-    np.testing.assert_allclose(bands.decibels(trace), 10 * np.log10(means), atol=1e-9)
+    np.testing.assert_allclose(bands.measure_spectrum(trace), 10 * np.log10(means), atol=1e-9)
 
 
 def test_the_ks_distance_is_scipys():
     rng = np.random.default_rng(0)
     first, second = np.sort(rng.normal(size=50_000).round(1)), np.sort(rng.normal(0.1, 1, 70_000))
     expected = stats.ks_2samp(first, second).statistic
-    assert ks_distance(first, second) == pytest.approx(expected, abs=0.0005)
+    assert measure_ks_distance(first, second) == pytest.approx(expected, abs=0.0005)

@@ -16,7 +16,7 @@ from nwb_isi.repeats.surrogates.nulls import Null
 from nwb_isi.repeats.surrogates.phase import phase_surrogate
 from nwb_isi.repeats.surrogates.settings import KINDS
 from nwb_isi.repeats.surrogates.signals import Streams
-from nwb_isi.repeats.surrogates.significance import Stopping, compare, repeat_significance
+from nwb_isi.repeats.surrogates.significance import Stopping, compare_with_null, repeat_significance
 from nwb_isi.simulate import coloured_noise, membrane_potential
 from tests.neo_objects import signal_of
 
@@ -62,9 +62,9 @@ def test_counts_p_and_ratio_follow_from_a_users_surrogates():
 @pytest.mark.parametrize("kind", [*KINDS, phase_surrogate])
 def test_one_seed_gives_the_same_counts_on_any_number_of_threads(kind):
     options = {"surrogate": kind, "n_surrogates": 7, "rng": np.random.SeedSequence(3), **SHORT}
-    one, three = (repeat_significance(noise(), n_threads=n, **options) for n in (1, 3))
-    assert one.surrogate_counts.tolist() == three.surrogate_counts.tolist()
-    assert len(set(one.surrogate_counts)) > 1
+    serial, threaded = (repeat_significance(noise(), n_threads=n, **options) for n in (1, 3))
+    assert serial.surrogate_counts.tolist() == threaded.surrogate_counts.tolist()
+    assert len(set(serial.surrogate_counts)) > 1
 
 
 @pytest.mark.parametrize("kind", ["phase", "iaaft"])
@@ -115,7 +115,7 @@ def test_a_surrogate_over_the_limit_counts_against_the_trace():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "reason"),
     [
         ({"surrogate": "fourier"}, "one of splice"),
         ({"n_surrogates": 0}, "at least 1"),
@@ -124,8 +124,8 @@ def test_a_surrogate_over_the_limit_counts_against_the_trace():
         ({"surrogate": lambda vm, rng: vm * 0}, "flat"),
     ],
 )
-def test_a_bad_argument_is_refused(options, cause):
-    with pytest.raises(ArgumentError, match=cause):
+def test_a_bad_argument_is_refused(options, reason):
+    with pytest.raises(ArgumentError, match=reason):
         repeat_significance(noise(), **options)
 
 
@@ -139,17 +139,17 @@ def test_each_planted_copy_matches_every_other():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "reason"),
     [
         ({"n_copies": [100]}, "don't fit"),
         ({"n_surrogates": 3}, "too few"),
         ({"surrogate": periodic}, "not even 2"),
     ],
 )
-def test_a_control_without_an_answer_says_why(options, cause):
+def test_a_control_without_an_answer_says_why(options, reason):
     control = planted_motif_control(white(), **{"n_copies": [2], "n_surrogates": 19} | options)
     assert np.isnan(control.copies_needed)
-    assert cause in control.status
+    assert reason in control.status
 
 
 def test_an_interruption_ends_the_searches_that_are_under_way(monkeypatch):
@@ -176,5 +176,5 @@ def test_an_interruption_ends_the_searches_that_are_under_way(monkeypatch):
     plan = SearchPlan.from_settings(RepeatSettings(threads=2), 0.9, 100.0)
     null = Null("numbered", np.arange(1000.0), draw)
     with pytest.raises(KeyboardInterrupt):
-        compare(null, plan, Stopping(2), Streams.from_seed(0), interrupt, n_repeats=0)
+        compare_with_null(null, plan, Stopping(2), Streams.from_seed(0), interrupt, n_repeats=0)
     assert not finished

@@ -9,7 +9,7 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats import splice_surrogate
 from nwb_isi.repeats.surrogates.significance import Stopping
 from nwb_isi.repeats.surrogates.splice import move_positions, rejoin_pieces
-from nwb_isi.repeats.surrogates.verdict import excess_p_value, rivals
+from nwb_isi.repeats.surrogates.verdict import compute_excess_p_value, is_rival
 
 
 def test_every_sample_and_blank_is_used_once_and_joints_are_no_steeper_than_the_trace():
@@ -50,8 +50,8 @@ def test_a_short_trace_is_refused():
 def test_stopping_early_keeps_p_valid_and_never_changes_a_decision():
     early, whole, p_values = Stopping(99, 5), Stopping(99), []
     for real, *chance in np.random.default_rng(0).integers(10**6, size=(4000, 100)):
-        p_values.append(early.p_value(real, np.array(chance)))
-        assert (p_values[-1] <= 0.05) == (whole.p_value(real, np.array(chance)) <= 0.05)
+        p_values.append(early.compute_p_value(real, np.array(chance)))
+        assert (p_values[-1] <= 0.05) == (whole.compute_p_value(real, np.array(chance)) <= 0.05)
     for level in (0.05, 0.25, 0.5):
         assert np.mean(np.array(p_values) <= level) == pytest.approx(level, abs=0.025)
 
@@ -59,8 +59,13 @@ def test_stopping_early_keeps_p_valid_and_never_changes_a_decision():
 def test_choosing_the_threshold_raises_no_false_alarms_and_finds_close_repeats():
     rng = np.random.default_rng(0)
     counts = rng.poisson([30, 10, 4, 1], (2000, 20, 4))
-    assert np.mean([excess_p_value(trial[0], trial[1:]) <= 0.05 for trial in counts]) <= 0.05
+    assert (
+        np.mean([compute_excess_p_value(trial[0], trial[1:]) <= 0.05 for trial in counts]) <= 0.05
+    )
     chance = rng.poisson([5000, 900, 300, 20], (19, 4))
-    assert excess_p_value(np.array([5000, 900, 340, 80]), chance) == 0.05
+    assert compute_excess_p_value(np.array([5000, 900, 340, 80]), chance) == 0.05
     for trial in counts[:200]:
-        assert excess_p_value(trial[0], trial[1:]) >= (1 + rivals(trial[0], trial[1:]).sum()) / 20
+        assert (
+            compute_excess_p_value(trial[0], trial[1:])
+            >= (1 + is_rival(trial[0], trial[1:]).sum()) / 20
+        )
