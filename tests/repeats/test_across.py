@@ -19,18 +19,18 @@ def stored():
 
 
 def test_the_tests_of_counts_are_scipys():
-    found = compare_recordings(stored())
+    result = compare_recordings(stored())
     paired = [stats.wilcoxon(REAL, n, alternative="greater").pvalue for n in CHANCE.values()]
     overall = stats.kruskal(REAL, *CHANCE.values()).pvalue
-    assert found["p_value"].tolist() == pytest.approx([overall, *paired])
-    assert found["corrected_p_value"][1:].tolist() == pytest.approx(2 * np.array(paired))
+    assert result["p_value"].tolist() == pytest.approx([overall, *paired])
+    assert result["corrected_p_value"][1:].tolist() == pytest.approx(2 * np.array(paired))
 
 
 def test_the_series_of_a_file_are_one_recording():
-    found = compare_recordings(stored().assign(series=lambda rows: rows["file"], file="a"))
-    assert (found["n_recordings"] == 1).all()
-    assert found["status"].str.startswith("fewer than 3").all()
-    assert found["p_value"].isna().all()
+    result = compare_recordings(stored().assign(series=lambda rows: rows["file"], file="a"))
+    assert (result["n_recordings"] == 1).all()
+    assert result["status"].str.startswith("fewer than 3").all()
+    assert result["p_value"].isna().all()
 
 
 def test_a_count_without_a_p_value_is_left_out():
@@ -47,8 +47,8 @@ def test_a_mirrored_pair_counts_once_in_the_distribution_of_r():
         for file, r in zip("ab", samples, strict=True)
         for a, b in [(times, times + 50), (times + 50, times)]
     ).assign(series="Vm", template_duration=0.9, stop_time=lambda rows: rows["start_time"] + 0.9)
-    found = compare_recordings(None, repeats, rng=0)
-    assert found["statistic"].item() == pytest.approx(stats.anderson_ksamp(samples).statistic)
+    result = compare_recordings(None, repeats, rng=0)
+    assert result["statistic"].item() == pytest.approx(stats.anderson_ksamp(samples).statistic)
 
 
 def test_tables_without_a_file_are_refused():

@@ -30,8 +30,8 @@ from nwb_isi.repeats.figures.inputs import (
 )
 from nwb_isi.repeats.figures.traces import peak_to_peak, round_up
 from nwb_isi.repeats.trace import Trace, bridge_blanks
-from nwb_isi.repeats.traits.catalogue import TraceWindows, correlation
-from nwb_isi.repeats.traits.pairs import Pairs, examples_table
+from nwb_isi.repeats.traits.catalogue import TraceWindows, correlate_rows
+from nwb_isi.repeats.traits.pairs import Pairs, choose_examples
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.text import format_count
 
@@ -96,7 +96,7 @@ def plot_template(
     """
     if signals := get_given_signals(results):
         all_repeats = select_first_search(results, "vm_repeats", series, template_duration)
-        rows = examples_table(signals.trace, Pairs.from_repeats(all_repeats, signals.trace))
+        rows = choose_examples(signals.trace, Pairs.from_repeats(all_repeats, signals.trace))
         rows = rows.assign(**all_repeats[["series", "template_duration"]].iloc[0])
     else:
         rows = select_first_search(results, "vm_repeat_examples", series, template_duration)
@@ -318,7 +318,7 @@ def _correlate_snippets(first: _Snippet, second: _Snippet) -> float:
     """Return Pearson's r of two snippets, over the samples that both have."""
     both = np.array([first.voltages, second.voltages])
     a, b = np.nan_to_num(both)[:, None]
-    return float(correlation(a, b, ~np.isnan(both).any(axis=0, keepdims=True))[0])
+    return float(correlate_rows(a, b, ~np.isnan(both).any(axis=0, keepdims=True))[0])
 
 
 def _draw_pairs(

@@ -1,4 +1,7 @@
-"""Repeats across recordings: what `compare` makes of files with membrane potentials."""
+"""Repeats across recordings: what `compare` makes of files with membrane potentials.
+
+Each file is one recording. `step` gathers the tests of `across` and the tables of `recordings`.
+"""
 
 from dataclasses import dataclass
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -40,12 +40,10 @@ def plot_repeat_counts(
 ) -> Axes:
     """Draw each recording's count of repeats, by verdict, beside the mean of its splice surrogates.
 
-    It takes what `compare` returns, or its table `repeat_recordings`.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, or DataFrame
+        What `compare` returns, or its table `repeat_recordings`.
     template_duration : float, optional
         The templates' duration, in seconds. By default, the first.
 
@@ -60,8 +58,8 @@ def plot_repeat_counts(
 
     Examples
     --------
-    >>> from nwb_isi.plots import plot_repeat_counts
     >>> import pandas as pd
+    >>> from nwb_isi.plots import plot_repeat_counts
     >>> table = pd.DataFrame({"file": ["a"], "n_repeats": 30, "splice_mean": 25.0})
     >>> table = table.assign(template_duration=0.9, verdict="undecided")
     >>> plot_repeat_counts(table).get_xlabel()
@@ -70,15 +68,15 @@ def plot_repeat_counts(
     rows = _select_duration(results, "repeat_recordings", template_duration)
     y, is_more = np.arange(len(rows)), (rows["verdict"] == MORE_THAN_CHANCE).to_numpy()
     canvas = Canvas(look)
-    ends = rows["splice_mean"], rows["n_repeats"]
-    canvas.ax.hlines(y, *ends, color=canvas.faint, linewidth=canvas.width(), zorder=0)
+    chance, real = rows["splice_mean"], rows["n_repeats"]
+    canvas.ax.hlines(y, chance, real, color=canvas.faint, linewidth=canvas.width(), zorder=0)
     for index, name, chosen in ((1, MORE_THAN_CHANCE, is_more), (0, "other verdicts", ~is_more)):
         if chosen.any():
             label = f"{name} (n = {chosen.sum():,})"
-            canvas.points(ends[1][chosen], y[chosen], index, name, alpha=1, zorder=3, label=label)
-    if ends[0].notna().any():
+            canvas.points(real[chosen], y[chosen], index, name, alpha=1, zorder=3, label=label)
+    if chance.notna().any():
         colour = canvas.neutral("surrogates", canvas.grey)
-        canvas.points(ends[0], y, 2, color=colour, label="mean of the surrogates")
+        canvas.points(chance, y, 2, color=colour, label="mean of the surrogates")
     x = axis_of_repeats(canvas, canvas.ax.dataLim.x0, canvas.ax.dataLim.x1)
     canvas.rows([_shorten_name(name) for name in rows["file"]])
     return canvas.finish(_make_title(rows), x, "", integer="x")
@@ -90,14 +88,12 @@ def plot_repeat_matrix(
 ) -> Axes:
     """Draw how often the templates of each recording repeat in each recording.
 
-    It takes what `compare` returns, or its table `repeat_matrix`.
-
     Columns are numbered like the rows. A blank square has no repeats, and a cross was not searched.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, or DataFrame
+        What `compare` returns, or its table `repeat_matrix`.
     template_duration : float, optional
         The templates' duration, in seconds. By default, the first.
 
@@ -112,8 +108,8 @@ def plot_repeat_matrix(
 
     Examples
     --------
-    >>> from nwb_isi.plots import plot_repeat_matrix
     >>> import pandas as pd
+    >>> from nwb_isi.plots import plot_repeat_matrix
     >>> table = pd.DataFrame({"template_file": list("aabb"), "searched_file": list("abab")})
     >>> table = table.assign(template_duration=0.9, n_repeats=[9, 2, 3, 12])
     >>> plot_repeat_matrix(table).get_xlabel()
@@ -124,11 +120,17 @@ def plot_repeat_matrix(
     counts = rows.set_index(["template_file", "searched_file"])["n_repeats"].unstack()
     values = counts.reindex(index=names, columns=names).to_numpy(float)
     canvas, edges = Canvas(look), np.arange(len(names) + 1) - 0.5
-    most = max(np.nan_to_num(values).max(), 2)
-    canvas.counts(edges + 1, edges, values, "repeat", "Repeats", most=most, log=most > 30)
+    max_count = max(np.nan_to_num(values).max(), 2)
+    canvas.counts(edges + 1, edges, values, "repeat", "Repeats", most=max_count, log=max_count > 30)
     if len(unknown := np.argwhere(np.isnan(values))):
-        cross: dict[str, Any] = {"marker": "x", "linewidths": canvas.width(), "color": canvas.grey}
-        canvas.points(unknown[:, 1] + 1, unknown[:, 0], label="not searched", **cross)
+        canvas.points(
+            unknown[:, 1] + 1,
+            unknown[:, 0],
+            label="not searched",
+            marker="x",
+            linewidths=canvas.width(),
+            color=canvas.grey,
+        )
     canvas.rows([f"{_shorten_name(name)} ({index + 1})" for index, name in enumerate(names)])
     return canvas.finish(
         _make_title(rows), "Recording that is searched", "Templates from", integer="x"
@@ -147,6 +149,7 @@ def axis_of_repeats(canvas: Canvas, min_count: float, max_count: float) -> str:
 
 
 def _select_duration(results: Tables, name: str, duration: float | None) -> pd.DataFrame:
+    """Return the rows of the table `name` at one template duration, by default the first."""
     rows = select_matching_rows(require_table(results, name), template_duration=duration)
     return select_matching_rows(rows, template_duration=rows["template_duration"].iloc[0])
 
@@ -160,12 +163,7 @@ def _make_title(rows: pd.DataFrame) -> str:
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
-    """Yield the report's panels for the tables that have something to draw.
-
-    Yield the report's panels for the tables that have something to draw.
-
-    Yield the report's panels for the tables that have something to draw.
-    """
+    """Yield the report's panels of counts by recording, and between recordings."""
     if not has_rows(tables, "repeat_recordings"):
         return
     counts = list(tables["repeat_recordings"].groupby("template_duration"))

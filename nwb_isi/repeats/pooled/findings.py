@@ -1,7 +1,7 @@
-"""What a comparison says of repeats across recordings."""
+"""What the summary and the methods paragraph of `compare` say of repeats across recordings."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ _TESTS = {
     "kruskal_wallis": "real and surrogate counts, by Kruskal-Wallis",
     "anderson_darling": "the recordings' distributions of r, by Anderson-Darling",
 }
+# The rows of `repeat_effects` that the summary quotes, by `measure` and `against`.
 _QUOTED = {
     ("n_repeats", "duration"): "the count against the duration",
     ("n_repeats", "n_spikes"): "the count against the number of spikes",
@@ -24,19 +25,41 @@ _QUOTED = {
 _REPEATS_RANK = Rank(card=Card(100, ("repeats by recording",)))
 
 
+class _TestRow(Protocol):
+    """A table's row for a test across recordings, as `itertuples` gives it."""
+
+    template_duration: float
+    test: str
+    status: str
+    n_recordings: int
+    p_value: float
+
+
+class _ComparisonRow(_TestRow, Protocol):
+    """A row of `repeat_comparisons`."""
+
+    surrogate: str
+    corrected_p_value: float
+
+
+class _EffectRow(_TestRow, Protocol):
+    """A row of `repeat_effects`."""
+
+    measure: str
+    against: str
+    effect: float
+    mean: float
+    reference_mean: float
+
+
 def findings(results: RunTables) -> Iterator[Finding]:
-    """Yield what the run's summary says of these results.
-
-    Yield what the run's summary says of these results.
-
-    Yield what the run's summary says of these results.
-    """
-    none = pd.DataFrame(columns=["template_duration"])
+    """Yield the finding Repeats: the verdicts, the tests across recordings and the effects."""
+    empty = pd.DataFrame(columns=["template_duration"])
     recordings, effects, matrix, tests = (
-        results.get(f"repeat_{name}", none)
+        results.get(f"repeat_{name}", empty)
         for name in ("recordings", "effects", "matrix", "comparisons")
     )
-    lines = [_count_verdicts(rows) for _, rows in recordings.groupby("template_duration")]
+    lines = [_describe_verdicts(rows) for _, rows in recordings.groupby("template_duration")]
     lines += [_describe_comparison(row) for row in tests.itertuples()]
     lines += [_describe_matrix(rows) for _, rows in matrix.groupby("template_duration")]
     quoted = [
@@ -49,7 +72,7 @@ def findings(results: RunTables) -> Iterator[Finding]:
         yield Finding("Repeats", lines + shorten_list(quoted, 12), _REPEATS_RANK)
 
 
-def _count_verdicts(rows: pd.DataFrame) -> str:
+def _describe_verdicts(rows: pd.DataFrame) -> str:
     verdicts = rows["verdict"].str.split("; ")
     n_more = sum(MORE_THAN_CHANCE in file_verdicts for file_verdicts in verdicts)
     n_undecided = sum(file_verdicts == [UNDECIDED] for file_verdicts in verdicts)
@@ -61,7 +84,7 @@ def _count_verdicts(rows: pd.DataFrame) -> str:
     )
 
 
-def _describe_comparison(row: Any) -> str:
+def _describe_comparison(row: _ComparisonRow) -> str:
     what = _TESTS.get(row.test, f"real counts above {row.surrogate} surrogates, by Wilcoxon")
     head = f"{format_ms(row.template_duration)}, {what}"
     if row.status != OK:
@@ -79,8 +102,10 @@ def _describe_matrix(rows: pd.DataFrame) -> str:
     )
 
 
-def _describe_effect(row: Any) -> str:
-    what = _QUOTED.get((row.measure, row.against), f"the {row.measure} against its share of time")
+def _describe_effect(row: _EffectRow) -> str:
+    # The stored name of a state's measure says "share".
+    measure = row.measure.replace("share of", "fraction of", 1)
+    what = _QUOTED.get((row.measure, row.against), f"the {measure} against its fraction of time")
     size = (
         f"r = {row.effect:.2f}"
         if row.test == "pearson"
@@ -93,10 +118,7 @@ def _describe_effect(row: Any) -> str:
 
 
 def methods(results: RunTables) -> Iterator[str]:
-    """Yield the sentences on these tests for the methods paragraph.
-
-    Yield the sentences on these tests for the methods paragraph.
-    """
+    """Yield the sentences on these tests for the methods paragraph."""
     if not results.has_values("repeat_comparisons"):
         return
     yield (

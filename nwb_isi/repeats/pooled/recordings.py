@@ -1,4 +1,7 @@
-"""Repeats across recordings: a row for each, the counts between them, and paired tests."""
+"""Repeats across recordings: a row for each, the counts between them, and paired tests.
+
+`step` calls these with the `pooled` tables: those of all files joined, each with a column `file`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -26,8 +29,8 @@ _RECORDING = ["file", TEMPLATE_DURATION.name]
 _MIN_RECORDINGS = 3
 
 
-def recordings_table(pooled: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Return `repeat_recordings`, from the files' joined tables, each with a column `file`."""
+def tabulate_recordings(pooled: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return `repeat_recordings`: each file's counts and verdict, at each template duration."""
     series, verdicts, tests = (
         pooled.get(table.name, table.frame().assign(file=""))
         for table in (VM_SERIES, VM_VERDICTS, VM_SURROGATE_TESTS)
@@ -51,10 +54,14 @@ def recordings_table(pooled: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def matrix_rows(
+def count_between_files(
     traces: Mapping[str, Sequence[FloatArray]], plan: "SearchPlan", progress: Progress | None
 ) -> Iterator[Row]:
-    """Yield the count for each pair of files. Within a file, each series is searched in itself."""
+    """Yield the rows of `repeat_matrix`: the repeats of each file's templates in each file.
+
+    `traces` has the prepared series of each file. Within a file, each series is searched only for
+    its own templates.
+    """
     for source, target in track_progress(list(product(traces, repeat=2)), progress):
         row = {"template_file": source, "searched_file": target, "rate": plan.rate}
         searches = product(traces[target], [None] if source == target else traces[source])
@@ -66,8 +73,12 @@ def matrix_rows(
             yield row | {"status": OK, "n_repeats": count}
 
 
-def effects_table(pooled: Mapping[str, pd.DataFrame], recordings: pd.DataFrame) -> pd.DataFrame:
-    """Return `repeat_effects`. A file's value is the mean over its series."""
+def tabulate_effects(pooled: Mapping[str, pd.DataFrame], recordings: pd.DataFrame) -> pd.DataFrame:
+    """Return `repeat_effects`: tests in which each file gives one pair of values.
+
+    The count of repeats is correlated with duration and spikes, and each other measure is paired
+    with its control. A file's value is the mean over its series.
+    """
     rows: list[Row] = []
     for duration, group in recordings.groupby(TEMPLATE_DURATION.name):
         for against in ("duration", "n_spikes"):
@@ -86,46 +97,47 @@ def _list_paired_measures(
 ) -> Iterator[tuple[str, str, pd.DataFrame]]:
     """Yield each measure, what it is paired with, and both values in each series."""
 
-    def table(declared: Table) -> pd.DataFrame:
+    def get_table(declared: Table) -> pd.DataFrame:
         # Files of the first release lack the optional columns.
         stored = pooled.get(declared.name, declared.frame())
         return stored.reindex(columns=["file", *declared.names])
 
-    def paired(rows: pd.DataFrame, value: pd.Series, reference: pd.Series | float) -> pd.DataFrame:
+    def pair_up(rows: pd.DataFrame, value: pd.Series, reference: pd.Series | float) -> pd.DataFrame:
         return rows[_RECORDING].assign(value=value, reference=reference)
 
-    for name, rows in table(VM_REPEAT_TRAITS).groupby("trait", sort=False):
-        yield str(name), SURROGATES, paired(rows, rows["repeat_mean"], rows["surrogate_mean"])
-        yield str(name), "non-repeats", paired(rows, rows["repeat_mean"], rows["control_mean"])
+    for name, rows in get_table(VM_REPEAT_TRAITS).groupby("trait", sort=False):
+        yield str(name), SURROGATES, pair_up(rows, rows["repeat_mean"], rows["surrogate_mean"])
+        yield str(name), "non-repeats", pair_up(rows, rows["repeat_mean"], rows["control_mean"])
         if name in ("spectral_departure", "oscillation_index"):
             yield (
                 f"correlation of {name} with r",
                 "zero",
-                paired(rows, rows["correlation_with_r"], 0),
+                pair_up(rows, rows["correlation_with_r"], 0),
             )
-    for name, rows in table(VM_SPIKE_COUPLING).groupby("measure", sort=False):
+    for name, rows in get_table(VM_SPIKE_COUPLING).groupby("measure", sort=False):
         if name == "share_inside":
-            yield name, "share of time", paired(rows, rows["value"], rows["covered_share"])
+            yield name, "share of time", pair_up(rows, rows["value"], rows["covered_share"])
         else:
-            yield str(name), SURROGATES, paired(rows, rows["value"], rows["surrogate_mean"])
-            yield str(name), "shifts", paired(rows, rows["value"], rows["control_mean"])
-    rows = table(VM_SPIKE_PRECISION)
+            yield str(name), SURROGATES, pair_up(rows, rows["value"], rows["surrogate_mean"])
+            yield str(name), "shifts", pair_up(rows, rows["value"], rows["control_mean"])
+    rows = get_table(VM_SPIKE_PRECISION)
     widest = rows["jitter_means"].map(lambda means: means[-1] if len(means) else np.nan)
-    yield "n_precise", "shifts", paired(rows, rows["n_precise"], rows["shuffle_mean"])
-    yield "n_precise", "jitter", paired(rows, rows["n_precise"], widest)
-    for (source, target), rows in table(VM_REPEAT_STATES).groupby(
+    yield "n_precise", "shifts", pair_up(rows, rows["n_precise"], rows["shuffle_mean"])
+    yield "n_precise", "jitter", pair_up(rows, rows["n_precise"], widest)
+    for (source, target), rows in get_table(VM_REPEAT_STATES).groupby(
         ["template_state", "repeat_state"]
     ):
-        share = rows["ratio"] * rows["time_share"]
+        fraction = rows["ratio"] * rows["time_share"]
         name = f"share of the repeats of {source} templates in {target}"
-        yield name, "share of time", paired(rows, share, rows["time_share"])
-    rows = table(VM_REPEAT_STATES).drop_duplicates(["file", *SEARCH, "repeat_state"])
+        yield name, "share of time", pair_up(rows, fraction, rows["time_share"])
+    rows = get_table(VM_REPEAT_STATES).drop_duplicates(["file", *SEARCH, "repeat_state"])
     for state, group in rows.groupby("repeat_state"):
-        shares = paired(group, group["repeat_share"], group["time_share"])
-        yield f"share of all repeats in {state}", "share of time", shares
+        fractions = pair_up(group, group["repeat_share"], group["time_share"])
+        yield f"share of all repeats in {state}", "share of time", fractions
 
 
-def _describe_test(test: str, values: FloatArray, reference: FloatArray) -> Row:
+def _start_row(test: str, values: FloatArray, reference: FloatArray) -> Row:
+    """Return the columns that every test has, with a `status` that says if it can be run."""
     row = {"test": test, "n_recordings": len(values), "status": OK}
     if len(values) < _MIN_RECORDINGS:
         row["status"] = f"fewer than {_MIN_RECORDINGS} recordings"
@@ -133,7 +145,8 @@ def _describe_test(test: str, values: FloatArray, reference: FloatArray) -> Row:
 
 
 def _test_correlation(values: FloatArray, reference: FloatArray) -> Row:
-    row = _describe_test("pearson", values, reference)
+    """Return the row for Pearson's r of the two, over recordings."""
+    row = _start_row("pearson", values, reference)
     if row["status"] != OK:
         return row
     if not (np.ptp(values) and np.ptp(reference)):
@@ -142,7 +155,8 @@ def _test_correlation(values: FloatArray, reference: FloatArray) -> Row:
 
 
 def _test_paired(values: FloatArray, reference: FloatArray) -> Row:
-    row, differences = _describe_test("wilcoxon", values, reference), (values - reference).round(12)
+    """Return the row for the signed-rank test and t-test of each recording's difference."""
+    row, differences = _start_row("wilcoxon", values, reference), (values - reference).round(12)
     if row["status"] != OK:
         return row
     if not differences.any():

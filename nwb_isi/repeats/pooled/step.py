@@ -1,4 +1,8 @@
-"""The step of `compare` on repeats. The counts between recordings need their traces again."""
+"""The step of `compare` on repeats.
+
+Most of it needs only the files' stored tables. For the counts between recordings, their traces are
+read, prepared and searched again.
+"""
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -23,10 +27,10 @@ _MATRIX = tables.REPEAT_MATRIX.name
 def pool(study: Study[PooledRepeatSettings]) -> Outputs:
     """Yield a row for each recording, the tests across them, and the counts between them."""
     tests, repeats = (study.tables.get(name) for name in ("vm_surrogate_tests", "vm_repeats"))
-    recording_rows = recordings.recordings_table(study.tables)
+    recording_rows = recordings.tabulate_recordings(study.tables)
     yield tables.REPEAT_COMPARISONS, compare_recordings(tests, repeats, rng=study.seed)
     yield tables.REPEAT_RECORDINGS, recording_rows
-    yield tables.REPEAT_EFFECTS, recordings.effects_table(study.tables, recording_rows)
+    yield tables.REPEAT_EFFECTS, recordings.tabulate_effects(study.tables, recording_rows)
     if recording_rows["file"].nunique() > 1 and study.settings.max_crossed_series:
         yield from _cross_search(study)
 
@@ -62,7 +66,7 @@ def _cross_search(study: Study[PooledRepeatSettings]) -> Outputs:
             str(file): [traces[str(file)][name] for name in series["series"]]
             for file, series in group.groupby("file")
         }
-        counts = recordings.matrix_rows(chosen, plan, study.progress("Comparing"))
+        counts = recordings.count_between_files(chosen, plan, study.progress("Comparing"))
         rows += [row | {"template_duration": duration} for row in counts]
     yield tables.REPEAT_MATRIX, rows
 
@@ -88,5 +92,6 @@ def _read_traces(
 def _restore_settings(
     section: type[OtherSettings], recorded: Mapping[str, object]
 ) -> OtherSettings:
+    """Rebuild a class of settings from the values that a file's run recorded."""
     names = [field.name for field in fields(section) if field.name in recorded]
     return section(**{name: recorded[name] for name in names})

@@ -1,7 +1,7 @@
 """The traits of repeats, compared with windows of the trace that are no part of any repeat.
 
-`catalogue` defines the traits. The step stores `traits_table`, and adds a comparison with the
-repeats that splice surrogates have by chance.
+`catalogue` defines the traits. `step` stores the table of `compare_traits`, and adds a comparison
+with the repeats that splice surrogates have by chance.
 """
 
 from typing import Any
@@ -19,9 +19,9 @@ from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.declare.stored_sentences import NO_REPEATS
 from nwb_isi.repeats.trace import Trace, bridge_blanks
 from nwb_isi.repeats.traits.catalogue import TraceWindows, Trait, list_traits
-from nwb_isi.repeats.traits.pairs import Pairs, mark_covered, separate
+from nwb_isi.repeats.traits.pairs import Pairs, mark_covered, mark_separate
 from nwb_isi.repeats.traits.settings import TraitSettings
-from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, unkeyed
+from nwb_isi.repeats.traits.tables import VM_REPEAT_TRAITS, drop_search_columns
 from nwb_isi.stats.resampling import permutation_p_value
 from nwb_isi.stats.samples import hedges_g, pearson
 
@@ -30,10 +30,10 @@ _SPECTRUM_RANGE = TraitSettings.trait_spectrum_range * pq.Hz
 _SPLIT_FREQUENCY = TraitSettings.trait_split_frequency * pq.Hz
 _SAMPLES_AT_ONCE = 1 << 18
 _MIN_TESTED = 2
-_SAMPLED_IN_A_SURROGATE = 50
+_MAX_SAMPLED_PER_SURROGATE = 50
 
 Measured = tuple[FloatArray, BoolArray]
-"""A trait's value in each window, and which of the windows are separate."""
+"""A trait's value in each window, and a mask of windows of which no two overlap."""
 
 
 @rename_in_errors(
@@ -55,7 +55,7 @@ def repeat_traits(
     """Compare repeats with random non-repeats in size, level, spectrum and likeness to templates.
 
     A non-repeat overlaps no repeat and no template that has one. Repeats overlap each other and
-    come in mirrored pairs, so the tests take only windows of which no two share a sample. They
+    come in mirrored pairs, so the tests take only windows of which no two overlap. They
     are still optimistic where the trace changes slowly.
 
     Parameters
@@ -64,26 +64,31 @@ def repeat_traits(
         The trace that was searched.
     repeats : pandas.DataFrame
         What `find_repeats` gave for it.
-    bands : quantities.Quantity
-        The low and high edge of each band whose power is measured, a row a band.
-    spectrum_range : quantities.Quantity
+    bands : quantities.Quantity, default 3 to 6, 6 to 10 and 30 to 50 Hz
+        The low and high edge of each band whose power is measured, with a row for each band.
+    spectrum_range : quantities.Quantity, default 1 to 100 Hz
         The frequencies between which spectra are fitted with a line, and compared.
-    split_frequency : quantities.Quantity
-        Template and repeat are correlated below and above this.
-    max_sampled : int
-        Of more repeats, a random sample of this size is measured.
-    rng : int, Generator or None
-        Seed.
+    split_frequency : quantities.Quantity, default 100 Hz
+        Template and repeat are correlated below and above this frequency.
+    max_sampled : int, default 1000
+        If there are more repeats than this, a random sample of this size is measured.
+    rng : int or numpy.random.Generator, optional
+        The seed of that sample, and of the choice of non-repeats.
 
     Returns
     -------
     pandas.DataFrame
-        A row a `trait`, with `repeat_mean`, `control_mean`, `hedges_g`, the Mann–Whitney
+        A row for each `trait`, with `repeat_mean`, `control_mean`, `hedges_g`, the Mann–Whitney
         `p_value` and `correlation_with_r`. `status` says why values are missing.
+
+    Raises
+    ------
+    ArgumentError
+        If `repeats` is not the result of one search of `vm`.
 
     See Also
     --------
-    spike_repeat_coupling
+    spike_repeat_coupling : Whether the cell fires more inside repeats.
 
     References
     ----------
@@ -91,7 +96,10 @@ def repeat_traits(
 
     Examples
     --------
-    >>> from nwb_isi import find_repeats
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import find_repeats, repeat_traits
     >>> values = np.random.default_rng(0).normal(-60, 1, 20_000)
     >>> values[1_200:2_100] = values[7_000:7_900] = -60 + 3 * (values[:900] + 60)
     >>> vm = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)
@@ -100,6 +108,7 @@ def repeat_traits(
     >>> round(sd["repeat_mean"]), round(sd["control_mean"])
     (3, 1)
     """
+    # Of any length here: the settings refuse all but two.
     edges: Any = tuple(convert_to_unit(spectrum_range, "Hz", "spectrum_range").ravel())
     settings = TraitSettings(
         trait_sample=max_sampled,
@@ -108,18 +117,18 @@ def repeat_traits(
         trait_split_frequency=to_hertz(split_frequency, "split_frequency"),
     )
     trace = Trace.from_signal(vm, "vm")
-    return traits_table(trace, Pairs.from_repeats(repeats, trace), settings, rng)
+    return compare_traits(trace, Pairs.from_repeats(repeats, trace), settings, rng)
 
 
-def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed) -> pd.DataFrame:
-    """Return the table of `repeat_traits`."""
+def compare_traits(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed) -> pd.DataFrame:
+    """Compare each trait in repeats and in non-repeats, and return the table of `repeat_traits`."""
     generator = np.random.default_rng(rng)
     traits = list_traits(pairs.length, trace.rate, settings)
     rows: dict[str, Row] = {}
     if len(pairs):
         values = trace.read()
         sample = pairs.sample(settings.trait_sample, generator)
-        controls = non_repeats(values, pairs, settings.trait_sample, generator)
+        controls = draw_non_repeats(values, pairs, settings.trait_sample, generator)
         possible = [trait for trait in traits if not trait.skip_reason]
         real, control = (
             _measure_windows(values, trace.rate, starts, sample, possible, settings)
@@ -128,38 +137,41 @@ def traits_table(trace: Trace, pairs: Pairs, settings: TraitSettings, rng: Seed)
         rows = {
             name: _compare_trait(real[name], control[name], sample.correlation) for name in real
         }
-    return unkeyed(VM_REPEAT_TRAITS).frame(
+    return drop_search_columns(VM_REPEAT_TRAITS).frame(
         {"trait": trait.name, "measured_in": trait.unit}
         | rows.get(trait.name, {"status": trait.skip_reason if len(pairs) else NO_REPEATS})
         for trait in traits
     )
 
 
-def trait_means(
+def average_traits(
     values: FloatArray, rate: float, pairs: Pairs, settings: TraitSettings, rng: np.random.Generator
 ) -> FloatArray:
     """Return each trait's mean over a small sample of a surrogate's repeats, or NaN."""
     traits = list_traits(pairs.length, rate, settings)
-    sample = pairs.sample(min(settings.trait_sample, _SAMPLED_IN_A_SURROGATE), rng)
+    sample = pairs.sample(min(settings.trait_sample, _MAX_SAMPLED_PER_SURROGATE), rng)
     possible = [trait for trait in traits if not trait.skip_reason]
     measured = _measure_windows(values, rate, sample.start, sample, possible, settings)
     nothing = np.full(len(sample), np.nan)
     columns = [measured[trait.name][0] if trait.name in measured else nothing for trait in traits]
-    return finite_means(np.column_stack(columns))
+    return average_finite(np.column_stack(columns))
 
 
-def non_repeats(
+def draw_non_repeats(
     values: FloatArray, pairs: Pairs, max_count: int, rng: np.random.Generator
 ) -> IntArray:
-    """Return the starts of random windows that could have been repeats, and touch none."""
+    """Return the first samples of up to `max_count` random windows that touch no pair.
+
+    Each could have been a repeat: it is as long, at most half blank, and not flat.
+    """
     length = pairs.length
     taken = mark_covered(pairs.start, length, len(values)) | mark_covered(
         pairs.template, length, len(values)
     )
-    whole = np.s_[length // 2 : length // 2 + len(values) - length + 1]
-    free = ~ndimage.maximum_filter1d(taken, length)[whole]
+    by_start = np.s_[length // 2 : length // 2 + len(values) - length + 1]
+    is_free = ~ndimage.maximum_filter1d(taken, length)[by_start]
     blanks = np.concatenate([[0], np.isnan(values).cumsum()])
-    starts = np.flatnonzero(free & (blanks[length:] - blanks[:-length] <= length / 2))
+    starts = np.flatnonzero(is_free & (blanks[length:] - blanks[:-length] <= length / 2))
     drawn = rng.choice(starts, min(max_count, len(starts)), replace=False)
     windows = (values[start : start + length] for start in drawn)
     return drawn[np.array([np.nanmax(window) > np.nanmin(window) for window in windows], bool)]
@@ -173,7 +185,11 @@ def _measure_windows(
     traits: list[Trait],
     settings: TraitSettings,
 ) -> dict[str, Measured]:
-    """Measure the windows at `starts`, each against a template of the sample in turn."""
+    """Return each trait, by name, in the windows that begin at `starts`.
+
+    A paired trait needs a template for each window. Those of `sample` are used in turn, so a repeat
+    gets its own and a non-repeat borrows one.
+    """
     filled, known, length = bridge_blanks(values), ~np.isnan(values), sample.length
     templates = np.resize(sample.template, len(starts))
     measured = np.empty((len(traits), len(starts)))
@@ -187,23 +203,28 @@ def _measure_windows(
             for side in (starts, templates)
         )
         measured[:, part] = [trait.measure(windows, template) for trait in traits]
-    alone, together = separate(length, starts), separate(length, starts, templates)
+    is_separate, is_separate_pair = (
+        mark_separate(length, starts),
+        mark_separate(length, starts, templates),
+    )
     return {
-        trait.name: (row, together if trait.paired else alone)
+        trait.name: (row, is_separate_pair if trait.paired else is_separate)
         for trait, row in zip(traits, measured, strict=True)
     }
 
 
 def _compare_trait(real: Measured, control: Measured, correlation: FloatArray) -> Row:
-    """Return the cells that compare one trait in repeats and in non-repeats."""
+    """Return the columns that compare one trait in repeats and in non-repeats.
+
+    `correlation` is each repeat's r with its template. The means take every window, and the tests
+    only those that don't overlap.
+    """
     (repeat_values, repeat_separate), (control_values, control_separate) = real, control
     is_repeat_finite, is_control_finite = np.isfinite(repeat_values), np.isfinite(control_values)
     if not is_repeat_finite.any():
         return {"status": "not defined in any repeat"}
-    tested, against = (
-        repeat_values[repeat_separate & is_repeat_finite],
-        control_values[control_separate & is_control_finite],
-    )
+    tested = repeat_values[repeat_separate & is_repeat_finite]
+    against = control_values[control_separate & is_control_finite]
     with_r, with_r_p_value = pearson(tested, correlation[repeat_separate & is_repeat_finite])
     row = {
         "n_sampled": is_repeat_finite.sum(),
@@ -225,10 +246,12 @@ def _compare_trait(real: Measured, control: Measured, correlation: FloatArray) -
 def add_surrogate_p_values(
     table: pd.DataFrame, real: FloatArray, chance: FloatArray, *, two_sided: bool = False
 ) -> pd.DataFrame:
-    """Add `n_surrogates` and `surrogate_p_value`. `chance` has a row a surrogate, NaN for none.
+    """Return the table with `n_surrogates` and `surrogate_p_value` added.
 
     Repeats are chosen for being alike, so they differ from other epochs even in noise. Each measure
-    is therefore also taken, in the same way, from the repeats of each splice surrogate.
+    is therefore also taken, in the same way, from the repeats of each splice surrogate. `real` has
+    a value for each row of the table. `chance` has a column for each of those and a row for each
+    surrogate, with NaN where the surrogate gave no value.
     """
     counts, p_values = [], []
     for value, column in zip(real, chance.T, strict=True):
@@ -240,7 +263,7 @@ def add_surrogate_p_values(
     return table.assign(n_surrogates=counts, surrogate_p_value=p_values)
 
 
-def finite_means(chance: FloatArray) -> FloatArray:
+def average_finite(chance: FloatArray) -> FloatArray:
     """Return the mean of each column's finite values, or NaN."""
     known = np.isfinite(chance)
     return chance.sum(axis=0, where=known) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)

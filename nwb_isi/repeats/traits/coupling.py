@@ -1,4 +1,8 @@
-"""Whether a cell fires more when, and where, its membrane potential repeats."""
+"""Whether a cell fires more when, and where, its membrane potential repeats.
+
+`measure_coupling` tests each of the `MEASURES` against circular shifts of the spike train. `step`
+uses `Coupling` to take the same measures from the repeats of surrogates.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +21,7 @@ from nwb_isi.declare.stored_sentences import NO_REPEATS, NO_SPIKES
 from nwb_isi.repeats.trace import Trace, bridge_blanks
 from nwb_isi.repeats.traits.pairs import Pairs, Spikes, mark_covered
 from nwb_isi.repeats.traits.settings import TraitSettings
-from nwb_isi.repeats.traits.tables import VM_SPIKE_COUPLING, unkeyed
+from nwb_isi.repeats.traits.tables import VM_SPIKE_COUPLING, drop_search_columns
 from nwb_isi.stats.resampling import permutation_p_value
 
 MEASURES = (
@@ -32,7 +36,7 @@ MEASURES = (
 
 _KERNEL = TraitSettings.coupling_kernel * pq.s
 _MARGIN = TraitSettings.coupling_threshold_margin * pq.mV
-_BINS_PER_SD = 10
+_BINS_PER_SD = 10  # of the Gaussian that smooths the rates
 
 
 @rename_in_errors(
@@ -55,36 +59,38 @@ def spike_repeat_coupling(
     """Measure how spikes go with repeats, against random circular shifts of the spike train.
 
     The measures are the correlation of the two rates, the fraction of spikes inside repeats, and
-        contrast (R_in − R_out) ÷ (R_in + R_out) of the spike rates in and outside them: overall,
+    the contrast (R_in − R_out) ÷ (R_in + R_out) of the spike rates in and outside them: overall,
     and only where the voltage or its variance is high. A shift keeps the train's bursts and the
     overlaps of the repeats, so neither is taken for coupling.
 
     Parameters
     ----------
-    vm, spikes : neo.AnalogSignal, neo.SpikeTrain
-        What `prepare_vm` gave. Spikes outside `vm` are left out.
+    vm : neo.AnalogSignal
+        The trace that was searched, from `prepare_vm`.
+    spikes : neo.SpikeTrain
+        Its spikes, also from `prepare_vm`. Those outside `vm` are left out.
     repeats : pandas.DataFrame
         What `find_repeats` gave for `vm`.
-    kernel : quantities.Quantity
+    kernel : quantities.Quantity, default 5 s
         The SD of the Gaussian that smooths both rates.
-    top_share : float
+    top_share : float, default 0.1
         The fraction of time in which the voltage, or its running variance, counts as high.
-    threshold_margin : quantities.Quantity
-        The voltage is near threshold from this far below the lowest one of any spike.
-    n_shuffles : int
+    threshold_margin : quantities.Quantity, default 10 mV
+        The voltage counts as near threshold from this far below the lowest spike threshold.
+    n_shuffles : int, default 999
         The number of shifts.
-    rng : int, Generator or None
-        Seed.
+    rng : int or numpy.random.Generator, optional
+        The seed of the shifts.
 
     Returns
     -------
     pandas.DataFrame
-        A row a `measure`, with its `value`, `control_mean` and one-sided `p_value`. `status`
-        says why values are missing.
+        A row for each `measure`, with its `value`, `control_mean` and one-sided `p_value`.
+        `status` says why values are missing.
 
     See Also
     --------
-    spike_precision
+    spike_precision : Whether spikes come back at the same moment of a repeat.
 
     References
     ----------
@@ -92,7 +98,10 @@ def spike_repeat_coupling(
 
     Examples
     --------
-    >>> from nwb_isi import find_repeats
+    >>> import neo
+    >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.repeats import find_repeats, spike_repeat_coupling
     >>> values = np.random.default_rng(0).normal(-60, 2, 9_000)
     >>> values[7_000:7_900] = values[1_200:2_100]
     >>> vm = neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz)
@@ -108,15 +117,15 @@ def spike_repeat_coupling(
         spike_shuffles=n_shuffles,
     )
     trace = Trace.from_signal(vm, "vm")
-    return coupling_table(
+    return measure_coupling(
         trace, Spikes.from_train(spikes, trace), Pairs.from_repeats(repeats, trace), settings, rng
     )
 
 
-def coupling_table(
+def measure_coupling(
     trace: Trace, spikes: Spikes, pairs: Pairs, settings: TraitSettings, rng: Seed
 ) -> pd.DataFrame:
-    """Return the table of `spike_repeat_coupling`."""
+    """Test each measure against shifts, and return the table of `spike_repeat_coupling`."""
     rows: list[Row]
     if not len(pairs) or not len(spikes):
         reason = NO_SPIKES if len(pairs) else NO_REPEATS
@@ -126,20 +135,21 @@ def coupling_table(
         inside = mark_covered(pairs.start, pairs.length, trace.n_samples)
         rates = _Rates(spikes, settings.coupling_kernel * trace.rate)
         rows = [
-            rates.tested(pairs.start + pairs.length // 2, shift_fractions),
+            rates.test_correlation(pairs.start + pairs.length // 2, shift_fractions),
             *_test_enrichment(spikes.samples, inside, spikes.observed, trace.rate, shift_fractions),
         ]
         for part in find_high_parts(trace.read(), spikes, pairs, settings):
-            rows.append(
-                _test_enrichment(spikes.samples, inside, part, trace.rate, shift_fractions)[1]
+            _, contrast = _test_enrichment(
+                spikes.samples, inside, part, trace.rate, shift_fractions
             )
-    return unkeyed(VM_SPIKE_COUPLING).frame(
+            rows.append(contrast)
+    return drop_search_columns(VM_SPIKE_COUPLING).frame(
         {"measure": name} | row for name, row in zip(MEASURES, rows, strict=True)
     )
 
 
 class Coupling:
-    """The spikes in each part of a trace, against which other repeats can be measured."""
+    """Measures how the spikes of a trace go with other repeats, such as a surrogate's."""
 
     def __init__(self, trace: Trace, spikes: Spikes, pairs: Pairs, settings: TraitSettings) -> None:
         """Find the parts of the trace and their spikes, once for all surrogates."""
@@ -147,27 +157,37 @@ class Coupling:
         parts = [spikes.observed, *find_high_parts(trace.read(), spikes, pairs, settings)]
         self._parts = [(part, spikes.samples[part[spikes.samples]]) for part in parts]
 
-    def values(self, inside: BoolArray, centres: IntArray) -> FloatArray:
-        """Return the `MEASURES` for repeats that cover `inside`; NaN where one has no value."""
-        measures = [self._rates.correlation(centres)]
+    def measure(self, inside: BoolArray, centres: IntArray) -> FloatArray:
+        """Return the `MEASURES`, with NaN where one has no value.
+
+        `inside` marks the samples that the repeats cover, and `centres` are their middle samples.
+        """
+        measures = [self._rates.correlate(centres)]
         for part, samples in self._parts:
             n_inside, size = np.count_nonzero(inside & part), np.count_nonzero(part)
             hits, fraction, contrast = np.count_nonzero(inside[samples]), math.nan, math.nan
             if len(samples) and 0 < n_inside < size:
                 within, without = hits / n_inside, (len(samples) - hits) / (size - n_inside)
                 fraction, contrast = hits / len(samples), (within - without) / (within + without)
-            measures += [fraction, contrast] if len(measures) == 1 else [contrast]
+            if len(measures) == 1:  # Only the first part, all observed time, gives its fraction.
+                measures.append(fraction)
+            measures.append(contrast)
         return np.array(measures)
 
 
 def find_high_parts(
     values: FloatArray, spikes: Spikes, pairs: Pairs, settings: TraitSettings
 ) -> Iterator[BoolArray]:
-    """Yield where the voltage is high, near threshold, variable, and as variable as in repeats."""
+    """Yield four masks of the observed samples, one for each contrast in a part of the trace.
+
+    They mark where the voltage is high, where it is near threshold, where its running variance is
+    high, and where that variance is at least the mean of the repeats.
+    """
     observed, level = spikes.observed, 1 - settings.coupling_top_share
     filled = bridge_blanks(values)
     yield observed & (filled >= np.quantile(filled[observed], level))
     known = np.flatnonzero(~np.isnan(values))
+    # A spike's threshold is taken as the last voltage before its blank.
     thresholds = values[known[np.maximum(np.searchsorted(known, spikes.samples) - 1, 0)]]
     yield observed & (filled >= thresholds.min() - settings.coupling_threshold_margin)
     filled -= filled.mean()
@@ -180,9 +200,11 @@ def find_high_parts(
 def _test_enrichment(
     samples: IntArray, inside: BoolArray, part: BoolArray, rate: float, shift_fractions: FloatArray
 ) -> tuple[Row, Row]:
-    """Return the fraction of spikes inside repeats and the contrast, within a part of the trace.
+    """Return two rows for a part of the trace: the fraction of spikes in repeats, and the contrast.
 
-    The part's pieces are joined into a ring, so that shifted spikes stay within it.
+    `samples` are those of the spikes; `inside` marks the repeats and `part` the part. Its epochs
+    are joined into a ring, so that shifted spikes stay within it. Each shift is a fraction of that
+    ring.
     """
     ring = inside[part]
     indices = np.searchsorted(np.flatnonzero(part), samples[part[samples]])
@@ -197,21 +219,21 @@ def _test_enrichment(
     within = hits * rate / n_inside
     without = (n_spikes - hits) * rate / (len(ring) - n_inside)
     row |= {"rate_inside": within[0], "rate_outside": without[0]}
-    return row | _test_against_shifts(hits / n_spikes), row | _test_against_shifts(
-        (within - without) / (within + without)
-    )
+    fractions, contrasts = hits / n_spikes, (within - without) / (within + without)
+    return row | _test_against_shifts(fractions), row | _test_against_shifts(contrasts)
 
 
 class _Rates:
     """The smoothed rate of spikes over the observed time, to correlate with that of repeats."""
 
     def __init__(self, spikes: Spikes, sd: float) -> None:
+        """Bin the spikes. `sd` is that of the smoothing Gaussian, in samples."""
         self._observed, self._sd = np.flatnonzero(spikes.observed), sd
         n_observed = len(self._observed)
         self._n_bins = max(min(round(_BINS_PER_SD * n_observed / sd), n_observed), 1)
-        self._fired = self._bin(spikes.samples)
+        self._spike_counts = self._count_in_bins(spikes.samples)
 
-    def _bin(self, samples: IntArray) -> IntArray:
+    def _count_in_bins(self, samples: IntArray) -> IntArray:
         indices = np.searchsorted(self._observed, samples)
         return np.histogram(indices, self._n_bins, (0, len(self._observed)))[0]
 
@@ -221,32 +243,34 @@ class _Rates:
         smooth = ndimage.gaussian_filter1d((counts - counts.mean()), self._sd / width)
         return smooth / np.linalg.norm(smooth)
 
-    def _explain_untestable(self, repeated: IntArray) -> str:
+    def _explain_untestable(self, repeat_counts: IntArray) -> str:
+        """Return the reason why the two rates can't be correlated, or an empty string."""
         if len(self._observed) < 2 * self._sd:
             return "the trace is shorter than two SDs of the kernel"
-        return "" if np.ptp(self._fired) and np.ptp(repeated) else "a rate is constant"
+        return "" if np.ptp(self._spike_counts) and np.ptp(repeat_counts) else "a rate is constant"
 
-    def correlation(self, centres: IntArray) -> float:
-        if self._explain_untestable(repeated := self._bin(centres)):
+    def correlate(self, centres: IntArray) -> float:
+        """Return r of the spike rate and the rate of repeats with these middle samples, or NaN."""
+        if self._explain_untestable(repeat_counts := self._count_in_bins(centres)):
             return math.nan
-        return float(self._standardise(self._fired) @ self._standardise(repeated))
+        return float(self._standardise(self._spike_counts) @ self._standardise(repeat_counts))
 
-    def tested(self, centres: IntArray, shift_fractions: FloatArray) -> Row:
+    def test_correlation(self, centres: IntArray, shift_fractions: FloatArray) -> Row:
         """Return the row that tests the correlation of the two rates against circular shifts."""
-        row: Row = {"n_spikes": self._fired.sum()}
-        if skip_reason := self._explain_untestable(repeated := self._bin(centres)):
+        row: Row = {"n_spikes": self._spike_counts.sum()}
+        if skip_reason := self._explain_untestable(repeat_counts := self._count_in_bins(centres)):
             return row | {"status": skip_reason}
-        repeat_rate = self._standardise(repeated)
+        repeat_rate = self._standardise(repeat_counts)
         shifts = [0, *(shift_fractions * self._n_bins).astype(np.int64)]
         by_shift = {
-            shift: self._standardise(np.roll(self._fired, shift)) @ repeat_rate
+            shift: self._standardise(np.roll(self._spike_counts, shift)) @ repeat_rate
             for shift in set(shifts)
         }
         return row | _test_against_shifts(np.array([by_shift[shift] for shift in shifts]))
 
 
 def _test_against_shifts(values: FloatArray) -> Row:
-    """Return the columns for a real value, which comes first, and those of its shifts."""
+    """Return the columns that test the first value, the real one, against those of the shifts."""
     return {
         "status": OK,
         "value": values[0],

@@ -1,8 +1,11 @@
-"""Figures of what repeats are like, and of how spikes go with them."""
+"""Figures of what repeats are like, and of how spikes go with them.
+
+The `plot_` functions are public, in `nwb_isi.plots`. `figures` chooses those that the report shows.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -46,15 +49,16 @@ from nwb_isi.repeats.figures.inputs import (
     select_series_rows,
 )
 from nwb_isi.repeats.trace import Trace, bridge_blanks
-from nwb_isi.repeats.traits.catalogue import TraceWindows, list_traits
-from nwb_isi.repeats.traits.comparison import non_repeats
+from nwb_isi.repeats.traits.catalogue import TraceWindows, Trait, list_traits
+from nwb_isi.repeats.traits.comparison import draw_non_repeats
 from nwb_isi.repeats.traits.coupling import MEASURES
 from nwb_isi.repeats.traits.pairs import Pairs
 from nwb_isi.repeats.traits.settings import TraitSettings
 from nwb_isi.stats.samples import pearson
 
 _PRECISE = "precise_share"
-_MAX_NAMED, _AT_ONCE = 7, 50
+_MAX_NAMED = 7  # lines in a legend
+_WINDOWS_AT_ONCE = 50
 _WELCH_WINDOW = 2.0  # s
 _NAMES = {
     "sd": "SD",
@@ -62,9 +66,9 @@ _NAMES = {
     "slow_correlation": "r of the slow part",
     "fast_correlation": "r of the fast part",
     "rate_correlation": "r of spike rate and repeat rate",
-    "share_inside": "share of spikes inside repeats",
+    "share_inside": "fraction of spikes inside repeats",
     "contrast": "all time",
-    _PRECISE: "share of pairs with a precise spike",
+    _PRECISE: "fraction of pairs with a precise spike",
 }
 _CONTRAST = "Contrast of spike rates, (in − out) / (in + out)"
 
@@ -81,6 +85,7 @@ def _make_converter(name: str, columns: list[str]) -> Callable[[object], Tables]
 
 
 def _convert_measures(value: object) -> Tables:
+    """Turn the input of `plot_against_control` into tables, telling a lone one by its columns."""
     for name, column in (("vm_spike_coupling", "measure"), ("vm_spike_precision", "n_precise")):
         if isinstance(value, pd.DataFrame) and column in value:
             return wrap_as_results(value, name, [], **UNNAMED)
@@ -88,6 +93,7 @@ def _convert_measures(value: object) -> Tables:
 
 
 def _convert_voltages(value: object) -> Tables:
+    """Turn the input of `plot_voltages`, which may be tables or signals, into tables."""
     parts = value.values() if isinstance(value, Mapping) else ()
     if isinstance(value, pd.DataFrame) or any(isinstance(part, Mapping) for part in parts):
         return _make_converter("vm_modes", ["edges", "shares"])(value)
@@ -100,18 +106,15 @@ def plot_voltages(
 ) -> Axes:
     """Draw the distribution of the membrane potential, a line for each series.
 
-    It also takes a signal, the table of `vm_modes`, or a dict by name of signals or of results.
-
-    The results hold the central 99% of the samples. `bins` is a number, or for signals also edges.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, DataFrame, neo.AnalogSignal or dict
+        What `analyse`, `annotate` or `load_results` returns, the table of `vm_modes`, a signal, or
+        a dict by name of signals or of results. Tables hold only the central 99% of the samples.
     series : str, optional
-        The name of the series to draw.
-    bins : int or array, optional
-        The number of bins or, where the signal is given, their edges.
+        The name of the series to draw. By default, all.
+    bins : int or array_like, optional
+        The number of bins or, if signals are given, their edges in mV.
 
     Returns
     -------
@@ -125,8 +128,8 @@ def plot_voltages(
     Examples
     --------
     >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_voltages
     >>> from nwb_isi import repeats, simulate
+    >>> from nwb_isi.plots import plot_voltages
     >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, spikes = repeats.prepare_vm(vm)
     >>> plot_voltages(vm).get_xlabel()
@@ -159,24 +162,24 @@ def plot_voltages(
         )
     canvas.ax.set_ylim(bottom=0)
     heading = f"{len(curves):,} recordings" if len(curves) > _MAX_NAMED else ""
-    return canvas.finish(heading, "Membrane potential (mV)", "Share of time (% per mV)")
+    return canvas.finish(heading, "Membrane potential (mV)", "Fraction of time (% per mV)")
 
 
 @make_figure(convert_signals)
 def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Unpack[Look]) -> Axes:
     """Draw the power spectrum of a signal, or of each in a dict, such as a trace and surrogates.
 
-    Given ``(vm, repeats)``, it draws the spectra of one pair and of a random non-repeat. `rank` is
-    that pair's place in the order of falling r, from 1. Blanks are bridged by straight lines.
+    Blanks are bridged by straight lines.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : neo.AnalogSignal, dict of str to neo.AnalogSignal, or tuple
+        The signals. Given ``(vm, repeats)``, it draws the spectra of one template, of its repeat
+        and of a random non-repeat.
     rank : int, default 1
-        The pair's rank by falling r.
-    rng : int, Generator or None, default 0
-        Seed of the random samples.
+        Which pair of template and repeat to draw: 1 has the highest r, 2 the next, and so on.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed of the choice of the non-repeat.
 
     Returns
     -------
@@ -190,8 +193,8 @@ def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Un
     Examples
     --------
     >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_vm_spectra
     >>> from nwb_isi import repeats, simulate
+    >>> from nwb_isi.plots import plot_vm_spectra
     >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, spikes = repeats.prepare_vm(vm)
     >>> plot_vm_spectra(vm).get_xlabel()
@@ -199,29 +202,34 @@ def plot_vm_spectra(results: Tables, *, rank: int = 1, rng: Seed = 0, **look: Un
     """
     signals = require_given_signals(results)
     if not has_rows(results, "vm_repeats"):
-        pieces = {name: (trace.rate, trace.read()) for name, trace in signals.traces.items()}
-        heading, indices = "", list(range(len(pieces)))
+        signals_by_name = {
+            name: (trace.rate, trace.read()) for name, trace in signals.traces.items()
+        }
+        heading, indices = "", list(range(len(signals_by_name)))
     else:
         trace, values = signals.trace, signals.trace.read()
         pairs = Pairs.from_repeats(results["vm_repeats"], trace)
         if not isinstance(rank, int | np.integer) or not 1 <= rank <= len(pairs):
             raise make_type_error(rank, "rank", f"Give a whole number from 1 to {len(pairs):,}.")
-        at = np.argsort(-pairs.correlation, kind="stable")[rank - 1]
+        pair_index = np.argsort(-pairs.correlation, kind="stable")[rank - 1]
         starts = [
-            pairs.template[at],
-            pairs.start[at],
-            *non_repeats(values, pairs, 1, as_generator(rng)),
+            pairs.template[pair_index],
+            pairs.start[pair_index],
+            *draw_non_repeats(values, pairs, 1, as_generator(rng)),
         ]
-        pieces = {
+        signals_by_name = {
             name: (trace.rate, values[start : start + pairs.length])
             for name, start in zip(("template", "repeat", "non-repeat"), starts, strict=False)
         }
-        heading, indices = f"pair #{rank:,}, r = {format_signed(pairs.correlation[at])}", [1, 0, 2]
-    for name, (_, values) in pieces.items():
+        heading, indices = (
+            f"pair #{rank:,}, r = {format_signed(pairs.correlation[pair_index])}",
+            [1, 0, 2],
+        )
+    for name, (_, values) in signals_by_name.items():
         if np.isfinite(values).sum() < 4 or np.nanmin(values) == np.nanmax(values):
             raise AnalysisError(f"{name} has no spectrum: it is blank or flat.")
     canvas = Canvas(look)
-    for index, (name, (rate, values)) in zip(indices, pieces.items(), strict=False):
+    for index, (name, (rate, values)) in zip(indices, signals_by_name.items(), strict=False):
         length = min(len(values), max(round(_WELCH_WINDOW * rate), 4))
         frequencies, power = signal.welch(bridge_blanks(values), rate, nperseg=length)
         colour = canvas.colour(index, name)
@@ -244,22 +252,21 @@ def plot_trait(
 ) -> Axes:
     """Draw the histogram of a trait in single repeats and in non-repeats, or the trait against r.
 
-    It needs the trace: pass ``(vm, repeats)``. `trait` is one of those of `repeat_traits`, with
-    its default settings. Of many repeats, a random sample is drawn. Repeats are chosen for being
-    alike, so they differ from non-repeats even in plain noise.
+    Of many repeats, a random sample is drawn. Repeats are chosen for being alike, so they differ
+    from non-repeats even in plain noise.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : tuple of neo.AnalogSignal and DataFrame
+        ``(vm, repeats)``: the trace, and what `find_repeats` gave for it.
     trait : str, default "sd"
-        The trait to draw.
+        One of the traits that `repeat_traits` gives with its default settings.
     against_r : bool, default False
-        Draw the trait against r, in place of histograms.
-    bins : int or array, optional
-        The number of bins or, where the signal is given, their edges.
-    rng : int, Generator or None, default 0
-        Seed of the random samples.
+        Draw each repeat's trait against its r, in place of histograms.
+    bins : int or array_like, optional
+        The number of bins, or their edges in the trait's unit.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed of the samples of repeats and non-repeats.
 
     Returns
     -------
@@ -273,28 +280,17 @@ def plot_trait(
     Examples
     --------
     >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_trait
     >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> from nwb_isi.plots import plot_trait
     >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, spikes = repeats.prepare_vm(vm)
     >>> plot_trait((vm, find_repeats(vm))).get_xlabel()
     'SD (mV)'
     """
-    trace, settings, generator = (
-        require_given_signals(results).trace,
-        TraitSettings(),
-        as_generator(rng),
-    )
+    trace = require_given_signals(results).trace
+    settings, generator = TraitSettings(), as_generator(rng)
     all_pairs, values = Pairs.from_repeats(results["vm_repeats"], trace), trace.read()
-    traits = {
-        candidate.name: candidate
-        for candidate in list_traits(all_pairs.length, trace.rate, settings)
-    }
-    require_single_value(trait, "trait", "Give the name of one trait.")
-    if trait not in traits:
-        raise ArgumentError(f"There is no trait {trait!r}. Choose from: {list_choices(traits)}.")
-    if skip_reason := traits[trait].skip_reason:
-        raise AnalysisError(f"There is nothing to draw: {skip_reason}.")
+    chosen = _choose_trait(list_traits(all_pairs.length, trace.rate, settings), trait)
     pairs = all_pairs.sample(settings.trait_sample, generator)
     cut = partial(
         TraceWindows.cut,
@@ -307,12 +303,12 @@ def plot_trait(
 
     def measure_windows(starts: IntArray) -> FloatArray:
         templates, measured = np.resize(pairs.template, len(starts)), np.empty(len(starts))
-        for first in range(0, len(starts), _AT_ONCE):
-            part = slice(first, first + _AT_ONCE)
-            measured[part] = traits[trait].measure(cut(starts[part]), cut(templates[part]))
+        for first in range(0, len(starts), _WINDOWS_AT_ONCE):
+            part = slice(first, first + _WINDOWS_AT_ONCE)
+            measured[part] = chosen.measure(cut(starts[part]), cut(templates[part]))
         return measured
 
-    real, label = measure_windows(pairs.start), _axis_label(trait, traits[trait].unit)
+    real, label = measure_windows(pairs.start), _label_axis(trait, chosen.unit)
     if not (known := np.isfinite(real)).any():
         raise AnalysisError(f"There is nothing to draw: {trait} is not defined in any repeat.")
     heading = format_search_title(results["vm_repeats"])
@@ -321,21 +317,34 @@ def plot_trait(
         facts = f"n = {known.sum():,}" + (f", r = {format_signed(r)}" if np.isfinite(r) else "")
         canvas.points(real[known], pairs.correlation[known], 0, "repeat", label=facts)
         return canvas.finish(heading, label, "r of template and repeat")
-    control = measure_windows(non_repeats(values, all_pairs, settings.trait_sample, generator))
+    control = measure_windows(draw_non_repeats(values, all_pairs, settings.trait_sample, generator))
     samples = {"repeat": real[known], "non-repeat": control[np.isfinite(control)]}
     both = np.concatenate(list(samples.values()))
     is_log = trait.startswith("power") and has_wide_range(both) and not are_edges(bins)
     edges, canvas = choose_bin_edges(both, bins, is_log), Canvas(look)
     for index, (name, sample) in enumerate(samples.items()):
         fractions = 100 * np.histogram(sample, edges)[0] / max(len(sample), 1)
-        line: dict[str, Any] = {
-            "color": canvas.colour(2 * index, name),
-            "ls": DASHES[index],
-            "lw": canvas.width(1.2),
-        }
-        canvas.ax.stairs(fractions, edges, label=f"{name}s (n = {len(sample):,})", **line)
+        canvas.ax.stairs(
+            fractions,
+            edges,
+            label=f"{name}s (n = {len(sample):,})",
+            color=canvas.colour(2 * index, name),
+            ls=DASHES[index],
+            lw=canvas.width(1.2),
+        )
     canvas.ax.set_xscale("log" if is_log else "linear")
     return canvas.finish(heading, label, "Fraction of windows (%)")
+
+
+def _choose_trait(traits: list[Trait], name: str) -> Trait:
+    """Return the trait of this name. Refuse one that is unknown or can't be measured here."""
+    by_name = {trait.name: trait for trait in traits}
+    require_single_value(name, "trait", "Give the name of one trait.")
+    if name not in by_name:
+        raise ArgumentError(f"There is no trait {name!r}. Choose from: {list_choices(by_name)}.")
+    if skip_reason := by_name[name].skip_reason:
+        raise AnalysisError(f"There is nothing to draw: {skip_reason}.")
+    return by_name[name]
 
 
 @make_figure(_make_converter("vm_repeat_traits", ["trait"]))
@@ -350,23 +359,19 @@ def plot_trait_effects(
 ) -> Axes:
     """Draw a column of `vm_repeat_traits` for each trait, a point for each recording.
 
-    It also takes the table of `repeat_traits`, or a dict of several runs' results by name.
-
-    `column` is ``"hedges_g"``, ``"correlation_with_r"`` or any other of numbers. The other
-    parameters are those of `plot_trace`.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, or DataFrame
+        What `analyse`, `annotate` or `load_results` returns, or the table of
+        `repeat_traits`. A dict of several runs' results by name draws them together.
     column : str, default "hedges_g"
-        The column to draw.
+        The column to draw: ``"hedges_g"``, ``"correlation_with_r"`` or any other of numbers.
     traits : list of str, optional
         The traits to draw. By default, all.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default, all.
     template_duration : float, optional
-        The templates' duration, in seconds. By default, the first.
+        The templates' duration in seconds, if several were searched. By default, the first.
 
     Returns
     -------
@@ -380,8 +385,8 @@ def plot_trait_effects(
     Examples
     --------
     >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_trait_effects
     >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> from nwb_isi.plots import plot_trait_effects
     >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, spikes = repeats.prepare_vm(vm)
     >>> table = repeats.repeat_traits(vm, find_repeats(vm), max_sampled=20, rng=0)
@@ -410,7 +415,7 @@ def plot_trait_effects(
     x = {
         "hedges_g": "Repeats less non-repeats (Hedges' g)",
         "correlation_with_r": "Correlation of the trait with r",
-    }.get(column, _axis_label(column, ""))
+    }.get(column, _label_axis(column, ""))
     return canvas.finish(format_search_title(rows), x, "")
 
 
@@ -426,23 +431,24 @@ def plot_against_control(
 ) -> Axes:
     """Draw a measure of the repeats beside its control, a pair of points for each recording.
 
-    It also takes the table of `repeat_traits`, `spike_repeat_coupling` or `spike_precision`, or
-    a dict of several runs' results by name.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame
-        What `analyse`, `annotate` or `load_results` returns.
-    measure : str or list of str
+    results : mapping of str to DataFrame, or DataFrame
+        What `analyse`, `annotate` or `load_results` returns, or the table of
+        `repeat_traits`, `spike_repeat_coupling` or `spike_precision`. A dict of several runs'
+        results by name draws them together.
+    measure : str or list of str, default "sd"
         A trait, against non-repeats; a measure of `spike_repeat_coupling` or ``"precise_share"``,
-        against shifted spikes; or a state, for the share of repeats in it against its share of
-        time. One measure has a row for each recording. Several, of one kind and unit, have a row
-        each.
-    surrogates : bool
+        against shifted spikes; or a state, for the fraction of repeats in it against its fraction
+        of time. One measure has a row for each recording. Several, of one kind and unit, have a
+        row each.
+    surrogates : bool, default False
         Take the repeats of splice surrogates as the control of a trait or of a measure of coupling.
         That is the fairer one: repeats differ from non-repeats even in plain noise.
-    series, template_duration : str, float, optional
-        As in `plot_trace`.
+    series : str, optional
+        The name of the series to draw. By default, all.
+    template_duration : float, optional
+        The templates' duration in seconds, if several were searched. By default, the first.
 
     Returns
     -------
@@ -456,25 +462,21 @@ def plot_against_control(
     Examples
     --------
     >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_against_control
     >>> from nwb_isi import find_repeats, repeats, simulate
+    >>> from nwb_isi.plots import plot_against_control
     >>> vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, rng=0)
     >>> vm, spikes = repeats.prepare_vm(vm)
     >>> table = repeats.repeat_traits(vm, find_repeats(vm), max_sampled=20, rng=0)
     >>> plot_against_control(table).get_xlabel()
     'SD (mV)'
     """
-    names: list[Any] = as_name_list(measure)  # Each is checked below.
-    parts = [_pair_with_control(results, name, series, template_duration) for name in names]
+    requested = as_name_list(measure)
+    parts = [_pair_with_control(results, name, series, template_duration) for name in requested]
+    names = [str(name) for name in requested]
     rows = pd.concat(parts, keys=names, names=["name", None]).reset_index(level=0)
     is_trait = rows["against"].iloc[0] == "non-repeats"
     if surrogates:
-        if "surrogate_mean" not in rows or rows["surrogate_mean"].isna().all():
-            raise AnalysisError(
-                "No surrogate gave this measure. The analysis `repeats` gives it for traits and "
-                "coupling, where it runs splice surrogates and those have repeats."
-            )
-        rows = rows.assign(control=rows["surrogate_mean"], against="surrogates")
+        rows = _use_surrogates_as_control(rows)
     if len(rows[["unit", "against"]].drop_duplicates()) > 1:
         raise ArgumentError("These measures differ in their unit or control. Draw each by itself.")
     reason = rows["status"].iloc[0] if "status" in rows else "it has no value"
@@ -499,19 +501,32 @@ def plot_against_control(
     if unit == "mV^2" and has_wide_range(rows[["real", "control"]].to_numpy()):
         canvas.ax.set_xscale("log")
     canvas.rows(labels)
-    return canvas.finish(format_search_title(rows), _measure_label(names, unit, is_trait), "")
+    return canvas.finish(format_search_title(rows), _label_measures(names, unit, is_trait), "")
+
+
+def _use_surrogates_as_control(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows with the surrogates' mean as their `control`. Refuse if none has one."""
+    if "surrogate_mean" not in rows or rows["surrogate_mean"].isna().all():
+        raise AnalysisError(
+            "No surrogate gave this measure. The analysis `repeats` gives it for traits and "
+            "coupling, where it runs splice surrogates and those have repeats."
+        )
+    return rows.assign(control=rows["surrogate_mean"], against="surrogates")
 
 
 def _pair_with_control(
-    results: Tables, name: str, series: str | None, duration: float | None
+    results: Tables, name: object, series: str | None, duration: float | None
 ) -> pd.DataFrame:
-    """Return a measure's rows, with its `real` value, its `control`, and their `unit`."""
+    """Return a measure's rows, from whichever table holds it, with four columns added.
+
+    They are its `real` value, its `control`, their `unit`, and the control's name in `against`.
+    """
     require_single_value(name, "measure", "Give one name, or a list of names.")
     if name in MEASURES:
         rows = select_matching_rows(
             select_every_search(results, "vm_spike_coupling", series, duration), measure=name
         )
-        unit = "contrast" if name.startswith("contrast") else name
+        unit = "contrast" if str(name).startswith("contrast") else name
         return rows.assign(
             real=rows["value"], control=rows["control_mean"], unit=unit, against="shifted spikes"
         )
@@ -528,8 +543,10 @@ def _pair_with_control(
         rows = select_every_search(results, "vm_repeat_states", series, duration)
         rows = select_matching_rows(rows, repeat_state=name)
         if "repeat_share" not in rows or rows["repeat_share"].isna().all():
-            raise AnalysisError(f"No share of repeats in {name} is stored. Annotate the file anew.")
-        rows = rows.drop_duplicates("recording").assign(unit="state", against="share of time")
+            raise AnalysisError(
+                f"No fraction of repeats in {name} is stored. Annotate the file anew."
+            )
+        rows = rows.drop_duplicates("recording").assign(unit="state", against="fraction of time")
         return rows.assign(real=rows["repeat_share"], control=rows["time_share"])
     rows = select_every_search(results, "vm_repeat_traits", series, duration)
     if name not in set(rows["trait"]):
@@ -545,14 +562,21 @@ def _pair_with_control(
     )
 
 
-def _measure_label(names: list[str], unit: str, is_trait: bool) -> str:
+def _label_measures(names: list[str], unit: str, is_trait: bool) -> str:
+    """Return the axis label of `plot_against_control`, for measures that have one `unit`."""
     if unit == "contrast":
         return f"{_CONTRAST}, {_format_measure(names[0])}" if len(names) == 1 else _CONTRAST
     if unit == "state":
-        return "Share of repeats in " + (escape_label(names[0]) if len(names) == 1 else "the state")
+        return "Fraction of repeats in " + (
+            escape_label(names[0]) if len(names) == 1 else "the state"
+        )
     unit = unit if is_trait else ""
-    common = "r with the template" if all("correlation" in name for name in names) else "mean"
-    return _axis_label(names[0] if len(names) == 1 else "power" if unit == "mV^2" else common, unit)
+    if len(names) == 1:
+        return _label_axis(names[0], unit)
+    if unit == "mV^2":
+        return _label_axis("power", unit)
+    are_correlations = all("correlation" in name for name in names)
+    return _label_axis("r with the template" if are_correlations else "mean", unit)
 
 
 @make_figure(_make_converter("vm_spike_precision", ["edges", "counts"]))
@@ -567,20 +591,17 @@ def plot_spike_precision(
 ) -> Axes:
     """Draw how closely a template's spikes recur in its repeats, against shifts and jitter.
 
-    In place of the results, it takes the table of `spike_precision`.
-
-    `bins` joins the stored bins to at most so many. The other parameters are those of `plot_trace`.
-
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, or DataFrame
+        What `analyse`, `annotate` or `load_results` returns, or the table of
+        `spike_precision`.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default, the first that has values.
     template_duration : float, optional
-        The templates' duration, in seconds. By default, the first.
-    bins : int or array, optional
-        The number of bins or, where the signal is given, their edges.
+        The templates' duration in seconds, if several were searched. By default, the first.
+    bins : int, optional
+        Join the stored bins into at most this many.
     time_unit : str, default "ms"
         The unit of the time axis.
 
@@ -595,10 +616,10 @@ def plot_spike_precision(
 
     Examples
     --------
-    >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_spike_precision
     >>> import neo
     >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_spike_precision
     >>> from nwb_isi.repeats import find_repeats, spike_precision
     >>> values = np.random.default_rng(0).normal(-60, 2, 9_000)
     >>> values[7_000:7_900] = values[1_200:2_100]
@@ -617,13 +638,15 @@ def plot_spike_precision(
     for index, (kind, name) in enumerate((("shuffle", "shifted"), ("jitter", "jittered"))):
         means, p = row[f"{kind}_counts"], row[f"{kind}_p_value"]
         if len(means):
-            line: dict[str, Any] = {
-                "color": canvas.colour(index, name),
-                "ls": DASHES[index],
-                "lw": canvas.width(1.2),
-            }
             label = f"{name} ({format_p_value(p)})" if pd.notna(p) else name
-            canvas.ax.stairs(merge_bins(means, bins, remedy)[0], edges, label=label, **line)
+            canvas.ax.stairs(
+                merge_bins(means, bins, remedy)[0],
+                edges,
+                label=label,
+                color=canvas.colour(index, name),
+                ls=DASHES[index],
+                lw=canvas.width(1.2),
+            )
     x = f"Difference in spike time ({time_unit})"
     return canvas.finish(format_search_title(rows), x, "Pairs of template and repeat", integer="y")
 
@@ -639,19 +662,17 @@ def plot_spike_jitter(
 ) -> Axes:
     """Draw how many precise pairs are left as the spikes are jittered, a line for each recording.
 
-    It also takes the table of `spike_precision`, or a dict of several runs' results by name.
-
-    Of several recordings, the median and the quartiles are drawn too. The parameters are those of
-    `plot_trace`.
+    Of several recordings, the median and the quartiles are drawn too.
 
     Parameters
     ----------
-    results : mapping of str to DataFrame, or as described above
-        The results to draw.
+    results : mapping of str to DataFrame, or DataFrame
+        What `analyse`, `annotate` or `load_results` returns, or the table of
+        `spike_precision`. A dict of several runs' results by name draws them together.
     series : str, optional
-        The name of the series to draw.
+        The name of the series to draw. By default, all.
     template_duration : float, optional
-        The templates' duration, in seconds. By default, the first.
+        The templates' duration in seconds, if several were searched. By default, the first.
     time_unit : str, default "ms"
         The unit of the time axis.
 
@@ -666,10 +687,10 @@ def plot_spike_jitter(
 
     Examples
     --------
-    >>> import quantities as pq
-    >>> from nwb_isi.plots import plot_spike_jitter
     >>> import neo
     >>> import numpy as np
+    >>> import quantities as pq
+    >>> from nwb_isi.plots import plot_spike_jitter
     >>> from nwb_isi.repeats import find_repeats, spike_precision
     >>> values = np.random.default_rng(0).normal(-60, 2, 9_000)
     >>> values[7_000:7_900] = values[1_200:2_100]
@@ -715,28 +736,27 @@ def _read_unblanked(trace: Trace, name: str) -> FloatArray:
 
 
 def _spread_recordings(recordings: pd.Series) -> FloatArray:
-    """Return a place within a row for each recording."""
+    """Return a vertical offset for each point, so that recordings in one row don't overlap."""
     indices, names = pd.factorize(recordings)
     return 0.6 * ((indices + 0.5) / len(names) - 0.5)
 
 
 def _format_measure(measure: str) -> str:
+    """Return the words that stand in a figure for a measure's name in the tables."""
     if measure.startswith("power_") and measure.count("_") == 3:
         return "power, {}–{} Hz".format(*measure.split("_")[1:3])
     return _NAMES.get(measure) or escape_label(measure.removeprefix("contrast_").replace("_", " "))
 
 
-def _axis_label(measure: str, unit: str) -> str:
+def _label_axis(measure: str, unit: str) -> str:
+    """Return a measure's words with their unit, and with a capital unless they begin with r."""
     name = _format_measure(measure)
     name = name if name.startswith("r ") else name[0].upper() + name[1:]
     return f"{name} ({unit.replace('^2', '²')})" if unit else name
 
 
 def figures(tables: Tables) -> Iterator[Panel]:
-    """Yield the report's panels for the tables that have something to draw.
-
-    Yield the report's panels for the tables that have something to draw.
-    """
+    """Yield the report's panels of spike precision and of voltages, for the main searches."""
     for series, duration in choose_searches_to_show(tables):
         where = f"{series} (templates of {duration:g} s)"
         precision = select_series_rows(tables, "vm_spike_precision", series, duration)

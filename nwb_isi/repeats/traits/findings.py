@@ -1,8 +1,11 @@
-"""The summary's lines on what the repeats are like, and on how spikes relate to them."""
+"""The summary's lines on what the repeats are like, and on how spikes relate to them.
+
+They are written from the stored tables. "Chance repeats" are those of the splice surrogates.
+"""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import pandas as pd
 
@@ -20,29 +23,63 @@ _TRAITS_RANK = Rank(fold_order=50, trace_card=Card(30, ("template",)))
 _COUPLING_RANK = Rank(fold_order=60, trace_card=Card(40, ("repeat-rates",)))
 
 
-def findings(results: RunTables) -> Iterator[Finding]:
-    """Yield what the run's summary says of these results.
+class _SearchRow(Protocol):
+    """A table's row about one search, as `itertuples` gives it."""
 
-    Yield what the run's summary says of these results.
-    """
+    series: str
+    template_duration: float
+
+
+class _TraitRow(_SearchRow, Protocol):
+    """A row of `vm_repeat_traits`."""
+
+    repeat_mean: float
+    surrogate_mean: float
+
+
+class _ModesRow(_SearchRow, Protocol):
+    """A row of `vm_modes`."""
+
+    split: float
+    p_value: float
+
+
+class _SpikesRow(_SearchRow, Protocol):
+    """A search's row `share_inside` of `vm_spike_coupling`, joined to its `vm_spike_precision`."""
+
+    status: str
+    n_spikes: int
+    value: float
+    covered_share: float
+    p_value: float
+    status_precision: str
+    n_spiking: float
+    n_precise: float
+    edges: Sequence[float]
+    jitter_widths: Sequence[float]
+    jitter_p_value: float
+
+
+def findings(results: RunTables) -> Iterator[Finding]:
+    """Yield the findings Traits, on the repeats' SD and two modes, and Coupling, on spikes."""
     if tables.VM_REPEAT_TRAITS.name not in results:
         return
     traits, modes = results[tables.VM_REPEAT_TRAITS.name], results[tables.VM_MODES.name]
-    several = traits["template_duration"].nunique() > 1
+    has_several_durations = traits["template_duration"].nunique() > 1
 
-    def label(row: Any) -> str:
-        duration = f", {row.template_duration * 1e3:,g} ms" if several else ""
+    def name_search(row: _SearchRow) -> str:
+        duration = f", {row.template_duration * 1e3:,g} ms" if has_several_durations else ""
         name = f"{row.series}{duration}: "
         return name if len(modes) > 1 else ""
 
-    sizes = traits[(traits["trait"] == "sd") & (traits["status"] != NO_REPEATS)]
-    split = modes[modes["p_value"] <= ALPHA].drop_duplicates("series")
+    sd_rows = traits[(traits["trait"] == "sd") & (traits["status"] != NO_REPEATS)]
+    bimodal = modes[modes["p_value"] <= ALPHA].drop_duplicates("series")
     lines = [
         *shorten_list(
-            [_prefix_label(label(row), _describe_sd(row)) for row in sizes.itertuples()],
+            [_prefix_label(name_search(row), _describe_sd(row)) for row in sd_rows.itertuples()],
             _MAX_SEARCHES,
         ),
-        *shorten_list([_describe_modes(row) for row in split.itertuples()], _MAX_SEARCHES),
+        *shorten_list([_describe_modes(row) for row in bimodal.itertuples()], _MAX_SEARCHES),
     ]
     if lines:
         yield Finding("Traits", lines, _TRAITS_RANK)
@@ -50,12 +87,12 @@ def findings(results: RunTables) -> Iterator[Finding]:
     coupling = results[tables.VM_SPIKE_COUPLING.name]
     inside = coupling[coupling["measure"] == "share_inside"]
     inside = inside[~inside["status"].isin([NO_REPEATS, NO_SPIKES])]
-    both = pd.merge(
+    spike_rows = pd.merge(
         inside, results[tables.VM_SPIKE_PRECISION.name], on=SEARCH, suffixes=("", "_precision")
     )
     lines = [
-        _prefix_label(label(row), text)
-        for row in both.itertuples()
+        _prefix_label(name_search(row), text)
+        for row in spike_rows.itertuples()
         for text in (_describe_coupling(row), *_describe_precision(row))
     ]
     if lines:
@@ -63,17 +100,21 @@ def findings(results: RunTables) -> Iterator[Finding]:
 
 
 def _prefix_label(label: str, text: str) -> str:
+    """Put the search's name before a sentence or, if there is none, start it with a capital."""
     return label + text if label else text[0].upper() + text[1:]
 
 
-def _get_chance_p(row: Any, suffix: str = "") -> float:
-    """Return p against the surrogates' repeats, or NaN if too few of them have any."""
+def _get_chance_p(row: _SearchRow, suffix: str = "") -> float:
+    """Return p against the surrogates' repeats, or NaN if too few surrogates have any.
+
+    `suffix` is that of the columns in a joined row. They are missing if no surrogates were run.
+    """
     if not getattr(row, f"n_surrogates{suffix}", 0) + 1 >= 1 / ALPHA:
         return math.nan
     return getattr(row, f"surrogate_p_value{suffix}")
 
 
-def _describe_sd(row: Any) -> str:
+def _describe_sd(row: _TraitRow) -> str:
     text = f"the SD within a repeat is {row.repeat_mean:.3g} mV"
     if math.isnan(p := _get_chance_p(row)):
         return f"{text}; {_UNTESTED}."
@@ -84,14 +125,15 @@ def _describe_sd(row: Any) -> str:
     )
 
 
-def _describe_modes(row: Any) -> str:
+def _describe_modes(row: _ModesRow) -> str:
     return (
         f"{row.series}: the voltage has two modes, either side of {row.split:.1f} mV "
         f"({format_p_value(row.p_value)}). Steps between two levels make repeats."
     )
 
 
-def _describe_coupling(row: Any) -> str:
+def _describe_coupling(row: _SpikesRow) -> str:
+    """Say whether repeats hold more spikes than both shifts and surrogates lead one to expect."""
     if row.status != OK:
         return "repeats cover the whole trace."
     text = (
@@ -107,7 +149,8 @@ def _describe_coupling(row: Any) -> str:
     )
 
 
-def _describe_precision(row: Any) -> Iterator[str]:
+def _describe_precision(row: _SpikesRow) -> Iterator[str]:
+    """Yield a sentence on the test against jitter and, if that passes, one on the surrogates."""
     if row.status_precision != OK:
         yield f"timing is not tested: {row.status_precision}."
         return

@@ -1,4 +1,7 @@
-"""Whether a membrane potential has two modes, as up and down states give it."""
+"""Whether a membrane potential has two modes, as up and down states give it.
+
+Steps between two levels make repeats by themselves, so `step` stores this test beside the traits.
+"""
 
 from dataclasses import asdict
 
@@ -10,11 +13,11 @@ from nwb_isi.arrays import Seed
 from nwb_isi.declare.columns import OK
 from nwb_isi.errors import AnalysisError
 from nwb_isi.repeats.trace import Trace
-from nwb_isi.repeats.traits.tables import VM_MODES, unkeyed
+from nwb_isi.repeats.traits.tables import VM_MODES, drop_search_columns
 from nwb_isi.stats.modes import assess_bimodality
 from nwb_isi.stats.resampling import effective_size
 
-_MAX_SAMPLES = 1 << 18
+_MAX_SAMPLES = 1 << 18  # A longer trace is thinned evenly.
 
 
 def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
@@ -27,8 +30,8 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
     ----------
     vm : neo.AnalogSignal
         A prepared trace. NaN marks blanked samples.
-    rng : int, Generator or None
-        Seed.
+    rng : int or numpy.random.Generator, optional
+        The seed of the uniform samples.
 
     Returns
     -------
@@ -38,11 +41,14 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
 
     See Also
     --------
-    repeat_traits
+    repeat_traits : What the repeats of the trace are like.
 
     Examples
     --------
+    >>> import neo
+    >>> import numpy as np
     >>> import quantities as pq
+    >>> from nwb_isi.repeats import vm_modes
     >>> up = np.arange(60_000) // 500 % 2
     >>> values = np.random.default_rng(0).normal(-70 + 15 * up, 2)
     >>> vm_modes(neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz), rng=0)["p_value"].item()
@@ -56,4 +62,4 @@ def vm_modes(vm: neo.AnalogSignal, *, rng: Seed = None) -> pd.DataFrame:
         row = {"status": OK, **asdict(assess_bimodality(values, n_independent=size, rng=rng))}
     except AnalysisError as error:
         row = {"status": str(error)}
-    return unkeyed(VM_MODES).frame([row | {"n_independent": size}])
+    return drop_search_columns(VM_MODES).frame([row | {"n_independent": size}])

@@ -1,4 +1,8 @@
-"""A search's repeats and spikes as positions in the trace, and examples for the figures."""
+"""A search's repeats and spikes as positions in the trace, and examples for the figures.
+
+Users hold times in seconds, and the measures of this folder work in samples. `Pairs` and `Spikes`
+check the former and convert them. A pair is a template with one of its repeats.
+"""
 
 import bisect
 import math
@@ -15,20 +19,24 @@ from nwb_isi.errors import ArgumentError
 from nwb_isi.recording import keys
 from nwb_isi.recording.trains import load_if_proxy
 from nwb_isi.repeats.trace import Trace
-from nwb_isi.repeats.traits.tables import VM_REPEAT_EXAMPLES, unkeyed
+from nwb_isi.repeats.traits.tables import VM_REPEAT_EXAMPLES, drop_search_columns
 
 # Positions are rounded to this many parts of a sample, so the clock's origin can't move them.
-_PARTS = 1000
+_STEPS_PER_SAMPLE = 1000
 
-_MAX_REPEATS = 8
-_MAX_POINTS = 300
+_MAX_EXAMPLES = 8
+_MAX_POINTS_PER_EXAMPLE = 300
 
-_TIMES = ("template_start", "start_time", "stop_time")
+_TIME_COLUMNS = ("template_start", "start_time", "stop_time")
 
 
 @dataclass(frozen=True, eq=False)
 class Spikes:
-    """Rising `positions` in samples, with fractions. `observed` marks the samples recorded."""
+    """The spikes of a trace, and the time in which a spike could have been seen.
+
+    `positions` are sorted, and count samples from the trace's start, with fractions. `observed` has
+    a truth value for each sample of the trace.
+    """
 
     positions: FloatArray
     observed: BoolArray
@@ -44,14 +52,15 @@ class Spikes:
 
         def to_samples(times: object) -> FloatArray:
             samples = (convert_to_unit(times, "s", "spikes") - trace.t_start) * trace.rate
-            return np.rint(samples * _PARTS) / _PARTS
+            return np.rint(samples * _STEPS_PER_SAMPLE) / _STEPS_PER_SAMPLE
 
         positions = np.unique(to_samples(spikes))
         positions = positions[(positions >= 0) & (positions < trace.n_samples)]
         samples = positions.astype(np.int64)
         blanks, n_blanks = ndimage.label(np.isnan(trace.read()))
-        counts = np.zeros(n_blanks + 1, bool)
-        counts[0] = counts[blanks[samples]] = True
+        # Label 0 stands for all the samples that are not blank.
+        is_label_observed = np.zeros(n_blanks + 1, bool)
+        is_label_observed[0] = is_label_observed[blanks[samples]] = True
         intervals_from_file = spikes.annotations.get(keys.OBS_INTERVALS)
         if intervals_from_file is None:
             bounds = np.array([to_samples(spikes.t_start), to_samples(spikes.t_stop)])
@@ -59,7 +68,7 @@ class Spikes:
             bounds = to_samples(intervals_from_file)
         observed = np.zeros(trace.n_samples, bool)
         for start, stop in np.ceil(bounds.clip(0, trace.n_samples)).astype(int).reshape(-1, 2):
-            observed[start:stop] = counts[blanks[start:stop]]
+            observed[start:stop] = is_label_observed[blanks[start:stop]]
         observed[samples] = True
         return cls(positions, observed)
 
@@ -74,7 +83,11 @@ class Spikes:
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """The first sample of each template and of its repeat. Both have `length` samples."""
+    """The pairs of template and repeat that one search found.
+
+    `template` and `start` hold the first sample of each template and of its repeat, and
+    `correlation` their r. Every window has `length` samples.
+    """
 
     template: IntArray
     start: IntArray
@@ -83,14 +96,14 @@ class Pairs:
 
     @classmethod
     def from_repeats(cls, repeats: pd.DataFrame, trace: Trace) -> "Pairs":
-        """Return the rows of `find_repeats`, and refuse any that are not of one search of this."""
+        """Convert the table of `find_repeats`. Refuse one that is not of one search of `trace`."""
         remedy = "Pass what find_repeats gave for this vm, with its own templates."
-        if not isinstance(repeats, pd.DataFrame) or {*_TIMES, "correlation"} - set(repeats):
+        if not isinstance(repeats, pd.DataFrame) or {*_TIME_COLUMNS, "correlation"} - set(repeats):
             raise ArgumentError(f"repeats is not a table of repeats. {remedy}")
         if "series" in repeats and repeats["series"].nunique() > 1:
             raise ArgumentError(f"repeats holds several series. {remedy}")
         positions = []
-        for name in _TIMES:
+        for name in _TIME_COLUMNS:
             position = np.rint((repeats[name].to_numpy(np.float64) - trace.t_start) * trace.rate)
             if not ((position >= 0) & (position <= trace.n_samples)).all():
                 raise ArgumentError(f"repeats has a {name} outside vm. {remedy}")
@@ -118,15 +131,19 @@ class Pairs:
 
 
 def mark_covered(starts: IntArray, length: int, n_samples: int) -> BoolArray:
-    """Return which samples lie in at least one of the windows."""
+    """Return a mask of the samples that lie in any window of `length` that begins at `starts`."""
     steps = np.zeros(n_samples + 1, np.int32)
     steps[starts] = 1
-    steps[starts + length] -= 1  # Once for each place, however often it is named.
+    steps[starts + length] -= 1  # A start that is listed twice still counts once.
     return np.cumsum(steps[:-1], dtype=np.int32) > 0
 
 
-def separate(length: float, *starts: np.ndarray) -> BoolArray:
-    """Return which rows to keep, from the first on, so that no two have windows that overlap."""
+def mark_separate(length: float, *starts: np.ndarray) -> BoolArray:
+    """Return a mask of rows of which no two have windows that overlap. Earlier rows win.
+
+    Each array in `starts` gives one window of each row, such as its repeat or its template.
+    `length` is in the same unit.
+    """
     taken: list[float] = []
     keep = np.zeros(len(starts[0]), bool)
     for row, row_starts in enumerate(np.column_stack(starts).tolist()):
@@ -140,22 +157,22 @@ def separate(length: float, *starts: np.ndarray) -> BoolArray:
     return keep
 
 
-def examples_table(trace: Trace, pairs: Pairs) -> pd.DataFrame:
-    """Return the template and repeats at even ranks of r, so that the worst is shown too."""
+def choose_examples(trace: Trace, pairs: Pairs) -> pd.DataFrame:
+    """Return `vm_repeat_examples`: the template that has most repeats, and some of those.
+
+    They are taken at evenly spaced ranks of r, so that the worst is shown too.
+    """
     if not len(pairs):
-        return unkeyed(VM_REPEAT_EXAMPLES).frame()
+        return drop_search_columns(VM_REPEAT_EXAMPLES).frame()
     templates, counts = np.unique(pairs.template, return_counts=True)
     template = templates[counts.argmax()]
     template_pairs = pairs.take(pairs.template == template)
-    ranks = (
-        np.linspace(0, len(template_pairs) - 1, min(len(template_pairs), _MAX_REPEATS))
-        .round()
-        .astype(int)
-    )
+    n_shown = min(len(template_pairs), _MAX_EXAMPLES)
+    ranks = np.linspace(0, len(template_pairs) - 1, n_shown).round().astype(int)
     shown = template_pairs.take(np.argsort(-template_pairs.correlation, kind="stable")[ranks])
-    block = math.ceil(pairs.length / _MAX_POINTS)
+    block = math.ceil(pairs.length / _MAX_POINTS_PER_EXAMPLE)
     kept = pairs.length // block * block
-    return unkeyed(VM_REPEAT_EXAMPLES).frame(
+    return drop_search_columns(VM_REPEAT_EXAMPLES).frame(
         {
             "role": "template" if start == template else "repeat",
             "snippet_start": trace.times(start),

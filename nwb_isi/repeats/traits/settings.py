@@ -61,7 +61,9 @@ class TraitSettings(Options):
             ("--trait-bands", self.trait_bands),
             ("--trait-spectrum-range", self.trait_spectrum_range),
         ):
-            if len(edges) % 2 or any(a >= b for a, b in zip(edges[::2], edges[1::2], strict=True)):
+            if len(edges) % 2 or any(
+                low >= high for low, high in zip(edges[::2], edges[1::2], strict=True)
+            ):
                 raise ArgumentError(f"{name} is {edges}. Give each low edge before its high one.")
         if not self.jitter_widths:
             raise ArgumentError("--jitter-widths is empty. Give at least one width.")

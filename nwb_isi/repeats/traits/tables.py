@@ -150,8 +150,8 @@ VM_REPEAT_EXAMPLES = Table(
 TABLES = (VM_REPEAT_TRAITS, VM_MODES, VM_SPIKE_COUPLING, VM_SPIKE_PRECISION, VM_REPEAT_EXAMPLES)
 
 
-def unkeyed(table: Table) -> Table:
-    """Return the table without the columns that name the search, as the functions give it."""
+def drop_search_columns(table: Table) -> Table:
+    """Return the table without `series` and `template_duration`, as public functions give it."""
     return Table(
         table.name, table.module, table.type_name, table.meaning, table.columns[len(_SEARCH) :]
     )

@@ -35,36 +35,36 @@ def folder(tmp_path_factory):
 
 
 def test_rows_matrix_and_paired_tests_are_those_of_the_recordings(folder, tmp_path):
-    found = nwb_isi.compare(folder, tmp_path)
+    pooled = nwb_isi.compare(folder, tmp_path)
     files = [nwb_isi.load_results(folder / f"{number}.nwb") for number in range(3)]
     counts = [len(results["vm_repeats"]) for results in files]
-    each = pd.read_csv(tmp_path / "repeat_recordings.csv")
-    assert each[["duration", "n_repeats"]].to_numpy().T.tolist() == [[30, 35, 40], counts]
+    recordings = pd.read_csv(tmp_path / "repeat_recordings.csv")
+    assert recordings[["duration", "n_repeats"]].to_numpy().T.tolist() == [[30, 35, 40], counts]
 
     traces = [nwb_isi.prepare_vm(cell(n).analogsignals[0], rate=1 * pq.kHz)[0] for n in range(3)]
-    matrix = found["repeat_matrix"]["n_repeats"].to_numpy().reshape(3, 3)
+    matrix = pooled["repeat_matrix"]["n_repeats"].to_numpy().reshape(3, 3)
     np.testing.assert_array_equal(matrix, repeat_counts(traces))
     assert matrix[0, 1] >= 4
 
-    effects = found["repeat_effects"].set_index(["measure", "against"])
+    effects = pooled["repeat_effects"].set_index(["measure", "against"])
     expected = stats.pearsonr(counts, [30, 35, 40]).pvalue
     assert effects["p_value"]["n_repeats", "duration"] == pytest.approx(expected)
-    own, other = np.transpose(
+    in_repeats, in_controls = np.transpose(
         [results["vm_repeat_traits"].loc[0, ["repeat_mean", "control_mean"]] for results in files]
     ).astype(float)
     row = effects.loc["sd", "non-repeats"]
-    assert row["p_value"] == pytest.approx(stats.wilcoxon(own, other).pvalue)
-    assert row["t_p_value"] == pytest.approx(stats.ttest_rel(own, other).pvalue)
-    assert "in 0 of 3 recordings, and undecided in 3" in dict(summarise(found))["Repeats"][0]
+    assert row["p_value"] == pytest.approx(stats.wilcoxon(in_repeats, in_controls).pvalue)
+    assert row["t_p_value"] == pytest.approx(stats.ttest_rel(in_repeats, in_controls).pvalue)
+    assert "in 0 of 3 recordings, and undecided in 3" in dict(summarise(pooled))["Repeats"][0]
 
 
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 def test_what_the_matrix_leaves_out_is_said(folder, tmp_path):
-    found = nwb_isi.compare(folder, max_crossed_series=2)
-    assert "repeat_matrix" not in found
-    assert "--max-crossed-series 3" in found.notes("left out")[0]
+    pooled = nwb_isi.compare(folder, max_crossed_series=2)
+    assert "repeat_matrix" not in pooled
+    assert "--max-crossed-series 3" in pooled.notes("left out")[0]
     shutil.copy(folder / "0.nwb", tmp_path)
     nwb_isi.annotate(cell(1), tmp_path / "small.nwb", results_only=True, **OPTIONS)
-    found = nwb_isi.compare(tmp_path)
-    assert "small.nwb: not in repeat_matrix" in found.notes("left out")[0]
-    assert len(found["repeat_recordings"]) == 2
+    pooled = nwb_isi.compare(tmp_path)
+    assert "small.nwb: not in repeat_matrix" in pooled.notes("left out")[0]
+    assert len(pooled["repeat_recordings"]) == 2
