@@ -13,7 +13,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
+
+import numpy as np
 
 from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.pipeline.batch.inputs import SINGLE_FILES, Input
@@ -172,19 +174,56 @@ def _list_files(path: Path, outputs: Path) -> Iterator[Path]:
                 yield other
 
 
-def fingerprint_code(value: object, depth: int = 6) -> object:
-    """Return what changes when a function is edited, or is given other constants."""
-    if depth == 0:
+def fingerprint_code(value: object, enclosing: tuple[object, ...] = ()) -> object:
+    """Return what changes when a function is edited, or a constant or a helper that it names.
+
+    `enclosing` are the values that led to this one, so that a recursion comes to an end.
+    """
+    if any(value is outer for outer in enclosing):
         return None
+    fingerprint = partial(fingerprint_code, enclosing=(*enclosing, value))
     if isinstance(value, partial):
-        value = (value.func, value.args, sorted(value.keywords.items()))
+        value = (value.func, value.args, value.keywords)
     elif isinstance(value, FunctionType):
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        named = [value.__globals__.get(name) for name in value.__code__.co_names]
-        numbers = [constant for constant in named if isinstance(constant, int | float | str)]
-        value = (value.__code__, value.__defaults__, value.__kwdefaults__, cells, numbers)
+        value = (
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            cells,
+            _list_globals(value),
+        )
     elif isinstance(value, CodeType):
         value = (value.co_code, value.co_consts, value.co_names)
+    elif isinstance(value, dict):
+        value = list(value.items())
+    elif isinstance(value, set | frozenset):
+        value = sorted(value, key=repr)
+    elif hasattr(type(value), "__array__"):
+        # The repr has the units or the labels, but rounds the values and leaves out most.
+        array = np.asarray(value)
+        data = array.tolist() if array.dtype.hasobject else hashlib.sha256(array.tobytes()).digest()
+        value = (repr(value), data)
     if isinstance(value, list | tuple):
-        return [fingerprint_code(part, depth - 1) for part in value]
+        return [fingerprint(part) for part in value]
     return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def _list_globals(function: FunctionType) -> list[object]:
+    """Return the globals that a function names. Of another module's function, take its code."""
+    found: list[object] = []
+    for name in _list_names(function.__code__):
+        value = function.__globals__.get(name)
+        if isinstance(value, FunctionType) and value.__module__ != function.__module__:
+            found.append(value.__code__)
+        elif not isinstance(value, ModuleType):
+            found.append(value)
+    return found
+
+
+def _list_names(code: CodeType) -> Iterator[str]:
+    """Yield the names that the code uses, also within its comprehensions and inner functions."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _list_names(constant)
