@@ -173,7 +173,9 @@ def _count_repeats(searched: SeriesSearch) -> Row:
         "n_templates": plan.count_templates(len(searched.vm)),
         "n_repeats": len(searched.repeats),
         "stricter_thresholds": searched.stricter,
-        "stricter_counts": searched.tally(searched.repeats["correlation"].to_numpy())[1:],
+        "stricter_counts": searched.count_by_threshold(searched.repeats["correlation"].to_numpy())[
+            1:
+        ],
     }
 
 

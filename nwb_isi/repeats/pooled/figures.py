@@ -77,7 +77,7 @@ def plot_repeat_counts(
     if chance.notna().any():
         colour = canvas.neutral("surrogates", canvas.grey)
         canvas.points(chance, y, 2, color=colour, label="mean of the surrogates")
-    x = axis_of_repeats(canvas, canvas.ax.dataLim.x0, canvas.ax.dataLim.x1)
+    x = scale_repeats_axis(canvas, canvas.ax.dataLim.x0, canvas.ax.dataLim.x1)
     canvas.rows([_shorten_name(name) for name in rows["file"]])
     return canvas.finish(_make_title(rows), x, "", integer="x")
 
@@ -137,7 +137,7 @@ def plot_repeat_matrix(
     )
 
 
-def axis_of_repeats(canvas: Canvas, min_count: float, max_count: float) -> str:
+def scale_repeats_axis(canvas: Canvas, min_count: float, max_count: float) -> str:
     """Scale the x axis for these counts of repeats, and return its label."""
     max_count = max(max_count, 1)
     if max_count > 20 * max(min_count, 10):

@@ -212,7 +212,7 @@ def run_control(
         if progress is not None:
             progress(len(tests) * draws_per_test + done, len(copy_counts) * draws_per_test)
 
-    shuffle, rng = PhaseShuffle(*read_samples(vm)), streams.generator(PLANT)
+    shuffle, rng = PhaseShuffle(*read_samples(vm)), streams.make_generator(PLANT)
     background, motif = shuffle.draw(rng), shuffle.draw_fluctuations(rng)[:length]
     starts = _draw_starts(copy_counts[-1], length, len(vm), rng)
     stopping = Stopping.from_settings(settings)

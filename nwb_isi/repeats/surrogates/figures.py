@@ -34,7 +34,7 @@ from nwb_isi.repeats.figures.inputs import (
     select_first_search,
     select_series_rows,
 )
-from nwb_isi.repeats.pooled.figures import axis_of_repeats
+from nwb_isi.repeats.pooled.figures import scale_repeats_axis
 from nwb_isi.repeats.surrogates.control import PlantedControl
 from nwb_isi.repeats.surrogates.significance import RepeatSignificance
 
@@ -142,7 +142,7 @@ def plot_surrogates(
     canvas.ax.vlines(
         real_counts, middles - 0.35, middles + 0.35, color=colour, lw=width, label="real"
     )
-    x_label = axis_of_repeats(canvas, min(*counts, *real_counts), max(*counts, *real_counts))
+    x_label = scale_repeats_axis(canvas, min(*counts, *real_counts), max(*counts, *real_counts))
     canvas.rows(labels)
     return canvas.finish(format_search_title(rows), x_label, "", integer="x")
 

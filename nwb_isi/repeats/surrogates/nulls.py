@@ -91,7 +91,7 @@ def _fit_passive_null(
 ) -> Null:
     """Fit the passive cell. A trace that can't be fitted gives a null with the reason."""
     try:
-        fit = fit_passive(vm, rng=streams.generator(FIT), n_steps=settings.passive_steps)
+        fit = fit_passive(vm, rng=streams.make_generator(FIT), n_steps=settings.passive_steps)
     except AnalysisError as error:
         return Null("passive", values, None, str(error))
     errors = {"distribution_error": fit.distribution_error, "spectrum_error": fit.spectrum_error}
@@ -145,13 +145,13 @@ class SeriesSearch:
     splice_counts: dict[int, IntArray] = field(default_factory=dict)
     """The counts of the splice surrogates that have been searched already, by their number."""
 
-    def null(self, name: str, kind: str, settings: SurrogateSettings, seed: int) -> Null:
+    def get_null(self, name: str, kind: str, settings: SurrogateSettings, seed: int) -> Null:
         """Return the null of the test `name`, fitting it on first use."""
         if name not in self.nulls:
             self.nulls[name] = fit_null(self.vm, kind, settings, Streams.from_seed(seed))
         return self.nulls[name]
 
-    def tally(self, correlations: FloatArray) -> IntArray:
+    def count_by_threshold(self, correlations: FloatArray) -> IntArray:
         """Return the number of repeats, and then that at each stricter threshold."""
         # Peaks are taken from the highest down, so a stricter search would keep just these.
         stricter = (np.count_nonzero(correlations >= threshold) for threshold in self.stricter)

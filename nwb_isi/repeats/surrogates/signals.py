@@ -39,7 +39,7 @@ class Streams:
         """Return the independent streams that lie at `path` below these."""
         return Streams(self.entropy, self.path + path)
 
-    def generator(self, *path: int) -> np.random.Generator:
+    def make_generator(self, *path: int) -> np.random.Generator:
         """Return a new generator for the stream at `path`."""
         seed = np.random.SeedSequence(self.entropy, spawn_key=self.path + path)
         return np.random.default_rng(seed)

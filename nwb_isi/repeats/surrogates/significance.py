@@ -182,7 +182,7 @@ def count_in_surrogates(
         if known and number in known:
             return known[number]
         try:
-            return serial_plan.count(draw(streams.generator(DRAW, number)), stricter)
+            return serial_plan.count(draw(streams.make_generator(DRAW, number)), stricter)
         except AnalysisError:
             # Over the limit, which the real trace is not: that is all that p needs to know.
             return np.full(len(real), plan.max_repeats + 1)

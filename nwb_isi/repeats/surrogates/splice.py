@@ -118,7 +118,7 @@ class Splicing:
         if len(self._pairs) < _MIN_PAIRS:
             self.skip_reason = "the trace has too few moments that look alike to be spliced."
 
-    def pieces(self, rng: np.random.Generator) -> IntArray:
+    def draw_pieces(self, rng: np.random.Generator) -> IntArray:
         """Return the start and stop of each piece of one surrogate, in their new order."""
         swaps = self._pairs[rng.choice(len(self._pairs), self._n_swaps, replace=False)]
         return rejoin_pieces(swaps + 1, len(self._values))
@@ -129,7 +129,7 @@ class Splicing:
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """Return the samples of one surrogate, in millivolts."""
-        return self.assemble(self.pieces(rng))
+        return self.assemble(self.draw_pieces(rng))
 
 
 def rejoin_pieces(swaps: IntArray, n_samples: int) -> IntArray:

@@ -71,7 +71,7 @@ def _describe_search(inputs: Inputs[TraitSettings], searched: SeriesSearch) -> O
     }
     tests = inputs.settings_of(SurrogateSettings)
     has_test = len(pairs) and tests.max_surrogates and "splice" in tests.surrogate_kinds
-    if has_test and (splicing := searched.null("splice", "splice", tests, seed).splicing):
+    if has_test and (splicing := searched.get_null("splice", "splice", tests, seed).splicing):
         chance = _measure_surrogates(inputs, searched, splicing, trace, spikes, pairs)
         _add_surrogate_tests(
             frames, chance, measure_timing_excess(spikes, pairs, trace.rate, settings, seed)
@@ -100,14 +100,14 @@ def _measure_surrogates(
     no_repeats = _SurrogateMeasures(np.full(n_traits, np.nan), np.full(len(MEASURES), np.nan), 0.0)
 
     def measure_surrogate(number: int, plan: SearchPlan) -> _SurrogateMeasures | None:
-        rng = streams.generator(DRAW, number)
-        pieces = splicing.pieces(rng)
+        rng = streams.make_generator(DRAW, number)
+        pieces = splicing.draw_pieces(rng)
         values = splicing.assemble(pieces)
         try:
             matches = plan.search(values)
         except AnalysisError:
             return None
-        searched.splice_counts[number] = searched.tally(matches.correlation)
+        searched.splice_counts[number] = searched.count_by_threshold(matches.correlation)
         pairs = Pairs(*matches, plan.length)
         if not len(pairs):
             return no_repeats
