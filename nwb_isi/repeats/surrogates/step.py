@@ -83,10 +83,12 @@ def _run_test(
     """Return a test's row, and its counts at each threshold or its reason for having none."""
     vm, plan = search.vm, search.plan
     progress = inputs.progress(f"Surrogates ({name}) of {vm.name}, {search.duration:g} s")
-    null = search.null(name, kind, settings, inputs.seed)
+    null = search.get_null(name, kind, settings, inputs.seed)
     stricter = search.stricter if kind in DECISIVE_KINDS else ()
     if len(null.compared) == len(vm):
-        real = search.tally(search.repeats["correlation"].to_numpy())[: 1 + len(stricter)]
+        real = search.count_by_threshold(search.repeats["correlation"].to_numpy())[
+            : 1 + len(stricter)
+        ]
     else:
         real = plan.count(null.compared, stricter)
     stopping = Stopping.from_settings(settings)
