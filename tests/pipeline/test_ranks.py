@@ -31,7 +31,7 @@ def runs(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _draw_nothing(monkeypatch):
     monkeypatch.setattr(
-        layout, "picture", lambda panel, *_: SimpleNamespace(panel=panel, n_bytes=0)
+        layout, "draw_picture", lambda panel, *_: SimpleNamespace(panel=panel, n_bytes=0)
     )
 
 
