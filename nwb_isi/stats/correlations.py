@@ -1,7 +1,7 @@
 """Regressions over units: a measure in one state against another, and D against firing rate.
 
 D is the log-likelihood ratio of the gamma to the log-normal. The input is the table of
-`isi_statistics`, and `intervals.comparisons.step` stores the results.
+`isi_statistics`, and `intervals.comparisons.state_step` stores the results.
 """
 
 from functools import partial
@@ -18,7 +18,7 @@ from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
 from nwb_isi.stats.samples import get_column, get_numbers, has_variation
 from nwb_isi.stats.settings import ComparisonSettings
-from nwb_isi.stats.tables import (
+from nwb_isi.stats.state_tables import (
     GROUP_RATE_REGRESSIONS,
     GROUP_STATE_CORRELATIONS,
     RATE_REGRESSIONS,

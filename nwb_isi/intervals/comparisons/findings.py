@@ -1,20 +1,17 @@
 """Puts the comparisons across states and groups into sentences, for the summary and the report."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK, Table
 from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, format_p_value, name_in_words
 from nwb_isi.declare.results import RunTables
+from nwb_isi.intervals.comparisons import state_findings
 from nwb_isi.stats.tables import (
-    GROUP_RATE_REGRESSIONS,
-    GROUP_STATE_CORRELATIONS,
     GROUP_TESTS,
-    RATE_REGRESSIONS,
-    STATE_CORRELATIONS,
 )
-from nwb_isi.text import format_count, shorten_list
+from nwb_isi.text import shorten_list
 
 _CAUTION = "These p-values are uncorrected, and units of one recording are not independent."
 _GROUPS_RANK = Rank(card=Card(10, ("gamma_shape by group", "firing_rate by group")))
@@ -25,61 +22,14 @@ def findings(results: RunTables) -> Iterator[Finding]:
     if results.is_pooled:
         yield from _report_pooled_groups(results)
     tests = GROUP_TESTS.frame() if results.is_pooled else _select_ok_rows(results, GROUP_TESTS)
-    lines = [
-        *_describe_by_group(
-            results, GROUP_STATE_CORRELATIONS, STATE_CORRELATIONS, _describe_state_correlations
-        ),
-        *shorten_list(list(_describe_group_tests(tests, results)), 3),
-        *_describe_by_group(
-            results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS, _describe_rate_regression
-        ),
-    ]
-    if lines:
+    if lines := shorten_list(list(_describe_group_tests(tests, results)), 3):
         yield Finding("Comparisons", [*lines, _CAUTION], Rank(fold_order=110))
-
-
-def _describe_by_group(
-    results: RunTables,
-    within: Table,
-    pooled: Table,
-    describe: Callable[[pd.DataFrame], Iterator[str]],
-) -> list[str]:
-    """Describe the lines in the largest groups, or else the line through all units.
-
-    Groups come first because pooled cell classes would correlate through their differences alone.
-    """
-    rows = _select_ok_rows(results, within).sort_values("n_units", ascending=False, kind="stable")
-    lines = [
-        f"{group!s}: {line[0].lower()}{line[1:]}"
-        for group, group_rows in rows.groupby("group", sort=False)
-        for line in describe(group_rows)
-    ]
-    return shorten_list(lines, 4) or list(describe(_select_ok_rows(results, pooled)))
+    yield from state_findings.findings(results)
 
 
 def _select_ok_rows(results: RunTables, table: Table) -> pd.DataFrame:
     frame = results.get(table.name, table.frame())
     return frame[frame["status"] == OK]
-
-
-def _describe_state_correlations(correlations: pd.DataFrame) -> Iterator[str]:
-    rows = correlations[correlations["measure"] == "gamma_shape"]
-    is_positive = (rows["p_value"] < ALPHA) & (rows["correlation"] > 0)
-    if len(rows) == 1:
-        row = rows.iloc[0]
-        verdict = "correlates" if is_positive.all() else "shows no clear positive correlation"
-        yield (
-            f"Gamma shape {verdict} "
-            f"between {row.first_state} and {row.second_state} (r = {row.correlation:.2f}, "
-            f"slope {row.slope:.2f}, {format_p_value(row.p_value)}, "
-            f"{format_count(row.n_units, 'unit')})."
-        )
-    elif len(rows):
-        yield (
-            f"Gamma shape correlates positively in {is_positive.sum()} of {len(rows)} pairs of "
-            f"states (p < {ALPHA}; r from {rows['correlation'].min():.2f} "
-            f"to {rows['correlation'].max():.2f})."
-        )
 
 
 def _describe_group_tests(tests: pd.DataFrame, results: RunTables) -> Iterator[str]:
@@ -100,16 +50,6 @@ def _describe_group_tests(tests: pd.DataFrame, results: RunTables) -> Iterator[s
             shorten_list(differences or list(map(name_in_words, rows["measure"])), 4)
         )
         yield f"{scope}, {rows['n_groups'].max()} groups {verdict} {measures}."
-
-
-def _describe_rate_regression(regressions: pd.DataFrame) -> Iterator[str]:
-    for _, row in regressions[regressions["state"] == ALL].iterrows():
-        trend = "rises" if row.slope > 0 else "falls"
-        yield (
-            "The log-likelihood ratio of gamma to log-normal "
-            f"{trend if row.p_value < ALPHA else 'shows no clear trend'} with firing rate "
-            f"(r = {row.correlation:.2f}, {format_p_value(row.p_value)})."
-        )
 
 
 def _report_pooled_groups(results: RunTables) -> Iterator[Finding]:
@@ -156,6 +96,7 @@ def _describe_pooled_test(row: pd.Series) -> str:
 
 def methods(results: RunTables) -> Iterator[str]:
     """Yield the sentences for a Methods section on the tests that were made."""
+    yield from state_findings.methods(results)
     if not results.has_values("group_tests"):
         return
     yield "Two groups were compared by Student's t-test, and more by ANOVA and Tukey's test."

@@ -12,6 +12,7 @@ from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL, Row
 from nwb_isi.declare.notes import Note
 from nwb_isi.errors import InputError
+from nwb_isi.intervals.comparisons import state_step
 from nwb_isi.recording.inputs import Inputs, Study
 from nwb_isi.recording.selection import (
     find_column_name,
@@ -20,10 +21,11 @@ from nwb_isi.recording.selection import (
     parse_group_by,
 )
 from nwb_isi.stats import tables
-from nwb_isi.stats.correlations import rank_states_by_units, tabulate_lines
+from nwb_isi.stats.correlations import rank_states_by_units
 from nwb_isi.stats.groups import GroupComparison, compare_groups
 from nwb_isi.stats.samples import get_numbers
 from nwb_isi.stats.settings import SUBTYPE_FEATURES, ComparisonSettings
+from nwb_isi.stats.state_tables import STATE_CORRELATIONS
 
 
 def check(inputs: Inputs[ComparisonSettings]) -> None:
@@ -37,8 +39,8 @@ def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
     """Yield the correlations between states, and the comparisons of groups within each state."""
     statistics = inputs.tables["isi_statistics"]
     max_states, states = inputs.settings.max_compared_states, rank_states_by_units(statistics)
-    line_frames = tabulate_lines(statistics, inputs.units, max_states)
-    yield from line_frames.items()
+    state_frames = state_step.tabulate_file(inputs)
+    yield from state_frames.items()
     comparisons = []
     for state, within, by, units, columns in _list_groupings(
         inputs, [ALL, *sorted(states[:max_states])]
@@ -51,7 +53,7 @@ def run(inputs: Inputs[ComparisonSettings]) -> Outputs:
         if (result.tests["n_groups"] > 1).any():
             comparisons.append((result, {"state": state, "within": within}))
     yield from _stack_comparisons(comparisons)
-    if len(states) > max_states and (comparisons or tables.STATE_CORRELATIONS in line_frames):
+    if len(states) > max_states and (comparisons or STATE_CORRELATIONS in state_frames):
         message = (
             f"only the {max_states} of {len(states):,} states with the most analysed units "
             "(--max-compared-states)."
@@ -73,9 +75,7 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
         columns = [name for name in columns if name not in SUBTYPE_FEATURES]
         yield Note("note", "subtypes", "gamma shape and cv define them, and are not tested.")
     yield from _compare_pooled_groups(study, columns)
-    pooled = study.renumbered_units
-    whole = pooled[pooled["state"] == ALL].set_index("unit")
-    yield from tabulate_lines(pooled, whole, settings.max_compared_states).items()
+    yield from state_step.tabulate_study(study).items()
 
 
 def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str]) -> Outputs:
