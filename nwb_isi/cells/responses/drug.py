@@ -20,6 +20,7 @@ from nwb_isi.recording.observed import ObservedSpikes
 from nwb_isi.spiketrains import as_trains
 
 _STEPS = 50  # of the cumulative count, on each side of the injection
+_SHAM_TIMES = 20
 
 
 @rename_in_errors(drug_baseline="baseline", drug_duration="duration")
@@ -33,7 +34,8 @@ def drug_responses(
 ) -> pd.DataFrame:
     """Return each unit's cumulative spike count, beside the one that its baseline predicts.
 
-    The prediction is the baseline's rate times the time observed so far.
+    The prediction is the baseline's rate times the time observed so far. ``sham_ratios`` shows how
+    far the rate wanders without a drug: it is ``rate_ratio`` at 20 times before the injection.
 
     Parameters
     ----------
@@ -85,8 +87,13 @@ def drug_responses(
     return DRUG_RESPONSES.frame(rows)
 
 
-def measure_drug_response(spikes: ObservedSpikes, onset: float, settings: ResponseSettings) -> Row:
-    """Return one unit's row of `drug_responses`, for a drug given at `onset` seconds."""
+def measure_drug_response(
+    spikes: ObservedSpikes, onset: float, settings: ResponseSettings, first_onset: float = np.inf
+) -> Row:
+    """Return one unit's row of `drug_responses`, for a drug given at `onset` seconds.
+
+    `first_onset` is the time of the recording's first drug, before which all sham windows end.
+    """
     epochs = np.round(spikes.epoch_bounds - onset, DECIMALS)
     start = max(-settings.drug_baseline, epochs.min(initial=0))
     stop = min(settings.drug_duration, epochs.max(initial=0))
@@ -109,4 +116,34 @@ def measure_drug_response(spikes: ObservedSpikes, onset: float, settings: Respon
         "offsets": offsets,
         "cumulative_counts": counts,
         "expected_counts": baseline_rate * observed,
+        **_measure_sham_ratios(spikes, min(onset, first_onset), time_before, time_after),
+    }
+
+
+def _measure_sham_ratios(
+    spikes: ObservedSpikes, stop: float, time_before: float, time_after: float
+) -> Row:
+    """Return the columns of the rate ratio at sham times, spread over the time before `stop`.
+
+    Both windows shrink alike until they fill at most half of that time, so that they can move.
+    """
+    epochs = spikes.epoch_bounds.clip(max=stop)
+    elapsed = np.r_[0, np.diff(epochs).cumsum()]
+    if not elapsed[-1]:
+        return {}
+    # On this clock, which stands still in the gaps, every sham window is wholly observed.
+    times = spikes.times[spikes.times < stop]
+    epoch_index = np.searchsorted(epochs[:, 0], times, side="right") - 1
+    times = (times - epochs[epoch_index, 0] + elapsed[epoch_index]).round(DECIMALS)
+    scale = min(1.0, elapsed[-1] / 2 / (time_before + time_after))
+    before, after = scale * time_before, scale * time_after
+    shams = np.linspace(before, elapsed[-1] - after, _SHAM_TIMES)
+    edges = np.round([shams - before, shams, shams + after], DECIMALS)
+    n_before, n_after = np.diff(np.searchsorted(times, edges), axis=0)
+    ratios = (n_after / after) / (np.where(n_before, n_before, np.nan) / before)
+    return {
+        "sham_ratios": ratios,
+        "sham_ratio_low": np.fmin.reduce(ratios),
+        "sham_ratio_high": np.fmax.reduce(ratios),
+        "sham_scale": scale,
     }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import pandas as pd
+import scipy
 
 from nwb_isi.cells.responses.tables import (
     DRUG_RESPONSES,
@@ -12,11 +13,32 @@ from nwb_isi.cells.responses.tables import (
     SUBTYPE_RESPONSES,
 )
 from nwb_isi.declare.columns import ALL, OK
-from nwb_isi.declare.report import Card, Finding, Rank, format_p_value, format_span
+from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, format_p_value, format_span
 from nwb_isi.declare.results import RunTables
 from nwb_isi.text import format_count, shorten_list
 
 _PHASES = {"Exc": "excited", "Inh": "inhibited", "None": "unchanged"}
+
+# Each sentence holds for files that have this column, which earlier releases did not write.
+_NEWER_METHODS = (
+    (
+        EVENT_RESPONSES,
+        "latency",
+        "The two most variable trials, or one in twenty, were weighted down, and a response's "
+        "latency was the likeliest time of a step in the rate.",
+    ),
+    (
+        LIGHT_RESPONSES,
+        "median_latency",
+        "Latency and jitter after light were the median and 1.4826 times the median absolute "
+        "deviation of the first spike's delay.",
+    ),
+    (
+        DRUG_RESPONSES,
+        "sham_ratios",
+        "The change of rate after a drug was set beside that at 20 sham times before any drug.",
+    ),
+)
 
 
 def findings(results: RunTables) -> Iterator[Finding]:
@@ -41,7 +63,9 @@ def findings(results: RunTables) -> Iterator[Finding]:
             text = describe(tested, alpha) if len(tested) else "no unit could be measured."
             left_out = _describe_left_out(rows.loc[rows[measure].isna(), "status"])
             sentences.append(f"{event}: {text}{left_out}")
-            if table is EVENT_RESPONSES and (classes := _count_classes(tested)):
+            if table is EVENT_RESPONSES and (
+                classes := _count_classes(_select_clear(tested, alpha))
+            ):
                 details.append(f"{event}, early and then later: {classes}.")
         # The first two events make the headline.
         details = [*shorten_list(sentences[2:], 6), *shorten_list(details, 6)]
@@ -71,12 +95,37 @@ def _describe_associations(results: RunTables) -> list[str]:
     return shorten_list(lines, 4)
 
 
+def _compute_chance_bound(n_units: int, alpha: float) -> int:
+    """Return the number of responding units that chance exceeds in at most 5% of recordings."""
+    # The slack keeps rounding from deciding for one unit, whose chance is exactly alpha.
+    return int(scipy.stats.binom.ppf(1 - ALPHA - 1e-9, n_units, alpha))
+
+
+def _select_clear(units: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Return the responding units if chance can't explain their number, or else the surest ones."""
+    responding = units[units["p_value"] <= alpha]
+    if len(responding) > _compute_chance_bound(len(units), alpha):
+        return responding
+    # With half of the level here, the two ways together err in at most 7.5%.
+    return responding[responding["p_value"] * len(units) <= ALPHA / 2]
+
+
+def _count_against_chance(units: pd.DataFrame, alpha: float) -> str:
+    """Return the number of responding units, with the most that chance would give."""
+    text = f"{(units['p_value'] <= alpha).sum():,} of {format_count(len(units), 'unit')}"
+    bound = _compute_chance_bound(len(units), alpha)
+    return f"{text}; chance alone gives up to {bound:,} (95% bound)." if bound else f"{text}."
+
+
 def _describe_events(units: pd.DataFrame, alpha: float) -> str:
-    n_responding = (units["response_class"] != NO_RESPONSE).sum()
-    return (
-        f"a response in {n_responding:,} of {format_count(len(units), 'unit')}; "
-        f"chance alone gives up to {alpha * len(units):.1f}."
-    )
+    text = f"a response in {_count_against_chance(units, alpha)}"
+    clear = _select_clear(units, alpha)
+    if "latency" in clear and len(latencies := clear["latency"].dropna()):
+        text += (
+            f" Median latency {1000 * latencies.median():,.0f} ms "
+            f"({format_count(len(latencies), 'unit')})."
+        )
+    return text
 
 
 def _count_classes(units: pd.DataFrame) -> str:
@@ -88,21 +137,41 @@ def _count_classes(units: pd.DataFrame) -> str:
 
 
 def _describe_light(units: pd.DataFrame, alpha: float) -> str:
-    driven = units[units["p_value"] <= alpha]
-    text = f"light raises the firing of {len(driven):,} of {format_count(len(units), 'unit')}"
-    if len(driven):
-        text += (
-            f" (median latency {1000 * driven['latency'].median():.1f} ms, "
-            f"reliability {driven['reliability'].median():.0%})"
-        )
-    return text + "."
+    text = f"firing is higher after a pulse in {_count_against_chance(units, alpha)}"
+    driven = _select_clear(units, alpha)
+    if driven.empty:
+        return text
+    # Files of earlier releases have only the mean delay.
+    is_robust = "median_latency" in driven and driven["median_latency"].notna().all()
+    timing = {"median_latency": "latency", "robust_jitter": "jitter"}
+    figures = [
+        f"{word} {1000 * driven[column].median():.2f} ms"
+        for column, word in (timing if is_robust else {"latency": "mean delay"}).items()
+        if driven[column].notna().any()
+    ]
+    return (
+        f"{text} Light drives {format_count(len(driven), 'unit')}, with a median "
+        f"{', '.join(figures)} and reliability {driven['reliability'].median():.0%}."
+    )
 
 
 def _describe_drug(units: pd.DataFrame, _alpha: float) -> str:
     return (
         f"firing afterwards is {units['rate_ratio'].median():.0%} of the baseline's "
-        f"(median of {format_count(len(units), 'unit')})."
+        f"(median of {format_count(len(units), 'unit')}). {_describe_shams(units)}"
     )
+
+
+def _describe_shams(units: pd.DataFrame) -> str:
+    """Return a sentence on the range of the units' median rate ratio at the sham times."""
+    if "sham_ratio_low" not in units or units["sham_ratio_low"].isna().all():
+        return "There are no sham times to tell this from drift."
+    units = units[units["sham_ratio_low"].notna()]
+    medians = pd.DataFrame(list(units["sham_ratios"])).dropna(axis=1, how="all").median()
+    text = f"At sham times before any drug it is {medians.min():.0%} to {medians.max():.0%}"
+    if (scale := units["sham_scale"].median()) < 1:
+        text += f", in windows {scale:.0%} as long, which see less of a slow drift"
+    return text + "."
 
 
 def _format_test(row: pd.Series) -> str:
@@ -111,15 +180,17 @@ def _format_test(row: pd.Series) -> str:
 
 
 def methods(results: RunTables) -> Iterator[str]:
-    """Yield the sentence of the methods paragraph that says how responses were tested."""
-    if not results.has_values("event_responses"):
-        return
+    """Yield the sentences of the methods paragraph that say how responses were measured."""
     settings = results.settings
-    yield (
-        "Responses were tested in an early "
-        f"({format_span(settings.early_window, 's')}) and a middle "
-        f"window ({format_span(settings.middle_window, 's')}) against a baseline "
-        f"({format_span(settings.baseline_window, 's')}), "
-        "by rotating each trial and by a t-test across "
-        f"trials, at {settings.response_alpha:g} for each unit."
-    )
+    if results.has_values(EVENT_RESPONSES.name):
+        yield (
+            "Responses were tested in an early "
+            f"({format_span(settings.early_window, 's')}) and a middle "
+            f"window ({format_span(settings.middle_window, 's')}) against a baseline "
+            f"({format_span(settings.baseline_window, 's')}), "
+            "by rotating each trial and by a t-test across "
+            f"trials, at {settings.response_alpha:g} for each unit."
+        )
+    for table, column, sentence in _NEWER_METHODS:
+        if results.has_values(table.name) and column in results[table.name]:
+            yield sentence

@@ -37,8 +37,10 @@ def light_responses(
 ) -> pd.DataFrame:
     """Return the latency, jitter and reliability of each unit's first spike after a pulse.
 
-    Latency and jitter are the mean and SD of that spike's delay. Reliability is the fraction of
-    pulses with a spike in the window; a sign test compares it with an equal time just before.
+    Quote ``median_latency`` and ``robust_jitter``, 1.4826 times the median absolute deviation.
+    ``latency`` and ``jitter`` are the mean and SD, which spontaneous spikes distort. Reliability is
+    the fraction of pulses with a spike in the window; a sign test compares it with an equal time
+    just before.
 
     Parameters
     ----------
@@ -66,7 +68,7 @@ def light_responses(
     >>> from nwb_isi.cells import light_responses
     >>> train = neo.SpikeTrain([1.003, 2.005], units="s", t_stop=5)
     >>> table = light_responses(train, neo.Event([1, 2, 3, 4] * pq.s))
-    >>> table[["latency", "reliability"]].round(4).values.tolist()
+    >>> table[["median_latency", "reliability"]].round(4).values.tolist()
     [[0.004, 0.5]]
     """
     spiketrains = as_trains(spiketrains, time_unit)
@@ -99,6 +101,10 @@ def measure_light_response(
         "n_events": trials.n,
         "latency": delays.mean() if len(delays) else np.nan,
         "jitter": delays.std(ddof=1) if len(delays) > 1 else np.nan,
+        "median_latency": np.median(delays) if len(delays) else np.nan,
+        "robust_jitter": (
+            scipy.stats.median_abs_deviation(delays, scale="normal") if len(delays) > 1 else np.nan
+        ),
         "reliability": len(trials_after) / trials.n,
         "chance_reliability": len(trials_before) / trials.n,
         "p_value": scipy.stats.binom.sf(gained - 1, gained + lost, 0.5),

@@ -35,6 +35,11 @@ from nwb_isi.spiketrains import as_trains
 
 _ROTATIONS = 100
 _NEGLIGIBLE = 1e-30  # Smaller probabilities are dropped, so no p-value is below this.
+_LATENCY_STEPS = 1_000
+
+# So many of the trials whose counts vary most are weighted down: two, or one in twenty.
+_MIN_WILD_TRIALS = 2
+_WILD_FRACTION = 0.05
 
 # The stored raster is limited, to keep the file small.
 _MAX_RASTER_TRIALS = 30
@@ -42,10 +47,16 @@ _MAX_RASTER_SPIKES = 1_000
 
 
 class Change(NamedTuple):
-    """How a window's spike count differs from chance: in SDs, and as a two-sided p-value."""
+    """How a window's spike count differs from chance.
+
+    `z` is in SDs, with all trials alike. The two-sided `p_value` and the `sign` of the change come
+    from the trials with their `weights`.
+    """
 
     z: float
     p_value: float
+    sign: int
+    weights: FloatArray
 
 
 def _run_rotation_test(trials: Trials, baseline: Window, window: Window) -> Change:
@@ -58,14 +69,31 @@ def _run_rotation_test(trials: Trials, baseline: Window, window: Window) -> Chan
     also stand out from the scatter between trials: the larger of the two p-values is returned.
     """
     counts = _count_rotations(trials, baseline, window)
-    observed, variance = int(counts[:, 0].sum()), counts.var(axis=1).sum()
-    if variance == 0:
-        return Change(0.0, 1.0)
+    variances = counts.var(axis=1)
+    if not variances.any():
+        return Change(0.0, 1.0, 0, np.ones(trials.n))
+    z = (counts[:, 0] - counts.mean(axis=1)).sum() / np.sqrt(variances.sum())
+    weights = _weigh_trials(variances)
+    counts = np.rint(counts * weights[:, None]).astype(np.int64)
+    observed = counts[:, 0].sum()
     totals, probabilities = _compute_sum_distribution(counts)
     tail = min(probabilities[totals <= observed].sum(), probabilities[totals >= observed].sum())
     excess = counts[:, 0] - counts.mean(axis=1)
     p_value = np.clip(max(2 * tail, _run_t_test(excess)), _NEGLIGIBLE, 1)
-    return Change(float(excess.sum() / np.sqrt(variance)), float(p_value))
+    return Change(float(z), float(p_value), int(np.sign(excess.sum())), weights)
+
+
+def _weigh_trials(variances: FloatArray) -> FloatArray:
+    """Return 1 for each trial, but for the few most variable the next one's variance over theirs.
+
+    A trial's variance is the same however it is turned, so the weights favour no outcome. Ranks
+    would also tame a wild trial, but the seams bias them, which many trials would bring out.
+    """
+    varying = np.sort(variances[variances > 0])[::-1]
+    n_wild = max(_MIN_WILD_TRIALS, int(_WILD_FRACTION * len(varying)))
+    limit = varying[min(n_wild, len(varying) - 1)]
+    weights: FloatArray = limit / np.maximum(variances, limit)
+    return weights
 
 
 def _run_t_test(excess: FloatArray) -> float:
@@ -116,7 +144,8 @@ def event_responses(
 
     A window is excited (Exc) or inhibited (Inh) when its spike count is unlike the counts that
     rotating each trial's spikes through baseline and window gives, and a t-test across trials
-    agrees, both at ``p <= alpha / 2``.
+    agrees, both at ``p <= alpha / 2``. The few most variable trials are weighted down, so that a
+    wild one hides no response. The latency is the likeliest time of a step in the rate.
 
     Parameters
     ----------
@@ -193,7 +222,13 @@ def measure_event_response(
     signs = "-".join(
         _label_change(change, settings.response_alpha / 2) for change in (early, middle)
     )
+    for change, window in zip((early, middle), windows.values(), strict=True):
+        if change.p_value <= settings.response_alpha / 2:
+            searched = (settings.early_window[0], window[1])
+            row["latency"] = _estimate_latency(trials, baseline, searched, change)
+            break
     return {
+        "latency": np.nan,
         **row,
         **plot_columns,
         "status": OK,
@@ -210,7 +245,24 @@ def _label_change(change: Change, alpha: float) -> str:
     """Return "Exc" or "Inh" for a change that is significant at `alpha`, and else "None"."""
     if change.p_value > alpha:
         return "None"
-    return "Exc" if change.z > 0 else "Inh"
+    return "Exc" if change.sign > 0 else "Inh"
+
+
+def _estimate_latency(trials: Trials, baseline: Window, searched: Window, change: Change) -> float:
+    """Return the likeliest time at which the rate steps away from the baseline's.
+
+    The response is taken to end where the cumulative count is furthest from the baseline's. Its
+    start is the one that gives the greatest Poisson likelihood to a constant rate until then.
+    """
+    weights = change.weights[trials.trial]
+    baseline_rate = change.weights[trials.select(baseline).trial].sum() / np.ptp(baseline)
+    edges = np.linspace(*searched, _LATENCY_STEPS + 1).round(DECIMALS)
+    counts = np.r_[0, np.histogram(trials.offsets, edges, weights=weights)[0].cumsum()]
+    end = 1 + np.argmax(change.sign * (counts - baseline_rate * edges)[1:])
+    seen = (counts[end] - counts[:end]).clip(0)
+    expected = baseline_rate * (edges[end] - edges[:end])
+    gain = special.kl_div(seen, expected) * np.sign(seen - expected) * change.sign
+    return float(edges[np.argmax(gain)])
 
 
 def _build_histogram(trials: Trials, settings: ResponseSettings) -> Row:

@@ -37,7 +37,11 @@ def per_unit(unit: Unit, inputs: Inputs[ResponseSettings]) -> Outputs:
             )
             yield table, row | {"event": name}
     for name, onset in events.drugs.items():
-        row = {"status": reason} if reason else measure_drug_response(unit.spikes, onset, settings)
+        row = (
+            {"status": reason}
+            if reason
+            else measure_drug_response(unit.spikes, onset, settings, min(events.drugs.values()))
+        )
         yield DRUG_RESPONSES, row | {"event": name}
 
 
