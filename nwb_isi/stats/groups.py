@@ -1,14 +1,16 @@
 """Tests of whether groups of units differ in the mean of a measure.
 
-`compare_groups` gives t-tests, ANOVA and Tukey's test and, for units from several recordings, a
-bootstrap that resamples recordings first. The comparisons and the validation of subtypes call it.
+`compare_groups` gives t-tests, ANOVA and Tukey's test over units, a bootstrap that resamples
+recordings first, and the test of `nested`, which is the one that summaries quote. The comparisons
+and the validation of subtypes call it.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from nwb_isi.arguments import as_generator, as_table, make_type_error, require_s
 from nwb_isi.arrays import FloatArray, IntArray, Seed
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.errors import ArgumentError
+from nwb_isi.stats.nested import Group, compare_nested, correct_by_holm
 from nwb_isi.stats.samples import get_column, get_numbers, has_variation, hedges_g
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.tables import GROUP_MEANS, GROUP_PAIRS, GROUP_TESTS
@@ -32,8 +35,13 @@ Pairs = dict[tuple[int, int], Row]
 """The cells of `group_pairs`, by the indices of the two groups."""
 
 _MIN_DRAWS = 99
+_DEFAULT_DRAWS = 1999
 _FEW_RECORDINGS = f"a group has fewer than {MIN_RECORDINGS} recordings"
 _CONSTANT = "the values don't vary"
+_NO_NESTED_PAIR: Row = {
+    name: None for name in GROUP_PAIRS.names if name.startswith(("nested_", "equal_rate_"))
+}
+_NO_NESTED_TEST: Row = _NO_NESTED_PAIR | {"nested_level": None}
 _NAME_A_COLUMN = (
     "Give the name of one column. For labels of your own, or several columns combined, "
     "add one first: table.assign(label=labels)."
@@ -158,7 +166,7 @@ class GroupComparison:
     means : pandas.DataFrame
         The table `group_means`: each group's mean and its standard error, for each measure.
     tests : pandas.DataFrame
-        The table `group_tests`: the t-test or ANOVA of each measure.
+        The table `group_tests`: the nested test and the t-test or ANOVA of each measure.
     pairs : pandas.DataFrame
         The table `group_pairs`: the difference, effect size and p-value of each pair of groups.
 
@@ -187,12 +195,20 @@ def compare_groups(
     columns: str | Sequence[str],
     *,
     recordings: str | None = None,
-    n_draws: int = 1999,
+    subjects: str | None = None,
+    n_draws: int = _DEFAULT_DRAWS,
     max_pairwise_groups: int = ComparisonSettings.max_pairwise_groups,
     rng: Seed = None,
 ) -> GroupComparison:
-    """Give mean ± SEM by group, with Student's t-test for two groups, ANOVA and Tukey for more.
+    """Test whether groups of units differ, with the animal as the sample where there are enough.
 
+    The nested test averages within each recording and then each animal, in logarithms if all values
+    are positive. It pairs the animals that are in both groups, or else uses Welch's test. With too
+    few animals it takes recordings, and then units, and ``nested_level`` says which. Quote
+    ``nested_corrected_p_value``, which is Holm-corrected over `columns`. If the table has
+    ``firing_rate``, then ``gamma_shape`` is also compared at equal rates.
+
+    The tables also hold mean ± SEM, Student's t-test, ANOVA and Tukey's test, all over units.
     Rows without a group or a finite value are left out. A group of one unit is not tested.
 
     Parameters
@@ -204,8 +220,10 @@ def compare_groups(
     columns : str or sequence of str
         The columns to compare.
     recordings : str, optional
-        The column that names each unit's recording or animal. It adds a bootstrap that resamples
-        recordings first, which doesn't take units of one recording to be independent.
+        The column that names each unit's recording. It also adds a bootstrap that resamples
+        recordings first.
+    subjects : str, optional
+        The column that names each unit's animal. Units without one count as one animal together.
     n_draws : int, default 1999
         The number of bootstrap draws.
     max_pairwise_groups : int, default 30
@@ -235,6 +253,10 @@ def compare_groups(
     >>> units = pd.DataFrame({"location": ["CA1"] * 3 + ["VTA"] * 3, "cv": [4, 5, 6, 1, 2, 3]})
     >>> compare_groups(units, "location", "cv").pairs["p_value"].round(4).tolist()
     [0.0213]
+    >>> units["rat"] = ["a", "b", "c"] * 2
+    >>> tests = compare_groups(units, "location", "cv", subjects="rat").tests
+    >>> tests[["nested_level", "nested_test", "nested_ratio"]].round(2).to_numpy().tolist()
+    [['animal', 'paired', 0.37]]
     """
     max_groups = ComparisonSettings(max_pairwise_groups=max_pairwise_groups).max_pairwise_groups
     if not isinstance(n_draws, Real) or n_draws < _MIN_DRAWS or n_draws % 1:
@@ -242,19 +264,41 @@ def compare_groups(
     table = as_table(table, "table", "isi_statistics")
     require_single_value(by, "by", _NAME_A_COLUMN)
     require_single_value(recordings, "recordings", _NAME_A_COLUMN)
+    require_single_value(subjects, "subjects", _NAME_A_COLUMN)
     if not isinstance(columns, Iterable):
         raise make_type_error(columns, "columns", "Give the name of a column, or a list of names.")
-    measures = [columns] if isinstance(columns, str) else columns
-    measured = {measure: get_numbers(table, measure) for measure in measures}
     if by != "state" and "state" in table and table["state"].nunique() > 1:
         raise ArgumentError(
             "The table holds several states, so a unit would count more than once. "
             "Select one, such as table[table['state'] == 'all']."
         )
-    groups, names = _number_labels(get_column(table, by))
-    sources = None if recordings is None else _number_labels(get_column(table, recordings))[0]
-    if sources is not None and (sources[groups >= 0] < 0).any():
-        raise ArgumentError(f"Some units have no value in {recordings!r}. Name their recording.")
+    measures = [columns] if isinstance(columns, str) else columns
+    design = Design(by, recordings, subjects, resampled=recordings)
+    return tabulate_groups(table, design, measures, max_groups, rng, int(n_draws))
+
+
+class Design(NamedTuple):
+    """The columns that name each unit's group, recording and animal, and what is resampled."""
+
+    by: str
+    recordings: str | None
+    subjects: str | None
+    resampled: str | None
+
+
+def tabulate_groups(
+    table: pd.DataFrame,
+    design: Design,
+    measures: Iterable[str],
+    max_groups: int,
+    rng: Seed,
+    n_draws: int = _DEFAULT_DRAWS,
+) -> GroupComparison:
+    """Do the work of `compare_groups`. Here the bootstrap may resample by any column."""
+    measured = {measure: get_numbers(table, measure) for measure in measures}
+    groups, names = _number_labels(get_column(table, design.by))
+    animals, recordings = _number_origins(table, design, groups)
+    sources = _number_recordings(table, design.resampled, groups)
     seed = int(as_generator(rng).integers(2**63))
     all_means, all_tests, all_pairs = [], [], []
     for measure, values in measured.items():
@@ -262,20 +306,73 @@ def compare_groups(
         samples = [values[rows] for rows in members]
         means = [_describe_mean(sample) for sample in samples]
         test, pairs = _test_groups(samples, max_groups)
-        if sources is not None:
-            origins = [sources[rows] for rows in members]
-            _add_bootstrap(samples, origins, means, pairs, int(n_draws), seed)
+        if design.resampled is not None:
+            _add_bootstrap(
+                samples, [sources[rows] for rows in members], means, pairs, n_draws, seed
+            )
             test |= _summarise_bootstrap(pairs, test["pairs_status"])
-        scope = {"grouping": by, "measure": measure}
-        all_means += [scope | {"group": name} | row for name, row in zip(names, means, strict=True)]
-        all_tests.append(scope | test)
+        if test["status"] == OK:
+            units = Group(
+                values, animals, recordings, np.arange(len(table)), _get_rates(table, measure)
+            )
+            tested = {i: units.select(rows) for i, rows in enumerate(members) if rows.size > 1}
+            test |= _add_nested_test(tested, means, pairs, max_groups)
+        scope = {"grouping": design.by, "measure": measure}
+        all_means += [
+            scope | {"group": name, "nested_n": None, "nested_average": None} | row
+            for name, row in zip(names, means, strict=True)
+        ]
+        all_tests.append(_NO_NESTED_TEST | scope | test)
         all_pairs += [
             scope | {"first_group": names[i], "second_group": names[j]} | row
             for (i, j), row in pairs.items()
         ]
+    corrected = correct_by_holm([row["nested_p_value"] for row in all_tests])
+    for row, p_value in zip(all_tests, corrected, strict=True):
+        row["nested_corrected_p_value"] = p_value
     return GroupComparison(
         GROUP_MEANS.frame(all_means), GROUP_TESTS.frame(all_tests), GROUP_PAIRS.frame(all_pairs)
     )
+
+
+def _number_recordings(table: pd.DataFrame, name: str | None, groups: IntArray) -> IntArray:
+    """Return the number of each unit's recording, which is 0 for all without a column's name."""
+    if name is None:
+        return np.zeros(len(table), np.int64)
+    recordings = _number_labels(get_column(table, name))[0]
+    if (recordings[groups >= 0] < 0).any():
+        raise ArgumentError(f"Some units have no value in {name!r}. Name their recording.")
+    return recordings
+
+
+def _number_origins(
+    table: pd.DataFrame, design: Design, groups: IntArray
+) -> tuple[IntArray, IntArray]:
+    """Return the numbers of each unit's animal and recording. Two animals may share a "day 1"."""
+    recordings = _number_recordings(table, design.recordings, groups)
+    if design.subjects is None:
+        return np.zeros_like(recordings), recordings
+    animals = _number_labels(get_column(table, design.subjects))[0]
+    return animals, animals * len(table) + recordings
+
+
+def _get_rates(table: pd.DataFrame, measure: str) -> FloatArray | None:
+    """Return the firing rates, if the measure is one that is also compared at equal rates."""
+    if measure != "gamma_shape" or "firing_rate" not in table.select_dtypes("number"):
+        return None
+    return get_numbers(table, "firing_rate")
+
+
+def _add_nested_test(
+    groups: Mapping[int, Group], means: list[Row], pairs: Pairs, max_groups: int
+) -> Row:
+    """Add the nested test's cells to the means and pairs, in place, and return those of its row."""
+    nested = compare_nested(groups, max_groups)
+    for index, cells in nested.means.items():
+        means[index] |= cells
+    for pair, row in pairs.items():
+        row |= _NO_NESTED_PAIR | nested.pairs.get(pair, {})
+    return nested.test
 
 
 def profile_groups(units: pd.DataFrame, by: str, measures: Sequence[str]) -> Iterator[Row]:

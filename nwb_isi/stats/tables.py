@@ -17,6 +17,21 @@ _SCOPE = (
 _BOOTSTRAP_STATUS = Column(
     "bootstrap_status", "text", "`ok`, or why the bootstrap gives no value.", optional=True
 )
+_NESTED_N = Column("nested_n", "int", "Samples at the nested_level of the test.", optional=True)
+_NESTED_EFFECTS = tuple(
+    Column(name, "float", meaning, optional=True)
+    for name, meaning in {
+        "nested_ratio": "Second group over first, of two; for a measure that is always positive.",
+        "nested_ratio_low": "Lower end of the 95% interval of nested_ratio.",
+        "nested_ratio_high": "Upper end of the 95% interval of nested_ratio.",
+        "nested_difference": "Second group minus first, of two; for a measure that has no ratio.",
+        "equal_rate_p_value": "As nested_p_value at equal firing rates; for gamma_shape, in the "
+        "pair of groups that differs most clearly.",
+        "equal_rate_ratio": "As nested_ratio, at equal firing rates.",
+        "equal_rate_ratio_low": "Lower end of the 95% interval of equal_rate_ratio.",
+        "equal_rate_ratio_high": "Upper end of the 95% interval of equal_rate_ratio.",
+    }.items()
+)
 
 GROUP_MEANS = Table(
     "group_means",
@@ -33,6 +48,13 @@ GROUP_MEANS = Table(
         Column("n_recordings", "int", "Recordings that the units come from.", optional=True),
         _BOOTSTRAP_STATUS,
         Column("bootstrap_error", "float", "Standard error, recordings first.", optional=True),
+        _NESTED_N,
+        Column(
+            "nested_average",
+            "float",
+            "Mean over those samples; geometric for a measure that is always positive.",
+            optional=True,
+        ),
     ),
 )
 
@@ -58,6 +80,32 @@ GROUP_TESTS = Table(
             "The smallest bootstrap_p_value among the pairs.",
             optional=True,
         ),
+        Column(
+            "nested_level",
+            "text",
+            "What the nested test takes as a sample: `animal`, `recording` or `unit`.",
+            optional=True,
+        ),
+        Column(
+            "nested_test",
+            "text",
+            "`welch` or `paired` for two groups; `pairwise` for more; `kruskal` for too many.",
+            optional=True,
+        ),
+        _NESTED_N,
+        Column(
+            "nested_p_value",
+            "float",
+            "Of the samples' averages; for more groups, the smallest among the pairs.",
+            optional=True,
+        ),
+        Column(
+            "nested_corrected_p_value",
+            "float",
+            "nested_p_value, Holm-corrected over the measures. This is the one to quote.",
+            optional=True,
+        ),
+        *_NESTED_EFFECTS,
     ),
 )
 
@@ -81,6 +129,15 @@ GROUP_PAIRS = Table(
             "From difference / bootstrap_error, Bonferroni-corrected over the pairs tested.",
             optional=True,
         ),
+        Column("nested_test", "text", "`welch` or `paired`; empty if untested.", optional=True),
+        _NESTED_N,
+        Column(
+            "nested_p_value",
+            "float",
+            "Of the samples' averages, Holm-corrected over the pairs tested.",
+            optional=True,
+        ),
+        *_NESTED_EFFECTS,
     ),
 )
 

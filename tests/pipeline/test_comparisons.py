@@ -20,3 +20,7 @@ def test_groups_are_compared_and_subtypes_not_on_what_defines_them(tmp_path):
     assert list(tests.loc["subtype"].index) == ["firing_rate", "gamma_scale"]
     assert "state_correlations" not in stored
     assert "By region, 2 groups differ in" in dict(findings(stored))["Comparisons"][0]
+    assert "limited to the units of one recording" in dict(findings(stored))["Comparisons"][-1]
+    nested = stats.ttest_ind(np.log(cv[::2]), np.log(cv[1::2]), equal_var=False)
+    np.testing.assert_allclose(tests["nested_p_value"]["location", "cv"], nested.pvalue)
+    assert set(tests["nested_level"]) == {"unit"}

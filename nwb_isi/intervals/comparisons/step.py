@@ -22,10 +22,11 @@ from nwb_isi.recording.selection import (
 )
 from nwb_isi.stats import tables
 from nwb_isi.stats.correlations import rank_states_by_units
-from nwb_isi.stats.groups import GroupComparison, compare_groups
+from nwb_isi.stats.groups import Design, GroupComparison, compare_groups, tabulate_groups
 from nwb_isi.stats.samples import get_numbers
 from nwb_isi.stats.settings import SUBTYPE_FEATURES, ComparisonSettings
 from nwb_isi.stats.state_tables import STATE_CORRELATIONS
+from nwb_isi.text import format_count
 
 
 def check(inputs: Inputs[ComparisonSettings]) -> None:
@@ -79,26 +80,35 @@ def pool(study: Study[ComparisonSettings]) -> Outputs:
 
 
 def _compare_pooled_groups(study: Study[ComparisonSettings], columns: list[str]) -> Outputs:
-    """Compare the groups in each state, with a bootstrap that resamples recordings first."""
+    """Compare the groups in each state, with the animals or else the files as the samples."""
     units, settings, by = study.units, study.settings, " / ".join(study.by)
     labels = pd.Series(label_groups(units, study.by, study.source))
-    recordings = pd.Series(label_groups(units, [study.resample_by], study.source))
-    table = units[["state", *columns]].assign(
+    resampled = pd.Series(label_groups(units, [study.resample_by], study.source))
+    has_animals = find_column_name(units, "subject_id") is not None
+    animals = pd.Series(label_groups(units, ["subject_id"] if has_animals else [], study.source))
+    table = units.filter(list(dict.fromkeys(["state", "file", "firing_rate", *columns]))).assign(
         _group=labels.mask(labels == "unknown"),
-        # A file that doesn't name its animal stands for one of its own.
-        _recording=recordings.mask(recordings == "unknown", units["file"]),
+        _animal=animals,
+        # In the bootstrap, a file without a value stands for one of its own.
+        _resampled=resampled.mask(resampled == "unknown", units["file"]),
     )
+    unnamed = units["file"][animals == "unknown"].nunique()
+    if unnamed and animals.nunique() > 1:
+        message = (
+            f"it is missing for {format_count(unnamed, 'file')}, whose units count as one animal. "
+            "Name their animals in a manifest."
+        )
+        yield Note("warning", "subject_id", message)
     if unknown := int(table["_group"][table["state"] == ALL].isna().sum()):
         yield Note("left out", f"--by {by}", f"{unknown:,} units have no value.")
     comparisons = []
     for state in (ALL, *sorted(rank_states_by_units(units)[: settings.max_compared_states])):
-        comparison = compare_groups(
+        comparison = tabulate_groups(
             table[table["state"] == state],
-            "_group",
+            Design("_group", recordings="file", subjects="_animal", resampled="_resampled"),
             columns,
-            recordings="_recording",
-            max_pairwise_groups=settings.max_pairwise_groups,
-            rng=study.seed,
+            settings.max_pairwise_groups,
+            study.seed,
         )
         comparisons.append((comparison, {"state": state, "within": ALL, "grouping": by}))
     yield from _stack_comparisons(comparisons)
