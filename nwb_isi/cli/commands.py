@@ -15,7 +15,7 @@ from nwb_isi.cli.display import (
 )
 from nwb_isi.cli.flags import add_flags, with_settings
 from nwb_isi.declare.report import Finding
-from nwb_isi.errors import InputError, OutputError
+from nwb_isi.errors import ArgumentError, InputError, OutputError
 from nwb_isi.pipeline.settings import CompareSettings, Settings, get_registry, list_compare_sections
 from nwb_isi.text import format_count
 
@@ -38,7 +38,7 @@ Verbose = Annotated[
 ]
 
 _MAX_FAILURES_SHOWN = 10
-_SOURCES = "Recordings, folder trees, URLs, dandisets, or text files that list them."
+_SOURCES = "Recordings, folder trees, URLs, dandisets, lists of them, or a manifest."
 
 
 def make_output_option(metavar: str, help: str) -> typer.models.OptionInfo:
@@ -214,7 +214,10 @@ def print_results(
 def batch(
     context: typer.Context,
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help=_SOURCES)],
-    output: Annotated[Path, make_output_option("DIR", "The folder to write to.")],
+    output: Annotated[Path | None, make_output_option("DIR", "The folder to write to.")] = None,
+    template: Annotated[
+        bool, typer.Option("--template", help="Print a manifest of the sources to fill in.")
+    ] = False,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. Default: one a core.")
     ] = None,
@@ -229,8 +232,16 @@ def batch(
 ) -> None:
     """Annotate many recordings, and skip those whose output is up to date."""
     from nwb_isi.pipeline.batch.running import SUMMARY, batch_with
+    from nwb_isi.pipeline.batch.sources import make_manifest_template
     from nwb_isi.pipeline.batch.task import FAILED, STATUSES
 
+    if template == (output is not None):
+        raise ArgumentError("Give either a folder for the outputs with -o, or --template.")
+    if output is None:
+        text, folder = make_manifest_template(sources, settings)
+        show_document(text)
+        print_message(f"Save this as {folder / 'study.csv'}: its paths are relative to its folder.")
+        return
     with show_progress() as progress:
         summary = batch_with(
             sources,

@@ -33,6 +33,8 @@ EXAMPLES = {
     ],
     "batch": [
         "batch recordings/ -o annotated/ --report",
+        "batch recordings/ --template > recordings/study.csv",
+        "batch recordings/study.csv -o annotated/",
         "batch dandi://dandi/000006 -o annotated/ --only intervals --workers 4",
     ],
     "compare": ["compare annotated/ --by location --resample-by subject_id -o pooled/ --report"],

@@ -1,6 +1,7 @@
 """Writes a batch's `index.html`, with a row for each recording, and the recordings' reports.
 
-It reads only the batch's summary and the outputs, so it can run after any batch.
+It reads only the batch's summary and the outputs, so it can run after any batch. The index
+also lists the outputs that earlier batches have left in the folder.
 """
 
 from collections import Counter
@@ -13,14 +14,16 @@ import pandas as pd
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.results import RUN_NOTES
 from nwb_isi.errors import NwbIsiError, OutputError
+from nwb_isi.pipeline.batch.resume import read_stamp
 from nwb_isi.pipeline.batch.task import FAILED
 from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.pipeline.summary import gather
 from nwb_isi.plots.report.page import is_our_page, render_index_page
 from nwb_isi.progress import Progress, track_progress
+from nwb_isi.readers.paths import walk_files
 from nwb_isi.store.destination import write_atomically
 from nwb_isi.store.results import Results, load_tables
-from nwb_isi.text import format_count
+from nwb_isi.text import escape_non_utf8, format_count
 
 INDEX = "index.html"
 _BLANK = dict.fromkeys(
@@ -44,13 +47,25 @@ def write_reports(folder: Path, summary: pd.DataFrame, progress: Progress | None
 
 
 def write_index(folder: Path, summary: pd.DataFrame) -> Path:
-    """Write the page, with a row for each row of the batch's summary."""
+    """Write the page, with the rows of the batch's summary and one for each earlier output."""
     page = _require_ours(folder / INDEX)
-    recordings = [_describe_recording(folder, row) for row in summary.to_dict("records")]
-    facts = [f"{n:,} {status}" for status, n in Counter(summary["status"]).items()]
-    content = render_index_page(format_count(len(summary), "recording"), facts, recordings)
+    rows = summary.to_dict("records")
+    rows += [
+        {"output": name, "status": "from an earlier batch"}
+        for name in _list_earlier_outputs(folder, set(summary["output"]))
+    ]
+    recordings = [_describe_recording(folder, row) for row in rows]
+    facts = [f"{n:,} {status}" for status, n in Counter(row["status"] for row in rows).items()]
+    content = render_index_page(format_count(len(rows), "recording"), facts, recordings)
     write_atomically(page, content, overwrite=True)
     return page
+
+
+def _list_earlier_outputs(folder: Path, latest: set[str]) -> list[str]:
+    """Return the files in the folder that a batch wrote, other than those of the latest."""
+    paths = (path for path in walk_files(folder, skip_unreadable=True) if path.suffix == ".nwb")
+    names = (escape_non_utf8(path.relative_to(folder).as_posix()) for path in paths)
+    return [name for name in names if name not in latest and read_stamp(folder / name)]
 
 
 def _require_ours(page: Path) -> Path:

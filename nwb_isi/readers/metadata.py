@@ -7,7 +7,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
@@ -47,6 +47,11 @@ _MAX_NAMES_IN_TEMPLATE = 100
 
 _SESSION_FIELDS = ("identifier", "session_description", "session_start_time", *GENERAL_FIELDS)
 _RATES = ("spike_clock_rate", "waveform_rate")
+_OTHER_FIELDS = ("regions", "location", "cell_id", *_RATES)
+FIELDS = (*_SESSION_FIELDS, *LIST_FIELDS, *SUBJECT_FIELDS, *_OTHER_FIELDS)
+"""The fields that a column of a manifest can give."""
+LABEL_FIELDS = (*SUBJECT_FIELDS, *GENERAL_FIELDS)
+"""Those of them by which recordings may be grouped, so that they are labels too."""
 _NUMBER = r"\d+(?:\.\d+)?"
 _AGE = (
     rf"P(?!$)(?:{_NUMBER}Y)?(?:{_NUMBER}M)?(?:{_NUMBER}W)?(?:{_NUMBER}D)?"
@@ -153,13 +158,39 @@ def read_metadata(path: str) -> Metadata:
         raise InputError(f"{path}: {error}") from None
 
 
+def add_fields(given: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, Any]:
+    """Return a metadata file's contents with these `FIELDS` set, or raise a `ValueError`."""
+    joined = _rename_sections(given)
+    joined["subject"] = _parse_section(joined.get("subject"), "subject")
+    for name, value in fields.items():
+        if name in SUBJECT_FIELDS:
+            joined["subject"][name] = value
+        elif name in ("location", "regions"):
+            named = joined.get("regions")
+            joined["regions"] = (named if isinstance(named, dict) else {}) | {"*": value}
+        else:
+            joined[name] = list(map(str.strip, value.split(";"))) if name in LIST_FIELDS else value
+    _parse_metadata(joined)
+    return joined
+
+
+def parse_fields(fields: Mapping[str, str]) -> dict[str, str]:
+    """Return some `LABEL_FIELDS` as they would be stored, or raise a `ValueError`."""
+    session = _parse_metadata(add_fields({}, fields)).session
+    return {**session.pop("subject", {}), **session}
+
+
+def _rename_sections(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the contents in our layout. NeuroConv has the fields under NWBFile and Subject."""
+    flat = {**_parse_section(given.get("NWBFile"), "NWBFile"), **given}
+    flat.pop("NWBFile", None)
+    return {"subject" if key == "Subject" else key: value for key, value in flat.items()}
+
+
 def _parse_metadata(given: dict[str, Any]) -> Metadata:
     """Return the file's values as `Metadata`, or raise a `ValueError` that says what is wrong."""
-    # NeuroConv keeps the same fields under NWBFile and Subject.
-    given = {**_parse_section(given.pop("NWBFile", None), "NWBFile"), **given}
-    given = {"subject" if key == "Subject" else key: value for key, value in given.items()}
-    other_fields = ("subject", "regions", "location", "cell_id", *_RATES)
-    values = _select_filled_fields(given, (*_SESSION_FIELDS, *LIST_FIELDS, *other_fields))
+    names = (*_SESSION_FIELDS, *LIST_FIELDS, "subject", *_OTHER_FIELDS)
+    values = _select_filled_fields(_rename_sections(given), names)
     session: dict[str, Any] = {
         name: _parse_text(name, values[name]) for name in _SESSION_FIELDS if name in values
     }

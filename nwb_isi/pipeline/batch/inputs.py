@@ -39,6 +39,21 @@ SINGLE_FILES = {"nwb": is_nwb, "plexon": is_plexon, "table": is_table, "matlab":
 _FOLDER_FORMATS = {"phy", "klusters", "mclust", "crcns", "crcns-pvc3", "alf", "spikeinterface"}
 
 
+Labels = dict[str, str | float]
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """What a manifest says of one recording."""
+
+    settings: Settings
+    """Those of the batch, with the row's own in their place."""
+    metadata: Mapping[str, str]
+    labels: Labels
+    filled: frozenset[str]
+    """The columns in which the row has a value."""
+
+
 @dataclass(frozen=True, slots=True)
 class Input:
     """One recording of a batch."""
@@ -58,6 +73,7 @@ class Input:
     """Whether `name` is the path that the recording has in a dandiset."""
     problem: str = ""
     """Why the archive could not say what is at the location."""
+    row: Row | None = None
 
 
 def find_inputs(
@@ -66,16 +82,16 @@ def find_inputs(
     """Return each recording once: the local ones, and then the remote ones."""
     named = list(
         dict.fromkeys(
-            location for source in _expand_patterns(sources) for location in _expand_list(source)
+            location for source in expand_patterns(sources) for location in _expand_list(source)
         )
     )
-    paths = [_make_absolute(Path(location)) for location in named if not is_remote(location)]
+    paths = [make_absolute(Path(location)) for location in named if not is_remote(location)]
     paths = [path for path in paths if not (path.is_dir() and path in ignored)]
     urls = [location for location in named if is_remote(location)]
     return [*_find_local_inputs(paths, ignored, settings), *_find_remote_inputs(urls, settings)]
 
 
-def _expand_patterns(sources: Sequence[str]) -> list[str]:
+def expand_patterns(sources: Sequence[str]) -> list[str]:
     """Return the sources, with each pattern such as `*.nwb` replaced by its matches."""
     return [
         match
@@ -105,7 +121,8 @@ def _expand_list(source: str) -> list[str]:
     return [line if is_remote(line) else str(path.parent / line) for line in lines]
 
 
-def _make_absolute(path: Path) -> Path:
+def make_absolute(path: Path) -> Path:
+    """Return the path of a recording, with the links among its folders resolved."""
     # A linked file keeps its own name: that of its target may be a git-annex key.
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 

@@ -17,7 +17,6 @@ from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 
-from nwb_isi.declare.results import RUN_RECORD
 from nwb_isi.pipeline.batch.inputs import SINGLE_FILES, Input
 from nwb_isi.pipeline.record import list_recorded_settings
 from nwb_isi.pipeline.settings import Settings
@@ -27,14 +26,16 @@ from nwb_isi.readers.paths import explain_read_errors, require_readable
 from nwb_isi.readers.phy.block import is_phy
 from nwb_isi.readers.remote.urls import is_remote, require_extra
 from nwb_isi.store.links import find_linked_files
+from nwb_isi.store.relabelling import RECORD_PATHS
 from nwb_isi.version import __version__
 
 STAMP = "batch"
 """The stamp's key in the section "source" of the run's record."""
 SEAL = "modified"
 """The stamp's key for the time of change that the batch gave its output."""
+LABELS = "labels"
+"""The key of a manifest's labels in the section "source", and of their digest in the stamp."""
 
-_MODULES = ("ecephys", "icephys")
 _MAX_FILES_SAMPLED = 16
 _BYTES_SAMPLED = 1 << 20
 
@@ -72,11 +73,13 @@ def is_of_same_input(stored: Mapping[str, str], wanted: Mapping[str, str]) -> bo
 
 
 def is_up_to_date(stored: Mapping[str, str], wanted: Mapping[str, str]) -> bool:
-    """Say whether an output with the `stored` stamp is what a run would write now.
+    """Say whether an output with the `stored` stamp has the results that a run would give now.
 
     It must cite the version of a dandiset that is asked for, if the source names one.
     """
-    ignored = {"origin", SEAL} | (set() if wanted["dandiset_version"] else {"dandiset_version"})
+    ignored = {"origin", SEAL, LABELS}
+    if not wanted["dandiset_version"]:
+        ignored.add("dandiset_version")
     return is_of_same_input(stored, wanted) and all(
         stored.get(key) == wanted.get(key) for key in {*stored, *wanted} - ignored
     )
@@ -88,8 +91,7 @@ def read_stamp(output: Path) -> dict[str, str]:
     with suppress(Exception), ExitStack() as files:
         if output.is_file():
             tree = open_nwb(output, files)
-            paths = (f"/processing/{module}/{RUN_RECORD.name}" for module in _MODULES)
-            record = StoredTable(tree, next(path for path in paths if path in tree))
+            record = StoredTable(tree, next(path for path in RECORD_PATHS if path in tree))
             keys = zip(record.cells("section"), record.cells("key"), strict=True)
             return dict(json.loads(record.cells("value")[list(keys).index(("source", STAMP))]))
     return {}

@@ -1,6 +1,7 @@
 """`batch`: plans the work, hands it to the workers, and sums up what became of each recording."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING, Unpack
 import pandas as pd
 
 from nwb_isi.declare.keywords import Keywords
-from nwb_isi.errors import ArgumentError, InputError, OutputError
-from nwb_isi.pipeline.batch.inputs import Input, find_inputs
+from nwb_isi.errors import ArgumentError, NwbIsiWarning, OutputError
+from nwb_isi.pipeline.batch.inputs import Input
 from nwb_isi.pipeline.batch.naming import mirror_path, name_outputs
+from nwb_isi.pipeline.batch.sources import collect_inputs, list_row_files
+from nwb_isi.pipeline.batch.study_checks import check_shared_settings
 from nwb_isi.pipeline.batch.task import DONE, FAILED, SKIPPED, Outcome, Task
 from nwb_isi.pipeline.batch.workers import DaskPool, LocalPool, run_tasks
 from nwb_isi.pipeline.settings import Settings, get_registry
@@ -56,10 +59,12 @@ def batch(
     Parameters
     ----------
     sources : str, Path, or a list of them
-        One or several of: a recording, a folder tree, a URL, a dandiset, or a text file that
-        lists those.
+        One or several of: a recording, a folder tree, a URL, a dandiset, a text file that lists
+        those, or a manifest: a table with a column ``path``, whose other columns give each
+        recording its own settings, metadata and labels.
     output : str or Path
-        The folder for the outputs, which mirror the inputs' folders, and for ``summary.csv``.
+        The folder for the outputs, which mirror the inputs' folders, and for ``summary.csv`` and
+        ``index.html``.
     workers : int, optional
         The number of local processes. The default is one a core, or one for each ``threads``
         cores.
@@ -81,7 +86,7 @@ def batch(
     Raises
     ------
     InputError
-        If no recording is found.
+        If no recording is found, or a row of a manifest is wrong.
 
     See Also
     --------
@@ -96,8 +101,10 @@ def batch(
     ...     batch("missing.nwb", folder)["status"].tolist()
     ['failed']
     """
+    from nwb_isi.pipeline.batch_index import write_index
+
     several = [sources] if isinstance(sources, str | os.PathLike) else sources
-    return batch_with(
+    summary = batch_with(
         [os.fspath(source) for source in several],
         Path(output),
         Settings.from_arguments(**settings),
@@ -107,6 +114,11 @@ def batch(
         config=settings.get("config"),
         statistics=statistics,
     )
+    try:
+        write_index(Path(output), summary)
+    except OutputError as error:
+        warnings.warn(str(error), NwbIsiWarning, stacklevel=2)
+    return summary
 
 
 def batch_with(
@@ -129,14 +141,11 @@ def batch_with(
 
         functions = CustomStatistics(statistics, get_registry().main_table).functions
     named = list_side_files(settings) | ({Path(config).resolve()} if config else set())
-    inputs = find_inputs(sources, {folder, *named}, settings)
+    inputs = collect_inputs(sources, {folder, *named}, settings)
     if settings.for_dandi:
         inputs = _drop_earlier_outputs(inputs)
-    if not inputs:
-        raise InputError(
-            f"{', '.join(map(redact_urls, sources))}: no recording was found. "
-            "`nwb-isi inspect FILE` says why a file is not taken for one."
-        )
+    check_shared_settings(inputs, settings)
+    named |= list_row_files(inputs)
     local = [recording.location for recording in inputs if not is_remote(recording.location)]
     protected = {_identify_file(Path(path)) for path in (*local, *sources)} | set(
         map(_identify_file, named)
@@ -153,7 +162,13 @@ def batch_with(
         if recording.problem
     }
     tasks = [
-        Task(recording, folder, name, settings, functions)
+        Task(
+            recording,
+            folder,
+            name,
+            recording.row.settings if recording.row else settings,
+            functions,
+        )
         for recording, name in zip(inputs, names, strict=True)
         if name not in outcomes
     ]
