@@ -10,13 +10,15 @@ import pandas as pd
 
 from nwb_isi.declare.columns import ALL, OK
 from nwb_isi.declare.report import Card, Finding, Rank, format_ms
-from nwb_isi.declare.results import RunTables
+from nwb_isi.declare.results import POOLED_UNITS, RunTables
 from nwb_isi.declare.stored_sentences import FROM_CLOCKS, FROM_THE_USER, FROM_WINDOWS, NOISE_STATUS
 from nwb_isi.intervals.models.findings import is_poor_fit
 from nwb_isi.intervals.tables import ISI_STATISTICS
 from nwb_isi.recording.conventions import MUA
+from nwb_isi.recording.selection import label_groups
 from nwb_isi.text import format_count, shorten_list
 
+_MAX_LISTED_GROUPS = 8
 _SPIKES_PER_BURST = 5
 # A unit is called absent if it misses this much more than its rate explains: as a fraction of the
 # minutes, and in seconds.
@@ -39,7 +41,7 @@ _UNITS_RANK = Rank("in full", leads_traces=False)
 def findings(results: RunTables) -> Iterator[Finding]:
     """Yield which units were analysed, what their gamma shapes are, and those in each state."""
     if results.is_pooled:
-        yield from _count_pooled_units(results)
+        yield from _describe_study(results)
         return
     table = results[ISI_STATISTICS.name]
     whole = table[table["state"] == ALL]
@@ -62,14 +64,47 @@ def findings(results: RunTables) -> Iterator[Finding]:
         yield Finding("States", [*headline, *shorten_list(lines, 8)], _STATES_RANK)
 
 
-def _count_pooled_units(results: RunTables) -> Iterator[Finding]:
-    whole = results["units"][results["units"]["state"] == ALL]
+def _describe_study(results: RunTables) -> Iterator[Finding]:
+    """Yield who was recorded, which units were left out, and the cautions about the others."""
+    whole = results[POOLED_UNITS][results[POOLED_UNITS]["state"] == ALL]
+    whole = whole.assign(unit_name=whole["unit_name"] + " of " + whole["file"])
     analysed = whole[whole["status"] == OK]
-    line = f"{len(analysed):,} of {format_count(len(whole), 'unit')} have statistics"
-    median = (
-        f"; median gamma shape {analysed['gamma_shape'].median():#.3g}" if len(analysed) else ""
-    )
-    yield Finding("Units", [f"{line}{median}."], _UNITS_RANK)
+    lines = [f"{len(analysed):,} of {format_count(len(whole), 'unit')} have statistics"]
+    if len(analysed):
+        lines[0] += f"; median gamma shape {analysed['gamma_shape'].median():#.3g}"
+        lines += [f"In all: {_count_sample(analysed)}"]
+        lines += _count_groups(analysed, results.settings.by)
+    lines += [f"Without statistics: {reason}" for reason in shorten_list(list_reasons(whole), 6)]
+    yield Finding("Units", [f"{line}." for line in lines], _UNITS_RANK)
+    cautions = [
+        *_describe_short_epochs(analysed),
+        *list_caveats(whole),
+        *_describe_unsteady_units(analysed),
+    ]
+    if cautions:
+        yield Finding("Cautions", cautions, Rank("first lines"))
+
+
+def _count_sample(units: pd.DataFrame) -> str:
+    """Count pooled units, their recordings and, as far as they are named, their animals."""
+    animals = units.reindex(columns=["file", "subject_id"]).groupby("file")["subject_id"].first()
+    counts = f"{format_count(len(units), 'unit')} in {format_count(len(animals), 'recording')}"
+    if animals.isna().all():
+        return counts
+    counts += f" from {format_count(animals.nunique(), 'animal')}"
+    if n_unnamed := int(animals.isna().sum()):
+        counts += f" (the animal of {format_count(n_unnamed, 'recording')} is not named)"
+    return counts
+
+
+def _count_groups(units: pd.DataFrame, by: list[str]) -> list[str]:
+    """Count the sample of each group of `--by`, unless the groups are the files or too many."""
+    if not by or "file" in by:
+        return []
+    groups = units.groupby(np.array(label_groups(units, by, "the results")))
+    if len(groups) > _MAX_LISTED_GROUPS:
+        return []
+    return [f"{group!s}: {_count_sample(members)}" for group, members in groups]
 
 
 def list_reasons(statistics: pd.DataFrame) -> list[str]:
@@ -162,11 +197,15 @@ def _describe_shapes(analysed: pd.DataFrame, results: RunTables) -> list[str]:
     ]
     if flagged := analysed["short_epochs"].sum():
         lines[0] += f" Short epochs raise it in {format_count(flagged, 'unit')}."
-        lines.append(
+    return [*lines, *_describe_short_epochs(analysed)]
+
+
+def _describe_short_epochs(analysed: pd.DataFrame) -> Iterator[str]:
+    if flagged := int(analysed["short_epochs"].sum()):
+        yield (
             f"In {format_count(flagged, 'unit')} the observed epochs are short enough to cut off "
             "long intervals, which raises the gamma shape."
         )
-    return lines
 
 
 def _warn_of_poor_fits(results: RunTables) -> str:
@@ -189,7 +228,8 @@ def _describe_unsteady_units(analysed: pd.DataFrame) -> Iterator[str]:
         ("halves_disagree", "The gamma shape differs between the two halves of the recording"),
         ("fragile_cv", "The cv rests on the three longest intervals"),
     ):
-        if column in analysed and len(names := analysed["unit_name"][analysed[column]].tolist()):
+        # Among pooled units, those of an earlier release have NaN here.
+        if column in analysed and (names := analysed["unit_name"][analysed[column] == 1].tolist()):
             yield (
                 f"{text} in {format_count(len(names), 'unit')} "
                 f"({', '.join(shorten_list(names, 4))})."
@@ -198,7 +238,14 @@ def _describe_unsteady_units(analysed: pd.DataFrame) -> Iterator[str]:
 
 def methods(results: RunTables) -> Iterator[str]:
     """Yield the sentences for a Methods section on how intervals were taken and fitted."""
-    if results.has_values("units"):
+    if results.has_values(POOLED_UNITS):
+        units, by = results[POOLED_UNITS], results.settings.by
+        analysed = units[(units["state"] == ALL) & (units["status"] == OK)]
+        groups = "; ".join(_count_groups(analysed, by))
+        yield (
+            f"In all, {_count_sample(analysed)} were pooled and grouped by "
+            f"{' and '.join(by)}{f' ({groups})' if groups else ''}."
+        )
         yield "Their gamma shapes are maximum-likelihood fits (Li et al., 2018)."
     if not results.has_values("isi_statistics"):
         return

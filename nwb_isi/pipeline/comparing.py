@@ -5,7 +5,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,11 +28,17 @@ from nwb_isi.pipeline.steps import Steps
 from nwb_isi.progress import TaskProgress
 from nwb_isi.readers.limits import explain_memory_errors
 from nwb_isi.recording.inputs import Study
-from nwb_isi.recording.selection import NO_GROUPS_OF_STATES, Condition, get_unit_column
+from nwb_isi.recording.selection import (
+    NO_GROUPS_OF_STATES,
+    Condition,
+    find_column_name,
+    get_unit_column,
+    label_groups,
+)
 from nwb_isi.store.destination import claim_output, explain_write_errors
 from nwb_isi.store.export import has_header, write_csv
 from nwb_isi.store.results import Results
-from nwb_isi.text import format_count
+from nwb_isi.text import format_count, shorten_list
 from nwb_isi.version import __version__
 
 _TO_SAVE_MEMORY = "Pool fewer files, ask for fewer draws"
@@ -45,6 +51,7 @@ def _run_pool_steps(
     analyses = [analysis for analysis in get_registry().analyses if analysis.has("pool")]
     steps = Steps(get_registry(), pool.notes, Study.source, _TO_SAVE_MEMORY)
     units = _select_units(pool, settings, analyses) if len(pool.units) else pool.units
+    pool.notes.extend(_warn_of_split_animals(units, settings.by))
     for analysis in analyses:
         tables = {
             name: pool.tables[name].copy() for name in analysis.pool_reads if name in pool.tables
@@ -84,6 +91,33 @@ def _select_units(pool: Pool, settings: CompareSettings, analyses: list[Analysis
         raise InputError(f"{Study.source}: no unit meets --select {settings.select}. Loosen it.")
     pool.notes.append(Note("left out", "--select", f"{len(whole) - len(chosen):,} units."))
     return pool.units[pool.units["pooled_unit"].isin(chosen)].reset_index(drop=True)
+
+
+def _warn_of_split_animals(units: pd.DataFrame, by: tuple[str, ...]) -> Iterator[Note]:
+    """Warn of the few animals whose recordings are in several groups, where the rest are in one."""
+    if {"file", "session_id"} & set(by) or not all(
+        find_column_name(units, name) for name in ("subject_id", *by)
+    ):
+        return
+    labels = {"animal": ["subject_id"], "group": list(by), "file": ["file"]}
+    rows = pd.DataFrame(
+        {name: label_groups(units, columns, Study.source) for name, columns in labels.items()}
+    ).drop_duplicates()
+    is_known = rows["group"].map(lambda group: "unknown" not in group.split(" / "))
+    rows = rows[is_known & (rows["animal"] != "unknown")]
+    n_groups = rows.groupby("animal")["group"].nunique()
+    split = n_groups.index[n_groups > 1]
+    # Groups that part the units of one recording, as cell classes do, aren't groups of animals.
+    if rows["file"].duplicated().any() or 3 * len(split) > len(n_groups):
+        return
+    for animal in split:
+        files = rows[rows["animal"] == animal].groupby("group")["file"]
+        parts = [f"{group} ({', '.join(shorten_list(list(names), 4))})" for group, names in files]
+        message = (
+            f"it is in {' and in '.join(parts)}, while most animals are in one group of "
+            f"{' / '.join(by)}. If it should be too, correct these files' labels."
+        )
+        yield Note("warning", f"animal {animal}", message)
 
 
 def compare(
@@ -150,7 +184,8 @@ def compare_with(
         _require_free(Path(output), settings.overwrite)
     several = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     with explain_memory_errors("them", Study.source, _TO_SAVE_MEMORY):
-        pool = read_pool(several, settings.seed, progress and partial(progress, "Reading results"))
+        on_read = progress and partial(progress, "Reading results")
+        pool = read_pool(several, settings.seed, on_read)
         tables = _run_pool_steps(pool, settings, progress)
     results = Results(tables, get_registry().pool_tables)
     results[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in pool.notes)

@@ -136,6 +136,8 @@ def _count_units(results: Results, of_a_trace: bool) -> Iterator[str]:
     if table is None or table.empty:
         return
     whole = table[table["state"] == ALL]
+    if POOLED_UNITS in results and "subject_id" in whole and whole["subject_id"].notna().all():
+        yield format_count(whole["subject_id"].nunique(), "animal")
     yield (
         f"{format_count(len(whole), 'unit')}, {format_count(int(whole['n_spikes'].sum()), 'spike')}"
     )

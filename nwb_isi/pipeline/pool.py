@@ -5,8 +5,9 @@ Only results are read, not spikes. `comparing` hands the pool to the analyses.
 
 import dataclasses
 import os
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ import pandas as pd
 from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import format_flag
+from nwb_isi.declare.results import RUN_NOTES
 from nwb_isi.errors import InputError, NwbIsiError
 from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.progress import Progress, track_progress
@@ -33,7 +35,12 @@ from nwb_isi.text import format_count, shorten_list
 _SAME_AS_OURS = {"unit", "unit_name", "location"}
 # Each file needs its own of these, and they don't make results incomparable.
 _PER_FILE = {setting.name for setting in dataclasses.fields(ReadSettings)} - {"include_unsorted"}
-_PER_FILE |= {"results_only", "for_dandi", "drug_time"}
+_PER_FILE |= {"results_only", "for_dandi", "states", "events", "light_pulses", "drug_time"}
+# These tell the rows of the pooled units apart, so a label can't replace them.
+_KEYS = {"unit", "unit_name", "state"}
+_MAX_KINDS_OF_WARNING = 8
+# A warning's first words say what is wrong. Names of units, and their number, follow.
+_WORDS_OF_A_KIND = 8
 
 
 @dataclass
@@ -66,14 +73,15 @@ class Pool:
 
 
 def read_pool(
-    sources: Iterable[str | os.PathLike[str]], seed: int, progress: Progress | None
+    sources: Iterable[str | os.PathLike[str]],
+    seed: int,
+    progress: Progress | None,
 ) -> Pool:
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
     pool = Pool(notes=list(get_registry().problems))
     files: dict[str, _File] = {}
-    for name, (path, was_named) in track_progress(
-        _name_files(_find_files(sources)).items(), progress
-    ):
+    found = _name_files(_find_files(sources))
+    for name, (path, was_named) in track_progress(found.items(), progress):
         try:
             files[name] = _read_file(name, path, seed, pool)
         except InputError as error:
@@ -98,6 +106,7 @@ def read_pool(
     records = {name: file.record for name, file in files.items()}
     pool.simulated = any(record["simulated data"] for record in records.values())
     pool.notes += [*_warn_of_differences(records), *_warn_of_copies(units)]
+    pool.notes += _group_warnings({name: file.warnings for name, file in files.items()})
     return pool
 
 
@@ -109,6 +118,8 @@ class _File(NamedTuple):
     tables: dict[str, pd.DataFrame]
     record: dict[str, object]
     """What should be the same in all files, for their results to be comparable."""
+    warnings: list[Note]
+    """The warnings of the run that annotated it."""
 
 
 def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
@@ -120,9 +131,12 @@ def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
         for table in declared.values()
         if "unit" in table.names and table.is_joined and table.is_pooled
     }
-    results = load_tables(path, declared, of_units | read, with_added=True)
+    results = load_tables(path, declared, of_units | read | {RUN_NOTES.name}, with_added=True)
     has_units = get_registry().main_table.name in results
-    units = (_join_results(results, pool), load_unit_columns(path)) if has_units else None
+    units = None
+    if has_units:
+        labels = results.recorded("source").get("labels", {})
+        units = _apply_labels(_join_results(results, pool), load_unit_columns(path), labels)
     tables = {
         table: _sample_rows(results[table], declared.get(table), seed).assign(file=name)
         for table in read & results.keys()
@@ -132,7 +146,27 @@ def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
     pool.files.append(name)
     pool.citations |= list_citations(results.recorded("source"))
     pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
-    return _File(units, tables, _get_shared_settings(results))
+    notes = results.get(RUN_NOTES.name, RUN_NOTES.frame())
+    warnings = notes.loc[notes["level"] == "warning", list(Note._fields)].to_numpy()
+    return _File(units, tables, _get_shared_settings(results), [Note(*row) for row in warnings])
+
+
+def _apply_labels(
+    ours: UnitRows, of_source: pd.DataFrame, labels: Mapping[str, Any]
+) -> tuple[UnitRows, pd.DataFrame]:
+    """Give all units of a recording its labels, in place of the file's columns of those names."""
+    columns = {
+        f"source_{name}" if name in _KEYS else name: value
+        for name, value in labels.items()
+        if value not in (None, "")
+    }
+    # An id is a name, even where it is written in digits.
+    columns |= {name: str(columns[name]) for name in columns.keys() & {"subject_id", "session_id"}}
+    if "location" in columns and "location" in ours.rows:
+        ours = ours._replace(rows=ours.rows.assign(location=str(columns["location"])))
+    replaced = [*columns, *(f"source_{name}" for name in columns)]
+    kept = of_source.drop(columns=replaced, errors="ignore")
+    return ours, pd.DataFrame(columns, kept.index).join(kept)
 
 
 def _stack_tables(files: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
@@ -266,6 +300,26 @@ def _warn_of_differences(records: dict[str, dict[str, object]]) -> Iterator[Note
             yield Note(
                 "warning", "different settings", f"{key} is {'; '.join(shorten_list(parts, 4))}."
             )
+
+
+def _group_warnings(warnings: Mapping[str, list[Note]]) -> Iterator[Note]:
+    """Repeat the files' own warnings, once for all that begin alike but for their numbers."""
+    kinds: dict[tuple[str, ...], dict[str, Note]] = {}
+    for file, notes in warnings.items():
+        for note in notes:
+            words = re.sub(r"""\S*\d\S*|(?<!\w)(['"]).*?\1|s\b""", "", note.message).split()
+            kinds.setdefault(tuple(words[:_WORDS_OF_A_KIND]), {}).setdefault(file, note)
+    by_frequency = sorted(kinds.values(), key=len, reverse=True)
+    for alike in by_frequency[:_MAX_KINDS_OF_WARNING]:
+        first, note = next(iter(alike.items()))
+        if len(alike) == 1:
+            yield Note("warning", first, str(note))
+        else:
+            files = f"{len(alike):,} files ({', '.join(shorten_list(list(alike), 4))})"
+            yield Note("warning", files, f"as in the first, {note}")
+    if rest := sorted({file for alike in by_frequency[_MAX_KINDS_OF_WARNING:] for file in alike}):
+        message = f"there are further warnings. See `nwb-isi table FILE {RUN_NOTES.name}`."
+        yield Note("warning", ", ".join(shorten_list(rest, 4)), message)
 
 
 def _warn_of_copies(units: list[pd.DataFrame]) -> Iterator[Note]:

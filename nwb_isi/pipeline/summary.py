@@ -98,9 +98,6 @@ def write_methods(results: Results) -> tuple[str, list[str]]:
         sentences.append("The data were simulated.")
     if settings.select:
         sentences.append(f"Only units with {settings.select} were analysed.")
-    if results.has_values("units"):
-        pooled, by = results.recorded("source")["name"], " and ".join(settings.by)
-        sentences.append(f"Units of {pooled} were pooled and grouped by {by}.")
     for analysis in get_registry().analyses:
         if said := _ask_analysis(analysis, "methods", results):
             sentences += said

@@ -41,6 +41,7 @@ from nwb_isi.stats.samples import has_variation
 
 _MAX_STATES = 18
 _MAX_PANELS = 3  # of one kind, in the report
+_MAX_POOLED_MEASURES = 8
 _MAX_JOINED_UNITS = 200  # More lines between states would hide the points.
 _MAX_FILLED_HISTOGRAMS = 3  # More are drawn as outlines.
 _MIN_UNITS_FOR_NORMALITY = 20
@@ -426,6 +427,10 @@ def plot_groups(
     run tested these groups, its p-value is given. Where the tables don't hold each unit's group,
     only the means are drawn. If there are too many groups to label, the largest are drawn.
 
+    Where the column ``subject_id`` names several animals, each animal's mean is drawn over the
+    units, and the mean ± SEM is that of the animals. These means are geometric if all values are
+    positive. A line joins an animal's means where it is in several rows.
+
     Parameters
     ----------
     results : mapping of str to pandas.DataFrame
@@ -553,7 +558,18 @@ def _collect_values(
         state=state,
         x=get_numeric_column(results, rows, column),
         group=state if by == "state" else assign_groups(results, rows, by, subtype_state),
+        **({} if by in ("file", "subject_id") else _label_animals(rows)),
     )
+
+
+def _label_animals(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return each row's animal and recording, or nothing unless several animals are named."""
+    if "subject_id" not in rows or rows["subject_id"].nunique() < 2:
+        return {}
+    recordings = rows.get("file", rows["subject_id"]).astype(str).fillna("")
+    # A recording that doesn't name its animal stands for one of its own.
+    animals = rows["subject_id"].astype(str).where(rows["subject_id"].notna(), recordings)
+    return {"animal": animals, "recording": recordings}
 
 
 def _has_unit_groups(
@@ -583,7 +599,8 @@ def _draw_groups(
     positions = {group: index for index, group in enumerate(shown["group"])}
     table = table[table["group"].isin(positions)]
     rank = table["unit"].rank(method="dense") if join_units else table.groupby("group").cumcount()
-    y = table["group"].astype(object).map(positions) + _jitter(rank, 0.5)
+    middles = table["group"].astype(object).map(positions)
+    y = middles + _jitter(rank, 0.5)
     if len(table):
         names = table["group"].astype(object)
         colours = {
@@ -601,7 +618,10 @@ def _draw_groups(
         ]
         lines = LineCollection(paths, colors=[canvas.faint], lw=canvas.width(0.4), zorder=0.5)
         canvas.ax.add_collection(lines)
-    _draw_means(canvas, shown, np.arange(len(shown)))
+    if "animal" in table:
+        _draw_animals(canvas, table.assign(y=middles, line=""), 0.5)
+    else:
+        _draw_means(canvas, shown, np.arange(len(shown)))
     count = "\n(n = {:,.0f})" if 2 * len(shown) <= max_rows else " ({:,.0f})"
     labels = [
         escape_label(name, 20) + count.format(n) for name, n in shown[["group", "n_units"]].values
@@ -632,21 +652,70 @@ def _draw_states_by_group(
         )
         vars(points)["units_shown"] = members["unit"].tolist()
     means = means[means["group"].isin(shown)]
-    _draw_means(canvas, means, means["state"].cat.codes + means["group"].astype(str).map(offsets))
+    if "animal" in table:
+        table = table[table["group"].isin(shown)]
+        y = table["state"].cat.codes + table["group"].astype(str).map(offsets)
+        _draw_animals(canvas, table.assign(y=y, line=table["group"]), 0.6 * step)
+    else:
+        y = means["state"].cat.codes + means["group"].astype(str).map(offsets)
+        _draw_means(canvas, means, y)
     canvas.rows(states)
     return left_out
 
 
+def _draw_animals(canvas: Canvas, table: pd.DataFrame, height: float) -> None:
+    """Draw each animal's mean in each band of points, and under the band their mean ± SEM.
+
+    `y` is the middle of a unit's band. An animal's means of the same `line` are joined.
+    """
+    is_positive = bool((table["x"] > 0).all())
+    restore = np.exp if is_positive else np.asarray
+    values = table.assign(x=np.log(table["x"])) if is_positive else table
+    keys = ["line", "animal", "y"]
+    recordings = values.groupby([*keys, "recording"], observed=True)["x"].mean()
+    animals = recordings.groupby(keys, observed=True).mean().reset_index()
+    rank = animals["animal"].rank(method="dense")
+    points = animals.assign(x=restore(animals["x"]), y=animals["y"] + _jitter(rank, 0.7 * height))
+    paths = [
+        means[["x", "y"]].to_numpy()
+        for _, means in points.groupby(["line", "animal"], observed=True)
+        if len(means) > 1
+    ]
+    lines = LineCollection(paths, colors=[canvas.grey], lw=canvas.width(0.7), zorder=1.5)
+    canvas.ax.add_collection(lines)
+    canvas.ax.scatter(
+        points["x"],
+        points["y"],
+        canvas.marker_size(1.6) ** 2,
+        facecolors="none",
+        edgecolors=canvas.ink,
+        lw=canvas.width(0.8),
+        zorder=2,
+        label="animal's geometric mean" if is_positive else "animal's mean",
+    )
+    bands = animals.groupby("y")["x"]
+    centre, error = bands.mean().to_numpy(), bands.sem().to_numpy()
+    reach = np.abs(restore(np.array([centre - error, centre + error])) - restore(centre))
+    y = np.unique(animals["y"]) + 0.68 * height
+    _draw_error_bars(canvas, restore(centre), y, reach, "animals' mean ± SEM")
+
+
 def _draw_means(canvas: Canvas, means: pd.DataFrame, positions: ArrayLike) -> None:
+    _draw_error_bars(canvas, means["average"], positions, means["standard_error"], "mean ± SEM")
+
+
+def _draw_error_bars(
+    canvas: Canvas, x: ArrayLike, y: ArrayLike, reach: ArrayLike, label: str
+) -> None:
     canvas.ax.errorbar(
-        means["average"],
-        positions,
-        xerr=means["standard_error"],
+        x,
+        y,
+        xerr=reach,
         fmt="D",
         color=canvas.ink,
         markersize=canvas.marker_size(0.85),
         elinewidth=canvas.width(1.2),
-        label="mean ± SEM",
+        label=label,
     )
 
 
@@ -677,6 +746,10 @@ def _find_stored_test(
     tested = means[means["n_units"] > 1]
     if len(tests) != 1 or tests["n_units"].iloc[0] != tested["n_units"].sum():
         return "", ""
+    if has_rows(results, "units") and pd.notna(
+        nested := tests.iloc[0].get("nested_corrected_p_value")
+    ):
+        return f"over {tests['nested_level'].iloc[0]}s, corrected", format_p_value(nested)
     if pd.notna(pooled := tests.iloc[0].get("bootstrap_p_value")):
         return "over recordings", format_p_value(pooled)
     return "ANOVA" if len(tested) > 2 else "t-test", format_p_value(tests["p_value"].iloc[0])
@@ -758,7 +831,8 @@ def _make_state_panels(tables: Tables) -> Iterator[Panel]:
         yield Panel(
             "States",
             "shape-by-state",
-            "The gamma shape k in each state. Under 1 a unit fires in bursts, over 1 regularly.",
+            "The gamma shape k in each state. Under 1 a unit fires in bursts, over 1 regularly."
+            + (" Lines join the means of each animal." if _has_animals(tables) else ""),
             partial(plot_groups, tables, by="state"),
             tag="shape by state",
         )
@@ -777,30 +851,52 @@ def _make_group_panels(tables: Tables) -> Iterator[Panel]:
     if ALL not in _list_states(tables):
         return
     means = _get_stored_means(tables, ALL)
+    n_measures = _MAX_POOLED_MEASURES if has_rows(tables, "units") else 2
     for by in means["grouping"].unique()[:_MAX_PANELS]:
+        if by == "file" and not _has_shared_files(tables):
+            continue
         measures = list(means.loc[means["grouping"] == by, "measure"].unique())
-        for column in sorted(measures, key=lambda name: name != "gamma_shape")[:2]:
+        basis = (
+            "Points are units, and rings are their animals' means."
+            if _has_animals(tables) and by not in ("file", "subject_id")
+            else "The standard errors treat units as independent."
+        )
+        for column in sorted(measures, key=lambda name: name != "gamma_shape")[:n_measures]:
             name = "gamma shape k" if column == "gamma_shape" else column.replace("_", " ")
             yield Panel(
                 "Groups",
                 f"{column}-by-{by}",
-                f"The {name} by {by.replace('_', ' ')}, over the whole recording. "
-                "The standard errors treat units as independent.",
+                f"The {name} by {by.replace('_', ' ')}, over the whole recording. {basis}",
                 partial(plot_groups, tables, by=by, column=column),
                 tag=f"{column} by group",
             )
 
 
+def _has_animals(tables: Tables) -> bool:
+    """Say whether the units are pooled from several named animals."""
+    return has_rows(tables, "units") and bool(_label_animals(get_analysed_units(tables)))
+
+
+def _has_shared_files(tables: Tables) -> bool:
+    """Say whether pooled units come from several files, of which most hold more than one."""
+    if not has_rows(tables, "units"):
+        return True
+    sizes = get_analysed_units(tables).query("state == @ALL")["file"].value_counts()
+    return len(sizes) > 1 and sizes.median() > 1
+
+
 def _make_recording_panel(tables: Tables) -> Iterator[Panel]:
-    if not has_rows(tables, "units") or "file" in set(_get_stored_means(tables, ALL)["grouping"]):
+    """Yield the pooled units by animal or, where those aren't named, by recording."""
+    if not has_rows(tables, "units") or ALL not in _list_states(tables):
         return
-    whole = get_analysed_units(tables).query("state == @ALL")
-    if whole["file"].nunique() > 1:
+    by, noun = ("subject_id", "animal") if _has_animals(tables) else ("file", "recording")
+    is_drawn = by in set(_get_stored_means(tables, ALL)["grouping"])
+    if not is_drawn and (by == "subject_id" or _has_shared_files(tables)):
         yield Panel(
             "Groups",
-            "gamma_shape-by-file",
-            "The gamma shape k in each recording. Where recordings differ, their units are not "
+            f"gamma_shape-by-{by}",
+            f"The gamma shape k in each {noun}. Where {noun}s differ, their units are not "
             "independent samples.",
-            partial(plot_groups, tables, by="file"),
+            partial(plot_groups, tables, by=by),
             tag="gamma_shape by group",
         )

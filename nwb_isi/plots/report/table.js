@@ -174,9 +174,12 @@ function unitTable({ columns, units }, choose, changed) {
 
 // A scatter of any two columns. Returns a function that draws rows and gives their points.
 function unitScatter(columns, redraw) {
-  const GROUPS = ["cell_class", "subtype", "firing_type", "location", "file", "best_model", "quality", "state"];
+  const GROUPS = ["cell_class", "subtype", "firing_type", "location", "subject_id", "file", "best_model", "quality", "state"];
   const measures = columns.filter(({ name, texts }) => !texts && !GROUPS.includes(name));
-  const groups = GROUPS.map((name) => columns.find((column) => column.name === name)).filter(Boolean);
+  const usual = GROUPS.map((name) => columns.find((column) => column.name === name)).filter(Boolean);
+  // Where most units have a file of their own, its colour says nothing.
+  const isShared = ({ name, values }) => name !== "file" || 2 * new Set(values).size <= values.length;
+  const groups = [...new Set([...columns.filter(({ isGrouping }) => isGrouping), ...usual.filter(isShared)])];
   const offer = (id, choices, prefix, preferred) => {
     for (const { heading } of choices) add(byId(id), "option", {}, `${prefix} ${heading}`);
     byId(id).selectedIndex = Math.max(0, choices.findIndex(preferred));

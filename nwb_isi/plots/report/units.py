@@ -15,6 +15,7 @@ from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import ALL, FAILED, OK, PASSED, UNKNOWN, Row
 from nwb_isi.declare.report import MODEL_NAMES, Tables
 from nwb_isi.declare.results import ADDED_COLUMNS, POOLED_UNITS, RunTables
+from nwb_isi.recording.selection import find_column_name
 from nwb_isi.recording.unit_table import join_pooled_tables, list_added_columns
 
 Key = tuple[int, str]
@@ -48,12 +49,14 @@ class Field(NamedTuple):
 
     Those not `in_table` are only in the unit's view, the scatter and the saved CSV. `alias` is a
     short name for the filter box, and `factor` turns the stored unit into that of the heading.
+    `is_grouping` marks a column by which a study's units are compared, and coloured at first.
     """
 
     heading: str
     in_table: bool = True
     alias: str = ""
     factor: float = 1.0
+    is_grouping: bool = False
 
 
 _FIELDS = {
@@ -109,22 +112,41 @@ _LEVELS = 254
 
 
 class UnitTable(NamedTuple):
-    """A row for each unit in each state, and the columns that added analyses gave."""
+    """A row for each unit in each state, and how the columns are shown."""
 
     rows: pd.DataFrame
-    added: list[str]
+    fields: dict[str, Field]
 
 
 def build_unit_table(results: RunTables) -> UnitTable | None:
     """Return the table of units, with the rows of the whole recording first."""
     if POOLED_UNITS in results:
         rows = results[POOLED_UNITS].assign(unit=results[POOLED_UNITS]["pooled_unit"])
-        added = results.recorded("output").get(ADDED_COLUMNS, [])
+        fields = _choose_study_fields(results)
     else:
         rows, origins = join_pooled_tables(results, results.declared)
-        added = list_added_columns(origins)
+        fields = _FIELDS | {name: _get_field(name) for name in list_added_columns(origins)}
     rows = rows.sort_values("state", key=lambda states: states != ALL, kind="stable")
-    return UnitTable(rows.reset_index(drop=True), added) if len(rows) else None
+    return UnitTable(rows.reset_index(drop=True), fields) if len(rows) else None
+
+
+def _get_field(name: str) -> Field:
+    return _FIELDS.get(name) or Field(name.removeprefix("source_").replace("_", " ").capitalize())
+
+
+def _choose_study_fields(results: RunTables) -> dict[str, Field]:
+    """Return the fields of pooled units, with their animal, their groups and what is compared."""
+    units, settings = results[POOLED_UNITS], results.recorded("setting")
+    fields = {"file": _FIELDS["file"], "subject_id": Field("Animal")}
+    for name in filter(None, (find_column_name(units, by) for by in settings["by"])):
+        field = fields.get(name) or _get_field(name)
+        fields[name] = field._replace(in_table=True, is_grouping=name != "file")
+    for name in (*_FIELDS, *results.recorded("output").get(ADDED_COLUMNS, [])):
+        fields.setdefault(name, _get_field(name))
+    compared = results["group_tests"]["measure"].unique() if "group_tests" in results else ()
+    for name in compared:
+        fields[name] = fields.get(name, _get_field(name))._replace(in_table=True)
+    return fields
 
 
 def build_unit_data(
@@ -136,15 +158,11 @@ def build_unit_data(
     """
     rows, shown = units.rows, units.rows.iloc[:_MAX_ROWS]
     shown = shown.assign(quality=_describe_quality(shown))
-    fields = _FIELDS | {
-        name: Field(name.replace("_", " ").capitalize())
-        for name in units.added
-        if name not in _FIELDS
-    }
+    fields = dict(units.fields)
     if subtype_state and "subtype" in shown:
         defined = rows[rows["state"] == subtype_state].set_index("unit")["subtype"]
         shown["subtype"] = shown["unit"].map(defined)
-        fields["subtype"] = Field(f"Subtype ({subtype_state})")
+        fields["subtype"] = fields["subtype"]._replace(heading=f"Subtype ({subtype_state})")
     columns = [
         _pack_column(name, field, shown[name])
         for name, field in fields.items()
@@ -205,6 +223,7 @@ def _is_informative(name: str, cells: pd.Series) -> bool:
 def _pack_column(name: str, field: Field, cells: pd.Series) -> JsonObject:
     """Return a column for the page. Texts are stored once each, with an index for every row."""
     about = {"name": name, "heading": field.heading, "inTable": field.in_table}
+    about["isGrouping"] = field.is_grouping
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(float, na_value=np.nan) * field.factor
         return about | {
