@@ -4,12 +4,19 @@ This is the only such join. `Results.units`, `--select`, the figures, the report
 use it, so a column that any analysis declares reaches every one of them.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from nwb_isi.declare.columns import ALL, SHARED_NAMES, Column, Table
+
+EVENT_NAME = "event_name"
+"""The pooled column that keeps what a recording itself calls a kind of event."""
+
+# The part of an event's name that may differ between recordings: a file's name, or a drug's time.
+_OWN_PART = re.compile(r"^(drug at [\d:.]+$|[^:]+\.[A-Za-z]\w{1,4}(?=:|$))")
 
 
 class Origin(NamedTuple):
@@ -77,7 +84,8 @@ def join_units(
                 column = declared.get(name) or Column.infer(name, part[name])
                 if column.ragged or (name in SHARED_NAMES and name in columns):
                     continue
-                key = f"{table.name}_{prefix}{name}" if prefix or name in columns else name
+                is_prefixed = table.further_key or name in columns
+                key = f"{table.name}_{prefix}{name}" if is_prefixed else name
                 columns[key], origins[key] = aligned[name], Origin(table, column)
     leading = {name: columns[name] for name in ("unit", "unit_name")}
     from_source = {} if identities is None else _take_source_columns(identities, columns)
@@ -92,10 +100,16 @@ def join_pooled_tables(
     Of the tables of ndx-isi, which repeat columns such as `status`, the first one's is enough.
     """
     unit_tables = find_unit_tables(frames, declared)
-    tables = {table: frame for table, frame in unit_tables.items() if table.is_pooled}
+    tables = {
+        table: _name_events_alike(frame) if table.type_name and "event" in frame else frame
+        for table, frame in unit_tables.items()
+        if table.is_pooled
+    }
     rows, origins = join_units(tables, states=list_states(tables))
     repeated = [
-        name for name, (table, column) in origins.items() if table.type_name and name != column.name
+        name
+        for name, (table, column) in origins.items()
+        if table.type_name and name != column.name and table.further_key != "event"
     ]
     kept = {name: origin for name, origin in origins.items() if name not in repeated}
     return UnitRows(rows.drop(columns=repeated), kept)
@@ -110,11 +124,25 @@ def list_added_columns(origins: Mapping[str, Origin]) -> list[str]:
     ]
 
 
+def _name_events_alike(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the name of the only file of events, or the only drug's time, so that recordings match.
+
+    Of ``rat1.tsv:tone`` that leaves ``tone``, and of ``rat1.txt`` nothing.
+    """
+    names = frame["event"].unique()
+    own_parts = {match[0] for name in names if (match := _OWN_PART.match(name))}
+    shared = {name: _OWN_PART.sub("", name).removeprefix(":") for name in names}
+    frame = frame.assign(**{EVENT_NAME: frame["event"]})
+    if len(own_parts) == 1 and len(set(shared.values())) == len(names):
+        return frame.assign(event=frame["event"].map(shared))
+    return frame
+
+
 def _split_rows(table: Table, frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the rows: all at once, or those of each event with its name as a prefix."""
     if key := table.further_key:
         for value, part in frame.groupby(key, sort=False):
-            yield f"{value!s}_", part.drop(columns=key)
+            yield ("" if value == "" else f"{value!s}_"), part.drop(columns=key)
     else:
         yield "", frame
 
