@@ -20,6 +20,7 @@ from nwb_isi.pipeline.chosen_states import warn_if_outside
 from nwb_isi.pipeline.settings import Settings
 from nwb_isi.readers.named_times import (
     group_tables_by_name,
+    read_column_labels,
     read_row_labels,
     read_table_column,
     select_side_file_settings,
@@ -32,6 +33,8 @@ from nwb_isi.recording.recording import Recording
 from nwb_isi.text import format_count, shorten_list
 
 _Times: TypeAlias = neo.Epoch | neo.Event
+
+_MAX_PARTS = 50  # of one kind of event. A column with more values holds measurements.
 
 # Seconds, or hours:minutes:seconds.
 _MOMENT = re.compile(r"(?:(\d+):([0-5]\d):(?=[0-5]\d(?!\d)))?(\d+(?:\.\d+)?)", re.ASCII)
@@ -46,8 +49,11 @@ def choose_all_events(
     recording: Recording, settings: Settings, given: Sequence[neo.Event]
 ) -> ChosenEvents:
     """Return the stimuli, light pulses and drug times. `given` are stimuli as Neo objects."""
+    stimuli = choose_events(recording, "--events", settings.events, given)
+    if settings.split_events:
+        stimuli = split_events(recording, stimuli, settings.split_events)
     return ChosenEvents(
-        choose_events(recording, "--events", settings.events, given),
+        stimuli,
         choose_events(recording, "--light-pulses", settings.light_pulses),
         choose_drug_times(recording, settings.drug_time),
     )
@@ -77,6 +83,72 @@ def choose_events(
     return events
 
 
+def split_events(
+    recording: Recording, events: dict[str, FloatArray], column: str
+) -> dict[str, FloatArray]:
+    """Part each kind of event by a column of its own table, or of the trials that it falls in."""
+    subject = f"{recording.source}: --split-events {column}"
+    if not events:
+        raise InputError(f"{subject} has no events to part. Name them with --events.")
+    parted = {}
+    for name, times in events.items():
+        labels = _label_events(recording, name, times, column, subject)
+        values = sorted(set(labels) - {""})
+        if not 0 < len(values) <= _MAX_PARTS:
+            raise InputError(
+                f"{subject} has {format_count(len(values), 'value')} at the times of {name}. "
+                f"Choose a column with 1 to {_MAX_PARTS}, of trials that hold those times."
+            )
+        if n_unlabelled := labels.count(""):
+            message = f"{format_count(n_unlabelled, 'event')} without one value of {column}."
+            recording.notes.append(Note("left out", name, message))
+        parted |= {f"{name}:{value}": times[np.array(labels) == value] for value in values}
+    return parted
+
+
+def _label_events(
+    recording: Recording, name: str, times: FloatArray, column: str, subject: str
+) -> list[str]:
+    """Return each event's value in the column, or "" if it has none or several."""
+    tables = _list_tables(recording)
+    having = [
+        table
+        for table, parts in tables.items()
+        if all(column in part.array_annotations for part in parts)
+    ]
+    own = [table for table in having if f"{name}:".startswith(f"{table}:")]
+    trials = [table for table in having if isinstance(tables[table][0], neo.Epoch)]
+    if not own and "trials" not in trials and len(trials) != 1:
+        known = {key for parts in tables.values() for key in parts[0].array_annotations}
+        raise InputError(
+            f"{subject} must be a column of the table of {name}, or of one table of trials. "
+            f"The tables have: {', '.join(sorted(known - {'row', CLOCK_SHIFT})) or 'none'}."
+        )
+    table = max(own, key=len) if own else "trials" if "trials" in trials else trials[0]
+    parts = tables[table]
+    labels = np.array(
+        [text for part in parts for text in read_column_labels(part, column, subject)]
+    )
+    choice = name.removeprefix(table)[1:]
+    if not own:
+        starts, stops = _join_times(parts), _pick_times(parts, "stop_time", subject)
+        matches = [set(labels[(starts <= time) & (time < stops)]) for time in times]
+    else:
+        row_labels = np.array([label for part in parts for label in read_row_labels(part)])
+        if choice and choice in row_labels:
+            labels = labels[row_labels == choice]
+        row_times = _pick_times(parts, choice, subject) if choice else _join_times(parts)
+        matches = [set(labels[row_times == time]) for time in times]
+    return [str(found.pop()) if len(found) == 1 else "" for found in matches]
+
+
+def _list_tables(recording: Recording) -> dict[str, list[_Times]]:
+    """Return the recording's tables of intervals and of events by name, each in its parts."""
+    return group_tables_by_name(recording.epochs, "epochs") | group_tables_by_name(
+        recording.events, "events"
+    )
+
+
 def choose_drug_times(recording: Recording, names: Sequence[str]) -> dict[str, float]:
     """Return the one time that each value of `--drug-time` stands for."""
     moments = {}
@@ -103,9 +175,7 @@ def _drop_folders(name: str) -> str:
 
 def _find_named_times(recording: Recording, flag: str, name: str) -> FloatArray:
     """Return the times that one value of a flag stands for, or refuse with what there is."""
-    tables = group_tables_by_name(recording.epochs, "epochs") | group_tables_by_name(
-        recording.events, "events"
-    )
+    tables = _list_tables(recording)
     if parts := _find_table_or_file(recording, tables, name):
         return _join_times(parts)
     for colon in re.finditer(":", name):

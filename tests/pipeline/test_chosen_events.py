@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import quantities as pq
 
+from nwb_isi import analyse
 from nwb_isi.cells.responses.findings import findings
 from nwb_isi.errors import InputError
 from nwb_isi.pipeline.annotation import annotate
-from nwb_isi.pipeline.chosen_events import choose_drug_times, choose_events
+from nwb_isi.pipeline.chosen_events import choose_drug_times, choose_events, split_events
 from nwb_isi.readers.settings import ReadSettings
 from tests.neo_objects import train_of
 
@@ -68,6 +69,36 @@ def test_an_unknown_name_is_refused_with_those_that_exist(recording, name, known
         choose_events(recording, "--events", [name])
 
 
+@pytest.mark.parametrize(
+    ("name", "parts", "n_notes"),
+    [
+        ("trials", {"1": [1], "0": [5]}, 0),
+        ("trials:stop_time", {"1": [3], "0": [7]}, 0),
+        ("trials:cue", {"1": [1.5]}, 1),
+        ("tone", {"1": [1, 2]}, 1),
+    ],
+)
+def test_events_are_parted_by_their_own_row_or_their_trial(recording, name, parts, n_notes):
+    events = split_events(recording, choose_events(recording, "--events", [name]), "correct")
+    assert {key: times.tolist() for key, times in events.items()} == {
+        f"{name}:correct={value}": times for value, times in parts.items()
+    }
+    assert len(recording.notes) == n_notes
+
+
+@pytest.mark.parametrize(
+    ("events", "column", "reason"),
+    [
+        ({}, "correct", "no events to part"),
+        ({"tone": np.ones(1)}, "corect", "have: correct, cue"),
+        ({"late.txt": np.array([50.0])}, "correct", "0 values"),
+    ],
+)
+def test_events_that_cannot_be_parted_are_refused(recording, events, column, reason):
+    with pytest.raises(InputError, match=reason):
+        split_events(recording, events, column)
+
+
 def test_a_drug_has_one_time(recording):
     assert list(choose_drug_times(recording, ["90", "1:01:30", "tone:b"]).values()) == [90, 3690, 2]
     with pytest.raises(InputError, match="3 times"):
@@ -93,6 +124,19 @@ def test_responses_are_stored_and_line_up_with_subtypes(tmp_path):
     said = dict(findings(results))
     assert list(said) == ["Responses", "Light", "Drug"]
     assert "12 excited, unchanged" in said["Responses"][1]
+
+
+def test_only_the_part_that_a_unit_responds_to_has_a_class():
+    onsets, sides = np.arange(10.0, 410, 10), np.array(["left", "right"] * 20)
+    times = np.sort(np.r_[np.arange(0.25, 420, 0.5), onsets[::2] + 0.1, onsets[::2] + 0.2])
+    segment = neo.Segment()
+    segment.spiketrains.append(neo.SpikeTrain(times, units="s", t_stop=420))
+    segment.events.append(neo.Event(onsets * pq.s, name="cue", array_annotations={"side": sides}))
+    table = analyse(segment, only="cells", events="cue", split_events="side")["event_responses"]
+    assert table[["event", "n_events", "response_class"]].to_numpy().tolist() == [
+        ["cue:left", 20, "Exc-None"],
+        ["cue:right", 20, "no response"],
+    ]
 
 
 def test_a_column_of_codes_is_not_taken_for_times(recording):

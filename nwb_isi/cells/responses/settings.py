@@ -22,6 +22,9 @@ class ResponseSettings(Options):
         "Events to test for responses: a table's NAME, NAME:LABEL, TABLE:COLUMN, or a file.",
         names_files=True,
     )
+    split_events: str | None = option(
+        None, "A column of the events' table or of the trials, by whose values --events are parted."
+    )
     light_pulses: tuple[str, ...] = option(
         (), "Onsets of light pulses, named as for --events.", names_files=True
     )
