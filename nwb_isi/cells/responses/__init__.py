@@ -13,8 +13,10 @@ ANALYSIS = Analysis(
     settings=settings.ResponseSettings,
     uses=("isi_subtypes",),
     gives=tables.TABLES,
+    pool_gives=(tables.SUBTYPE_RESPONSES,),
+    reports_on=("units",),
     needs_events=True,
     thread_safe=True,
-    defines=("per_unit", "run", "findings", "methods", "figures"),
+    defines=("per_unit", "run", "pool", "findings", "methods", "figures"),
     folder=__name__,
 )

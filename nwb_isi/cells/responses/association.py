@@ -10,7 +10,7 @@ from scipy import special
 
 from nwb_isi.arguments import as_generator, as_table
 from nwb_isi.arrays import FloatArray, IntArray
-from nwb_isi.cells.responses.tables import SUBTYPE_RESPONSES
+from nwb_isi.cells.responses.tables import SUBTYPE_RESPONSES, WITHIN_ANIMALS
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.errors import ArgumentError
 
@@ -67,11 +67,18 @@ def subtype_responses(
     responses = as_table(responses, "responses", "event_responses", needed)
     subtypes = subtypes.assign(**{name: ALL for name in ("state", "group") if name not in subtypes})
     _check_units(subtypes, responses)
+    return associate_subtypes(subtypes, responses.assign(block=0), rng)
+
+
+def associate_subtypes(
+    subtypes: pd.DataFrame, responses: pd.DataFrame, rng: int | np.random.Generator | None
+) -> pd.DataFrame:
+    """Return the rows of `subtype_responses`. Units are compared within each `block` of them."""
     # A clusterer's noise, -1, is no subtype.
     subtypes = subtypes[pd.to_numeric(subtypes["subtype"]).fillna(-1) >= 0]
     rows = []
     for event, event_rows in responses.groupby("event", sort=False):
-        classed = event_rows.loc[event_rows["status"] == OK, ["unit", "response_class"]]
+        classed = event_rows.loc[event_rows["status"] == OK, ["unit", "block", "response_class"]]
         for (state, group), members in subtypes.groupby(["state", "group"], sort=False):
             if members["subtype"].nunique() > 1:
                 units = members[["unit", "subtype"]].merge(classed, on="unit")
@@ -108,7 +115,10 @@ def _test_association(units: pd.DataFrame, rng: np.random.Generator) -> Row:
         return {"n_units": len(units), "status": "fewer than two subtypes have a classed response"}
     table = pd.crosstab(units["subtype"], units["response_class"])
     cells = [(subtype, name) for subtype in table.index for name in table.columns]
-    test, p_value = _run_exact_test(table.to_numpy(), rng)
+    if units["block"].nunique() > 1:
+        test, p_value = WITHIN_ANIMALS, _permute_within_blocks(units, rng)
+    else:
+        test, p_value = _run_exact_test(table.to_numpy(), rng)
     return {
         "status": OK,
         "n_units": len(units),
@@ -130,6 +140,25 @@ def _run_exact_test(counts: IntArray, rng: np.random.Generator) -> tuple[str, fl
     drawn = margins.rvs(size=_RANDOM_TABLES, method="boyett", random_state=rng)
     n_as_rare = int((_measure_rarity(drawn) >= _measure_rarity(counts) - 1e-7).sum())
     return "Fisher-Freeman-Halton", (n_as_rare + 1) / (_RANDOM_TABLES + 1)
+
+
+def _permute_within_blocks(units: pd.DataFrame, rng: np.random.Generator) -> float:
+    """Return the p-value of chi-square, among random tables that keep each block's margins.
+
+    Animals may differ both in their subtypes and in their responses, which is no link of the two.
+    """
+    codes = [pd.factorize(units[name])[0] for name in ("block", "subtype", "response_class")]
+    blocks = np.zeros([code.max() + 1 for code in codes], np.int64)
+    np.add.at(blocks, tuple(codes), 1)
+    totals = np.zeros((_RANDOM_TABLES + 1, *blocks.shape[1:]))
+    expected = np.zeros(blocks.shape[1:])
+    for counts in blocks:
+        margins = scipy.stats.random_table(counts.sum(axis=1), counts.sum(axis=0))
+        totals[0] += counts
+        totals[1:] += margins.rvs(size=_RANDOM_TABLES, method="boyett", random_state=rng)
+        expected += margins.mean()
+    chi_square = ((totals - expected)[:, expected > 0] ** 2 / expected[expected > 0]).sum(axis=1)
+    return float((chi_square >= chi_square[0] - 1e-7).mean())
 
 
 def _measure_rarity(tables: IntArray) -> FloatArray:

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import pandas as pd
 import scipy
 
+from nwb_isi.cells.responses.pooled import stack_responses
 from nwb_isi.cells.responses.tables import (
     DRUG_RESPONSES,
     EVENT_RESPONSES,
     LIGHT_RESPONSES,
     NO_RESPONSE,
     SUBTYPE_RESPONSES,
+    WITHIN_ANIMALS,
 )
-from nwb_isi.declare.columns import ALL, OK
+from nwb_isi.declare.columns import ALL, OK, Table
 from nwb_isi.declare.report import ALPHA, Card, Finding, Rank, format_p_value, format_span
-from nwb_isi.declare.results import RunTables
+from nwb_isi.declare.results import POOLED_UNITS, RunTables
 from nwb_isi.text import format_count, shorten_list
 
 _PHASES = {"Exc": "excited", "Inh": "inhibited", "None": "unchanged"}
@@ -35,7 +37,7 @@ _NEWER_METHODS = (
     ),
     (
         DRUG_RESPONSES,
-        "sham_ratios",
+        "sham_scale",
         "The change of rate after a drug was set beside that at 20 sham times before any drug.",
     ),
 )
@@ -54,11 +56,10 @@ def findings(results: RunTables) -> Iterator[Finding]:
         ("Light", LIGHT_RESPONSES, _describe_light, "p_value", None),
         ("Drug", DRUG_RESPONSES, _describe_drug, "rate_ratio", Card(60, ("drug",))),
     ):
-        if table.name not in results:
-            continue
-        alpha = results.recorded("setting")["response_alpha"]
+        # The files of a study may each have had a level of their own.
+        alpha = results.recorded("setting").get("response_alpha", ALPHA)
         sentences, details = [], []
-        for event, rows in results[table.name].groupby("event", sort=False):
+        for event, rows in _get_rows(results, table).groupby("event", sort=False):
             tested = rows[rows[measure].notna()]
             text = describe(tested, alpha) if len(tested) else "no unit could be measured."
             left_out = _describe_left_out(rows.loc[rows[measure].isna(), "status"])
@@ -73,6 +74,13 @@ def findings(results: RunTables) -> Iterator[Finding]:
             details += _describe_associations(results)
         if sentences:
             yield Finding(title, [" ".join(sentences[:2]), *details], Rank(card=card))
+
+
+def _get_rows(results: RunTables, table: Table) -> pd.DataFrame:
+    """Return the rows of a table of responses, of one recording or of a study."""
+    if results.is_pooled and POOLED_UNITS in results:
+        return stack_responses(results[POOLED_UNITS], table)
+    return results.get(table.name, table.frame())
 
 
 def _describe_left_out(reasons: pd.Series) -> str:
@@ -91,7 +99,8 @@ def _describe_associations(results: RunTables) -> list[str]:
     lines = []
     for event, rows in tests[tests["status"] == OK].groupby("event", sort=False):
         scopes = ", ".join(shorten_list([_format_test(row) for _, row in rows.iterrows()], 4))
-        lines.append(f"{event}, exact test of subtype against class of response: {scopes}.")
+        test = WITHIN_ANIMALS if (rows["test"] == WITHIN_ANIMALS).any() else "exact test"
+        lines.append(f"{event}, subtype against class of response, by {test}: {scopes}.")
     return shorten_list(lines, 4)
 
 
@@ -167,8 +176,12 @@ def _describe_shams(units: pd.DataFrame) -> str:
     if "sham_ratio_low" not in units or units["sham_ratio_low"].isna().all():
         return "There are no sham times to tell this from drift."
     units = units[units["sham_ratio_low"].notna()]
-    medians = pd.DataFrame(list(units["sham_ratios"])).dropna(axis=1, how="all").median()
-    text = f"At sham times before any drug it is {medians.min():.0%} to {medians.max():.0%}"
+    if "sham_ratios" not in units:  # They are not pooled, as each recording has its own times.
+        low, high = units["sham_ratio_low"].median(), units["sham_ratio_high"].median()
+        text = f"At sham times before any drug, a typical unit's is {low:.0%} to {high:.0%}"
+    else:
+        medians = pd.DataFrame(list(units["sham_ratios"])).dropna(axis=1, how="all").median()
+        text = f"At sham times before any drug it is {medians.min():.0%} to {medians.max():.0%}"
     if (scale := units["sham_scale"].median()) < 1:
         text += f", in windows {scale:.0%} as long, which see less of a slow drift"
     return text + "."
@@ -191,6 +204,26 @@ def methods(results: RunTables) -> Iterator[str]:
             "by rotating each trial and by a t-test across "
             f"trials, at {settings.response_alpha:g} for each unit."
         )
+    if results.is_pooled:
+        yield from _describe_pooled_methods(results)
     for table, column, sentence in _NEWER_METHODS:
-        if results.has_values(table.name) and column in results[table.name]:
+        rows = _get_rows(results, table)
+        if column in rows and (rows["status"] == OK).any():
             yield sentence
+
+
+def _describe_pooled_methods(results: RunTables) -> Iterator[str]:
+    """Yield the sentences for a study, whose record doesn't hold the windows of its files."""
+    if len(_get_rows(results, EVENT_RESPONSES)):
+        yield (
+            "Each unit's response was tested in an early and a middle window against a baseline, "
+            "by rotating each trial and by a t-test across trials."
+        )
+    if results.has_values(SUBTYPE_RESPONSES.name):
+        is_within = (results[SUBTYPE_RESPONSES.name]["test"] == WITHIN_ANIMALS).any()
+        test = (
+            "permuting units within each animal, or each recording where that was unknown"
+            if is_within
+            else "an exact test"
+        )
+        yield f"Pooled subtypes were tested against classes of response by {test}."

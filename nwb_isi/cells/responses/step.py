@@ -1,9 +1,10 @@
-"""What the pipeline calls to measure responses: `per_unit`, and then `run`."""
+"""What the pipeline calls to measure responses: `per_unit`, then `run`, and for a study `pool`."""
 
-from nwb_isi.cells.responses.association import subtype_responses
+from nwb_isi.cells.responses.association import associate_subtypes, subtype_responses
 from nwb_isi.cells.responses.drug import measure_drug_response
 from nwb_isi.cells.responses.light import measure_light_response
 from nwb_isi.cells.responses.perievent import measure_event_response
+from nwb_isi.cells.responses.pooled import stack_responses
 from nwb_isi.cells.responses.settings import ResponseSettings
 from nwb_isi.cells.responses.tables import (
     DRUG_RESPONSES,
@@ -15,7 +16,8 @@ from nwb_isi.cells.responses.trials import drop_overlapping
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL
 from nwb_isi.declare.notes import Note
-from nwb_isi.recording.inputs import Inputs
+from nwb_isi.declare.options import Options
+from nwb_isi.recording.inputs import Inputs, Study
 from nwb_isi.recording.units import Unit
 from nwb_isi.text import format_count
 
@@ -65,3 +67,12 @@ def run(inputs: Inputs[ResponseSettings]) -> Outputs:
         responses = tables[EVENT_RESPONSES.name]
         if len(tests := subtype_responses(tables["isi_subtypes"], responses, rng=inputs.seed)):
             yield SUBTYPE_RESPONSES, tests
+
+
+def pool(study: Study[Options]) -> Outputs:
+    """Test the subtypes of the pooled units against their classes of response."""
+    responses = stack_responses(study.units, EVENT_RESPONSES)
+    if len(responses) and "subtype" in study.units:
+        subtypes = study.renumbered_units[["unit", "state", "subtype_group", "subtype"]]
+        subtypes = subtypes.rename(columns={"subtype_group": "group"})
+        yield SUBTYPE_RESPONSES, associate_subtypes(subtypes, responses, study.seed)

@@ -3,6 +3,7 @@
 from nwb_isi.declare.columns import STATE, STATUS, UNIT, UNIT_NAME, Column, Table
 
 NO_RESPONSE = "no response"
+WITHIN_ANIMALS = "permutation within animals"
 
 _EVENT = Column("event", "text", "The name of the events.")
 _N_EVENTS = Column("n_events", "int", "Events used: wholly observed, and not overlapping.")
@@ -58,7 +59,6 @@ EVENT_RESPONSES = Table(
         Column("raster_counts", "int", "How many of those spikes each trial has.", ragged=True),
     ),
     kept_if_unselected=("event",),
-    is_pooled=False,
     given_when="with --events",
 )
 
@@ -88,7 +88,6 @@ LIGHT_RESPONSES = Table(
         ),
     ),
     kept_if_unselected=("event",),
-    is_pooled=False,
     given_when="with --light-pulses",
     known_for=("latency", "jitter", "reliability", "median_latency", "robust_jitter"),
 )
@@ -126,7 +125,6 @@ DRUG_RESPONSES = Table(
         ),
     ),
     kept_if_unselected=("event",),
-    is_pooled=False,
     given_when="with --drug-time",
     known_for=("rate_ratio",),
 )

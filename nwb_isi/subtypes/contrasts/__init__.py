@@ -29,7 +29,8 @@ ANALYSIS = Analysis(
     needs=("isi_statistics", "isi_subtypes"),
     uses=("event_responses", "light_responses", "drug_responses"),
     gives=tables.TABLES,
+    pool_gives=(tables.SUBTYPE_CONTRASTS,),
     needs_units=True,
-    defines=("run", "findings", "methods", "figures"),
+    defines=("run", "pool", "findings", "methods", "figures"),
     folder=__name__,
 )

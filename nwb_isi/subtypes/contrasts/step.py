@@ -4,16 +4,21 @@ It computes nothing from spikes: it joins the subtypes to the stored statistics 
 compares them there.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from nwb_isi.cells.responses.pooled import stack_responses
 from nwb_isi.cells.responses.settings import ResponseSettings
+from nwb_isi.cells.responses.tables import DRUG_RESPONSES, EVENT_RESPONSES, LIGHT_RESPONSES
 from nwb_isi.declare.analysis import Outputs
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.notes import Note
-from nwb_isi.recording.inputs import Inputs
+from nwb_isi.declare.options import Options
+from nwb_isi.declare.report import ALPHA
+from nwb_isi.recording.inputs import Inputs, Study
 from nwb_isi.stats.correlations import rank_states_by_units
 from nwb_isi.stats.groups import profile_groups
 from nwb_isi.stats.settings import ComparisonSettings
@@ -24,7 +29,7 @@ from nwb_isi.subtypes.contrasts.tables import SUBTYPE_CONTRASTS, SUBTYPE_POPULAT
 _MEASURES = {
     "isi_statistics": ("gamma_shape", "cv", "firing_rate", "burst_index"),
     "event_responses": ("early_z", "middle_z"),
-    "light_responses": ("latency", "jitter", "reliability"),
+    "light_responses": ("latency", "jitter", "reliability", "median_latency", "robust_jitter"),
     "drug_responses": ("rate_ratio",),
 }
 
@@ -45,7 +50,7 @@ def run(inputs: Inputs[ContrastSettings]) -> Outputs:
             units = members[["unit", "subtype"]].merge(rows, "left", "unit")
             scope = {"subtype_state": state, "group": group}
             key = scope | {"source_table": table, "condition": condition}
-            contrasts += [key | row for row in profile_groups(units, "subtype", _MEASURES[table])]
+            contrasts += [key | row for row in _profile_subtypes(units, table)]
             if table == "event_responses":
                 curves += [scope | {"event": condition} | row for row in _average_responses(units)]
     for declared, table_rows in (
@@ -54,6 +59,57 @@ def run(inputs: Inputs[ContrastSettings]) -> Outputs:
     ):
         if table_rows:
             yield declared, declared.frame(table_rows)
+
+
+def pool(study: Study[Options]) -> Outputs:
+    """Compare the pooled subtypes on every kind of event, within animals."""
+    if "subtype" not in study.units:
+        return
+    named = {settings.get("subtype_state") or ALL for settings in study.run_settings.values()}
+    state, units = named.pop() if len(named) == 1 else ALL, study.renumbered_units
+    subtypes = units[(units["state"] == state) & units["subtype"].notna()]
+    responses = {
+        table.name: stack_responses(study.units, table)
+        for table in (EVENT_RESPONSES, LIGHT_RESPONSES, DRUG_RESPONSES)
+    }
+    contrasts = []
+    for group, members in subtypes.groupby("subtype_group"):
+        if not members["subtype"].any():
+            continue
+        for table, event, rows in _iterate_events(responses, ALPHA):
+            joined = members[["unit", "subtype"]].merge(rows, "left", "unit")
+            key = {"subtype_state": state, "group": group, "source_table": table}
+            contrasts += [
+                key | {"condition": event} | row | _test_within_blocks(joined, row)
+                for row in _profile_subtypes(joined, table)
+            ]
+    yield SUBTYPE_CONTRASTS, SUBTYPE_CONTRASTS.frame(contrasts)
+
+
+def _profile_subtypes(units: pd.DataFrame, table: str) -> Iterator[Row]:
+    """Yield a row for each of a table's measures. Files of earlier releases lack some."""
+    return profile_groups(units, "subtype", [name for name in _MEASURES[table] if name in units])
+
+
+def _test_within_blocks(units: pd.DataFrame, contrast: Row) -> Row:
+    """Return the p-value of an ANOVA of the subtypes, in which each block has a mean of its own.
+
+    Animals may differ both in their subtypes and in their responses, which is no link of the two.
+    """
+    if contrast["status"] != OK:
+        return {}
+    measure = str(contrast["measure"])
+    units = units[np.isfinite(units[measure].astype(float))]
+    columns = pd.get_dummies(units["subtype"].astype(str)).assign(value=units[measure])
+    columns = columns.astype(float)
+    centred = (columns - columns.groupby(units["block"]).transform("mean")).to_numpy()
+    design, values = centred[:, :-1], centred[:, -1]
+    effects, _, rank, _ = np.linalg.lstsq(design, values, rcond=1e-9)
+    freedom = len(units) - units["block"].nunique() - rank
+    if not (rank and freedom > 0 and values.any()):
+        return {"status": "too few animals have units of several subtypes", "p_value": np.nan}
+    unexplained = ((values - design @ effects) ** 2).sum() / (values**2).sum()
+    return {"p_value": special.betainc(freedom / 2, rank / 2, min(unexplained, 1.0))}
 
 
 def _iterate_conditions(
@@ -68,8 +124,15 @@ def _iterate_conditions(
     for state in sorted(set(states) - {defining_state}) if defining_state != ALL else ():
         yield "isi_statistics", state, statistics[statistics["state"] == state]
     alpha = inputs.settings_of(ResponseSettings).response_alpha
-    for name in [name for name in _MEASURES if "event" in inputs.tables.get(name, ())]:
-        for event, rows in inputs.tables[name].groupby("event", sort=False):
+    yield from _iterate_events(inputs.tables, alpha)
+
+
+def _iterate_events(
+    tables: Mapping[str, pd.DataFrame], alpha: float
+) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """Yield each kind of event: its table's name, its own name and its rows."""
+    for name in [name for name in _MEASURES if "event" in tables.get(name, ())]:
+        for event, rows in tables[name].groupby("event", sort=False):
             # A unit that light doesn't drive has a first spike by chance, and no latency.
             is_light = name == "light_responses"
             yield name, str(event), rows[rows["p_value"] <= alpha] if is_light else rows
