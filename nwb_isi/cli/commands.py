@@ -234,6 +234,7 @@ def batch(
     from nwb_isi.pipeline.batch.running import SUMMARY, batch_with
     from nwb_isi.pipeline.batch.sources import make_manifest_template
     from nwb_isi.pipeline.batch.task import FAILED, STATUSES
+    from nwb_isi.pipeline.batch_index import list_earlier_outputs
 
     if template == (output is not None):
         raise ArgumentError("Give either a folder for the outputs with -o, or --template.")
@@ -261,6 +262,9 @@ def batch(
     if n_warned := (summary["warnings"] != "").sum():
         print_message(f"Warning: {n_warned:,} of the recordings gave warnings: see {SUMMARY}.")
     counts = ", ".join(f"{(summary['status'] == status).sum():,} {status}" for status in STATUSES)
+    if earlier := list_earlier_outputs(output, summary):
+        counts += f". The folder also holds {format_count(len(earlier), 'output')} of earlier "
+        counts += f"batches, such as {earlier[0]}, which `compare` would pool too."
     pages = write_pages(output, summary, with_reports=report)
     show_findings(
         [Finding("Recordings", [counts]), Finding("Summary", [str(output / SUMMARY)]), *pages]

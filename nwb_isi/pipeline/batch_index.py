@@ -52,7 +52,7 @@ def write_index(folder: Path, summary: pd.DataFrame) -> Path:
     rows = summary.to_dict("records")
     rows += [
         {"output": name, "status": "from an earlier batch"}
-        for name in _list_earlier_outputs(folder, set(summary["output"]))
+        for name in list_earlier_outputs(folder, summary)
     ]
     recordings = [_describe_recording(folder, row) for row in rows]
     facts = [f"{n:,} {status}" for status, n in Counter(row["status"] for row in rows).items()]
@@ -61,8 +61,9 @@ def write_index(folder: Path, summary: pd.DataFrame) -> Path:
     return page
 
 
-def _list_earlier_outputs(folder: Path, latest: set[str]) -> list[str]:
-    """Return the files in the folder that a batch wrote, other than those of the latest."""
+def list_earlier_outputs(folder: Path, summary: pd.DataFrame) -> list[str]:
+    """Return the files in the folder that a batch wrote, other than those of this summary."""
+    latest = set(summary["output"])
     paths = (path for path in walk_files(folder, skip_unreadable=True) if path.suffix == ".nwb")
     names = (escape_non_utf8(path.relative_to(folder).as_posix()) for path in paths)
     return [name for name in names if name not in latest and read_stamp(folder / name)]

@@ -7,6 +7,7 @@ other is a label. `batch` reads all of it, and `compare` the labels alone.
 import dataclasses
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
@@ -34,6 +35,7 @@ from nwb_isi.text import format_count, shorten_list
 Parsed = TypeVar("Parsed")
 
 _MAX_ROWS_REFUSED = 10
+_MIN_CELLS_FOR_ODD_ONE = 4
 _PART_SETTINGS = ("sheet", "variable", "units_table")
 """The settings that pick one recording from a file that holds several."""
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]\d\d?)?", re.ASCII)
@@ -207,14 +209,26 @@ def _read_row_labels(table: ManifestTable, settings: Settings) -> dict[str, Labe
 
 def _parse_label_column(table: ManifestTable, heading: str) -> Labels:
     """Return a label by row: as numbers if all are, or else as text, which keeps 007 as it is."""
-    cells = {place: row[heading] for place, row in table.rows.items() if heading in row}
+    cells = {
+        place: unicodedata.normalize("NFC", row[heading])
+        for place, row in table.rows.items()
+        if heading in row
+    }
     filled = {
-        place: _fix_decimal_mark(table, cell)
+        place: _fix_decimal_mark(table, cell.replace("\N{MINUS SIGN}", "-"))
         for place, cell in cells.items()
         if cell not in MISSING
     }
     is_id = normalise_heading(heading).rpartition("_")[2] == "id"
-    if is_id or not filled or not all(map(_NUMBER.fullmatch, filled.values())):
+    texts = [place for place, cell in filled.items() if not _NUMBER.fullmatch(cell)]
+    is_mostly_numbers = len(texts) == 1 and len(filled) >= _MIN_CELLS_FOR_ODD_ONE
+    if is_mostly_numbers and not is_id and not filled[texts[0]].isdigit():
+        message = (
+            f"{table.path}, {texts[0]}: its {heading} is {cells[texts[0]]!r:.60}, where the other "
+            "rows have numbers, so the whole column is kept as text. If that is a slip, correct it."
+        )
+        warnings.warn(message, NwbIsiWarning, stacklevel=2)
+    if is_id or texts or not filled:
         return {**cells}
     return {
         place: int(cell) if cell.lstrip("+-").isdigit() else float(cell)

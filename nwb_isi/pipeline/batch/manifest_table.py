@@ -5,6 +5,7 @@ The header is the row that has a cell `path`. `pipeline.manifest` gives the cell
 
 import csv
 import io
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -24,6 +25,16 @@ from nwb_isi.readers.tables.separators import split_line
 PATH = "path"
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_MISNAMED = (
+    "file",
+    "files",
+    "filename",
+    "file_name",
+    "filepath",
+    "file_path",
+    "paths",
+    "recording",
+)
 _SEPARATORS = "\t;,|"
 _MAX_TITLES = 30
 _BYTES_SAMPLED = 65_536
@@ -51,17 +62,20 @@ def normalise_heading(heading: str) -> str:
 
 
 def is_manifest(path: Path) -> bool:
-    """Say whether a file is a table with a column `path`, and no table of spikes."""
+    """Say whether a file is a table with a column `path`, and no table of spikes.
+
+    One that lists files under a heading such as `file` counts too, to be refused as a manifest.
+    """
     # A file that can't be read is left to the readers, which say why.
     with suppress(OSError):
         if path.suffix.lower() not in _SUFFIXES or not path.is_file():
             return False
         if path.suffix.lower() == ".xlsx":
-            return any(map(_lists_recordings, _sample_sheets(path).values()))
+            return any(_lists_recordings(path, lines) for lines in _sample_sheets(path).values())
         with path.open("rb") as file:
             start = file.read(_BYTES_SAMPLED)
         text = start.decode(detect_unicode_encoding(start) or "utf-8", errors="replace")
-        return _lists_recordings(text.lstrip("\ufeff").splitlines())
+        return _lists_recordings(path, text.lstrip("\ufeff").splitlines())
     return False
 
 
@@ -78,8 +92,8 @@ def read_manifest_table(path: Path, encoding: str | None = None) -> ManifestTabl
     lines = content.decode().split("\n")
     if (header := _find_header(lines)) is None:
         raise InputError(
-            f"{path}: it has no column `path`. A manifest needs one, with a row a recording; "
-            "`nwb-isi batch FOLDER --template` prints one."
+            f"{path}: it has no column `path`. Give that name to the column of recordings; "
+            "`nwb-isi batch FOLDER --template` prints a manifest."
         )
     start, separator = header
     word = "row" if is_workbook else "line"
@@ -98,24 +112,30 @@ def read_manifest_table(path: Path, encoding: str | None = None) -> ManifestTabl
     return ManifestTable(path, rows, list(filter(None, headings)), separator == ";")
 
 
-def _find_header(lines: list[str]) -> tuple[int, str] | None:
-    """Return the index of the line that has a cell `path`, and its separator."""
+def _find_header(lines: list[str], name: str = PATH) -> tuple[int, str] | None:
+    """Return the index of the line that has a cell of this name, and its separator."""
     for index, line in enumerate(lines[:_MAX_TITLES]):
-        if PATH in line.lower():
+        if name in normalise_heading(line):
             for separator in sorted(_SEPARATORS, key=lambda mark: -line.count(mark)):
-                if PATH in map(normalise_heading, split_line(line, separator)):
+                if name in map(normalise_heading, split_line(line, separator)):
                     return index, separator
     return None
 
 
-def _lists_recordings(lines: list[str]) -> bool:
-    """Say whether the lines have a column `path` that doesn't merely name each spike's file."""
-    if (header := _find_header(lines)) is None:
+def _lists_recordings(path: Path, lines: list[str]) -> bool:
+    """Say whether the lines have a column of paths that doesn't merely name each spike's file."""
+    for name in (PATH, *_MISNAMED):
+        if header := _find_header(lines, name):
+            break
+    else:
         return False
     headings, *rows = (split_line(line, header[1]) for line in lines[header[0] :])
-    column = list(map(normalise_heading, headings)).index(PATH)
+    column = list(map(normalise_heading, headings)).index(name)
     paths = [row[column] for row in rows if len(row) > column]
     has_times = any(Heading.from_text(heading).role == "time" for heading in headings)
+    if name != PATH:
+        are_files = all(cell and os.path.lexists(path.parent / cell) for cell in paths[:2])
+        return are_files and not has_times and len(set(paths)) == len(paths) > 1
     return not has_times or len(set(paths)) >= len(paths) / 2
 
 

@@ -1,6 +1,7 @@
 """Looks, before any work, for slips in how a study is described by its manifest and its flags."""
 
 import difflib
+import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -33,7 +34,8 @@ def check_headings(table: ManifestTable, known: Collection[str]) -> None:
             raise InputError(f"{table.path}: the column {heading} is no setting. {remedy}")
         # A slip rarely changes the first letter, and cage or height are labels in their own right.
         unused = [other for other in known if other not in names and other[:1] == name[:1]]
-        close = difflib.get_close_matches(name[:80], unused, 1, _MIN_LIKENESS)
+        without_unit = re.sub(r"_?[(\[].*", "", name[:80])
+        close = difflib.get_close_matches(without_unit, unused, 1, _MIN_LIKENESS)
         if name.removesuffix("_id") in _ANIMALS and _SUBJECT not in names:
             close = [_SUBJECT]
         if close:

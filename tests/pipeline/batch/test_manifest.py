@@ -113,6 +113,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_paths(study):
         ("path,x,X\na/spikes.txt,1,2", "line 1: two columns are x"),
         ('path,x\na/spikes.txt,"1\nb/spikes.txt,2', "line 2: a quotation mark"),
         ("path,subject_id,sex\na/spikes.txt,m,male\nb/spikes.txt,m,F", "line 3: the sex of m"),
+        ("File name,x\na/spikes.txt,1\nb/spikes.txt,2", "no column `path`"),
         ("path,x\n", "lists no recording"),
     ],
 )
@@ -122,7 +123,10 @@ def test_a_wrong_row_is_refused_before_any_work(study, tmp_path, text, reason):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(("heading", "meant"), [("event", "events"), ("Mouse", "subject_id")])
+@pytest.mark.parametrize(
+    ("heading", "meant"),
+    [("event", "events"), ("Mouse", "subject_id"), ("min ISI (ms)", "min_isi")],
+)
 def test_a_column_that_is_nearly_a_setting_gets_a_warning(study, heading, meant):
     with pytest.warns(nwb_isi.NwbIsiWarning, match=f"If you meant {meant},"):
         (found,) = read_manifest(study(f"path,{heading}\na/spikes.txt,x"), Settings())
@@ -139,6 +143,8 @@ def test_one_animal_in_two_conditions_gets_a_warning_and_a_crossover_gets_none(s
         read("aaaababbbbbb")
     with pytest.warns(nwb_isi.NwbIsiWarning, match="spell them alike"):
         read("aaaAAA")
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="line 5: .* the other rows have numbers"):
+        read("111?")
 
 
 def test_a_table_of_spikes_with_a_column_path_is_still_a_recording(study):
@@ -213,12 +219,38 @@ def test_labels_find_their_files_by_either_path_and_after_a_move(study, tmp_path
 
 
 @pytest.mark.slow
-def test_a_second_batch_adds_to_the_index(study, tmp_path):
+def test_a_second_batch_adds_to_the_index(study, tmp_path, command):
     for name in "ab":
         run(study(f"path,time_unit\n{name}/spikes.txt,s"), tmp_path)
     page = (tmp_path / "out" / "index.html").read_text()
     assert all(f"{name}/spikes.txt.nwb" in page for name in "ab")
     assert "1 from an earlier batch" in page
+    printed = command(
+        "batch",
+        study("path\nb/spikes.txt"),
+        "-o",
+        tmp_path / "out",
+        "--time-unit",
+        "s",
+        "--only",
+        "intervals",
+    )
+    assert "1 output of earlier batches, such as a/spikes.txt.nwb" in " ".join(printed.out.split())
+
+
+@pytest.mark.slow
+def test_two_sheets_of_one_workbook_keep_their_own_outputs(study, tmp_path):
+    book = openpyxl.Workbook()
+    for title, n_spikes in (("x", 300), ("y", 400)):
+        sheet = book.create_sheet(title)
+        for cell in ["time (s)", *gamma_times()[:n_spikes]]:
+            sheet.append([cell])
+    book.save(tmp_path / "study" / "c.xlsx")
+    run(study("path,sheet\nc.xlsx,y"), tmp_path)
+    summary = run(study("path,sheet\nc.xlsx,x\nc.xlsx,y"), tmp_path)
+    assert summary["status"].tolist() == ["done", "skipped"]
+    units = [nwb_isi.load_results(tmp_path / "out" / name).units() for name in summary["output"]]
+    assert [table["n_spikes"].item() for table in units] == [300, 400]
 
 
 @pytest.mark.parametrize(
