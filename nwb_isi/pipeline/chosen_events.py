@@ -90,7 +90,7 @@ def split_events(
     subject = f"{recording.source}: --split-events {column}"
     if not events:
         raise InputError(f"{subject} has no events to part. Name them with --events.")
-    parted = {}
+    parted: dict[str, FloatArray] = {}
     for name, times in events.items():
         labels = _label_events(recording, name, times, column, subject)
         values = sorted(set(labels) - {""})
