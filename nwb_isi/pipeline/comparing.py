@@ -115,7 +115,7 @@ def _warn_of_split_animals(units: pd.DataFrame, by: tuple[str, ...]) -> Iterator
         parts = [f"{group} ({', '.join(shorten_list(list(names), 4))})" for group, names in files]
         message = (
             f"it is in {' and in '.join(parts)}, while most animals are in one group of "
-            f"{' / '.join(by)}. If it should be too, correct these files' labels."
+            f"{' / '.join(by)}. If it should be too, correct these files' labels with --manifest."
         )
         yield Note("warning", f"animal {animal}", message)
 
@@ -185,7 +185,7 @@ def compare_with(
     several = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     with explain_memory_errors("them", Study.source, _TO_SAVE_MEMORY):
         on_read = progress and partial(progress, "Reading results")
-        pool = read_pool(several, settings.seed, on_read)
+        pool = read_pool(several, settings.seed, on_read, settings.manifest)
         tables = _run_pool_steps(pool, settings, progress)
     results = Results(tables, get_registry().pool_tables)
     results[RUN_NOTES.name] = RUN_NOTES.frame(note._asdict() for note in pool.notes)

@@ -6,6 +6,7 @@ Only results are read, not spikes. `comparing` hands the pool to the analyses.
 import dataclasses
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -20,7 +21,7 @@ from nwb_isi.declare.columns import ALL, Table
 from nwb_isi.declare.notes import Note
 from nwb_isi.declare.options import format_flag
 from nwb_isi.declare.results import RUN_NOTES
-from nwb_isi.errors import InputError, NwbIsiError
+from nwb_isi.errors import InputError, NwbIsiError, NwbIsiWarning
 from nwb_isi.pipeline.settings import get_registry
 from nwb_isi.progress import Progress, track_progress
 from nwb_isi.readers.paths import expand_wildcards, require_readable
@@ -76,6 +77,7 @@ def read_pool(
     sources: Iterable[str | os.PathLike[str]],
     seed: int,
     progress: Progress | None,
+    manifest: str | None = None,
 ) -> Pool:
     """Read the files, and those in the folders. A bad one in a folder is left out, with a note."""
     pool = Pool(notes=list(get_registry().problems))
@@ -97,6 +99,11 @@ def read_pool(
             f"{', '.join(shorten_list(list(map(str, sources)), 3))}: there are no results to "
             f"compare. Run `nwb-isi annotate` or `nwb-isi batch` first.{reasons}"
         )
+    if manifest is not None:
+        labels = _read_manifest_labels(Path(manifest), pool)
+        with_units = {
+            name: _apply_labels(*units, labels[name]) for name, units in with_units.items()
+        }
     renamed = _rename_source_columns(list(with_units.values()), pool.notes)
     units = [
         _add_source_columns(name, ours, of_source.rename(columns=renamed))
@@ -147,8 +154,21 @@ def _read_file(name: str, path: Path, seed: int, pool: Pool) -> _File:
     pool.citations |= list_citations(results.recorded("source"))
     pool.paths[name], pool.run_settings[name] = path, results.recorded("setting")
     notes = results.get(RUN_NOTES.name, RUN_NOTES.frame())
-    warnings = notes.loc[notes["level"] == "warning", list(Note._fields)].to_numpy()
-    return _File(units, tables, _get_shared_settings(results), [Note(*row) for row in warnings])
+    warned = notes.loc[notes["level"] == "warning", list(Note._fields)].to_numpy()
+    return _File(units, tables, _get_shared_settings(results), [Note(*row) for row in warned])
+
+
+def _read_manifest_labels(manifest: Path, pool: Pool) -> Mapping[str, Mapping[str, object]]:
+    """Return the labels of each file. The manifest's warnings are kept with the pool's."""
+    from nwb_isi.pipeline.manifest import read_labels  # It loads the readers of tables.
+
+    with warnings.catch_warnings(record=True, action="always", category=NwbIsiWarning) as caught:
+        labels = read_labels(manifest, pool.paths)
+    for warning in caught:
+        # A manifest's folder may name a person, and these notes are stored.
+        message = str(warning.message).replace(str(manifest), manifest.name, 1)
+        pool.notes.append(Note("warning", "", message))
+    return labels
 
 
 def _apply_labels(
@@ -302,10 +322,10 @@ def _warn_of_differences(records: dict[str, dict[str, object]]) -> Iterator[Note
             )
 
 
-def _group_warnings(warnings: Mapping[str, list[Note]]) -> Iterator[Note]:
+def _group_warnings(by_file: Mapping[str, list[Note]]) -> Iterator[Note]:
     """Repeat the files' own warnings, once for all that begin alike but for their numbers."""
     kinds: dict[tuple[str, ...], dict[str, Note]] = {}
-    for file, notes in warnings.items():
+    for file, notes in by_file.items():
         for note in notes:
             words = re.sub(r"""\S*\d\S*|(?<!\w)(['"]).*?\1|s\b""", "", note.message).split()
             kinds.setdefault(tuple(words[:_WORDS_OF_A_KIND]), {}).setdefault(file, note)

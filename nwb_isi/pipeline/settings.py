@@ -97,6 +97,12 @@ class PoolSettings(SharedSettings):
     resample_by: str = option(
         "file", "The column whose values are independent, and are resampled first, e.g. subject_id."
     )
+    manifest: str | None = option(
+        None,
+        "A table with a column `path` and a row for each recording. Its other columns, such as "
+        "subject_id and condition, are added to the units.",
+        names_files=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

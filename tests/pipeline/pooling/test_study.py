@@ -104,6 +104,27 @@ def test_labels_are_columns_and_replace_those_of_the_file(study, tmp_path):
     assert results.notes("warning") == []
 
 
+@pytest.mark.slow
+def test_a_manifest_adds_labels_to_annotated_files(study, command, tmp_path):
+    for name in ("0.nwb", "1.nwb", "2.nwb", "3.nwb", "4.nwb"):
+        shutil.copy(study / name, tmp_path)
+    store_labels(tmp_path / "0.nwb", drug="wrong", cage="A")
+    save(with_units(), tmp_path / "plain.nwb")
+    manifest = tmp_path / "study.csv"
+    manifest.write_text("path,drug\n0.nwb,no\n1.nwb,yes\n2.nwb,no\n3.nwb,yes\n", "utf-8")
+    done = command("compare", tmp_path, "--manifest", manifest, "--by", "drug", "-o", tmp_path)
+    assert done.status == 0
+    labels = pd.read_csv(tmp_path / "units.csv").groupby("file")[["drug", "cage"]].first()
+    assert labels["drug"].fillna("").tolist() == ["no", "yes", "no", "yes", ""]
+    assert labels["cage"].iloc[0] == "A"
+    notes = (tmp_path / "isi_run_notes.csv").read_text("utf-8")
+    for phrase in ("no row for 4.nwb", "it is in no (0.nwb) and in yes (1.nwb)"):
+        assert phrase in notes
+    assert "study.csv: there is no row" in done.err
+    absent = command("compare", tmp_path, "--manifest", tmp_path / "x.csv", "-o", tmp_path / "x")
+    assert (absent.status, "x.csv" in absent.err) == (1, True)
+
+
 def find_rings(axes):
     (rings,) = (marks for marks in axes.collections if marks.get_label().startswith("animal's"))
     return rings.get_offsets()[:, 0].tolist()
