@@ -407,7 +407,9 @@ def plot_likelihood_ratio(
     subtype_state: str | None = None,
     **look: Unpack[Look],
 ) -> Axes:
-    """Draw D = ln L(gamma) − ln L(log-normal) against firing rate, with each group's regression.
+    """Draw D = ln L(gamma) − ln L(log-normal) per interval against firing rate, with Spearman's r.
+
+    D itself grows with the rate. ``plot_scatter(results, y="log_likelihood_ratio")`` draws that.
 
     In place of the results, it takes spike trains, or the table of `isi_statistics`.
 
@@ -433,7 +435,7 @@ def plot_likelihood_ratio(
 
     See Also
     --------
-    nwb_isi.stats.regress_on_rate : The regression as a table.
+    nwb_isi.stats.regress_on_rate : The correlation as a table, with its p-value.
 
     Examples
     --------
@@ -447,9 +449,21 @@ def plot_likelihood_ratio(
     'Firing rate (Hz)'
     """
     x, y = "firing_rate", "log_likelihood_ratio"
-    canvas, heading = draw_columns(results, look, x, y, by, state, units, subtype_state, fit=True)
+    canvas, heading = draw_columns(
+        results,
+        look,
+        x,
+        y,
+        by,
+        state,
+        units,
+        subtype_state,
+        fit=False,
+        y_per="n_intervals",
+        by_ranks=True,
+    )
     canvas.guide(y=0)
-    return canvas.finish(heading, label_measure(x), label_measure(y))
+    return canvas.finish(heading, label_measure(x), f"{label_measure(y)}, per interval")
 
 
 def _tabulate_spikes(source: SpikeTrains) -> Tables:
@@ -832,7 +846,7 @@ def _make_population_panels(tables: Tables) -> Iterator[Panel]:
         "Intervals",
         "likelihood-ratio",
         "Over the whole recording, the gamma fits a unit above 0 better, and the log-normal one "
-        "below. The size of D grows with the number of intervals, and so with the rate.",
+        "below. D is divided by the number of intervals, or it would grow with the rate.",
         partial(plot_likelihood_ratio, tables),
     )
 

@@ -4,7 +4,6 @@ D is the log-likelihood ratio of the gamma to the log-normal. The input is the t
 `isi_statistics`, and `intervals.comparisons.state_step` stores the results.
 """
 
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,21 +12,16 @@ from scipy import special
 
 from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray
-from nwb_isi.declare.columns import ALL, OK, Row, Table
+from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
+from nwb_isi.stats.ranks import correlate_ranks
 from nwb_isi.stats.samples import get_column, get_numbers, has_variation
 from nwb_isi.stats.settings import ComparisonSettings
-from nwb_isi.stats.state_tables import (
-    GROUP_RATE_REGRESSIONS,
-    GROUP_STATE_CORRELATIONS,
-    RATE_REGRESSIONS,
-    STATE_CORRELATIONS,
-)
+from nwb_isi.stats.state_tables import RATE_REGRESSIONS, STATE_CORRELATIONS
 
-_MEASURES = ("gamma_shape", "gamma_scale", "cv")
+MEASURES = ("gamma_shape", "gamma_scale", "cv")
 _MIN_UNITS = 3  # A line passes exactly through any two.
-_NEEDED_COLUMNS = ["unit", "state", "firing_rate", "log_likelihood_ratio", *_MEASURES]
 
 
 @rename_in_errors(max_compared_states="max_states")
@@ -59,7 +53,7 @@ def compare_states(
 
     See Also
     --------
-    compare_groups : Compare the means of groups of units.
+    contrast_states : Whether the values shift, which a correlation doesn't show.
     nwb_isi.plots.plot_between_states : Draw one state against another.
 
     Examples
@@ -73,23 +67,13 @@ def compare_states(
     """
     statistics = as_table(statistics, "statistics", "isi_statistics")
     max_states = ComparisonSettings(max_compared_states=max_states).max_compared_states
-    keys = pd.MultiIndex.from_arrays(
-        [get_column(statistics, "unit"), get_column(statistics, "state")]
-    )
-    if keys.has_duplicates:
-        raise ArgumentError(
-            "A unit has two rows for one state. In a table pooled from several recordings, "
-            "give each unit its own value in the column `unit`."
-        )
+    kept, wide = align_states(statistics, list(MEASURES), max_states)
     states = rank_states_by_units(statistics)
-    kept = sorted(states[:max_states])
-    values = pd.DataFrame({name: get_numbers(statistics, name) for name in _MEASURES}, keys)
-    wide = values[statistics["state"].isin(kept).to_numpy()].unstack()
     rows = [
         {"first_state": first, "second_state": second, "measure": name}
         | _fit_line(wide[name, first].to_numpy(), wide[name, second].to_numpy())
         for first, second in combinations(kept, 2)
-        for name in _MEASURES
+        for name in MEASURES
     ]
     if len(states) > max_states:
         rows.append({"status": f"only the {max_states} fullest of {len(states)} states compared"})
@@ -100,6 +84,7 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
     """Regress D = ln L(gamma) − ln L(log-normal) on firing rate, over the units of each state.
 
     D is a sum over intervals, so its size grows with the rate even where the shape is the same.
+    Quote `per_interval_correlation`: Spearman's correlation of D ÷ `n_intervals` with the rate.
 
     Parameters
     ----------
@@ -110,12 +95,13 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The table `rate_regressions`: a row for each state, with Pearson's r, its p-value, the slope
-        (per Hz) and the intercept.
+        (per Hz) and the intercept. If the table has `n_intervals`, also `per_interval_correlation`
+        and `per_interval_p_value`.
 
     See Also
     --------
     nwb_isi.intervals.log_likelihood_ratio : D for one train.
-    nwb_isi.plots.plot_likelihood_ratio : Draw this regression.
+    nwb_isi.plots.plot_likelihood_ratio : Draw D per interval against the rate.
 
     Examples
     --------
@@ -131,41 +117,42 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
         get_numbers(statistics, "log_likelihood_ratio"),
     )
     states = get_column(statistics, "state").to_numpy()
-    return RATE_REGRESSIONS.frame(
-        {"state": state} | _fit_line(rate[rows], ratio[rows])
-        for state, rows in statistics.groupby(states, sort=False).indices.items()
+    rows = []
+    for state, members in statistics.groupby(states, sort=False).indices.items():
+        row = {"state": state} | _fit_line(rate[members], ratio[members])
+        if "n_intervals" in statistics:
+            counts = get_numbers(statistics, "n_intervals")[members]
+            row |= _correlate_per_interval(rate[members], ratio[members], counts)
+        rows.append(row)
+    return RATE_REGRESSIONS.frame(rows)
+
+
+def _correlate_per_interval(rate: FloatArray, ratio: FloatArray, counts: FloatArray) -> Row:
+    known = np.isfinite(rate) & np.isfinite(ratio) & (counts > 0)
+    correlation, p_value = correlate_ranks(rate[known], ratio[known] / counts[known])
+    return {"per_interval_correlation": correlation, "per_interval_p_value": p_value}
+
+
+def get_unit_numbers(statistics: pd.DataFrame) -> pd.Series:
+    """Return the column that tells units apart, in one recording or in the units of `compare`."""
+    return get_column(statistics, "pooled_unit" if "pooled_unit" in statistics else "unit")
+
+
+def align_states(
+    statistics: pd.DataFrame, columns: list[str], max_states: int
+) -> tuple[list[str], pd.DataFrame]:
+    """Return the states to compare, and a row for each unit with columns by (column, state)."""
+    keys = pd.MultiIndex.from_arrays(
+        [get_unit_numbers(statistics), get_column(statistics, "state")]
     )
-
-
-def tabulate_lines(
-    statistics: pd.DataFrame, units: pd.DataFrame, max_states: int
-) -> dict[Table, pd.DataFrame]:
-    """Run `compare_states` and `regress_on_rate` over all units, and in each region and class.
-
-    `units` is indexed by `unit`, and has the columns `location` and `cell_class` if they are known.
-    Tables in which no line could be fitted are left out.
-    """
-    tables = {
-        STATE_CORRELATIONS: compare_states(statistics, max_states=max_states),
-        RATE_REGRESSIONS: regress_on_rate(statistics),
-    }
-    known = units.filter(items=["location", "cell_class"]).fillna("")
-    known = known.loc[:, ~known.isin(["", "unclassified"]).all()].replace("", "unknown")
-    labels = pd.Series(map(" / ".join, known.astype(str).to_numpy()), known.index, object)
-    rows = statistics.loc[statistics["status"] == OK, _NEEDED_COLUMNS]
-    groups = rows.groupby(labels.reindex(rows["unit"]).to_numpy())
-    if len(groups) > 1:
-        large = [
-            (name, members) for name, members in groups if members["unit"].nunique() >= _MIN_UNITS
-        ]
-        for table, fit_lines in (
-            (GROUP_STATE_CORRELATIONS, partial(compare_states, max_states=max_states)),
-            (GROUP_RATE_REGRESSIONS, regress_on_rate),
-        ):
-            if large and (table is GROUP_RATE_REGRESSIONS or len(tables[STATE_CORRELATIONS])):
-                parts = [fit_lines(members).assign(group=name) for name, members in large]
-                tables[table] = table.frame(pd.concat(parts, ignore_index=True))
-    return {table: frame for table, frame in tables.items() if (frame["status"] == OK).any()}
+    if keys.has_duplicates:
+        raise ArgumentError(
+            "A unit has two rows for one state. In a table pooled from several recordings, "
+            "give each unit its own value in the column `unit`."
+        )
+    kept = sorted(rank_states_by_units(statistics)[:max_states])
+    values = pd.DataFrame({name: get_numbers(statistics, name) for name in columns}, keys)
+    return kept, pd.DataFrame(values[statistics["state"].isin(kept).to_numpy()].unstack())
 
 
 def rank_states_by_units(statistics: pd.DataFrame) -> list[str]:

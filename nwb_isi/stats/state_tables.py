@@ -1,6 +1,6 @@
 """The result tables of comparisons between states, and against the firing rate.
 
-`correlations` fills them, and `intervals.comparisons` stores them.
+`correlations` and `state_differences` fill them, and `intervals.comparisons` stores them.
 """
 
 from nwb_isi.declare.columns import STATE, STATUS, Column, Table
@@ -34,7 +34,55 @@ RATE_REGRESSIONS = Table(
     "ecephys",
     "RateRegressions",
     "The regression of log_likelihood_ratio on firing_rate in Hz. A row is one state.",
-    (STATE, *_LINE),
+    (
+        STATE,
+        *_LINE,
+        Column(
+            "per_interval_correlation",
+            "float",
+            "Spearman's correlation of log_likelihood_ratio / n_intervals with firing_rate.",
+            optional=True,
+        ),
+        Column("per_interval_p_value", "float", "Its p-value, uncorrected.", optional=True),
+    ),
+)
+
+STATE_DIFFERENCES = Table(
+    "state_differences",
+    "ecephys",
+    "StateDifferences",
+    "How a measure shifts between states, over the units analysed in both. A row is one measure "
+    "in one pair of states.",
+    (
+        Column("first_state", "text", "The state that is divided by."),
+        Column("second_state", "text", "The state that is divided."),
+        _MEASURE,
+        STATUS,
+        _N_UNITS,
+        Column("n_higher", "int", "Units whose value is higher in the second state."),
+        Column("n_short_epochs", "int", "Units that have short_epochs in either state."),
+        Column("ratio", "float", "Second over first: the Hodges-Lehmann estimate, on logarithms."),
+        Column("ratio_low", "float", "Lower limit of the ratio's 95% interval."),
+        Column("ratio_high", "float", "Upper limit of the ratio's 95% interval."),
+        Column("p_value", "float", "Wilcoxon's signed-rank test of the log ratios, uncorrected."),
+        Column("nested_level", "text", "The sample: animal, recording or unit.", optional=True),
+        Column("nested_n", "int", "Samples at that level.", optional=True),
+        Column("nested_ratio", "float", "The ratio over those samples.", optional=True),
+        Column("nested_ratio_low", "float", "Lower limit of its 95% interval.", optional=True),
+        Column("nested_ratio_high", "float", "Upper limit of its 95% interval.", optional=True),
+        Column(
+            "nested_p_value",
+            "float",
+            "Paired t-test of the samples' mean log ratios; for units, p_value. Uncorrected.",
+            optional=True,
+        ),
+        Column(
+            "corrected_p_value",
+            "float",
+            "nested_p_value, or else p_value, corrected by Holm over the measure's rows in "
+            "state_differences and group_state_differences.",
+        ),
+    ),
 )
 
 _WITHIN = Column("group", "text", "The region and cell class of the units, as far as known.")
@@ -45,6 +93,14 @@ GROUP_STATE_CORRELATIONS = Table(
     "GroupStateCorrelations",
     "As state_correlations, within each region and cell class.",
     (_WITHIN, *STATE_CORRELATIONS.columns),
+)
+
+GROUP_STATE_DIFFERENCES = Table(
+    "group_state_differences",
+    "ecephys",
+    "GroupStateDifferences",
+    "As state_differences, within each region and cell class.",
+    (_WITHIN, *STATE_DIFFERENCES.columns),
 )
 
 GROUP_RATE_REGRESSIONS = Table(
@@ -60,4 +116,6 @@ TABLES = (
     RATE_REGRESSIONS,
     GROUP_STATE_CORRELATIONS,
     GROUP_RATE_REGRESSIONS,
+    STATE_DIFFERENCES,
+    GROUP_STATE_DIFFERENCES,
 )

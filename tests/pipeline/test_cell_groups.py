@@ -99,7 +99,8 @@ def test_correlations_are_within_each_class_and_the_summary_quotes_them(results)
     line = stats.linregress(whole["firing_rate"], whole["log_likelihood_ratio"])
     rows = results["group_rate_regressions"].set_index(["group", "state"])
     assert rows.loc[("CA1 / interneuron", "all"), "slope"] == pytest.approx(line.slope)
-    assert dict(summarise(results))["States and rate"][0].startswith("CA1 / pyramidal")
+    lines = [line for line in dict(summarise(results))["States and rate"] if "have r " in line]
+    assert lines[0].startswith("CA1 / pyramidal")
 
 
 def test_an_unknown_subtype_state_is_refused(block):

@@ -78,16 +78,19 @@ def test_quantiles_are_scipys(tables, ax):
     assert fitted == pytest.approx(1000 * expected, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("plot", "columns"),
-    [
-        (intervals.plot_skews, ["skewness", "nonparametric_skew"]),
-        (intervals.plot_likelihood_ratio, ["firing_rate", "log_likelihood_ratio"]),
-    ],
-)
-def test_points_are_the_units(tables, ax, plot, columns):
-    points = plot(tables, ax=ax).collections[0].get_offsets()
+def test_points_are_the_units(tables, ax):
+    points = intervals.plot_skews(tables, ax=ax).collections[0].get_offsets()
+    columns = ["skewness", "nonparametric_skew"]
     np.testing.assert_array_equal(points, tables["isi_statistics"][columns][:6])
+
+
+def test_the_likelihood_ratio_is_drawn_per_interval_with_a_rank_correlation(tables, ax):
+    units = tables["isi_statistics"][:6].assign(firing_rate=[1.0, 3, 2, 90, 5, 4])
+    x, y = units["firing_rate"], units["log_likelihood_ratio"] / units["n_intervals"]
+    points = intervals.plot_likelihood_ratio(units, ax=ax).collections[0]
+    np.testing.assert_array_equal(points.get_offsets(), np.c_[x, y])
+    rho = x.corr(y, method="spearman")
+    assert points.get_label().endswith(f"Spearman's r = {rho:.2f}".replace("-", "−"))
 
 
 def test_states_are_paired_by_unit(tables, ax):

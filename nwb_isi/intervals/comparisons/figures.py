@@ -37,6 +37,7 @@ from nwb_isi.plots.chosen_units import (
 from nwb_isi.plots.style import DASHES, escape_label, format_signed, label_state
 from nwb_isi.recording.selection import find_column_name
 from nwb_isi.stats.groups import GroupComparison
+from nwb_isi.stats.ranks import correlate_ranks
 from nwb_isi.stats.samples import has_variation
 
 _MAX_STATES = 18
@@ -255,12 +256,18 @@ def draw_columns(
     fit: bool,
     shade: str | None = None,
     log: str = "",
+    y_per: str | None = None,
+    by_ranks: bool = False,
 ) -> tuple[Canvas, str]:
-    """Draw the points and lines of `plot_scatter`, and return their canvas and its heading."""
+    """Draw the points and lines of `plot_scatter`, and return their canvas and its heading.
+
+    y is divided by the column `y_per`. With `by_ranks`, the legend gives Spearman's correlation.
+    """
     rows = collect_unit_rows(results, state, units)
+    divisor = 1 if y_per is None else get_numeric_column(results, rows, y_per)
     table = _keep_complete_rows(
         x=get_numeric_column(results, rows, x, "x"),
-        y=get_numeric_column(results, rows, y, "y"),
+        y=get_numeric_column(results, rows, y, "y") / divisor,
         group=assign_groups(results, rows, by, subtype_state),
         **({} if shade is None else {"shade": get_numeric_column(results, rows, shade, "shade")}),
     )
@@ -268,7 +275,7 @@ def draw_columns(
         if (table[letter] <= 0).any():
             raise ArgumentError(f"A log axis can't show every {letter}: some are 0 or less.")
     canvas = Canvas(look)
-    left_out = _draw_scatter(canvas, table, fit=fit, shade=shade)
+    left_out = _draw_scatter(canvas, table, fit=fit, shade=shade, by_ranks=by_ranks)
     canvas.ax.set(**{f"{letter}scale": "log" for letter in log})
     is_of_units = "unit_name" in rows or state != ALL
     heading = _write_heading(results, [state], by, subtype_state)
@@ -282,6 +289,7 @@ def _draw_scatter(
     fit: bool,
     shade: str | None = None,
     draw_lines: bool = True,
+    by_ranks: bool = False,
 ) -> str:
     """Draw the columns x and y of each group, and return words for the groups left out."""
     shown, left_out = choose_largest_groups(table["group"])
@@ -292,6 +300,8 @@ def _draw_scatter(
     for index, group in enumerate(shown):
         members = table[table["group"] == group]
         x, y, facts = members["x"].to_numpy(), members["y"].to_numpy(), [f"n = {len(members):,}"]
+        if by_ranks and np.isfinite(rho := correlate_ranks(x, y)[0]):
+            facts.append(f"Spearman's r = {format_signed(rho)}")
         if fit and len(members) > 2 and has_variation(x) and has_variation(y):
             line = stats.linregress(x, y)
             facts.append(f"r = {format_signed(line.rvalue)}")
