@@ -4,6 +4,7 @@ Throughout, `whole` is the rows of the state `all`, and `analysed` the rows whos
 """
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from nwb_isi.text import format_count, shorten_list
 
 _MAX_LISTED_GROUPS = 8
 _SPIKES_PER_BURST = 5
+_MAX_STATES_SIDE_BY_SIDE = 5
 # A unit is called absent if it misses this much more than its rate explains: as a fraction of the
 # minutes, and in seconds.
 _MAX_SHORTFALL, _MIN_ABSENCE = 0.2, 120
@@ -57,11 +59,8 @@ def findings(results: RunTables) -> Iterator[Finding]:
             [*_describe_shapes(analysed, results), *_describe_unsteady_units(analysed)],
             _INTERVALS_RANK,
         )
-    states = table[table["state"] != ALL].groupby("state", sort=False)
-    if lines := [_describe_state(str(state), rows) for state, rows in states]:
-        in_states = table[(table["state"] != ALL) & (table["status"] == OK)]
-        headline = [_summarise_states(in_states)] if len(lines) > 1 else []
-        yield Finding("States", [*headline, *shorten_list(lines, 8)], _STATES_RANK)
+    if len(in_states := table[table["state"] != ALL]):
+        yield Finding("States", _describe_states(in_states), _STATES_RANK)
 
 
 def _describe_study(results: RunTables) -> Iterator[Finding]:
@@ -164,22 +163,55 @@ def _describe_dropped(whole: pd.DataFrame) -> list[str]:
     ]
 
 
-def _summarise_states(analysed: pd.DataFrame) -> str:
-    if analysed.empty:
-        return "No unit could be analysed in any state."
-    medians = analysed.groupby("state", sort=False)["gamma_shape"].median()
-    shapes = shorten_list([f"{shape:#.3g} in {state!s}" for state, shape in medians.items()], 5)
-    caution = " Short epochs raise some of these." if analysed["short_epochs"].any() else ""
-    return f"Median gamma shape {', '.join(shapes)}.{caution}"
+def _describe_states(rows: pd.DataFrame) -> list[str]:
+    """Set the states' medians side by side over the same units, and then describe each state."""
+    analysed = rows[rows["status"] == OK]
+    shared = _keep_shared_units(analysed)
+    medians = shared.groupby("state", sort=False)["gamma_shape"].median()
+    lines = [
+        _describe_state(str(state), members, with_median=state not in medians.index)
+        for state, members in rows.groupby("state", sort=False)
+    ]
+    if len(medians):
+        shapes = ", ".join(f"{shape:#.3g} in {state!s}" for state, shape in medians.items())
+        caution = " Short epochs raise some of these." if shared["short_epochs"].any() else ""
+        units = format_count(shared["unit"].nunique(), "unit")
+        headline = [f"Median gamma shape {shapes}, over the {units} analysed in each.{caution}"]
+    elif len(lines) == 1:
+        headline = []
+    elif len(analysed):
+        headline = ["No unit could be analysed in two states."]
+    else:
+        headline = ["No unit could be analysed in any state."]
+    return [*headline, *shorten_list(lines, 8)]
 
 
-def _describe_state(state: str, rows: pd.DataFrame) -> str:
+def _keep_shared_units(analysed: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the units that the fullest states share; none if no two states share any.
+
+    A third or later state is left out if it would cost over half of the units.
+    """
+    units = {state: set(rows["unit"]) for state, rows in analysed.groupby("state", sort=False)}
+    fullest = sorted(units, key=lambda state: -len(units[state]))
+    pair = next((pair for pair in combinations(fullest, 2) if units[pair[0]] & units[pair[1]]), ())
+    if not pair:
+        return analysed[:0]
+    states, shared = list(pair), units[pair[0]] & units[pair[1]]
+    min_units = len(shared) / 2
+    for state in fullest:
+        is_wanted = state not in states and len(states) < _MAX_STATES_SIDE_BY_SIDE
+        if is_wanted and len(shared & units[state]) >= min_units:
+            states, shared = [*states, state], shared & units[state]
+    return analysed[analysed["state"].isin(states) & analysed["unit"].isin(shared)]
+
+
+def _describe_state(state: str, rows: pd.DataFrame, *, with_median: bool) -> str:
     analysed = rows[rows["status"] == OK]
     line = f"{state} ({rows['observed_duration'].max():,.0f} s): "
     if not len(analysed):
         return f"{line}no unit analysed; most have {rows['status'].mode()[0]}."
-    line += f"{format_count(len(analysed), 'unit')}, median gamma shape "
-    line += f"{analysed['gamma_shape'].median():#.3g}."
+    line += format_count(len(analysed), "unit")
+    line += f", median gamma shape {analysed['gamma_shape'].median():#.3g}." if with_median else "."
     if flagged := analysed["short_epochs"].sum():
         line += f" In {flagged:,} the epochs are short enough to raise it."
     return line
