@@ -35,8 +35,8 @@ def contrast_states(
     signed-rank test, and Hodges and Lehmann's estimate with its 95% interval.
 
     If the table has a column `file`, they are also averaged within each file and then each
-    `subject_id`, and the animals get a paired t-test. With under 3 animals, or an unknown one, the
-    files do. With under 3 files the test over units stands.
+    `subject_id`, and the animals get a paired t-test. Files without one count as one animal. With
+    under 3 animals the files are tested, and with under 3 files the test over units stands.
 
     Parameters
     ----------
@@ -131,7 +131,7 @@ def _test_samples(
     """Return the cells of the test over animals, or else recordings, or else units."""
     _, first_units, members = np.unique(recordings, return_index=True, return_inverse=True)
     level, means = RECORDING, _average_by(members, changes)
-    if (animals >= 0).all() and np.unique(animals).size >= MIN_SAMPLES:
+    if np.unique(animals).size >= MIN_SAMPLES:
         owners = np.unique(animals[first_units], return_inverse=True)[1]
         level, means = ANIMAL, _average_by(owners, means)
     if means.size < MIN_SAMPLES:

@@ -1,4 +1,6 @@
+import neo
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -83,10 +85,10 @@ def test_animals_are_the_sample_if_there_are_three(n_animals, level):
     assert f"paired t-test over {level}s" in next(methods(tabulate(table)))
 
 
-def test_unknown_animals_and_two_files_limit_the_claim():
+def test_unknown_animals_count_as_one_and_two_files_limit_the_claim():
     table = draw(8, n_animals=4)
-    table.loc[table["file"] == "0", "subject_id"] = None
-    assert contrast_states(table)["nested_level"][0] == "recording"
+    table.loc[table["file"] < "2", "subject_id"] = None
+    assert contrast_states(table).loc[0, ["nested_level", "nested_n"]].tolist() == ["animal", 3]
     assert "units, so limited to these recordings" in describe(draw(8, n_animals=2))[0]
 
 
@@ -156,3 +158,21 @@ def test_purkinje_cells_under_bicuculline(real_data, tmp_path):
     assert (row.n_units, row.n_units - row.n_higher) == (8, 7)
     assert row.p_value == pytest.approx(0.109, abs=5e-4)
     assert "neither to shift nor to be conserved" in next(findings(results)).lines[0]
+
+
+@pytest.mark.slow
+def test_compare_tests_the_states_over_recordings(tmp_path):
+    rng, states = np.random.default_rng(0), {"rest": [[0, 60]], "run": [[60, 120]]}
+    for index in range(3):
+        segment = neo.Segment()
+        for _ in range(2):
+            rest, run = (rng.gamma(k, 0.1 / k, 900).cumsum() for k in (1, 3))
+            times = np.r_[rest[rest < 60], 60 + run[run < 60]]
+            segment.spiketrains.append(neo.SpikeTrain(times, 120, "s"))
+        nwb_isi.annotate(segment, tmp_path / f"{index}.nwb", states=states, only="intervals")
+    pooled = nwb_isi.compare(sorted(tmp_path.glob("*.nwb")))
+    row = pooled["state_differences"].iloc[0]
+    assert (row.nested_level, row.nested_n, row.n_units) == ("recording", 3, 6)
+    assert row.nested_ratio == pytest.approx(3, rel=0.1)
+    pd.testing.assert_frame_equal(contrast_states(pooled["units"]), pooled["state_differences"])
+    assert next(findings(pooled)).lines[0].startswith("Gamma shape is higher in run than in rest")
