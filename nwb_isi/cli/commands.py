@@ -241,7 +241,7 @@ def batch(
     if output is None:
         text, folder = make_manifest_template(sources, settings)
         show_document(text)
-        print_message(f"Save this as {folder / 'study.csv'}: its paths are relative to its folder.")
+        print_message(f"Save this as a .csv file in {folder.resolve()}, as its paths start there.")
         return
     with show_progress() as progress:
         summary = batch_with(

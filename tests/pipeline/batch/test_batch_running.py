@@ -48,6 +48,7 @@ def assert_same_tables(serial, folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="a symbolic link needs privileges on Windows")
+@pytest.mark.filterwarnings("default:--states gives the same file")
 def test_the_command_gives_each_input_a_row(study, tmp_path, command):
     source, output = tmp_path, tmp_path / "out"
     (source / "rat").mkdir()
