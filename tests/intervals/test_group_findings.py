@@ -104,6 +104,14 @@ def test_a_group_of_one_animal_is_named_as_untested():
     assert "Not tested, with a single animal: sham." in summarise(units)
 
 
+def test_of_more_groups_a_pair_is_named_only_where_they_differ():
+    units = simulate(6, ratio=2, animal_sd=0.01)
+    units.loc[units["subject_id"].isin(["control0", "control2", "control4"]), "condition"] = "sham"
+    summary = summarise(units)
+    assert "gamma shape: the clearest pair is treated ÷ " in summary
+    assert "firing rate: p = " in summary
+
+
 def test_results_of_an_earlier_release_are_quoted_as_limited():
     results, _ = compare(simulate(4, ratio=2))
     for name in ("group_tests", "group_pairs", "group_means"):

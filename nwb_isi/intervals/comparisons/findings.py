@@ -22,8 +22,8 @@ _ONE_RECORDING = (
     "The p-values are Holm-corrected over the measures."
 )
 _LIMITS = {
-    RECORDING: "Too few animals are named in subject_id, so recordings are the samples: this is "
-    "limited to these animals, and may not hold in others.",
+    RECORDING: "A group has too few named animals (subject_id), so recordings are the samples: "
+    "this is limited to these animals, and may not hold in others.",
     UNIT: "Units are the samples, as no test over recordings could be made: this is limited to "
     "these recordings, and may not hold in others.",
 }
@@ -205,7 +205,9 @@ def _describe_pooled_test(test: pd.Series, results: RunTables, further_level: st
         return f"{measure}: no test, as the averages of the {test.nested_level}s don't vary."
     parts = _describe_effect(_find_clearest_pair(results, test))
     if test.nested_test == "pairwise":
-        parts = [f"the clearest pair is {effect}" for effect in parts]
+        # The most extreme of many pairs looks like an effect even where there is none.
+        is_clear = test.nested_corrected_p_value < ALPHA
+        parts = [f"the clearest pair is {effect}" for effect in parts] if is_clear else []
     parts.append(
         f"{format_p_value(test.nested_p_value)}, "
         f"corrected {format_p_value(test.nested_corrected_p_value)} "
