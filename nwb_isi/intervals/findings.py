@@ -66,7 +66,8 @@ def findings(results: RunTables) -> Iterator[Finding]:
 def _describe_study(results: RunTables) -> Iterator[Finding]:
     """Yield who was recorded, which units were left out, and the cautions about the others."""
     whole = results[POOLED_UNITS][results[POOLED_UNITS]["state"] == ALL]
-    whole = whole.assign(unit_name=whole["unit_name"] + " of " + whole["file"])
+    names = whole["unit_name"] + " of " + whole["file"]
+    whole = whole.assign(unit_name=names.where(whole["file"].duplicated(keep=False), whole["file"]))
     analysed = whole[whole["status"] == OK]
     lines = [f"{len(analysed):,} of {format_count(len(whole), 'unit')} have statistics"]
     if len(analysed):

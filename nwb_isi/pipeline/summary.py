@@ -52,10 +52,7 @@ def summarise(results: Results) -> list[Finding]:
     findings = [Finding("Source", [f"{source.get('name')}{simulated}"], IN_FULL)]
     if planted := source.get("planted"):
         findings.append(Finding("Planted", list(planted), IN_FULL))
-    analyses = _order_analyses(results)
-    if results.is_pooled:
-        analyses.sort(key=lambda analysis: not analysis.leads_comparison)
-    for analysis in analyses:
+    for analysis in _order_analyses(results):
         findings += _ask_analysis(analysis, "findings", results) or _count_rows(analysis, results)
     if left_out := results.notes("left out"):
         findings.append(Finding("Left out", shorten_list(left_out, 8), IN_FULL))
@@ -79,12 +76,14 @@ def is_about_a_trace(results: Results) -> bool:
 
 
 def _order_analyses(results: Results) -> list[Analysis]:
-    """Return the analyses in the order of the summary: for a trace, those of traces first."""
+    """Return the analyses in the order of the summary: first those of a trace, or of a study."""
     analyses = list(get_registry().analyses)
     if is_about_a_trace(results):
         analyses.sort(
             key=lambda analysis: all(table.module != "icephys" for table in analysis.gives)
         )
+    if results.is_pooled:
+        analyses.sort(key=lambda analysis: not analysis.leads_comparison)
     return analyses
 
 

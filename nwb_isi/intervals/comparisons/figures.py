@@ -43,6 +43,7 @@ from nwb_isi.stats.samples import has_variation
 _MAX_STATES = 18
 _MAX_PANELS = 3  # of one kind, in the report
 _MAX_POOLED_MEASURES = 8
+_MAX_CROSSED_STATES = 4
 _MAX_JOINED_UNITS = 200  # More lines between states would hide the points.
 _MAX_FILLED_HISTOGRAMS = 3  # More are drawn as outlines.
 _MIN_UNITS_FOR_NORMALITY = 20
@@ -494,7 +495,7 @@ def plot_groups(
         row_labels = []
         for row_state in states:
             _, outcome = _find_stored_test(results, row_state, by, column, subtype_state, means)
-            row_labels.append(f"{label_state(row_state)}\n{outcome}".strip())
+            row_labels.append(f"{label_state(row_state)}\n{outcome.rpartition(', ')[2]}".strip())
         left_out = _draw_states_by_group(canvas, table, means, row_labels)
     else:
         left_out = _draw_groups(canvas, table, means, join_units=by == "state")
@@ -576,10 +577,9 @@ def _label_animals(rows: pd.DataFrame) -> dict[str, pd.Series]:
     """Return each row's animal and recording, or nothing unless several animals are named."""
     if "subject_id" not in rows or rows["subject_id"].nunique() < 2:
         return {}
-    recordings = rows.get("file", rows["subject_id"]).astype(str).fillna("")
-    # A recording that doesn't name its animal stands for one of its own.
-    animals = rows["subject_id"].astype(str).where(rows["subject_id"].notna(), recordings)
-    return {"animal": animals, "recording": recordings}
+    # As in the test, all units whose animal isn't named count as of one animal.
+    animals = rows["subject_id"].map(str, na_action="ignore").fillna("")
+    return {"animal": animals, "recording": rows.get("file", animals).fillna("")}
 
 
 def _has_unit_groups(
@@ -756,13 +756,13 @@ def _find_stored_test(
     tested = means[means["n_units"] > 1]
     if len(tests) != 1 or tests["n_units"].iloc[0] != tested["n_units"].sum():
         return "", ""
-    if has_rows(results, "units") and pd.notna(
-        nested := tests.iloc[0].get("nested_corrected_p_value")
-    ):
-        return f"over {tests['nested_level'].iloc[0]}s, corrected", format_p_value(nested)
-    if pd.notna(pooled := tests.iloc[0].get("bootstrap_p_value")):
+    test = tests.iloc[0]
+    if has_rows(results, "units") and pd.notna(corrected := test.get("nested_corrected_p_value")):
+        outcome = f"{format_p_value(test['nested_p_value'])}, corrected {format_p_value(corrected)}"
+        return f"over {test['nested_level']}s", outcome
+    if pd.notna(pooled := test.get("bootstrap_p_value")):
         return "over recordings", format_p_value(pooled)
-    return "ANOVA" if len(tested) > 2 else "t-test", format_p_value(tests["p_value"].iloc[0])
+    return "ANOVA" if len(tested) > 2 else "t-test", format_p_value(test["p_value"])
 
 
 def _get_stored_means(results: Tables, state: str) -> pd.DataFrame:
@@ -830,6 +830,7 @@ def figures(tables: Tables) -> Iterator[Panel]:
         parts = [_make_state_panels(tables), _make_group_panels(tables)]
         for part in reversed(parts) if has_rows(tables, "units") else parts:
             yield from part
+        yield from _make_crossed_panel(tables)
         yield from _make_recording_panel(tables)
 
 
@@ -880,6 +881,23 @@ def _make_group_panels(tables: Tables) -> Iterator[Panel]:
                 partial(plot_groups, tables, by=by, column=column),
                 tag=f"{column} by group",
             )
+
+
+def _make_crossed_panel(tables: Tables) -> Iterator[Panel]:
+    """Yield a study's groups side by side in each of the states in which they were tested."""
+    if not has_rows(tables, "units") or not has_rows(tables, "group_tests"):
+        return
+    tests = tables["group_tests"].query("measure == 'gamma_shape' and status == @OK")
+    tests = tests[(tests["state"] != ALL) & (tests["grouping"] != "file")]
+    if len(tests) > 1:
+        by = tests["grouping"].iloc[0]
+        states = sorted(tests.nlargest(_MAX_CROSSED_STATES, "n_units")["state"])
+        yield Panel(
+            "States",
+            f"shape-by-state-and-{by}",
+            f"The gamma shape k by {by.replace('_', ' ')}, tested within each state.",
+            partial(plot_groups, tables, by=by, state=states),
+        )
 
 
 def _has_animals(tables: Tables) -> bool:

@@ -205,7 +205,9 @@ function unitScatter(columns, redraw) {
     // The largest groups come first, and keep their colours whatever the filter.
     const sizes = new Map();
     for (const label of group.values.map((_, row) => labelOf(row))) sizes.set(label, (sizes.get(label) ?? 0) + 1);
-    const labels = [...sizes.keys()].sort(group.texts ? (a, b) => sizes.get(b) - sizes.get(a) : undefined);
+    // A study's groups go by their names instead, as in its figures.
+    const bySize = group.texts && !(group.isGrouping && sizes.size <= COLOURS.length);
+    const labels = [...sizes.keys()].sort(bySize ? (a, b) => sizes.get(b) - sizes.get(a) : undefined);
     const present = new Set(rows.map(labelOf));
     const legend = labels.slice(0, COLOURS.length).map((label, at) => [label, COLOURS[at]]).filter(([label]) => present.has(label));
     if (present.size > legend.length) legend.push(["others", BARS]);

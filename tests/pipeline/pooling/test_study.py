@@ -75,7 +75,8 @@ def test_the_page_has_the_groups_and_the_compared_columns_as_text(pooled, tmp_pa
     assert {"subject_id", "diet", "lv", "cv2"} <= shown.keys()
     assert shown["diet"]["texts"] == ["plain", MARKUP]
     assert [name for name, column in shown.items() if column["isGrouping"]] == ["diet"]
-    for name in ("gamma-shape-by-diet", "lv-by-diet", "cv2-by-diet", "shape-by-state"):
+    assert 'data-name="shape-by-state"' in page
+    for name in ("gamma-shape-by-diet", "lv-by-diet", "cv2-by-diet", "shape-by-state-and-diet"):
         assert f'data-name="{name}"' in page
 
 
