@@ -15,7 +15,8 @@ from nwb_isi.arrays import FloatArray
 from nwb_isi.declare.columns import ALL, OK, Row
 from nwb_isi.declare.options import rename_in_errors
 from nwb_isi.errors import ArgumentError
-from nwb_isi.stats.ranks import correlate_ranks
+from nwb_isi.stats.nested import ANIMAL, MIN_SAMPLES, RECORDING, UNIT
+from nwb_isi.stats.ranks import compute_clustered_p_value, correlate_ranks
 from nwb_isi.stats.samples import get_column, get_numbers, has_variation
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.state_tables import RATE_REGRESSIONS, STATE_CORRELATIONS
@@ -96,7 +97,7 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
     pandas.DataFrame
         The table `rate_regressions`: a row for each state, with Pearson's r, its p-value, the slope
         (per Hz) and the intercept. If the table has `n_intervals`, also `per_interval_correlation`
-        and `per_interval_p_value`.
+        and `per_interval_p_value`; if it has `file` too, their test over animals or recordings.
 
     See Also
     --------
@@ -117,20 +118,40 @@ def regress_on_rate(statistics: pd.DataFrame) -> pd.DataFrame:
         get_numbers(statistics, "log_likelihood_ratio"),
     )
     states = get_column(statistics, "state").to_numpy()
+    samples = number_samples(statistics) if "file" in statistics else None
+    counts = get_numbers(statistics, "n_intervals") if "n_intervals" in statistics else None
     rows = []
     for state, members in statistics.groupby(states, sort=False).indices.items():
         row = {"state": state} | _fit_line(rate[members], ratio[members])
-        if "n_intervals" in statistics:
-            counts = get_numbers(statistics, "n_intervals")[members]
-            row |= _correlate_per_interval(rate[members], ratio[members], counts)
+        if counts is not None:
+            known = members[np.isfinite(rate + ratio)[members] & (counts[members] > 0)]
+            x, y = rate[known], ratio[known] / counts[known]
+            row["per_interval_correlation"], row["per_interval_p_value"] = correlate_ranks(x, y)
+            if samples is not None:
+                row |= _test_over_samples(x, y, samples.iloc[known])
         rows.append(row)
     return RATE_REGRESSIONS.frame(rows)
 
 
-def _correlate_per_interval(rate: FloatArray, ratio: FloatArray, counts: FloatArray) -> Row:
-    known = np.isfinite(rate) & np.isfinite(ratio) & (counts > 0)
-    correlation, p_value = correlate_ranks(rate[known], ratio[known] / counts[known])
-    return {"per_interval_correlation": correlation, "per_interval_p_value": p_value}
+def _test_over_samples(x: FloatArray, y: FloatArray, samples: pd.DataFrame) -> Row:
+    """Return the cells of a rank correlation's test over animals, or recordings, or else units."""
+    p_value = correlate_ranks(x, y)[1]
+    for level, members in samples.items():
+        if (n_samples := members.nunique()) >= MIN_SAMPLES and np.isfinite(p_value):
+            p_value = max(p_value, compute_clustered_p_value(x, y, members.to_numpy()))
+            return {"nested_level": level, "nested_n": n_samples, "nested_p_value": p_value}
+    return {"nested_level": UNIT, "nested_n": x.size, "nested_p_value": p_value}
+
+
+def number_samples(statistics: pd.DataFrame) -> pd.DataFrame:
+    """Return a number for each row's animal and recording. Unknown animals count as one."""
+    animals = statistics.get("subject_id", pd.Series("", statistics.index))
+    return pd.DataFrame(
+        {
+            ANIMAL: pd.factorize(animals.mask(animals.isin(["", "unknown"])))[0],
+            RECORDING: pd.factorize(get_column(statistics, "file"))[0],
+        }
+    )
 
 
 def get_unit_numbers(statistics: pd.DataFrame) -> pd.Series:

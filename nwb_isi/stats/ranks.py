@@ -64,6 +64,19 @@ def correlate_ranks(x: FloatArray, y: FloatArray) -> tuple[float, float]:
     return rho, float(special.betainc(x.size / 2 - 1, 0.5, (1 - rho) * (1 + rho)))
 
 
+def compute_clustered_p_value(x: FloatArray, y: FloatArray, clusters: IntArray) -> float:
+    """Return the p-value of Spearman's correlation where only clusters of units are independent.
+
+    Each cluster gives the sum of its products of centred ranks, and these sums get a t-test.
+    """
+    x, y = (_rank(values) - (values.size + 1) / 2 for values in (x, y))
+    sums = np.bincount(np.unique(clusters, return_inverse=True)[1], x * y).astype(np.float64)
+    if not has_variation(sums):
+        return 0.0
+    t = sums.mean() / sums.std(ddof=1) * np.sqrt(sums.size)
+    return float(2 * special.stdtr(sums.size - 1, -abs(t)))
+
+
 def _rank(values: FloatArray) -> FloatArray:
     return pd.Series(values).rank().to_numpy(np.float64)
 

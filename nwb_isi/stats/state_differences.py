@@ -14,10 +14,9 @@ from nwb_isi.arguments import as_table
 from nwb_isi.arrays import FloatArray, IntArray
 from nwb_isi.declare.columns import OK, Row
 from nwb_isi.declare.options import rename_in_errors
-from nwb_isi.stats.correlations import MEASURES, align_states, get_unit_numbers
+from nwb_isi.stats.correlations import MEASURES, align_states, get_unit_numbers, number_samples
 from nwb_isi.stats.nested import ANIMAL, MIN_SAMPLES, RECORDING, UNIT, correct_by_holm
 from nwb_isi.stats.ranks import MIN_PAIRS, compute_signed_rank_p_value, estimate_shift
-from nwb_isi.stats.samples import get_column
 from nwb_isi.stats.settings import ComparisonSettings
 from nwb_isi.stats.state_tables import STATE_DIFFERENCES
 
@@ -79,7 +78,10 @@ def contrast_states(
         statistics = statistics.assign(short_epochs=False)
     states, wide = align_states(statistics, [*measures, "short_epochs"], max_states)
     values = {key: column.to_numpy() for key, column in wide.items()}
-    samples = _number_samples(statistics, wide.index) if "file" in statistics else None
+    samples = None
+    if "file" in statistics:
+        by_unit = number_samples(statistics).groupby(get_unit_numbers(statistics).to_numpy())
+        samples = by_unit.first().reindex(wide.index).to_numpy().T
     rows = []
     for first, second in combinations(states, 2):
         is_analysed = np.isfinite(values["cv", first] + values["cv", second])
@@ -91,7 +93,7 @@ def contrast_states(
             changes = np.where(np.abs(changes) < _ROUNDING, 0, changes)[is_paired]
             row = _test_units(changes)
             if samples is not None:
-                row |= _test_samples(changes, *samples[:, is_paired], row)
+                row |= _test_samples(changes, samples[0, is_paired], samples[1, is_paired], row)
             scope = {"first_state": first, "second_state": second, "measure": name}
             rows.append(scope | row | {"n_short_epochs": is_flagged[is_paired].sum()})
     return STATE_DIFFERENCES.frame(correct_over_rows(STATE_DIFFERENCES.frame(rows)))
@@ -102,16 +104,6 @@ def correct_over_rows(differences: pd.DataFrame) -> pd.DataFrame:
     quoted = differences.get("nested_p_value", differences["p_value"])
     by_measure = quoted.where(differences["status"] == OK).groupby(differences["measure"])
     return differences.assign(corrected_p_value=by_measure.transform(correct_by_holm))
-
-
-def _number_samples(statistics: pd.DataFrame, units: pd.Index) -> IntArray:
-    """Return a row with the number of each unit's animal, −1 if unknown, and one of its file."""
-    labels = pd.DataFrame(
-        {"animal": statistics.get("subject_id", ""), "file": get_column(statistics, "file")}
-    )
-    labels = labels.groupby(get_unit_numbers(statistics).to_numpy()).first().reindex(units)
-    animals = labels["animal"].mask(labels["animal"].isin(["", "unknown"]))
-    return np.array([pd.factorize(animals)[0], pd.factorize(labels["file"])[0]])
 
 
 def _test_units(changes: FloatArray) -> Row:

@@ -7,6 +7,10 @@ from nwb_isi.declare.columns import STATE, STATUS, Column, Table
 
 _MEASURE = Column("measure", "text", "The column that is compared.")
 _N_UNITS = Column("n_units", "int", "Units that have the values needed.")
+_SAMPLES = (
+    Column("nested_level", "text", "The sample: animal, recording or unit.", optional=True),
+    Column("nested_n", "int", "Samples at that level.", optional=True),
+)
 _LINE = (
     STATUS,
     _N_UNITS,
@@ -44,6 +48,10 @@ RATE_REGRESSIONS = Table(
             optional=True,
         ),
         Column("per_interval_p_value", "float", "Its p-value, uncorrected.", optional=True),
+        *_SAMPLES,
+        Column(
+            "nested_p_value", "float", "Its p-value over those samples, uncorrected.", optional=True
+        ),
     ),
 )
 
@@ -65,8 +73,7 @@ STATE_DIFFERENCES = Table(
         Column("ratio_low", "float", "Lower limit of the ratio's 95% interval."),
         Column("ratio_high", "float", "Upper limit of the ratio's 95% interval."),
         Column("p_value", "float", "Wilcoxon's signed-rank test of the log ratios, uncorrected."),
-        Column("nested_level", "text", "The sample: animal, recording or unit.", optional=True),
-        Column("nested_n", "int", "Samples at that level.", optional=True),
+        *_SAMPLES,
         Column("nested_ratio", "float", "The ratio over those samples.", optional=True),
         Column("nested_ratio_low", "float", "Lower limit of its 95% interval.", optional=True),
         Column("nested_ratio_high", "float", "Upper limit of its 95% interval.", optional=True),

@@ -13,7 +13,8 @@ def draw_states(rng, n_units, n_states=2, n_regions=1, n_animals=1, n_sessions=1
     """Return units whose k is `ratio` times as high in the later states, with skewed noise.
 
     Sessions have unequal numbers of units. Of several animals, each animal and each session has a
-    shift of its own in each state, which is 0 on average.
+    shift of its own in each state, which is 0 on average. The animals also differ in rate and in D,
+    independently.
     """
     n_files = n_animals * n_sessions
     sizes = rng.integers(2, 2 * n_units, n_files) if n_files > 1 else [n_units]
@@ -33,9 +34,12 @@ def draw_states(rng, n_units, n_states=2, n_regions=1, n_animals=1, n_sessions=1
         if n_files > 1:
             logs += rng.normal(0, 0.15, n_animals)[files // n_sessions]
             logs += rng.normal(0, 0.1, n_files)[files]
-        k, rate = np.exp(logs), rng.lognormal(1.5, 0.7, files.size)
+        k, (rate, fit) = np.exp(logs), rng.normal(0, 0.5, (2, files.size))
+        if n_files > 1:
+            rate, fit = (rate, fit) + rng.normal(0, 0.5, (2, n_animals))[:, files // n_sessions]
+        rate = 5 * np.exp(rate)
         measures = {"gamma_shape": k, "gamma_scale": 1 / (k * rate), "cv": k**-0.5}
-        measures |= {"firing_rate": rate, "log_likelihood_ratio": rng.normal(80, 10, files.size)}
+        measures |= {"firing_rate": rate, "log_likelihood_ratio": 80 + 20 * fit}
         frames.append(pd.DataFrame(units | measures | {"state": state}))
     return pd.concat(frames, ignore_index=True)
 

@@ -59,6 +59,25 @@ def test_a_ratio_that_only_counts_intervals_is_no_trend():
     assert "per interval, falls with firing rate" in describe(table)[0]
 
 
+def test_a_slight_correlation_in_many_units_is_not_called_a_trend():
+    table = draw(2000, n_states=0)
+    table["log_likelihood_ratio"] += 3 * np.log(table["firing_rate"])
+    assert regress_on_rate(table)["per_interval_p_value"][0] < 0.001
+    assert "at most a weak trend" in describe(table)[0]
+
+
+def test_a_trend_between_two_kinds_of_animal_is_no_trend_over_animals():
+    table = draw(20, n_states=0, n_animals=3)
+    table.loc[table["subject_id"] == "0", ["firing_rate", "log_likelihood_ratio"]] += 500
+    ranks = table[["firing_rate", "log_likelihood_ratio"]].rank()
+    sums = (ranks - ranks.mean()).prod(axis=1).groupby(table["subject_id"]).sum()
+    row = regress_on_rate(table).iloc[0]
+    assert row.per_interval_p_value < 0.001
+    assert row.nested_p_value == pytest.approx(stats.ttest_1samp(sums, 0).pvalue)
+    assert "no clear trend" in describe(table)[0]
+    assert describe(table)[0].endswith("over 3 animals).")
+
+
 def test_only_units_analysed_in_both_states_are_paired_and_pairs_are_corrected():
     table = draw(12, n_states=3, ratio=1.2)
     table.loc[12, ["gamma_shape", "gamma_scale", "cv"]] = np.nan

@@ -22,11 +22,16 @@ from nwb_isi.stats.state_tables import (
 )
 from nwb_isi.text import format_count, shorten_list
 
+MIN_TREND = 0.3
+"""A weaker correlation is not called a trend. D per interval is skewed in short trains, which gives
+units of one shape a slight one."""
+
 _MIN_CONSERVED_RATIO, _MAX_CONSERVED_RATIO = 0.8, 1.25
 # A fit to fewer intervals gives a slightly higher k, which hundreds of units would show.
 _MIN_SHIFT = 0.02
 _MAX_LINES = 4  # of one kind
 _QUOTED = ("ratio", "ratio_low", "ratio_high")
+_CAUTION = "These tests take units as independent, which those of one recording are not."
 _LIMITS = {
     ANIMAL: "",
     RECORDING: ", so limited to the animals recorded",
@@ -39,9 +44,8 @@ def findings(results: RunTables) -> Iterator[Finding]:
     shifts = _describe_shifts(_collect_shifts(results))
     lines = [*shifts, *_describe_correlations(results), *_describe_trends(results)]
     if lines:
-        tests = "Correlations" if results.is_pooled else "These tests"
-        caution = f"{tests} take units as independent, which those of one recording are not."
-        yield Finding("States and rate", [*lines, caution], Rank(fold_order=111))
+        caution = [] if results.is_pooled else [_CAUTION]
+        yield Finding("States and rate", [*lines, *caution], Rank(fold_order=111))
 
 
 def methods(results: RunTables) -> Iterator[str]:
@@ -72,10 +76,16 @@ def methods(results: RunTables) -> Iterator[str]:
             "The log-likelihood ratio per interval was related to firing rate by Spearman's "
             "correlation over units, with Holm's correction over any groups."
         )
+        rows = _select_lines(results, GROUP_RATE_REGRESSIONS, RATE_REGRESSIONS)
+        if set(rows.get("nested_level", ())) - {UNIT}:
+            yield (
+                "Its products of centred ranks were summed within each animal (with under three "
+                "animals, each recording), and the sums had to pass a t-test as well."
+            )
 
 
 def _collect_shifts(results: RunTables) -> pd.DataFrame:
-    """Return the rows on the gamma shape, with the quoted ratio, its `level` and `n_samples`."""
+    """Return the rows on the gamma shape, with the quoted ratio and its `level`."""
     overall = results.get(STATE_DIFFERENCES.name)
     if overall is None:
         # Files of earlier releases have the correlations alone.
@@ -90,7 +100,6 @@ def _collect_shifts(results: RunTables) -> pd.DataFrame:
     return rows.assign(
         **{name: rows.get(f"nested_{name}", rows[name]) for name in _QUOTED},
         level=rows.get("nested_level", UNIT),
-        n_samples=rows.get("nested_n", rows["n_units"]),
     )
 
 
@@ -131,8 +140,7 @@ def _describe_shift(row: pd.Series, is_corrected: bool) -> str:
         verdict = f"is shown neither to shift nor to be conserved between {first} and {second}"
     test = format_p_value(row.corrected_p_value)
     test = f"corrected {test}" if is_corrected else test
-    if "nested_level" in row:
-        test += f" over {format_count(row.n_samples, row.level)}{_LIMITS[row.level]}"
+    test += _name_samples(row)
     line = (
         f"Gamma shape {verdict}: {second} / {first} = {row.ratio:#.3g} (95% interval "
         f"{row.ratio_low:#.3g} to {row.ratio_high:#.3g}; {count}; {test})."
@@ -177,19 +185,32 @@ def _describe_trends(results: RunTables) -> list[str]:
     if "per_interval_p_value" not in rows:
         return []
     rows = rows[(rows["state"] == ALL) & rows["per_interval_p_value"].notna()]
-    rows = rows.assign(corrected=correct_by_holm(rows["per_interval_p_value"]))
+    rows = rows.assign(
+        corrected=correct_by_holm(rows.get("nested_p_value", rows["per_interval_p_value"]))
+    )
     lines = []
     for _, row in rows.sort_values("corrected", key=lambda p: p >= ALPHA, kind="stable").iterrows():
         trend = "rises" if row.per_interval_correlation > 0 else "falls"
+        if row.corrected >= ALPHA:
+            trend = "shows no clear trend"
+        elif abs(row.per_interval_correlation) < MIN_TREND:
+            trend = "shows at most a weak trend"
         line = (
             "The log-likelihood ratio of gamma to log-normal, per interval, "
-            f"{trend if row.corrected < ALPHA else 'shows no clear trend'} with firing rate "
-            f"(Spearman's r = {row.per_interval_correlation:.2f}, "
-            f"{'corrected ' if len(rows) > 1 else ''}{format_p_value(row.corrected)}, "
-            f"{format_count(row.n_units, 'unit')})."
+            f"{trend} with firing rate "
+            f"(Spearman's r = {row.per_interval_correlation:.2f} in "
+            f"{format_count(row.n_units, 'unit')}; {'corrected ' if len(rows) > 1 else ''}"
+            f"{format_p_value(row.corrected)}{_name_samples(row)})."
         )
         lines.append(_name_group(row.group, line))
     return shorten_list(lines, _MAX_LINES)
+
+
+def _name_samples(row: pd.Series) -> str:
+    """Return the words for the samples of a test on pooled files, and for what they limit it to."""
+    if "nested_level" not in row:
+        return ""
+    return f" over {format_count(row.nested_n, row.nested_level)}{_LIMITS[row.nested_level]}"
 
 
 def _name_group(group: str, line: str) -> str:
