@@ -7,7 +7,7 @@ from collections.abc import Iterable
 def make_natural_sort_key(name: str) -> tuple[list[str | int], str]:
     """Return a key that sorts the numbers in a name by their value.
 
-    >>> sorted(["TT10_1", "tt2_1"], key=natural_order)
+    >>> sorted(["TT10_1", "tt2_1"], key=make_natural_sort_key)
     ['tt2_1', 'TT10_1']
     """
     parts = re.split(r"([0-9]{1,18})", name.lower())
