@@ -37,7 +37,7 @@ EXAMPLES = {
         "batch recordings/study.csv -o annotated/",
         "batch dandi://dandi/000006 -o annotated/ --only intervals --workers 4",
     ],
-    "compare": ["compare annotated/ --by location --resample-by subject_id -o pooled/ --report"],
+    "compare": ["compare annotated/ --by condition -o pooled/ --report"],
 }
 
 _READING = (

@@ -89,6 +89,7 @@ class CompareKeywords(TypedDict, total=False):
     overwrite: bool
     by: str | PathLike[str] | Iterable[str | PathLike[str]]
     resample_by: str
+    manifest: str | PathLike[str] | None
     group_by: str | PathLike[str] | Iterable[str | PathLike[str]]
     min_group_units: int
     max_subtypes: int
@@ -141,6 +142,7 @@ class Keywords(ReadKeywords, CellKeywords, LfpKeywords, total=False):
     subtype_histogram_bins: int
     subtype_histogram_range: SupportsFloat | Iterable[SupportsFloat] | str
     events: object
+    split_events: str | None
     light_pulses: str | PathLike[str] | Iterable[str | PathLike[str]]
     drug_time: str | PathLike[str] | Iterable[str | PathLike[str]]
     baseline_window: SupportsFloat | Iterable[SupportsFloat] | str

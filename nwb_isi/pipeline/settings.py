@@ -95,7 +95,7 @@ class PoolSettings(SharedSettings):
         ("file",), "The columns whose groups are compared: file, location, subject_id or any other."
     )
     resample_by: str = option(
-        "file", "The column whose values are independent, and are resampled first, e.g. subject_id."
+        "file", "The column that the bootstrap resamples first, such as a litter."
     )
     manifest: str | None = option(
         None,
