@@ -757,7 +757,7 @@ def _find_stored_test(
     if len(tests) != 1 or tests["n_units"].iloc[0] != tested["n_units"].sum():
         return "", ""
     test = tests.iloc[0]
-    if has_rows(results, "units") and pd.notna(corrected := test.get("nested_corrected_p_value")):
+    if pd.notna(corrected := test.get("nested_corrected_p_value")):
         outcome = f"{format_p_value(test['nested_p_value'])}, corrected {format_p_value(corrected)}"
         return f"over {test['nested_level']}s", outcome
     if pd.notna(pooled := test.get("bootstrap_p_value")):
