@@ -1401,6 +1401,12 @@ groups:
     neurodata_type_inc: VectorData
     dtype: float64
     doc: Two-sided test of the middle window.
+  - name: latency
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: 'When the first response begins, from the event; NaN without a response.
+      Unit: s.'
+    quantity: '?'
   - name: bin_start
     neurodata_type_inc: VectorData
     dtype: float64
@@ -1491,6 +1497,17 @@ groups:
     neurodata_type_inc: VectorData
     dtype: float64
     doc: One-sided sign test of reliability against chance.
+  - name: median_latency
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: 'Median delay of the first spike. Unit: s.'
+    quantity: '?'
+  - name: robust_jitter
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: "1.4826 times that delay's median absolute deviation; NaN with fewer than
+      two spikes. Unit: s."
+    quantity: '?'
 - neurodata_type_def: DrugResponses
   neurodata_type_inc: DynamicTable
   default_name: drug_responses
@@ -1550,6 +1567,31 @@ groups:
   - name: expected_counts_index
     neurodata_type_inc: VectorIndex
     doc: Index into expected_counts.
+    quantity: '?'
+  - name: sham_ratios
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The rate ratio at sham times before any drug; NaN where their baseline 
+      is silent.
+    quantity: '?'
+  - name: sham_ratios_index
+    neurodata_type_inc: VectorIndex
+    doc: Index into sham_ratios.
+    quantity: '?'
+  - name: sham_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The lowest of those ratios.
+    quantity: '?'
+  - name: sham_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The highest of those ratios.
+    quantity: '?'
+  - name: sham_scale
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The length of the sham windows over that of the real ones; at most 1.
     quantity: '?'
 - neurodata_type_def: SubtypeResponses
   neurodata_type_inc: DynamicTable
@@ -1942,6 +1984,32 @@ groups:
     neurodata_type_inc: VectorData
     dtype: float64
     doc: Intercept of the least-squares line.
+  - name: per_interval_correlation
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Spearman's correlation of log_likelihood_ratio / n_intervals with 
+      firing_rate.
+    quantity: '?'
+  - name: per_interval_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Its p-value, uncorrected.
+    quantity: '?'
+  - name: nested_level
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: 'The sample: animal, recording or unit.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at that level.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Its p-value over those samples, uncorrected.
+    quantity: '?'
 - neurodata_type_def: GroupStateCorrelations
   neurodata_type_inc: DynamicTable
   default_name: group_state_correlations
@@ -2024,6 +2092,207 @@ groups:
     neurodata_type_inc: VectorData
     dtype: float64
     doc: Intercept of the least-squares line.
+  - name: per_interval_correlation
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Spearman's correlation of log_likelihood_ratio / n_intervals with 
+      firing_rate.
+    quantity: '?'
+  - name: per_interval_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Its p-value, uncorrected.
+    quantity: '?'
+  - name: nested_level
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: 'The sample: animal, recording or unit.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at that level.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Its p-value over those samples, uncorrected.
+    quantity: '?'
+- neurodata_type_def: StateDifferences
+  neurodata_type_inc: DynamicTable
+  default_name: state_differences
+  doc: How a measure shifts between states, over the units analysed in both. A 
+    row is one measure in one pair of states.
+  datasets:
+  - name: first_state
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The state that is divided by.
+  - name: second_state
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The state that is divided.
+  - name: measure
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The column that is compared.
+  - name: status
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: '`ok`, or why the row has no values.'
+  - name: n_units
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units that have the values needed.
+  - name: n_higher
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units whose value is higher in the second state.
+  - name: n_short_epochs
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units that have short_epochs in either state.
+  - name: ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: 'Second over first: the Hodges-Lehmann estimate, on logarithms.'
+  - name: ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower limit of the ratio's 95% interval.
+  - name: ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper limit of the ratio's 95% interval.
+  - name: p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Wilcoxon's signed-rank test of the log ratios, uncorrected.
+  - name: nested_level
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: 'The sample: animal, recording or unit.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at that level.
+    quantity: '?'
+  - name: nested_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The ratio over those samples.
+    quantity: '?'
+  - name: nested_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower limit of its 95% interval.
+    quantity: '?'
+  - name: nested_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper limit of its 95% interval.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Paired t-test of the samples' mean log ratios; for units, p_value. 
+      Uncorrected.
+    quantity: '?'
+  - name: corrected_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: nested_p_value, or else p_value, corrected by Holm over the measure's 
+      rows in state_differences and group_state_differences.
+- neurodata_type_def: GroupStateDifferences
+  neurodata_type_inc: DynamicTable
+  default_name: group_state_differences
+  doc: As state_differences, within each region and cell class.
+  datasets:
+  - name: group
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The region and cell class of the units, as far as known.
+  - name: first_state
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The state that is divided by.
+  - name: second_state
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The state that is divided.
+  - name: measure
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: The column that is compared.
+  - name: status
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: '`ok`, or why the row has no values.'
+  - name: n_units
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units that have the values needed.
+  - name: n_higher
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units whose value is higher in the second state.
+  - name: n_short_epochs
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Units that have short_epochs in either state.
+  - name: ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: 'Second over first: the Hodges-Lehmann estimate, on logarithms.'
+  - name: ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower limit of the ratio's 95% interval.
+  - name: ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper limit of the ratio's 95% interval.
+  - name: p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Wilcoxon's signed-rank test of the log ratios, uncorrected.
+  - name: nested_level
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: 'The sample: animal, recording or unit.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at that level.
+    quantity: '?'
+  - name: nested_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: The ratio over those samples.
+    quantity: '?'
+  - name: nested_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower limit of its 95% interval.
+    quantity: '?'
+  - name: nested_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper limit of its 95% interval.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Paired t-test of the samples' mean log ratios; for units, p_value. 
+      Uncorrected.
+    quantity: '?'
+  - name: corrected_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: nested_p_value, or else p_value, corrected by Holm over the measure's 
+      rows in state_differences and group_state_differences.
 - neurodata_type_def: GroupMeans
   neurodata_type_inc: DynamicTable
   default_name: group_means
@@ -2082,6 +2351,17 @@ groups:
     neurodata_type_inc: VectorData
     dtype: float64
     doc: Standard error, recordings first.
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at the nested_level of the test.
+    quantity: '?'
+  - name: nested_average
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Mean over those samples; geometric for a measure that is always 
+      positive.
     quantity: '?'
 - neurodata_type_def: GroupTests
   neurodata_type_inc: DynamicTable
@@ -2148,6 +2428,75 @@ groups:
     dtype: float64
     doc: The smallest bootstrap_p_value among the pairs.
     quantity: '?'
+  - name: nested_level
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: 'What the nested test takes as a sample: `animal`, `recording` or `unit`.'
+    quantity: '?'
+  - name: nested_test
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: '`welch` or `paired` for two groups; `pairwise` for more; `kruskal` for too
+      many.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at the nested_level of the test.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Of the samples' averages; for more groups, the smallest among the 
+      pairs.
+    quantity: '?'
+  - name: nested_corrected_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: nested_p_value, Holm-corrected over the measures. This is the one to 
+      quote.
+    quantity: '?'
+  - name: nested_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Second group over first, of two; for a measure that is always positive.
+    quantity: '?'
+  - name: nested_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower end of the 95% interval of nested_ratio.
+    quantity: '?'
+  - name: nested_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper end of the 95% interval of nested_ratio.
+    quantity: '?'
+  - name: nested_difference
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Second group minus first, of two; for a measure that has no ratio.
+    quantity: '?'
+  - name: equal_rate_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: As nested_p_value at equal firing rates; for gamma_shape, in the pair 
+      of groups that differs most clearly.
+    quantity: '?'
+  - name: equal_rate_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: As nested_ratio, at equal firing rates.
+    quantity: '?'
+  - name: equal_rate_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower end of the 95% interval of equal_rate_ratio.
+    quantity: '?'
+  - name: equal_rate_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper end of the 95% interval of equal_rate_ratio.
+    quantity: '?'
 - neurodata_type_def: GroupPairs
   neurodata_type_inc: DynamicTable
   default_name: group_pairs
@@ -2207,6 +2556,62 @@ groups:
     dtype: float64
     doc: From difference / bootstrap_error, Bonferroni-corrected over the pairs 
       tested.
+    quantity: '?'
+  - name: nested_test
+    neurodata_type_inc: VectorData
+    dtype: text
+    doc: '`welch` or `paired`; empty if untested.'
+    quantity: '?'
+  - name: nested_n
+    neurodata_type_inc: VectorData
+    dtype: int64
+    doc: Samples at the nested_level of the test.
+    quantity: '?'
+  - name: nested_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Of the samples' averages, Holm-corrected over the pairs tested.
+    quantity: '?'
+  - name: nested_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Second group over first, of two; for a measure that is always positive.
+    quantity: '?'
+  - name: nested_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower end of the 95% interval of nested_ratio.
+    quantity: '?'
+  - name: nested_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper end of the 95% interval of nested_ratio.
+    quantity: '?'
+  - name: nested_difference
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Second group minus first, of two; for a measure that has no ratio.
+    quantity: '?'
+  - name: equal_rate_p_value
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: As nested_p_value at equal firing rates; for gamma_shape, in the pair 
+      of groups that differs most clearly.
+    quantity: '?'
+  - name: equal_rate_ratio
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: As nested_ratio, at equal firing rates.
+    quantity: '?'
+  - name: equal_rate_ratio_low
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Lower end of the 95% interval of equal_rate_ratio.
+    quantity: '?'
+  - name: equal_rate_ratio_high
+    neurodata_type_inc: VectorData
+    dtype: float64
+    doc: Upper end of the 95% interval of equal_rate_ratio.
     quantity: '?'
 - neurodata_type_def: VmRepeats
   neurodata_type_inc: TimeIntervals

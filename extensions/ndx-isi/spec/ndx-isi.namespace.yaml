@@ -6,4 +6,4 @@ namespaces:
   schema:
   - namespace: core
   - source: ndx-isi.extensions.yaml
-  version: 0.2.0
+  version: 0.3.0
