@@ -38,6 +38,7 @@ def check_function(function, sections):
         assert "Returns" in sections
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", MEMBERS)
 def test_a_public_name_has_parameters_results_neighbours_and_an_example(path):
     member, sections = MEMBERS[path], sections_of(MEMBERS[path])

@@ -10,6 +10,8 @@ import numba
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import signal, threading, time
 from typing import NamedTuple

@@ -30,6 +30,7 @@ def test_a_tutorial_is_a_notebook_that_says_it_is_simulated_and_has_one_line_to_
     assert sum(cell.source.count("# the line to change") for cell in cells) == 1
 
 
+@pytest.mark.slow
 def test_annotating_gives_scipys_gamma_shape_a_figure_and_a_report(run):
     found = run("1_annotate_nwb")
     with pynwb.NWBHDF5IO("simulated.nwb") as reader:
@@ -40,6 +41,7 @@ def test_annotating_gives_scipys_gamma_shape_a_figure_and_a_report(run):
     assert "<table" in Path("annotated.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_planted_subtypes_are_found_in_mclust_files(run):
     found = run("2_sorted_spikes_to_subtypes")
     truth = [train.annotations["true_subtype"] for train in found["simulated"]]
@@ -49,6 +51,7 @@ def test_the_planted_subtypes_are_found_in_mclust_files(run):
     assert found["ax"].has_data()
 
 
+@pytest.mark.slow
 def test_shape_lasts_through_sleep_and_ketamine_brings_its_rhythm(run):
     found = run("3_elephant_states_ketamine")
     assert found["shapes"].corr().loc["waking", "sleep"] > 0.9
@@ -58,6 +61,7 @@ def test_shape_lasts_through_sleep_and_ketamine_brings_its_rhythm(run):
     assert found["ax"].has_data()
 
 
+@pytest.mark.slow
 def test_the_planted_motif_exceeds_every_surrogate(run):
     found = run("4_repeats_and_surrogates")
     assert found["test"].p_value == pytest.approx(1 / 20)
@@ -66,6 +70,7 @@ def test_the_planted_motif_exceeds_every_surrogate(run):
     assert found["right"].has_data()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:::elephant")
 def test_a_sorting_reaches_an_nwb_file_and_elephant(run):
     pytest.importorskip("spikeinterface")

@@ -4,6 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import nwb_isi
@@ -21,6 +22,7 @@ main(["annotate", "in.nwb", "-o", "out.nwb", "--only", "intervals,subtypes", "--
 """
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_with_no_cache_to_write_and_an_ascii_locale(tmp_path):
     builder = WheelBuilder(str(Path(__file__).parents[1]))
     (wheel,) = builder.build(directory=str(tmp_path), versions=["standard"])

@@ -26,6 +26,7 @@ def bursty(rng, n=20_000):
     )
 
 
+@pytest.mark.slow
 def test_the_rates_are_those_of_all_pairs_within_stretches():
     times = np.sort(np.random.default_rng(0).uniform(0, 100, 2500))
     epochs = np.array([[0, 30.0], [30.1, 30.4], [31, 100]])
@@ -94,6 +95,7 @@ def test_each_class_has_its_basis_and_none_is_guessed():
     assert "too few" in table["acg_status"][3]
 
 
+@pytest.mark.slow
 def test_flat_autocorrelograms_seldom_make_a_wide_cell_an_interneuron():
     rng = np.random.default_rng(5)
     trains = [(0.002 + rng.exponential(0.2, 5000)).cumsum() for _ in range(100)]
@@ -116,6 +118,7 @@ def test_a_rise_before_the_trough_is_not_taken_for_the_spike():
     assert row["trough_to_peak"] == pytest.approx(6e-4, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_another_species_is_pointed_out():
     block = nwb_isi.simulate.session(duration=200 * pq.s, n_interneurons=2, rng=0)
     block.annotations.update(simulated=False, session={"subject": {"species": "Homo sapiens"}})
@@ -125,6 +128,7 @@ def test_another_species_is_pointed_out():
     assert results["autocorrelograms"]["wide_rates"].map(len).tolist() == [500] * 72
 
 
+@pytest.mark.slow
 def test_tagged_cells_get_their_class(real_data):
     cells = tagged_cells(real_data("cellexplorer"))
     is_interneuron = cells["truth"] == "tagged interneuron"

@@ -50,6 +50,7 @@ def test_a_drug_at_either_end_of_the_observed_time_has_no_effect_measured(time):
     assert table["status"].tolist() == ["not observed both before and after the drug"]
 
 
+@pytest.mark.slow
 def test_the_summary_counts_a_unit_that_was_lost_before_the_pulses(command, tmp_path):
     times = gamma_times(n=1000)
     observed = [[[0.0, times[-1]]], [[0.0, times[200]]]]

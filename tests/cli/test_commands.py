@@ -9,6 +9,7 @@ from tests.formats.tables import write_table
 from tests.nwb_files import gamma_times, save, session, units_file
 
 
+@pytest.mark.slow
 def test_annotate_summarises_and_table_prints_csv(command, tmp_path):
     times = gamma_times()
     source = units_file(tmp_path / "in.nwb", [times, times[:5]])
@@ -22,6 +23,7 @@ def test_annotate_summarises_and_table_prints_csv(command, tmp_path):
     assert table["gamma_shape"][0] == pytest.approx(shape, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_summary_has_headlines_and_what_was_left_out_and_verbose_has_all(command, tmp_path):
     source = units_file(tmp_path / "in.nwb", [gamma_times(), gamma_times()[:5]])
     flags = ["-o", tmp_path / "out.nwb", "--only", "intervals", "--overwrite"]
@@ -33,11 +35,13 @@ def test_the_summary_has_headlines_and_what_was_left_out_and_verbose_has_all(com
     assert "log-normal" in command("report", tmp_path / "out.nwb", "--verbose").out
 
 
+@pytest.mark.slow
 def test_the_summary_says_why_a_series_was_not_searched(command, real_data, tmp_path):
     done = command("annotate", real_data("abf/190619B_0003.abf"), "-o", tmp_path / "a.nwb")
     assert "--min-series-duration" in done.out.partition("Not searched")[2]
 
 
+@pytest.mark.slow
 def test_table_names_what_there_is_and_never_replaces_a_recording(command, tmp_path):
     path = units_file(tmp_path / "a.nwb")
     assert "annotate" in command("table", path).err
@@ -68,6 +72,7 @@ def without_spike_times(path):
     save(nwb, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -126,6 +131,7 @@ def test_real_files_that_are_refused(command, real_data, tmp_path, name, cause):
     assert cause in done.err
 
 
+@pytest.mark.slow
 def test_table_replaces_neither_its_source_nor_a_binary_file(command, tmp_path):
     source = write_table(tmp_path, [gamma_times().round(4)])
     (tmp_path / "other.plx").write_bytes(b"PLEX\0\0")

@@ -7,6 +7,8 @@ from nwb_isi.cli.main import main
 from tests.chromium import assert_first_screen_answers
 from tests.nwb_files import units_file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):

@@ -30,6 +30,7 @@ def test_h_is_help(command, name):
     assert not re.search(r"<\w+>|None", short.out)
 
 
+@pytest.mark.slow
 def test_help_shows_the_common_flags_and_help_all_every_one(command):
     common, every = (flags_in(command("annotate", flag).out) for flag in ("--help", "--help-all"))
     assert {"--output", "--states", "--report", "--help-all"} <= common < every
@@ -60,10 +61,12 @@ def libraries_loaded_by(*arguments):
     return set(subprocess.run(words, capture_output=True, text=True, check=True).stderr.split())
 
 
+@pytest.mark.slow
 def test_help_loads_no_heavy_library():
     assert not libraries_loaded_by("annotate", "--help") & {*HEAVY, "pandas", "h5py"}
 
 
+@pytest.mark.slow
 def test_table_loads_only_what_reads_a_table(tmp_path):
     nwb_isi.annotate(gamma_trains(2), tmp_path / "a.nwb", only="intervals")
     loaded = libraries_loaded_by("table", tmp_path / "a.nwb", "units")

@@ -12,6 +12,8 @@ import nwb_isi
 from nwb_isi.cli.main import main
 from tests.nwb_files import gamma_times, units_file
 
+pytestmark = pytest.mark.slow
+
 ENTRIES = "[nwb_isi.analyses]\nquits = quits:ANALYSIS\n[nwb_isi.readers]\nquits = quits:reader\n"
 
 

@@ -36,6 +36,7 @@ def test_every_table_is_in_some_kept_file():
     assert set(CATALOGUE) <= {name for stem in KEPT for name in recorded(stem)}
 
 
+@pytest.mark.slow
 @every_file
 def test_every_table_and_column_opens(stem, path):
     results, tables = load_results(path), recorded(stem)
@@ -47,6 +48,7 @@ def test_every_table_and_column_opens(stem, path):
             assert value is None or results[name][column].iloc[0] == value, (name, column)
 
 
+@pytest.mark.slow
 @every_file
 def test_pynwb_opens_it(stem, path):
     with pynwb.NWBHDF5IO(path) as io:
@@ -58,6 +60,7 @@ def test_pynwb_opens_it(stem, path):
             assert len(found[name]) == table["rows"], name
 
 
+@pytest.mark.slow
 @every_file
 def test_it_has_a_summary_and_figures(path):
     results = load_results(path)
@@ -65,6 +68,7 @@ def test_it_has_a_summary_and_figures(path):
     assert collect_panels(results)
 
 
+@pytest.mark.slow
 @every_file
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 def test_it_can_be_compared(path):
@@ -73,6 +77,7 @@ def test_it_can_be_compared(path):
     assert sorted(pooled["gamma_shape"].dropna()) == sorted(own["gamma_shape"].dropna())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stem", [stem for stem in KEPT if stem.endswith("-full")])
 def test_it_can_be_annotated_again_in_place(path):
     def spikes():

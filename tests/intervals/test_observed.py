@@ -1,6 +1,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 import quantities as pq
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ def covers(epoch_bounds, time):
     return any(start <= time < stop for start, stop in epoch_bounds)
 
 
+@pytest.mark.slow
 @settings(max_examples=400, deadline=None, derandomize=True)
 @given(st.sets(st.integers(0, END)), spans, spans, spans.filter(bool))
 def test_spikes_and_intervals_match_a_walk_over_the_ticks(ticks, observed, invalid, state):

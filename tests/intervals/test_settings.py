@@ -48,6 +48,7 @@ def test_ks_draws_sets_the_smallest_p_value():
     assert fit(BURSTY, ks_draws=49)["gamma_ks_p_value"] == pytest.approx(1 / 50)
 
 
+@pytest.mark.slow
 def test_shape_confidence_widens_the_interval_as_students_t_does():
     rows = [fit(GAMMA, shape_confidence=level) for level in (0.5, 0.99)]
     narrow, wide = (np.log(row["gamma_shape_high"] / row["gamma_shape_low"]) for row in rows)
@@ -64,6 +65,7 @@ def test_more_shape_resamples_make_the_interval_depend_less_on_the_seed():
     assert many < few / 3  # A tenth is expected.
 
 
+@pytest.mark.slow
 def test_local_shape_run_is_the_length_of_the_runs():
     runs = GAMMA.reshape(-1, 5)
     gap = np.mean(np.log(runs.mean(axis=1)) - np.log(runs).mean(axis=1))
@@ -73,6 +75,7 @@ def test_local_shape_run_is_the_length_of_the_runs():
     assert fit(GAMMA, local_shape_run=5)["local_gamma_shape"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_mixture_min_weight_holds_up_a_rarer_component():
     assert fit(BURSTY)["mixture_weight_1"] == pytest.approx(0.1, abs=0.03)
     assert fit(BURSTY, mixture_min_weight=0.3)["mixture_weight_1"] == pytest.approx(0.3)
@@ -83,6 +86,7 @@ def test_mixture_max_shape_holds_down_a_more_regular_component():
     assert fit(BURSTY, mixture_max_shape=30)["mixture_shape_2"] == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_more_mixture_starts_find_a_maximum_that_a_single_start_can_miss():
     # Two gammas can cover three modes in several ways, each a local maximum.
     intervals = np.random.default_rng(0).gamma(100, np.tile([1e-4, 1e-3, 3e-2], 200))

@@ -82,6 +82,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_change_fails_and_the_spikes_are_stored_as_they_were(install, tmp_path, change):
     times = np.random.default_rng(0).gamma(2.0, 0.05, 300).cumsum()

@@ -62,6 +62,7 @@ def table_in_report(results, path):
     return {column["name"]: column for column in columns if column["inTable"]}
 
 
+@pytest.mark.slow
 def test_the_examples_column_is_joined_selected_drawn_and_pooled(site, tmp_path, monkeypatch):
     trains, settings = gamma_trains(), {"only": "intervals,pauses", "pause_length": 0.1}
     expected = pause_fractions(trains, 0.1)
@@ -91,6 +92,7 @@ def noise_trace(sd, seconds=40):
     return neo.AnalogSignal(samples, "mV", sampling_rate=1 * pq.kHz, name="vm")
 
 
+@pytest.mark.slow
 def test_the_example_for_traces_is_stored_summarised_and_pooled(site, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(site)
     traces = {"a": noise_trace(1.0), "b": noise_trace(2.0)}
@@ -111,6 +113,7 @@ def test_the_example_for_traces_is_stored_summarised_and_pooled(site, tmp_path, 
     assert f"{np.mean(expected):.1f} mV" in dict(summarise(pooled))["Spread"][0]
 
 
+@pytest.mark.slow
 def test_the_example_is_stored_replaced_and_reported(site, tmp_path, monkeypatch):
     trains, path = gamma_trains(), tmp_path / "a.nwb"
     nwb_isi.annotate(trains, path, only="intervals")
@@ -130,6 +133,7 @@ def test_the_example_is_stored_replaced_and_reported(site, tmp_path, monkeypatch
         assert "pauses" not in file["processing/ecephys"]
 
 
+@pytest.mark.slow
 def test_the_example_has_a_flag_in_a_batch(site, tmp_path):
     nwb_isi.annotate(gamma_trains(), tmp_path / "a.nwb", only="intervals")
     words = ["batch", "a.nwb", "-o", "out", "--only", "pauses", "--pause-length", "1e-9"]
@@ -159,6 +163,7 @@ def install(monkeypatch, analysis, name):
     monkeypatch.setattr(registry, "entry_points", lambda group: [entry])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", FAULTY)
 def test_a_faulty_analysis_is_named_and_the_rest_runs(tmp_path, monkeypatch, cause):
     install(monkeypatch, FAULTY[cause], cause.replace(" ", "_"))
@@ -168,6 +173,7 @@ def test_a_faulty_analysis_is_named_and_the_rest_runs(tmp_path, monkeypatch, cau
     assert "own" not in results
 
 
+@pytest.mark.slow
 def test_an_analysis_that_fails_on_a_trace_fails_alone(monkeypatch):
     def per_series(series, inputs):
         yield OWN_SERIES, {"value": 1.0}
@@ -180,6 +186,7 @@ def test_an_analysis_that_fails_on_a_trace_fails_alone(monkeypatch):
     assert "own" not in results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [lambda study: 1 / 0, lambda study: ["no table"]])
 def test_an_analysis_that_fails_in_pooling_fails_alone(tmp_path, monkeypatch, step):
     nwb_isi.annotate(gamma_trains(), tmp_path / "a.nwb", only="intervals")
@@ -189,6 +196,7 @@ def test_an_analysis_that_fails_in_pooling_fails_alone(tmp_path, monkeypatch, st
     assert len(pooled["units"]) == 3
 
 
+@pytest.mark.slow
 def test_an_added_setting_of_compare_reaches_its_step(tmp_path, monkeypatch):
     @dataclass(frozen=True, kw_only=True)
     class Limits(nwb_isi.Options):
@@ -219,6 +227,7 @@ def test_a_unit_keeps_the_names_that_plugins_first_used(monkeypatch):
     assert seen == [("", [[0, 41]], 250), (statuses[1], [[0, 41]], 250)]
 
 
+@pytest.mark.slow
 def test_a_needed_table_is_computed_selected_and_not_stored(tmp_path, monkeypatch):
     def run(inputs):
         models = inputs.tables["isi_models"]
@@ -230,6 +239,7 @@ def test_a_needed_table_is_computed_selected_and_not_stored(tmp_path, monkeypatc
     assert results["own"]["value"].isna().tolist()[:2] == [True, False]
 
 
+@pytest.mark.slow
 def test_each_unit_is_cleaned_once_whatever_the_analyses(tmp_path, monkeypatch):
     seen, observe, trains = [], loop.observe, gamma_trains()
     monkeypatch.setattr(loop, "observe", lambda *a, **k: seen.append(1) or observe(*a, **k))
@@ -242,6 +252,7 @@ def test_a_refusal_names_the_argument_that_the_caller_used():
         nwb_isi.fit_gamma_mixture(gamma_trains()[0], n_starts=0)
 
 
+@pytest.mark.slow
 def test_results_attach_to_trains_of_one_name(tmp_path):
     trains = gamma_trains()
     for train in trains:

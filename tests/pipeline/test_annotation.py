@@ -10,6 +10,7 @@ from nwb_isi.pipeline.settings import Settings
 from tests.nwb_files import gamma_times, gamma_trains, save, units_file, with_units
 
 
+@pytest.mark.slow
 def test_known_answers_for_the_mouse(real_data, tmp_path):
     results = nwb_isi.annotate(real_data("nwb/mouse_units.nwb"), tmp_path / "out.nwb")
     unit = results["isi_statistics"].iloc[0]
@@ -18,6 +19,7 @@ def test_known_answers_for_the_mouse(real_data, tmp_path):
     assert unit.log_likelihood_ratio == pytest.approx(-137.19, abs=0.005)
 
 
+@pytest.mark.slow
 def test_known_answers_for_the_human(real_data, tmp_path):
     results = nwb_isi.annotate(real_data("nwb/human_units.nwb"), tmp_path / "out.nwb")
     table = results["isi_statistics"]
@@ -28,6 +30,7 @@ def test_known_answers_for_the_human(real_data, tmp_path):
     assert results["isi_subtypes"]["subtype"].tolist() == [0] * 35
 
 
+@pytest.mark.slow
 def test_planted_subtypes_come_back_within_their_group(tmp_path):
     trains = [
         train
@@ -41,6 +44,7 @@ def test_planted_subtypes_come_back_within_their_group(tmp_path):
         assert adjusted_rand_score(truth, rows["subtype"]) > 0.85
 
 
+@pytest.mark.slow
 def test_a_bad_unit_gets_a_reason_and_the_others_go_on(tmp_path):
     good = gamma_times()
     times = [good, [], good[:9], np.r_[good, np.nan], np.arange(400) / 10, np.r_[good, good + 0.01]]
@@ -52,6 +56,7 @@ def test_a_bad_unit_gets_a_reason_and_the_others_go_on(tmp_path):
     assert table["gamma_shape"].isna().tolist() == [False, True, True, False, True, True]
 
 
+@pytest.mark.slow
 def test_further_statistics_are_stored_as_columns(tmp_path):
     trains = gamma_trains()
     nwb_isi.annotate(trains, tmp_path / "a.nwb", statistics=[mean_firing_rate])
@@ -61,6 +66,7 @@ def test_further_statistics_are_stored_as_columns(tmp_path):
         nwb_isi.annotate(trains, tmp_path / "b.nwb", statistics={"description": len})
 
 
+@pytest.mark.slow
 def test_settings_come_from_a_file_and_arguments_and_are_recorded(tmp_path):
     config = tmp_path / "settings.yaml"
     config.write_text("min-intervals: 100\nseed: 3\n", encoding="utf-8")
@@ -77,6 +83,7 @@ def test_a_block_never_replaces_the_file_that_it_was_read_from(tmp_path):
         nwb_isi.annotate(nwb_isi.read(source), source, overwrite=True)
 
 
+@pytest.mark.slow
 def test_an_analysis_that_needs_more_memory_than_there_is_is_refused(tmp_path, command):
     source = units_file(tmp_path / "in.nwb")
     # The draws would take a petabyte.
@@ -86,6 +93,7 @@ def test_an_analysis_that_needs_more_memory_than_there_is_is_refused(tmp_path, c
     assert [path.name for path in tmp_path.iterdir()] == ["in.nwb"]
 
 
+@pytest.mark.slow
 def test_annotations_that_are_bytes_are_stored_as_text(tmp_path):
     (train,) = gamma_trains(1)
     train.annotate(location=b"CA1", quality="bön".encode())
@@ -108,6 +116,7 @@ def test_the_source_of_a_block_is_known_from_another_working_folder(tmp_path, mo
     assert (tmp_path / "data" / "a.nwb").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_flags_that_leave_nothing_to_do_are_refused_and_keep_earlier_results(tmp_path):
     path = units_file(tmp_path / "a.nwb")
     nwb_isi.annotate(path, in_place=True, only="intervals")
@@ -116,6 +125,7 @@ def test_flags_that_leave_nothing_to_do_are_refused_and_keep_earlier_results(tmp
     assert "isi_statistics" in nwb_isi.load_results(path)
 
 
+@pytest.mark.slow
 def test_a_segments_own_epochs_and_events_move_with_it(tmp_path):
     block = neo.Block()
     for label, period in (("saline", 0.5), ("drug", 0.1)):
@@ -136,6 +146,7 @@ def test_a_segments_own_epochs_and_events_move_with_it(tmp_path):
     assert [note for note in results.notes("warning") if "none of the segments" in note] != []
 
 
+@pytest.mark.slow
 def test_a_time_unit_that_leaves_tables_unconverted_or_is_forgotten_gets_a_warning(tmp_path):
     nwb = with_units([1000 * gamma_times()])
     nwb.add_invalid_time_interval(1000.0, 2000.0)
@@ -149,6 +160,7 @@ def test_a_time_unit_that_leaves_tables_unconverted_or_is_forgotten_gets_a_warni
         nwb_isi.annotate(path, tmp_path / "again.nwb", only="intervals")
 
 
+@pytest.mark.slow
 def test_single_precision_gets_a_warning_only_where_it_distorts_intervals(tmp_path):
     early, late = (
         neo.SpikeTrain(np.float32(start + gamma_times(shape)), start + 99, "s")
@@ -161,6 +173,7 @@ def test_single_precision_gets_a_warning_only_where_it_distorts_intervals(tmp_pa
     assert results["isi_statistics"]["note"].str.contains("single").tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_columns_named_like_our_annotations_are_only_columns(tmp_path):
     columns = {"n_nan": [7.0, np.nan, 1.0], "invalid_times": ["a", "b", "c"]}
     results = nwb_isi.annotate(

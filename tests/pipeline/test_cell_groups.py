@@ -26,6 +26,7 @@ def results(block):
     )
 
 
+@pytest.mark.slow
 def test_the_simulated_cells_pass_the_checks_and_get_their_class(results):
     units = results.units("waking")
     assert set(units["quality_check"]) == {"passed"}
@@ -35,6 +36,7 @@ def test_the_simulated_cells_pass_the_checks_and_get_their_class(results):
     assert ((units["firing_type"] == units["firing_type"].max()) == is_fast).all()
 
 
+@pytest.mark.slow
 def test_subtypes_are_sought_within_classes_and_hold_in_both_halves(results):
     units = results.units("waking")
     assert units["group"].tolist() == units["cell_class"].tolist()
@@ -45,6 +47,7 @@ def test_subtypes_are_sought_within_classes_and_hold_in_both_halves(results):
     assert dict(summarise(results))["Subtypes"][0].startswith("pyramidal (waking)")
 
 
+@pytest.mark.slow
 def test_three_clusters_in_a_row_are_found_without_groups(block):
     epochs = block.segments[0].epochs[0]
     results = nwb_isi.analyse(block, states=epochs, group_by="none", only="subtypes")
@@ -52,6 +55,7 @@ def test_three_clusters_in_a_row_are_found_without_groups(block):
     assert (row["group"], row["n_units"], row["n_subtypes"]) == ("all", 85, 3)
 
 
+@pytest.mark.slow
 def test_the_subtypes_of_waking_are_compared_elsewhere_as_scipy_does(results):
     labels = results.units("waking")["subtype"][:70]
     contrasts = results["subtype_contrasts"].query("group == 'pyramidal'")
@@ -71,6 +75,7 @@ def test_the_subtypes_of_waking_are_compared_elsewhere_as_scipy_does(results):
     assert early[0] > 0 > early[1]
 
 
+@pytest.mark.slow
 def test_light_latency_is_compared_among_the_units_that_light_drives(block):
     pulses = np.arange(5.0, 500, 2) + 0.5
     trains = []
@@ -88,6 +93,7 @@ def test_light_latency_is_compared_among_the_units_that_light_drives(block):
     np.testing.assert_allclose(row["averages"], [0.003, 0.006], atol=6e-4)
 
 
+@pytest.mark.slow
 def test_correlations_are_within_each_class_and_the_summary_quotes_them(results):
     waking, sleep = (results.units(state)["gamma_shape"][:70] for state in ("waking", "sleep"))
     rows = results["group_state_correlations"].set_index(
@@ -108,6 +114,7 @@ def test_an_unknown_subtype_state_is_refused(block):
         nwb_isi.analyse(block, subtype_state="waking", **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group_by", "groups"),
     [((), {"pyramidal", "interneuron"}), ("none", {"all"}), ("true_subtype", {"0", "1"})],
@@ -126,6 +133,7 @@ def test_compare_keeps_each_files_grouping_and_pools_firing_types(tmp_path, grou
     assert (is_last == (units["true_cell_class"] == "interneuron")).all()
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_changes_nothing(block):
     trains, epochs = block.segments[0].spiketrains[::7], block.segments[0].epochs[0]
     serial, threaded = (nwb_isi.analyse(trains, states=epochs, threads=n) for n in (1, 3))

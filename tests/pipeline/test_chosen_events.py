@@ -105,6 +105,7 @@ def test_a_drug_has_one_time(recording):
         choose_drug_times(recording, ["tone"])
 
 
+@pytest.mark.slow
 def test_responses_are_stored_and_line_up_with_subtypes(tmp_path):
     rng, onsets = np.random.default_rng(0), np.arange(10.0, 300, 10)
     segment, block = neo.Segment(), neo.Block()

@@ -33,6 +33,7 @@ def count(*epoch_bounds):
     return sum(((start <= TIMES) & (stop > TIMES)).sum() for start, stop in epoch_bounds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("states", "expected"),
     [
@@ -78,6 +79,7 @@ def test_an_epoch_that_ends_before_it_starts_names_its_row(source):
         spikes_by_state(source, "trials")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("states", "cause"),
     [(neo.Epoch([9] * pq.h, [1] * pq.h, ["late"]), "outside"), ("lfp", "no LFP")],
@@ -90,6 +92,7 @@ def test_states_that_hold_nothing_get_a_warning_and_the_rest_goes_on(tmp_path, s
     assert (results["isi_statistics"]["status"][:3] == "ok").all()
 
 
+@pytest.mark.slow
 def test_no_interval_joins_two_trials_of_the_human_recording(real_data, command, tmp_path):
     source, names = real_data("nwb/human_units.nwb"), ["encoding_table", "recognition_table"]
     flags = [word for name in names for word in ("--states", name)]

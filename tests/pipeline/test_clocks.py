@@ -12,6 +12,8 @@ from tests.formats.sorters import write_crcns
 from tests.neo_objects import epochs_of, train_of
 from tests.nwb_files import gamma_times, save, session
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_column_of_times_moves_with_its_segment_also_through_a_new_file(tmp_path):
     block = neo.Block()

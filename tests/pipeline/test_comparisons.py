@@ -1,11 +1,13 @@
 import neo
 import numpy as np
+import pytest
 from scipy import stats
 
 import nwb_isi
 from nwb_isi.intervals.comparisons.findings import findings
 
 
+@pytest.mark.slow
 def test_groups_are_compared_and_subtypes_not_on_what_defines_them(tmp_path):
     rng, segment = np.random.default_rng(0), neo.Segment()
     for location, shape in [("CA1", 0.5), ("VTA", 4)] * 12:

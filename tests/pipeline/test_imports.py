@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.nwb_files import units_file
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 import sys, nwb_isi

@@ -40,6 +40,7 @@ def spike_times(results):
     return np.concatenate(results["vm_spikes"]["spike_times"].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_nwb", [True, False])
 @pytest.mark.parametrize(
     ("gain", "offset", "cause"),
@@ -82,6 +83,7 @@ def test_a_fill_of_zeros_is_neither_a_spike_nor_observed_time(tmp_path):
     assert results["isi_statistics"]["firing_rate"].item() == pytest.approx(len(SPIKES) / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "start"), [("f8", 0), ("f4", 0), ("f4", 900), ("f4", 3000), ("f4", 9000)]
 )
@@ -105,6 +107,7 @@ def test_picoamperes_stored_as_amperes_leave_two_rules_unknown(tmp_path):
     assert sum("implausible" in note for note in results.notes("warning")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_open", [False, True])
 @pytest.mark.parametrize("varies", [True, False])
 @pytest.mark.parametrize("tie", ["table", "template", "plain", "unused template", "later"])

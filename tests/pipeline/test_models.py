@@ -1,6 +1,7 @@
 import neo
 import numpy as np
 import pandas as pd
+import pytest
 import quantities as pq
 
 import nwb_isi
@@ -19,6 +20,7 @@ def trains():
     return [train_of(draw(model, n, rng)) for model, n in made]
 
 
+@pytest.mark.slow
 def test_the_stored_table_holds_what_compare_models_gives(tmp_path):
     segment = neo.Segment()
     segment.spiketrains.extend(trains())

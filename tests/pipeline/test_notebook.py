@@ -51,6 +51,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOURCES)
 def test_every_kind_of_source_gives_the_table_of_the_path(path, kind):
     expected = nwb_isi.analyse(path, **QUICK)["isi_statistics"]
@@ -85,6 +86,7 @@ def test_another_kind_of_source_is_told_what_is_taken(source):
     assert "--" not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:::spikeinterface")
 @pytest.mark.parametrize("kind", ["binary_folder", "zarr"])
 def test_a_saved_analyzer_is_read_as_the_object_and_nothing_is_unpickled(
@@ -126,6 +128,7 @@ STATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keyword", ["epochs", "states"])
 @pytest.mark.parametrize("kind", STATES)
 def test_states_of_every_kind(kind, keyword):
@@ -139,6 +142,7 @@ def test_states_of_every_kind(kind, keyword):
         ]
 
 
+@pytest.mark.slow
 def test_a_file_that_this_process_writes_to_is_not_replaced(path):
     with pynwb.NWBHDF5IO(path, "a") as io:
         nwb = io.read()
@@ -155,6 +159,7 @@ def test_a_file_that_this_process_writes_to_is_not_replaced(path):
             nwb_isi.load_results(path).add_to(nwb)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_units", [True, False])
 def test_results_go_into_a_new_file_and_a_second_call_replaces_them(tmp_path, has_units):
     nwb, path = with_units(TIMES) if has_units else session(), tmp_path / "new.nwb"
@@ -171,12 +176,14 @@ def test_results_go_into_a_new_file_and_a_second_call_replaces_them(tmp_path, ha
     nwb_isi.report(path, tmp_path / "a.html")
 
 
+@pytest.mark.slow
 def test_the_extension_has_its_classes():
     import ndx_isi
 
     assert issubclass(ndx_isi.BrainStates, pynwb.epoch.TimeIntervals)
 
 
+@pytest.mark.slow
 def test_shared_columns_are_equal_to_the_bit_and_units_joins_them(tmp_path, command):
     names = ["=1+1", "007", "b\x01"]
     path = save(with_units(TIMES, note=names), tmp_path / "in.nwb")
@@ -209,6 +216,7 @@ def test_the_measures_are_elephants_and_scipys():
             assert getattr(intervals, name)(given) == pytest.approx(float(value))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", nwb_isi.compare_models(TIMES[0], time_unit="s", rng=0)["model"])
 def test_a_fit_gives_its_distribution_and_where_there_is_one_its_process(model):
     fit = intervals.fit_model(TIMES[0], model, time_unit="s", rng=0)
@@ -222,6 +230,7 @@ def test_a_fit_gives_its_distribution_and_where_there_is_one_its_process(model):
     assert stats.kstest(drawn, fit.distribution.cdf).statistic < 0.05
 
 
+@pytest.mark.slow
 def test_a_batch_takes_statistics_and_notices_an_edit(path, tmp_path):
     for scale in (1, 2):
         custom = {"scaled": lambda train, scale=scale: scale * len(train)}
@@ -230,6 +239,7 @@ def test_a_batch_takes_statistics_and_notices_an_edit(path, tmp_path):
             assert file["processing/ecephys/isi_statistics/scaled"][0] == scale * len(TIMES[0])
 
 
+@pytest.mark.slow
 def test_figures_take_what_the_functions_take_or_return():
     plt.switch_backend("Agg")
     trains = simulate.population(rng=0).segments[0].spiketrains
@@ -267,6 +277,7 @@ def test_figures_take_what_the_functions_take_or_return():
         plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_signal_alone_is_a_source():
     vm = simulate.membrane_potential(duration=30 * pq.s, rate=1 * pq.kHz, n_motifs=1, rng=0)
     results = nwb_isi.analyse(vm, surrogates=0)

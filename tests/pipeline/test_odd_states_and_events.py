@@ -28,6 +28,7 @@ def count_between(start, stop):
     return np.diff(TIMES.searchsorted([start, stop])).item()
 
 
+@pytest.mark.slow
 def test_states_that_overlap_share_their_spikes_and_the_worst_pair_is_named():
     states = epochs_of((0, 52, "run"), (50, 120, "rest"), (100, 180, "sleep"))
     with pytest.warns(NwbIsiWarning, match=r"overlap for 22\.0 s, most of all rest and sleep"):
@@ -39,6 +40,7 @@ def test_states_that_overlap_share_their_spikes_and_the_worst_pair_is_named():
     }
 
 
+@pytest.mark.slow
 def test_states_in_minutes_are_pointed_out_and_their_unit_mends_them(tmp_path):
     (path := tmp_path / "states.csv").write_text("start,stop,state\n0.5,2,rest\n", "utf-8")
     with pytest.warns(NwbIsiWarning, match=r"cover only 1\.5 s.*--states-time-unit"):
@@ -66,6 +68,7 @@ def test_a_state_for_each_of_hundreds_of_trials_is_refused():
         analyse(states=states)
 
 
+@pytest.mark.slow
 def test_a_state_too_short_for_any_unit_says_why(command, tmp_path):
     source, states = units_file(tmp_path / "in.nwb", [TIMES]), tmp_path / "states.csv"
     states.write_text("start,stop,state\n0,150,rest\n150,150.2,startle\n", "utf-8")

@@ -27,6 +27,7 @@ def annotated(command, folder, block):
     return nwb_isi.load_results(folder / "a.nwb"), truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ca1", "dopamine"])
 def test_classes_subtypes_and_responses_come_back(command, tmp_path, kind):
     results, truth = annotated(command, tmp_path, nwb_isi.simulate.session(kind, rng=0))

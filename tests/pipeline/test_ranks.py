@@ -52,6 +52,7 @@ def describe_layout(results):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["spikes", "trace", "comparison"])
 def test_renaming_every_finding_and_panel_changes_no_layout(kind, runs, monkeypatch):
     monkeypatch.setattr(summary, "_MAX_HEADLINES", 1)
@@ -71,6 +72,7 @@ def test_renaming_every_finding_and_panel_changes_no_layout(kind, runs, monkeypa
     assert describe_layout(runs[kind]) == before
 
 
+@pytest.mark.slow
 def test_a_comparison_begins_with_its_units_and_groups(runs):
     titles = list(dict(summary.summarise(runs["comparison"])))
     assert titles[:3] == ["Source", "Units", "Groups"]
@@ -118,6 +120,7 @@ assert "nwb_isi.pipeline.registry" not in sys.modules
     assert done.stdout.split() == ["cells", "models", "subtypes", "cells", "firing_types"]
 
 
+@pytest.mark.slow
 def test_a_comparison_draws_the_classes_of_its_pooled_cells(runs):
     pooled = copy.copy(runs["comparison"])
     pooled["units"] = pooled["units"].assign(trough_to_peak=5e-4, cell_class="pyramidal")

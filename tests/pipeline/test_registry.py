@@ -26,6 +26,7 @@ def test_an_analysis_declares_the_functions_that_its_folder_defines(analysis):
     assert defined == set(analysis.defines)
 
 
+@pytest.mark.slow
 def test_no_import_hides_from_the_import_contracts_in_a_string():
     importers = {
         path.relative_to(PACKAGE).as_posix()

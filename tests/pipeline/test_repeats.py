@@ -56,6 +56,7 @@ def patched(nwb, stimulus=None, timestamps=None, **sweeps):
     return nwb
 
 
+@pytest.mark.slow
 def test_the_tables_hold_what_the_functions_give(tmp_path):
     segment = segment_of(potential(spikes=[3, 9.5]))
     annotate(segment, tmp_path / "a.nwb", template_duration="0.3,0.9")
@@ -76,6 +77,7 @@ def test_the_tables_hold_what_the_functions_give(tmp_path):
     assert validation_errors(tmp_path / "a.nwb") == set()
 
 
+@pytest.mark.slow
 def test_a_new_file_has_the_unit_and_a_second_run_does_not_double_it(tmp_path):
     block = neo.Block()
     block.segments.extend([segment_of(potential(2, [0.5, 1.0, 1.9], seed)) for seed in range(2)])
@@ -89,6 +91,7 @@ def test_a_new_file_has_the_unit_and_a_second_run_does_not_double_it(tmp_path):
         assert reader.read().units["vm_series"][:].tolist() == ["Vm sweep 0 / Vm sweep 1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("results_only", [False, True])
 def test_found_units_follow_those_of_an_nwb_file(tmp_path, results_only):
     nwb = patched(with_units(id=[8, 4, 6]), a=potential(2, [0.5, 1.5]), b=potential(2, [0.7, 1.2]))
@@ -106,6 +109,7 @@ def test_found_units_follow_those_of_an_nwb_file(tmp_path, results_only):
         assert spikes["spike_times"][1] == pytest.approx([0.7, 1.2])
 
 
+@pytest.mark.slow
 def test_no_interval_spans_nan_or_invalid_times(tmp_path):
     values = potential(10, [1, 2, 4, 5, 7, 8])
     values[2_500:3_500] = np.nan
@@ -116,6 +120,7 @@ def test_no_interval_spans_nan_or_invalid_times(tmp_path):
     assert (unit.n_intervals, unit.observed_duration) == (3, 8)
 
 
+@pytest.mark.slow
 def test_an_artefact_that_is_marked_invalid_makes_no_repeats_and_no_spikes(tmp_path):
     values = np.random.default_rng(0).normal(-65, 1, 40_000)
     values[20_400:21_900] = values[6_000:7_500]
@@ -134,6 +139,7 @@ def test_an_artefact_that_is_marked_invalid_makes_no_repeats_and_no_spikes(tmp_p
     assert np.flatnonzero(np.isnan(vm.magnitude)).tolist() == list(range(20_000, 22_000))
 
 
+@pytest.mark.slow
 def test_an_epoch_of_invalid_times_holds_as_it_will_in_the_new_file(tmp_path):
     segment = segment_of(potential(10, [1, 2, 6, 8]))
     segment.spiketrains.append(neo.SpikeTrain([1, 2, 6, 8, 9.5], units="s", t_stop=10, name="a"))
@@ -145,6 +151,7 @@ def test_an_epoch_of_invalid_times_holds_as_it_will_in_the_new_file(tmp_path):
     assert "invalid_times" not in segment.spiketrains[0].annotations
 
 
+@pytest.mark.slow
 def test_each_bad_series_gets_its_reason_and_the_good_one_goes_on(command, tmp_path):
     good = potential()
     sweeps = {
@@ -183,6 +190,7 @@ def test_a_run_without_a_search_or_a_spike_is_refused(tmp_path, settings, cause)
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_irregular_timestamps_are_a_reason(tmp_path):
     times = np.arange(40_000) / RATE
     times += np.arange(40_000) // 7 * 0.3
@@ -190,6 +198,7 @@ def test_irregular_timestamps_are_a_reason(tmp_path):
     assert "timestamps" in annotate(source, tmp_path / "out.nwb")["vm_series"]["status"][0]
 
 
+@pytest.mark.slow
 def test_a_changing_stimulus_gets_a_warning_and_a_steady_one_none(tmp_path):
     def sources(step):
         current = 50 + step * (np.arange(40_000) % 4_000 < 500)
@@ -206,6 +215,7 @@ def test_a_changing_stimulus_gets_a_warning_and_a_steady_one_none(tmp_path):
         assert not annotate(source, tmp_path / "a.nwb", overwrite=True).notes("warning")
 
 
+@pytest.mark.slow
 def test_a_real_cell_that_is_lost_is_reported_and_still_searched(command, real_data, tmp_path):
     done = command(
         "annotate",

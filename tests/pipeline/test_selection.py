@@ -48,6 +48,7 @@ def test_anything_else_is_refused(text, cause):
         Condition(text).evaluate(UNITS, "a.nwb")
 
 
+@pytest.mark.slow
 def test_units_that_are_not_selected_keep_a_row_without_values(tmp_path):
     source = units_file(tmp_path / "in.nwb", id=[4, 5, 6], quality=["good", "mua", "good"])
     condition = 'quality == "good" and id != 6 and firing_rate > 1'

@@ -12,6 +12,8 @@ from nwb_isi.states import lfp_spectrum
 from tests.neo_objects import signal_of
 from tests.nwb_files import gamma_trains
 
+pytestmark = pytest.mark.slow
+
 as_lfp = partial(signal_of, units="uV")
 
 

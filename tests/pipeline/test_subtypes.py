@@ -1,5 +1,6 @@
 import neo
 import numpy as np
+import pytest
 import quantities as pq
 
 import nwb_isi
@@ -7,6 +8,7 @@ from nwb_isi.subtypes import findings as subtypes
 from nwb_isi.subtypes.validation import findings as validation
 
 
+@pytest.mark.slow
 def test_planted_subtypes_hold_across_the_states_that_have_them(tmp_path):
     rng, segment = np.random.default_rng(0), neo.Segment()
     for shape in [0.5, 4] * 15:

@@ -13,6 +13,8 @@ from nwb_isi.repeats.surrogates.significance import repeat_significance
 from nwb_isi.simulate import membrane_potential
 from tests.nwb_files import validation_errors
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def segment():

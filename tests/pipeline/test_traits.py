@@ -1,6 +1,7 @@
 import neo
 import numpy as np
 import pandas as pd
+import pytest
 import quantities as pq
 
 import nwb_isi
@@ -10,6 +11,8 @@ from nwb_isi.repeats.traits.coupling import spike_repeat_coupling
 from nwb_isi.repeats.traits.findings import findings
 from nwb_isi.repeats.traits.precision import spike_precision
 from nwb_isi.simulate import membrane_potential
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_tables_hold_what_the_functions_give(tmp_path):

@@ -50,6 +50,7 @@ def test_the_table_has_every_function_and_every_panel():
         assert set(wanted.split()) <= listed
 
 
+@pytest.mark.slow
 def test_the_manuals_figure_has_six_panels_in_7_points_with_nothing_cut_or_overlaid(data):
     figure = gallery.journal_figure(data)
     assert (len(figure.axes), round(figure.get_figwidth() * 25.4)) == (6, 183)
@@ -57,6 +58,7 @@ def test_the_manuals_figure_has_six_panels_in_7_points_with_nothing_cut_or_overl
     assert faults(figure) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", range(-(-len(CALLS) // 6)))
 def test_any_six_calls_share_a_page(data, page):
     with matplotlib.rc_context({"font.size": 7}):
@@ -70,6 +72,7 @@ def test_any_six_calls_share_a_page(data, page):
         assert faults(figure) == []
 
 
+@pytest.mark.slow
 def test_each_analysis_yields_its_most_telling_panel_first(data):
     first = {}
     for name in ("results", "cell", "compared"):
@@ -81,6 +84,7 @@ def test_each_analysis_yields_its_most_telling_panel_first(data):
     assert first["compared", "Repeats"].startswith("repeats-by-recording")
 
 
+@pytest.mark.slow
 def test_subtypes_of_one_state_are_followed_into_another(data, ax):
     results = data["results"]
     members = results["isi_subtypes"].query("state == 'waking' and group == 'pyramidal'")
@@ -96,6 +100,7 @@ def test_subtypes_of_one_state_are_followed_into_another(data, ax):
     )
 
 
+@pytest.mark.slow
 def test_a_p_value_is_not_shown_for_other_units_than_were_tested(data, ax):
     plots.plot_groups(data["results"], by="cell_class", units=range(5, 80), ax=ax)
     assert "t-test" not in words(ax)
@@ -104,6 +109,7 @@ def test_a_p_value_is_not_shown_for_other_units_than_were_tested(data, ax):
     )
 
 
+@pytest.mark.slow
 def test_the_population_response_is_the_stored_mean_of_each_subtype(data, ax):
     plots.plot_population_response(data["results"], by="subtype", ax=ax)
     stored = data["results"]["subtype_population_responses"].query("group == 'pyramidal'")
@@ -112,6 +118,7 @@ def test_the_population_response_is_the_stored_mean_of_each_subtype(data, ax):
         np.testing.assert_allclose(line.get_ydata(), averages)
 
 
+@pytest.mark.slow
 def test_the_drugs_curve_counts_the_spikes(data, ax):
     minutes, counts = (
         plots.plot_drug_response(data["results"], units=[3], ax=ax).lines[0].get_data()
@@ -120,6 +127,7 @@ def test_the_drugs_curve_counts_the_spikes(data, ax):
     np.testing.assert_array_equal(counts, before - before[0])
 
 
+@pytest.mark.slow
 def test_the_stored_overview_spans_the_voltages_of_the_trace(data, ax):
     outline = plots.plot_trace(data["cell"], ax=ax).collections[0]
     heights = np.concatenate([path.vertices[:, 1] for path in outline.get_paths()])
@@ -128,6 +136,7 @@ def test_the_stored_overview_spans_the_voltages_of_the_trace(data, ax):
     np.testing.assert_allclose(ax.lines[0].get_xdata()[::3], data["spikes"].magnitude)
 
 
+@pytest.mark.slow
 def test_single_traits_average_to_those_of_the_analysis(data, ax):
     given = data["vm"], data["repeats"]
     points = plots.plot_trait(given, trait="spectral_angle", against_r=True, ax=ax).collections[0]
@@ -137,6 +146,7 @@ def test_single_traits_average_to_those_of_the_analysis(data, ax):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "surrogates", "table", "key", "columns"),
     [
@@ -155,6 +165,7 @@ def test_each_recording_stands_beside_its_control(
     np.testing.assert_allclose(drawn, np.array(stored, float))
 
 
+@pytest.mark.slow
 def test_the_matrix_has_templates_in_rows(data, ax):
     table = data["compared"]["repeat_matrix"]
     numbered = table.assign(
@@ -165,6 +176,7 @@ def test_the_matrix_has_templates_in_rows(data, ax):
     assert drawn.tolist() == [[11, 12, 13], [21, 22, 23], [31, 32, 33]]
 
 
+@pytest.mark.slow
 def test_a_comparison_says_where_a_files_own_tables_are(data, ax):
     with pytest.raises(nwb_isi.AnalysisError, match=r"`repeats` gives .* a dict of several"):
         plots.plot_spike_jitter(data["compared"], ax=ax)

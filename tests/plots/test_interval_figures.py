@@ -26,6 +26,8 @@ from nwb_isi.stats.groups import compare_groups
 from nwb_isi.store.results import Results
 from tests.plots.layout import words
 
+pytestmark = pytest.mark.slow
+
 ODD = "$x^$"
 TIMES = [np.random.default_rng(k).gamma(k, 0.1 / k, 2000).cumsum() for k in range(1, 7)]
 

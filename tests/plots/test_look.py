@@ -56,6 +56,7 @@ def test_the_users_style_is_followed_and_left_as_it_was():
     assert ax.get_legend().get_title().get_fontsize() == 13
 
 
+@pytest.mark.slow
 def test_the_legend_can_be_moved_renamed_or_left_out():
     def drawn(**look):
         return plots.plot_scatter(UNITS, ax=Figure().subplots(), **look)
@@ -127,6 +128,7 @@ def test_a_wrong_argument_is_explained(ax, options, error, message):
         plots.plot_distribution(UNITS, ax=ax, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", [{}, {"text.parse_math": False}, {"text.usetex": True}])
 @pytest.mark.parametrize("name", ["$x^$", r"\input{a}$", r"a\$b$", "_hidden"])
 def test_users_text_stays_text(style, name):
@@ -142,6 +144,7 @@ def test_users_text_stays_text(style, name):
     assert sum(text.startswith(f"{name} (n = 40") for text in texts) == 1
 
 
+@pytest.mark.slow
 def test_a_legend_is_refitted_when_the_figure_shrinks_and_survives_pickling():
     table = UNITS.assign(location=["hippocampus", "amygdala", "thalamus", "cortex"] * 10)
     figure = Figure(figsize=(12, 4), layout="constrained")
@@ -164,6 +167,7 @@ def test_the_check_of_the_layout_finds_what_is_cut_or_overlaid():
     assert faults(figure) == ["'runs off the page' is cut", "'one' is on 'two'"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e6])
 @pytest.mark.parametrize("log", ["", "xy"])
 def test_ticks_of_any_size_have_room(scale, log):
@@ -176,6 +180,7 @@ def test_ticks_of_any_size_have_room(scale, log):
     assert min(len(ax.get_xticks()), len(ax.get_yticks())) >= 2
 
 
+@pytest.mark.slow
 def test_too_many_groups_with_long_names_cost_room_but_overlay_nothing():
     rng = np.random.default_rng(1)
     names = [

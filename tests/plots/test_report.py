@@ -47,6 +47,7 @@ def shown_names(page):
     return page.locator("#table tbody td:first-child").all_text_contents()
 
 
+@pytest.mark.slow
 def test_the_first_screen_has_headlines_with_pictures_and_folds_the_rest(page):
     assert_first_screen_answers(page)
     detail = page.get_by_text("better than log-normal")
@@ -55,6 +56,7 @@ def test_the_first_screen_has_headlines_with_pictures_and_folds_the_rest(page):
     assert detail.is_visible()
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_every_figure_shows(page):
     assert shown_names(page)[: len(NASTY)] == NASTY
     assert all(page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)"))
@@ -62,6 +64,7 @@ def test_names_stay_text_and_every_figure_shows(page):
     assert NASTY[0] in page.text_content("[data-plot=rates]")
 
 
+@pytest.mark.slow
 def test_the_table_sorts_and_filters_by_keyboard(page, whole):
     page.get_by_role("button", name="Gamma shape").focus()
     for ascending in (True, False):
@@ -78,6 +81,7 @@ def test_the_table_sorts_and_filters_by_keyboard(page, whole):
     assert set(shown_names(page)) == set(NASTY)
 
 
+@pytest.mark.slow
 def test_the_rows_that_pass_the_filter_are_saved_and_none_is_a_formula(page, whole):
     page.fill("#filter", "-cell")
     with page.expect_download() as download:
@@ -88,6 +92,7 @@ def test_the_rows_that_pass_the_filter_are_saved_and_none_is_a_formula(page, who
     assert "Quality" in saved
 
 
+@pytest.mark.slow
 def test_a_click_or_an_arrow_key_shows_a_unit(page):
     page.locator("#table tbody tr").nth(1).click()
     assert page.text_content("#unit h3") == "Unit $x^$"
@@ -103,6 +108,7 @@ def test_a_click_or_an_arrow_key_shows_a_unit(page):
     assert page.text_content("#unit h3") == f"Unit =SUM(A1), {NASTY[0]}"
 
 
+@pytest.mark.slow
 def test_a_units_bars_are_as_high_as_its_stored_rates(page, annotated):
     stored = nwb_isi.load_results(annotated)["autocorrelograms"]["narrow_rates"][0]
     outline = page.locator("[data-plot=narrow] .bars").last.get_attribute("d")
@@ -111,6 +117,7 @@ def test_a_units_bars_are_as_high_as_its_stored_rates(page, annotated):
     assert heights / heights.max() == pytest.approx(stored / stored.max(), abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_click_on_the_scatter_beside_the_table_shows_that_unit(page, whole):
     page.locator("#scatter").scroll_into_view_if_needed()
     boxes = [mark.bounding_box() for mark in page.locator("#scatter circle[fill-opacity]").all()]
@@ -129,6 +136,7 @@ def drawn_points(image):
     return np.array([(float(mark.get("x")), float(mark.get("y"))) for mark in marks]) / size
 
 
+@pytest.mark.slow
 def test_a_click_on_a_figures_point_shows_that_unit_without_leaving_the_figure(page, whole):
     image = page.locator(".figures [data-name=subtypes-all-all] img")
     image.evaluate("(image) => image.scrollIntoView()")
@@ -147,6 +155,7 @@ def test_a_click_on_a_figures_point_shows_that_unit_without_leaving_the_figure(p
     assert page.locator("#unit").bounding_box()["y"] < 0
 
 
+@pytest.mark.slow
 def test_quality_names_the_check_that_failed(opened, tmp_path):
     clean = (0.003 + np.random.default_rng(0).exponential(0.1, 600)).cumsum()
     times = np.sort(np.r_[clean, clean[::3] + 0.0005])
@@ -165,6 +174,7 @@ def test_quality_names_the_check_that_failed(opened, tmp_path):
     assert "Not analysed: " in page.text_content("#unit")
 
 
+@pytest.mark.slow
 def test_cells_alone_have_a_table_that_says_what_gives_the_histograms(opened, tmp_path):
     nwb_isi.report(nwb_isi.analyse(gamma_trains(3), only="cells"), tmp_path / "a.html")
     page = opened(tmp_path / "a.html")
@@ -173,6 +183,7 @@ def test_cells_alone_have_a_table_that_says_what_gives_the_histograms(opened, tm
     assert re.search("no histograms: .{,50}“intervals”", page.text_content("#unit-table"))
 
 
+@pytest.mark.slow
 def test_a_long_table_has_pages_and_says_where_there_was_no_room(opened, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     trains = {f"u{n}": rng.gamma(1 + n / 50, 0.1, 40).cumsum() for n in range(130)}
@@ -189,6 +200,7 @@ def test_a_long_table_has_pages_and_says_where_there_was_no_room(opened, tmp_pat
     assert "no autocorrelograms: annotate with" in page.text_content("#unit-table")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("packed", RELEASED, ids=lambda path: path.name)
 def test_a_file_of_the_last_release_has_a_report(opened, packed, tmp_path):
     (tmp_path / "old.nwb").write_bytes(lzma.decompress(packed.read_bytes()))
@@ -198,6 +210,7 @@ def test_a_file_of_the_last_release_has_a_report(opened, packed, tmp_path):
     assert page.locator("[data-plot=fit] svg").count() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "first", "settings"),
     [
@@ -218,6 +231,7 @@ def test_real_recordings_lead_with_what_they_are_about(
     assert all(warning in page.text_content("#findings") for warning in results.notes("warning"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("media", "width"), [("screen", 360), ("print", 720)])
 def test_nothing_is_wider_than_a_phone_or_a_sheet_of_paper(page, media, width):
     page.emulate_media(media=media)
@@ -225,6 +239,7 @@ def test_nothing_is_wider_than_a_phone_or_a_sheet_of_paper(page, media, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 def test_a_missing_analysis_leaves_no_section_and_no_sentence(command, tmp_path):
     source = units_file(tmp_path / "in.nwb")
     flags = ["--only", "intervals", "--min-isi", "0.002", "--report"]
@@ -241,6 +256,7 @@ def test_a_file_without_results_says_to_annotate_first(command, tmp_path):
     assert "nwb-isi annotate" in done.err
 
 
+@pytest.mark.slow
 def test_figures_are_saved_and_a_recording_is_never_replaced(command, annotated, tmp_path):
     flags = ["--figures", tmp_path / "figures", "--figure-format", "pdf"]
     assert command("report", annotated, "-o", tmp_path / "a.html", *flags).status == 0
@@ -248,6 +264,7 @@ def test_figures_are_saved_and_a_recording_is_never_replaced(command, annotated,
     assert command("report", annotated, "-o", annotated, "--overwrite").status == 1
 
 
+@pytest.mark.slow
 def test_a_comparison_has_a_report_whose_points_name_their_file(
     command, opened, annotated, tmp_path
 ):

@@ -118,6 +118,7 @@ def test_refusals_say_what_exists(tables, ax):
         subtypes.plot_subtypes(tables, ax=ax)
 
 
+@pytest.mark.slow
 def test_every_panel_draws_names_that_look_like_mathematics(tables):
     drawn_panels = list(panels(tables))
     assert len(drawn_panels) == 9

@@ -28,6 +28,7 @@ ON_EDGES = np.cumsum(np.random.default_rng(0).integers(1, 19, 500)) / 100
 ON_FINE_EDGES = np.sort(np.r_[ON_EDGES, ON_EDGES[::7] + 0.003])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the clock is coarse")
 @examples(20)
 @given(spike_times(), time_units, shifts)
@@ -74,6 +75,7 @@ def test_goodness_of_fit(times, unit, shift):
     assert asdict(found) == pytest.approx(asdict(expected), nan_ok=True)
 
 
+@pytest.mark.slow
 @examples(12)
 @given(spike_times(), time_units, shifts)
 @example(ON_EDGES, "ms", 1234.567)

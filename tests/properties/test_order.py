@@ -1,11 +1,14 @@
 """No unit's result depends on its place among the others."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from nwb_isi import ISICA, cell_properties, isi_statistics
 from tests.properties.examples import assert_same, examples, seeds, spike_times, train
+
+pytestmark = pytest.mark.slow
 
 
 def by_name(table):

@@ -23,6 +23,7 @@ units = st.lists(st.tuples(names, spike_times() | short | padded), min_size=1, m
 STEADY = np.cumsum(np.random.default_rng(0).gamma(2, 0.05, 500))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 @examples(5)
 @given(units, st.lists(states, min_size=2, max_size=2), st.booleans())

@@ -11,6 +11,8 @@ from scipy.signal import lfilter
 from nwb_isi import find_repeats, prepare_vm, repeat_significance
 from tests.properties.examples import STEP, assert_same, examples, on_clock, seeds, time_units
 
+pytestmark = pytest.mark.slow
+
 gains = st.floats(0.01, 100)
 offsets = st.floats(-200, 200)
 

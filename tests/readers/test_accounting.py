@@ -92,6 +92,7 @@ WRITERS = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(st.dictionaries(st.integers(1_000, 600_000), st.integers(0, 3), min_size=12, max_size=60))
@@ -102,6 +103,7 @@ def test_every_spike_is_accounted_for(name, spikes):
         assert n_accounted(WRITERS[name](Path(folder), times, codes)) == len(spikes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reader"),
     [

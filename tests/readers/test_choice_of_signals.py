@@ -16,6 +16,7 @@ def kinds_of(path, **settings):
     return [kind for signal in signals for kind in signal.array_annotations["kind"]]
 
 
+@pytest.mark.slow
 def test_naming_one_cell_sets_the_other_aside(tmp_path):
     nwb = with_units()
     for name in ("a", "b"):

@@ -54,6 +54,7 @@ def spike_on(channel, n_channels):
     return np.outer(shape, 0.5 ** np.abs(np.arange(n_channels) - channel))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [
@@ -81,6 +82,7 @@ def test_noise_keeps_its_row_and_multi_units_can_be_dropped(tmp_path, command, c
     assert (statuses == "ok").tolist() == [True, False, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [
@@ -111,6 +113,7 @@ def test_a_unit_lies_where_its_peak_channel_does(tmp_path, columns):
     assert not results.notes("warning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "locations", "cause"),
     [
@@ -143,6 +146,7 @@ def test_labels_that_mark_no_noise(tmp_path, columns, labels):
     assert nwb_isi.isi_statistics(trains)["sorting_label"].tolist() == labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "fails"),
     [
@@ -159,6 +163,7 @@ def test_a_numeric_label_is_a_quality_score_only_in_ibls_files(tmp_path, columns
     assert table["isolation_distance"].tolist() == [20, 30, 40]
 
 
+@pytest.mark.slow
 def test_the_waveforms_rate_and_quality_come_from_the_files_columns(tmp_path):
     columns = {"waveform_mean": [spike_on(0, 1)[:, 0]] * 3, "sampling_rate": [25_000.0] * 3}
     nwb = with_units(**columns, default_qc=[True, False, True], amplitude_cutoff=[0.0, 0.0, 0.4])
@@ -168,6 +173,7 @@ def test_the_waveforms_rate_and_quality_come_from_the_files_columns(tmp_path):
     assert table["quality_check"][1:].tolist() == ["failed", "failed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tags", "is_cut"),
     [
@@ -193,6 +199,7 @@ def test_invalid_times_apply_to_what_they_name(tmp_path, tags, is_cut):
     assert any(note.startswith("invalid_times: 5 s") for note in results.notes("note"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("channel", "seconds"), [("100", 40), ("105", 30)])
 def test_invalid_times_of_one_probe_spare_the_lfp_of_another(tmp_path, channel, seconds):
     nwb = with_lfp(probes(), rate=1000.0)
@@ -201,6 +208,7 @@ def test_invalid_times_of_one_probe_spare_the_lfp_of_another(tmp_path, channel, 
     assert detectors["searched_duration"].max() == pytest.approx(seconds, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [
@@ -213,6 +221,7 @@ def test_a_bad_channel_is_not_the_lfp(tmp_path, columns):
     assert set(results["lfp_detectors"]["channel"]) == {"102"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause", [0.001, 50.0])
 def test_an_lfp_with_pauses_is_read_in_parts_at_their_own_times(tmp_path, monkeypatch, pause):
     monkeypatch.setattr("nwb_isi.readers.nwb.series._CHECKED_WHOLE", 4096)
@@ -226,6 +235,7 @@ def test_an_lfp_with_pauses_is_read_in_parts_at_their_own_times(tmp_path, monkey
     assert results["lfp_detectors"]["searched_duration"].max() == pytest.approx(40, abs=0.1)
 
 
+@pytest.mark.slow
 def test_scored_states_are_pointed_out_with_a_flag_that_works(tmp_path):
     nwb, table = with_units(), TimeIntervals(name="scores", description="Simulated.")
     table.add_column("label", "The state.")
@@ -240,6 +250,7 @@ def test_scored_states_are_pointed_out_with_a_flag_that_works(tmp_path):
         assert found["state"].tolist() == ["Awake", "Non-REM"]
 
 
+@pytest.mark.slow
 def test_events_with_durations_can_be_states_and_may_start_together(tmp_path):
     nwb, table = with_units(), EventsTable(name="bouts", description="Simulated.")
     table.add_row(timestamp=2.0, duration=20.0)
@@ -253,6 +264,7 @@ def test_events_with_durations_can_be_states_and_may_start_together(tmp_path):
     assert dandi_errors(tmp_path / "out.nwb") <= dandi_errors(tmp_path / "in.nwb")
 
 
+@pytest.mark.slow
 def test_a_signal_that_inspect_rules_out_is_noted_by_annotate(tmp_path, command):
     stamps = np.random.default_rng(0).exponential(1e-3, 40_000).cumsum()
     results = annotated(with_lfp(with_units(nwb=probes()), timestamps=stamps), tmp_path)
@@ -260,6 +272,7 @@ def test_a_signal_that_inspect_rules_out_is_noted_by_annotate(tmp_path, command)
     assert "irregular timestamps" in results.notes("left out")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "regions"),
     [("ibl", {"CA1": 11, "DG": 15, "LP": 10}), ("buzsaki", {"lCA1": 6, "rCA1": 6})],
@@ -269,6 +282,7 @@ def test_the_regions_of_the_cases(case, tmp_path, name, regions):
     assert Counter(table["location"]) == regions
 
 
+@pytest.mark.slow
 def test_the_case_laid_out_as_the_allen_institutes(case, tmp_path):
     results = annotated(case("nwb/allen.nwb"), tmp_path, only="intervals,subtypes")
     table = results["isi_statistics"].query("status == 'ok'")
@@ -292,6 +306,7 @@ def test_the_labels_and_regions_of_small_cases(case, name, column, values):
     assert nwb_isi.isi_statistics(trains)[column].tolist() == values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "milliseconds"),
     [("nwb/waveforms_samples_first.nwb", [0.25, 0.7]), ("sorters/alf_with_label", [0.7, 0.25])],

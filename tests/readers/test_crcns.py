@@ -10,6 +10,7 @@ from tests.readers.spikes import trains_of
 SAMPLES = np.array([100, 250, 900, 4000])
 
 
+@pytest.mark.slow
 def test_the_real_set_gives_the_known_answers(real_data):
     trains = trains_of(real_data("crcns-pvc2"))
     intervals = [np.diff(np.unique(train.magnitude)) for train in trains]

@@ -40,6 +40,7 @@ def nwb_with(sound_nwb, tmp_path):
     return replace
 
 
+@pytest.mark.slow
 def test_a_few_garbled_inputs_for_each_parser():
     tallies = fuzz(list(TARGETS), seconds=60, seed=0, most=5)
     assert [tally.faults for tally in tallies.values() if tally.faults] == []
@@ -71,6 +72,7 @@ def test_times_that_overflow_are_refused(tmp_path, text):
     assert outcome(TARGETS["states"], tmp_path / "states.csv") == "refused"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "expected"),
     [
@@ -124,6 +126,7 @@ def test_observed_intervals_of_four_columns_are_not_read_as_pairs(nwb_with):
         nwb_isi.read(nwb_with("units/obs_intervals", np.tile([0.0, 1, 2, 3], (3, 1))))
 
 
+@pytest.mark.slow
 def test_a_signal_of_years_is_named_and_not_scanned(nwb_with, command):
     path = nwb_with("acquisition/LFP/data", (HUGE, 2))
     said = command("inspect", path)
@@ -138,6 +141,7 @@ def test_fill_values_are_not_data(nwb_with):
     assert np.isnan(sweep.magnitude[:, 0]).tolist() == [True] + [False] * 19
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timestamps", [np.arange(20) * 1e-300, np.arange(20) * 1e300])
 def test_a_clock_that_no_recording_has_is_named(nwb_with, command, timestamps):
     said = command("inspect", nwb_with("acquisition/sweep/timestamps", timestamps))

@@ -10,6 +10,7 @@ UNSORTED = {"include_unsorted": True}
 SPIKE_LIST = "text/exampleRecording_1012016_plate1_DIV3_spike_list.csv.gz"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "n_units", "unit", "shape"),
     [
@@ -34,6 +35,7 @@ def test_a_real_file(real_data, name, options, n_units, unit, shape):
     assert found == pytest.approx(shape, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_units", "shape"),
     [

@@ -6,6 +6,8 @@ import nwb_isi
 from tests.nwb_files import save, session
 from tests.readers.nwb.sessions import field
 
+pytestmark = pytest.mark.slow
+
 HERTZ = {"LFP": 7.0, "FilteredEphys": 20.0, "EMG": 3.0}
 
 

@@ -192,6 +192,7 @@ def outcomes(tmp_path_factory):
     return json.loads(run.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_refusal_names_the_input_and_the_limit_and_takes_little_memory(outcomes, name):
     if name in HUGE_AND_SPARSE.keys() - SPARSE.keys():
@@ -203,6 +204,7 @@ def test_a_refusal_names_the_input_and_the_limit_and_takes_little_memory(outcome
     assert peak < 20_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LEFT_OUT_OF_NWB)
 def test_a_huge_column_that_is_not_needed_is_left_out_with_a_note(outcomes, name):
     is_refused, message, peak = outcomes[name]
@@ -211,6 +213,7 @@ def test_a_huge_column_that_is_not_needed_is_left_out_with_a_note(outcomes, name
     assert peak < 20_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CAN_CAP, reason="this system can't cap a process's memory")
 @pytest.mark.parametrize("name", BEYOND_THE_CAP)
 def test_a_unit_too_large_for_the_machine_is_refused(outcomes, name):

@@ -52,6 +52,7 @@ ONE_CLOCK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ONE_CLOCK)
 def test_a_known_layout_needs_no_flag(save, layout):
     first, second = trains_of(save(**ONE_CLOCK[layout]))
@@ -94,6 +95,7 @@ BY_TRIAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", BY_TRIAL)
 def test_trials_are_never_joined(save, layout):
     row = nwb_isi.isi_statistics(trains_of(save(**BY_TRIAL[layout]))[:1], min_intervals=10).iloc[0]
@@ -127,6 +129,7 @@ def test_a_count_of_n_gives_n_spikes_in_its_bin(save, variable, store):
     assert (train.t_start, train.t_stop, train.annotations["resolution"]) == (0, 20, 0.01)
 
 
+@pytest.mark.slow
 def test_head_direction_cells_are_read_as_counts(real_data):
     path = real_data("arrays/DataHDCells_RunSleep.mat")
     train = trains_of(path, variable="Qsws", sampling_rate=100)[2]
@@ -159,6 +162,7 @@ def test_cell_explorer_gives_regions_labels_waveforms_states_and_excluded_time(s
     assert nwb_isi.isi_statistics(segment.spiketrains)["n_intervals"][0] == 59 - 11
 
 
+@pytest.mark.slow
 def test_inspect_lists_the_choices_and_each_one_works(save, command):
     path = save(left={"t": A}, right={"t": B})
     said = command("inspect", path)
@@ -178,6 +182,7 @@ def test_a_path_that_matches_nothing_lists_what_is_there(save):
         trains_of(save(rat={"times": A}), variable="rat.spikes")
 
 
+@pytest.mark.slow
 def test_states_events_and_a_membrane_potential_come_from_mat_files(save, tmp_path):
     scores = mat5(tmp_path / "s.mat", SleepState={"ints": {"NREMstate": np.array([[0, A[30]]])}})
     cues = mat73(tmp_path / "e.mat", cues=np.array([2.5, 6.1]))
@@ -220,6 +225,7 @@ def test_what_is_no_data_is_refused(tmp_path, fault, cause):
         nwb_isi.read(path)
 
 
+@pytest.mark.slow
 def test_very_deep_nesting_is_refused(save):
     value = A
     for _ in range(120):
@@ -238,6 +244,7 @@ def test_version_5_is_read_as_scipy_reads_it(real_data):
     assert_allclose(trains_of(path)[0].magnitude, expected, rtol=0)
 
 
+@pytest.mark.slow
 def test_a_batch_takes_the_mat_files_with_spikes(tmp_path, command):
     (folder := tmp_path / "data").mkdir()
     mat5(folder / "a.mat", spikes=gamma_times(n=400, seed=0))

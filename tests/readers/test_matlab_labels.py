@@ -54,6 +54,7 @@ def assert_are_the_trains(trains):
     assert_allclose(trains, sorted(TRAINS, key=min))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [mat5, mat73])
 @pytest.mark.parametrize("kind", TYPES)
 def test_clusters_of_any_type_part_the_spikes(tmp_path, kind, write):
@@ -64,6 +65,7 @@ def test_clusters_of_any_type_part_the_spikes(tmp_path, kind, write):
     assert not said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TYPES)
 @pytest.mark.parametrize("name", ["animal", "tetrode", "x"])
 @pytest.mark.parametrize("order", [np.arange(800), np.argsort(WHICH, kind="stable")])

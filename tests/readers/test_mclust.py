@@ -25,6 +25,7 @@ def test_the_real_file_has_64_bit_times_and_the_known_shape(real_data):
     assert shape == pytest.approx(0.190885, abs=5e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", [b"", MCLUST_HEADER.replace(b"\n", b"\r\n"), SAYS_UINT32])
 @pytest.mark.parametrize("n_spikes", [3, 4, 6])
 @pytest.mark.parametrize(

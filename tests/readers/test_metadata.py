@@ -26,6 +26,7 @@ def test_values_are_read_as_they_were_typed(tmp_path, encoding, suffix):
     assert (session["subject"]["subject_id"], session["lab"]) == ("007", "Müller")
 
 
+@pytest.mark.slow
 def test_metadata_makes_a_file_fit_for_dandi(tmp_path):
     (path := tmp_path / "meta.yaml").write_text(TEXT, encoding="utf-8")
     trains = gamma_trains()
@@ -38,6 +39,7 @@ def test_metadata_makes_a_file_fit_for_dandi(tmp_path):
         assert reader.read().session_start_time.isoformat() == "2024-03-01T14:30:00+01:00"
 
 
+@pytest.mark.slow
 def test_the_template_reads_back_as_what_the_file_states(command, tmp_path):
     source = units_file(tmp_path / "a.nwb", location=["CA1", "", 'a "b": c'])
     (path := tmp_path / "meta.yaml").write_text(
@@ -48,6 +50,7 @@ def test_the_template_reads_back_as_what_the_file_states(command, tmp_path):
     assert metadata.session["subject"]["age"] == "P90D"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -96,6 +96,7 @@ def test_the_command_protocol_says_which_sweeps_are_stimulated(tmp_path):
     assert found[0]["holding_current"] == -20 * pq.pA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["File_axon_2", "2020_07_07_0000", "17o05028_ic_steps", "05210017_vc_abf1"]
 )

@@ -65,6 +65,7 @@ def windowed(tmp_path):
     return trials_file(tmp_path / "a.nwb", [on_the_clock(unit_runs) for unit_runs in runs]), runs
 
 
+@pytest.mark.slow
 def test_a_window_is_inferred_and_a_unit_is_observed_while_it_was_held(windowed):
     path, runs = windowed
     table, said = analysed(path)
@@ -76,6 +77,7 @@ def test_a_window_is_inferred_and_a_unit_is_observed_while_it_was_held(windowed)
     assert "part of the session" in said
 
 
+@pytest.mark.slow
 def test_the_command_stores_what_read_infers_and_inspect_shows_it(windowed, command):
     path, _ = windowed
     annotated(path)
@@ -86,12 +88,14 @@ def test_the_command_stores_what_read_infers_and_inspect_shows_it(windowed, comm
     assert "were due" in command("inspect", path).out
 
 
+@pytest.mark.slow
 def test_states_lie_within_the_observed_time(windowed):
     path, runs = windowed
     table = annotated(path, states="trials:is_good")["isi_statistics"].set_index(["unit", "state"])
     assert table["n_intervals"][0, "is_good=1"] == sum(len(run) - 1 for run in runs[0][1::2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "windows"),
     [
@@ -111,6 +115,7 @@ def test_the_user_says_which_time_counts(windowed, spec, windows):
     assert annotated(path, observed=spec)["isi_statistics"]["n_intervals"][0] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "cause"),
     [
@@ -124,6 +129,7 @@ def test_a_choice_that_leaves_nothing_is_refused_with_its_cause(windowed, spec, 
         annotated(windowed[0], observed=spec)
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_absent_for_long_is_named(windowed, command):
     path, _ = windowed
     flags = ["--observed", "all", "--only", "intervals"]
@@ -131,12 +137,14 @@ def test_a_unit_that_is_absent_for_long_is_named(windowed, command):
     assert "`presence_ratio`): 1 (33%)." in out
 
 
+@pytest.mark.slow
 def test_stated_observed_time_is_kept(tmp_path):
     units = [on_the_clock(runs_of(0, [5.4] * 60))]
     table, said = analysed(trials_file(tmp_path / "a.nwb", units, obs_intervals=[[[0.0, 600.0]]]))
     assert (table["observed_duration"][0], said) == (600, "")
 
 
+@pytest.mark.slow
 def test_unsorted_trials_give_the_same_window_and_a_warning(windowed, tmp_path):
     path, runs = windowed
     units = [on_the_clock(unit_runs) for unit_runs in runs]
@@ -145,6 +153,7 @@ def test_unsorted_trials_give_the_same_window_and_a_warning(windowed, tmp_path):
     assert "unsorted" in said
 
 
+@pytest.mark.slow
 def test_trials_on_another_clock_and_the_silences_get_warnings(tmp_path):
     units = [on_the_clock(runs_of(seed, [5.4] * 60)) for seed in range(3)]
     table, said = analysed(trials_file(tmp_path / "a.nwb", units, STARTS + 1e5))
@@ -153,6 +162,7 @@ def test_trials_on_another_clock_and_the_silences_get_warnings(tmp_path):
     assert "all units are silent 59 times" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated", ["no stops", "true stops", "next starts"])
 def test_no_interval_spans_a_step_or_a_start_of_overlapping_trials(tmp_path, stated):
     lengths = np.random.default_rng(0).uniform(7, 11, 60)
@@ -173,6 +183,7 @@ def test_no_interval_spans_a_step_or_a_start_of_overlapping_trials(tmp_path, sta
         assert analysed(path.with_name("b.nwb"))[0]["cv"][0] == table["cv"][0]
 
 
+@pytest.mark.slow
 def test_restarting_clocks_are_moved_to_their_trials(tmp_path):
     runs = [runs_of(0, [5.4] * 60), runs_of(1, [5.4] * 50)]
     path = trials_file(
@@ -186,6 +197,7 @@ def test_restarting_clocks_are_moved_to_their_trials(tmp_path):
     assert "can't be matched" in table["status"][1, "is_good=1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("disorder", ["merged clusters", "swapped neighbours"])
 def test_other_backward_steps_are_not_taken_for_trials(tmp_path, disorder):
     times = np.random.default_rng(0).gamma(3, 0.1 / 3, 5400).cumsum() + 10
@@ -198,6 +210,7 @@ def test_other_backward_steps_are_not_taken_for_trials(tmp_path, disorder):
     assert "step backwards" in table["status"][0]
 
 
+@pytest.mark.slow
 def test_one_cell_that_a_stimulus_silences_keeps_its_time(tmp_path):
     times = np.random.default_rng(0).gamma(3, 0.05 / 3, 11_000).cumsum()
     times = times[np.abs((times - 10) % 9 - 2.5) > 0.5]
@@ -206,6 +219,7 @@ def test_one_cell_that_a_stimulus_silences_keeps_its_time(tmp_path):
     assert "may be a response" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_simulated_sessions_get_a_window_only_when_cut(seed):
     rng = np.random.default_rng(seed)
@@ -233,6 +247,7 @@ def settled(units, starts, stops):
     return [observe(unit) for unit in recording.units], " ".join(map(str, recording.notes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [5, 9])
 @pytest.mark.parametrize(
     "starts", [STARTS, STARTS + 650, STARTS + 650 * (STARTS > 300), STARTS + 300]
@@ -252,6 +267,7 @@ def test_firing_between_the_trials_shows_the_same():
     assert "fire between the trials" in said
 
 
+@pytest.mark.slow
 def test_a_baseline_before_trials_that_were_cut_is_kept_with_them():
     starts = STARTS + 400
     windows = np.vstack([[0, 300], starts[:, None] + [0, 5]])
@@ -300,6 +316,7 @@ def test_one_unit_that_escapes_an_inhibition_shows_that_nothing_was_cut():
     assert {len(unit.epoch_bounds) for unit in spikes} == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_simulated_sessions_with_time_outside_the_trials_keep_their_spikes(seed):
     session = with_time_outside(np.random.default_rng(seed), OUTSIDE[seed % 4], n_units=6)
@@ -307,6 +324,7 @@ def test_simulated_sessions_with_time_outside_the_trials_keep_their_spikes(seed)
     assert sum(unit.n_unobserved for unit in spikes) <= 0.01 * sum(map(len, session.units))
 
 
+@pytest.mark.slow
 def test_units_with_spans_of_their_own_are_named_and_the_flag_gives_their_rates(tmp_path):
     units = [steady(0, 0, 30), steady(1, 40, 200), steady(2, 0, 200)]
     path = save(with_units(units), tmp_path / "a.nwb")
@@ -336,23 +354,27 @@ def test_bursty_slow_and_state_dependent_units_are_not_taken_for_lost():
         nwb_isi.read({name: np.sort(times) for name, times in units.items()}, time_unit="s")
 
 
+@pytest.mark.slow
 def test_the_case_with_spans_of_their_own(case):
     path = case("arrays/columns_with_own_spans.csv")
     assert "--observed units" in analysed(path)[1]
     assert analysed(path, observed="units")[0]["firing_rate"][0] == pytest.approx(28.56, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_real_culture_whose_wells_burst_once_gets_no_warning(real_data):
     path = real_data("text/exampleRecording_1012016_plate1_DIV3_spike_list.csv.gz")
     assert "--observed units" not in analysed(path)[1]
 
 
+@pytest.mark.slow
 def test_the_case_with_trials_in_its_last_minutes(case):
     table, said = analysed(case("nwb/trials_in_last_minutes.nwb"))
     assert set(table["observed_from"]) == {""}
     assert "may be a response" in said
 
 
+@pytest.mark.slow
 def test_real_trials_that_tile_the_session(real_data):
     table, _ = analysed(next(real_data("dandi/000009").glob("*.nwb")))
     assert table["gamma_shape"].tolist() == pytest.approx([2.417, 0.829, 0.632, 0.768], rel=0.03)
@@ -360,6 +382,7 @@ def test_real_trials_that_tile_the_session(real_data):
     assert set(table["location"]) == {"Thalamus"}
 
 
+@pytest.mark.slow
 def test_real_trials_that_overlap(real_data):
     tables = [analysed(path)[0] for path in sorted(real_data("dandi/000006").glob("*.nwb"))]
     expected = [1.002, 0.825, 0.797, 0.999, 1.023, 1.026]
@@ -367,12 +390,14 @@ def test_real_trials_that_overlap(real_data):
     assert {status for table in tables for status in table["status"]} == {"ok"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mouse_units", "human_units"])
 def test_nothing_is_inferred_for_real_continuous_recordings(real_data, name):
     table, said = analysed(real_data(f"nwb/{name}.nwb"))
     assert (set(table["observed_from"]), said) == ({""}, "")
 
 
+@pytest.mark.slow
 def test_the_cases_with_trials(case, tmp_path):
     row = analysed(case("nwb/trials_tiled_no_obs.nwb"))[0].loc[
         0, ["gamma_shape", "cv", "firing_rate"]

@@ -33,6 +33,7 @@ def test_another_package_adds_a_format(tmp_path):
     assert trains_of(path)[0].magnitude.tolist() == [0.5, 1.5]
 
 
+@pytest.mark.slow
 def test_a_broken_plugin_harms_no_other_format(tmp_path):
     path = units_file(tmp_path / "a.nwb")
     assert len(trains_of(path)) == 3
@@ -40,6 +41,7 @@ def test_a_broken_plugin_harms_no_other_format(tmp_path):
         nwb_isi.read(path, format="broken")
 
 
+@pytest.mark.slow
 def test_a_plugin_that_exits_on_import_is_named_and_harms_no_other_format(tmp_path):
     (tmp_path / "exiting_reader.py").write_text("raise SystemExit(0)", encoding="utf-8")
     entries = tmp_path / "ticks_reader-1.dist-info" / "entry_points.txt"

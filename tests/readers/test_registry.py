@@ -27,6 +27,7 @@ subject: {subject_id: a, species: Rattus norvegicus, sex: U, age: P90D}
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", WRITERS, ids=lambda write: write.__name__)
 def test_the_same_spikes_give_the_same_table_in_every_format(tmp_path, write):
     (folder := tmp_path / "données 1").mkdir()
@@ -40,6 +41,7 @@ def test_the_same_spikes_give_the_same_table_in_every_format(tmp_path, write):
     pd.testing.assert_frame_equal(found.drop(columns=own), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

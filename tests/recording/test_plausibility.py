@@ -41,6 +41,7 @@ def test_an_absurd_rate_is_not_ok_and_all_fast_units_share_one_warning():
     assert table.firing_rate[2] == pytest.approx(3000 / trains[2].magnitude[-1])
 
 
+@pytest.mark.slow
 def test_inspect_names_the_flag_that_mends_a_high_rate():
     source = {"a": simulate_times()}
     [warning] = nwb_isi.inspect(source, time_unit="ms")["Warnings"]
@@ -48,6 +49,7 @@ def test_inspect_names_the_flag_that_mends_a_high_rate():
     assert not list_warnings(source, time_unit="s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1, 8, 60])
 def test_milliseconds_called_seconds_get_one_warning_and_none_of_their_clock(rate):
     source = {"a": np.rint(1000 * simulate_times(rate))}
@@ -56,6 +58,7 @@ def test_milliseconds_called_seconds_get_one_warning_and_none_of_their_clock(rat
     assert not list_warnings(source, time_unit="ms")
 
 
+@pytest.mark.slow
 def test_what_the_reader_said_of_the_unit_is_not_said_again(tmp_path):
     path = tmp_path / "spikes.csv"
     path.write_text("unit,time\n" + "".join(f"a,{1000 * t:.3f}\n" for t in simulate_times()))
@@ -65,11 +68,13 @@ def test_what_the_reader_said_of_the_unit_is_not_said_again(tmp_path):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_one_slow_unit_among_others_is_plausible():
     source = {"slow": simulate_times(0.001, 60), "usual": simulate_times(0.5, 30_000)}
     assert not list_warnings(source, time_unit="s")
 
 
+@pytest.mark.slow
 def test_a_wrong_start_is_told_from_a_wrong_unit(tmp_path):
     train = make_train(1e7 + simulate_times())
     [warning] = list_warnings(train)
@@ -80,6 +85,7 @@ def test_a_wrong_start_is_told_from_a_wrong_unit(tmp_path):
     assert not list_warnings(train, observed=str(path))
 
 
+@pytest.mark.slow
 def test_many_duplicates_get_a_warning_and_a_few_do_not():
     times = simulate_times()
     [warning] = list_warnings(make_train(double_some(times, 0)))
@@ -93,6 +99,7 @@ def test_many_spikes_in_shared_bins_of_one_millisecond_count_and_get_a_warning()
         assert nwb_isi.isi_statistics(train).n_spikes[0] == 3150
 
 
+@pytest.mark.slow
 def test_sorted_trials_are_blamed_on_the_flag_that_sorted_them():
     times = np.concatenate([simulate_times(8, 20, seed=seed) for seed in range(150)])
     train = neo.SpikeTrain(times, units="s", t_stop=times.max())

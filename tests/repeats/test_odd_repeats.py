@@ -53,6 +53,7 @@ def test_inspect_says_why_a_short_trace_would_not_be_searched(settings, advice):
     assert advice in " ".join(nwb_isi.inspect(VM[:1_000], **settings)["Repeats"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.NwbIsiWarning")
 @pytest.mark.parametrize(("stimulus_sweep", "is_changing"), [(1, True), (2, False)])
 def test_only_the_stimulus_of_the_same_sweep_counts(tmp_path, stimulus_sweep, is_changing):

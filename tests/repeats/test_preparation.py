@@ -64,6 +64,7 @@ def test_nan_stays_blank_and_spreads_no_further():
     np.testing.assert_array_equal(values, before)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 @pytest.mark.parametrize("chunk", [7, 1_000])
 def test_the_size_of_the_chunks_does_not_matter(monkeypatch, chunk):
@@ -139,6 +140,7 @@ def test_the_unit_of_voltage_does_not_matter():
     assert spikes.array_annotations["peak_voltage"].magnitude == pytest.approx([30])
 
 
+@pytest.mark.slow
 def test_a_long_trace_is_never_copied_whole():
     signal = as_vm(np.full(20_000_000, -60, np.float32), rate=20_000)
     tracemalloc.start()
@@ -175,6 +177,7 @@ def test_what_is_no_membrane_potential_is_refused(signal, cause):
         prepare_vm(signal)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 def test_known_number_of_spikes(real_data):
     signal = nwb_isi.read(real_data("abf/File_axon_2.abf")).segments[0].analogsignals[0]

@@ -40,6 +40,7 @@ def analyse_series(values, current=None, **settings):
     return analyse(values, current, **settings)["vm_series"].set_index("series").loc["Vm"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "setting", "passing", "failing"),
     [
@@ -61,6 +62,7 @@ def test_an_inclusion_limit_decides_its_rule(rule, setting, passing, failing):
         assert analyse_series(values, **settings)[f"{rule}_check"] == outcome
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "value", "n_spikes"),
     [
@@ -89,17 +91,20 @@ def test_blank_before_and_blank_after_set_what_is_hidden(blank_before, blank_aft
     assert np.flatnonzero(np.isnan(vm.magnitude)).tolist() == list(range(first, last + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("vm_rate", "searched_rate"), [(500, 500), (4_000, RATE)])
 def test_vm_rate_lowers_the_rate_and_never_raises_it(vm_rate, searched_rate):
     assert analyse_series(make_noise(), vm_rate=vm_rate).rate == searched_rate
 
 
+@pytest.mark.slow
 def test_a_trace_outside_vm_range_is_not_searched():
     assert analyse_series(make_noise(), vm_range=(-70, -60)).status == "ok"
     with pytest.raises(nwb_isi.NwbIsiError, match="outside -60 to -15 mV"):
         analyse_series(make_noise(), vm_range=(-60, -15))
 
 
+@pytest.mark.slow
 def test_stricter_thresholds_count_the_repeats_that_reach_them():
     values = make_noise()
     # Noise of half the SD leaves r = 1 / √1.25, or 0.89. The copy lies midway between templates.
@@ -110,6 +115,7 @@ def test_stricter_thresholds_count_the_repeats_that_reach_them():
     assert list(row.stricter_counts) == [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("repeat_separation", "n_repeats"), [(0.9, 2), (1.1, 1)])
 def test_repeat_separation_drops_one_of_two_repeats_a_second_apart(repeat_separation, n_repeats):
     values = make_noise()
@@ -118,6 +124,7 @@ def test_repeat_separation_drops_one_of_two_repeats_a_second_apart(repeat_separa
     assert np.isclose(repeats["template_start"], 1.2).sum() == n_repeats
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.NwbIsiWarning")
 @pytest.mark.parametrize(("stimulus_tolerance", "is_changing"), [(15, True), (25, False)])
 def test_stimulus_tolerance_decides_whether_a_step_of_20_pa_counts(stimulus_tolerance, is_changing):

@@ -30,6 +30,7 @@ def test_a_seed_gives_one_labelled_trace_whatever_the_units(make):
     assert not np.array_equal(vm, make(duration=30 * pq.s, rate=2 * pq.kHz, rng=2))
 
 
+@pytest.mark.slow
 def test_noise_has_the_autocovariance_of_its_four_components():
     trace = coloured_noise(duration=2000 * pq.s, rate=1 * pq.kHz, rng=0).magnitude[:, 0]
     assert trace.mean() == pytest.approx(-65, abs=0.3)

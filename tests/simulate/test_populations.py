@@ -26,6 +26,7 @@ def test_a_long_train_has_the_shape_cv_and_rate_asked_for(shape, cv):
     assert measured == pytest.approx((shape, cv, 10), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PUBLISHED)
 def test_measured_features_land_on_the_populations_values(kind):
     block = population(kind, rng=0)
@@ -42,6 +43,7 @@ def test_measured_features_land_on_the_populations_values(kind):
             assert values.std() == pytest.approx(sd, abs=3 * sd / np.sqrt(2 * n))
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_the_spikes():
     def spikes(seed):
         trains = population(duration=5000 * pq.ms, rng=seed).segments[0].spiketrains

@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 import quantities as pq
 from scipy import stats
 
 from nwb_isi.simulate import session
 
 
+@pytest.mark.slow
 def test_simulated_sleep_slows_units_and_keeps_their_shape():
     ratios = []
     block = session(duration=600 * pq.s, n_interneurons=0, responses=False, rng=0)

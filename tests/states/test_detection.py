@@ -32,6 +32,7 @@ def score_detection(detected, truth, state):
     return (in_ours & in_truth).sum() / in_ours.sum(), (in_ours & in_truth).sum() / in_truth.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_planted_states_are_found(seed):
     detected = detect_states(simulate_segment(seed).analogsignals[0], rng=0)
@@ -41,6 +42,7 @@ def test_planted_states_are_found(seed):
         assert min(precision, recall) > 0.9
 
 
+@pytest.mark.slow
 def test_chunks_gain_offset_and_clock_change_nothing_and_no_epoch_spans_a_gap(monkeypatch):
     values = simulate_segment(0).analogsignals[0].magnitude.astype(float)
     values[300_000:301_000], values[500_000:503_000] = np.nan, 0
@@ -67,6 +69,7 @@ def test_a_useless_lfp_gives_reasons(values):
     assert lfp_spectrum(as_lfp(values))["status"][0] != "ok"
 
 
+@pytest.mark.slow
 def test_slow_waves_are_confined_to_immobility():
     still = neo.Epoch([250] * pq.s, [50] * pq.s)
     detected = detect_states(

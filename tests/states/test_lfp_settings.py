@@ -29,6 +29,7 @@ def measure_state(state, **settings):
     return np.diff(to_bounds(epochs)[epochs.labels == state]).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("state", "settings", "low", "high"),
     [
@@ -58,6 +59,7 @@ def test_theta_smoothing_averages_a_short_bout_away():
     assert abs(measure_state("theta", theta_smoothing=40, theta_sd=0) - 10) > 10
 
 
+@pytest.mark.slow
 def test_slow_wave_alpha_below_any_p_value_leaves_a_caveat():
     with warnings.catch_warnings(action="error"):
         detect_states(LFP, rng=0, slow_wave_alpha=1)

@@ -64,18 +64,21 @@ def test_an_lfp_of_few_windows_asks_for_a_threshold_and_then_has_slow_waves():
     assert epochs.durations.magnitude[epochs.labels == "slow_wave"] == pytest.approx([20], abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("immobility", ["rest", "rest:still"])
 def test_immobility_confines_the_slow_waves(immobility):
     slow = analyse(immobility=immobility)["brain_states"].query("state == 'slow_wave'")
     np.testing.assert_allclose(slow[["start_time", "stop_time"]], [[5, 25]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wrong", "offered"), [("sleep", "rest"), ("rest:calm", "rest:still")])
 def test_an_unknown_immobility_lists_what_there_is(wrong, offered):
     with pytest.raises(ArgumentError, match=rf"Give one of {offered}\."):
         analyse(immobility=wrong)
 
 
+@pytest.mark.slow
 def test_a_users_state_keeps_its_name_beside_the_detected_one():
     spectra = analyse(states=epochs_of((0, 30, "theta")))["lfp_spectra"].set_index("state")
     peaks = spectra["peak_frequency"][["theta", "theta (lfp)"]]

@@ -1,8 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 from nwb_isi.repeats.by_state import count_repeats_by_state
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_segment_belongs_to_the_state_that_covers_over_half():

@@ -12,6 +12,7 @@ from tests.neo_objects import signal_of
 as_lfp = partial(signal_of, units="uV")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [100, 1000, 30_000])
 def test_the_spectrum_is_that_of_scipy(rate):
     values = np.random.default_rng(0).normal(size=80 * rate)

@@ -35,6 +35,7 @@ def test_the_studentized_range_is_scipys(k, freedom):
     np.testing.assert_allclose(tukey_p_values(q, k, freedom), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_keeps_its_false_positive_rate_where_the_t_test_does_not():
     rng = np.random.default_rng(0)
     table = pooled(rng)

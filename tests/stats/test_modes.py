@@ -9,6 +9,7 @@ from nwb_isi.errors import AnalysisError
 from nwb_isi.stats.modes import assess_bimodality, dip, dip_test, excess_mass
 
 
+@pytest.mark.slow
 def test_excess_mass_is_that_of_trying_all_intervals():
     shares = np.random.default_rng(0).dirichlet(np.ones(8))
     gains = []
@@ -69,6 +70,7 @@ def test_the_dip_is_half_the_largest_excess_mass(seed):
     assert dip(values) == pytest.approx(max(gains) / 18)
 
 
+@pytest.mark.slow
 def test_a_gap_is_found_and_a_flat_spread_has_none():
     rng = np.random.default_rng(0)
     assert dip_test(rng.normal(np.repeat([0, 6], 40)), rng)[1] < 0.01

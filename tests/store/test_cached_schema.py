@@ -42,6 +42,7 @@ def annotated(tmp_path_factory):
     return files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
 def test_older_cores_and_other_extensions_stay_valid(annotated, pair):
     source, output = annotated[pair]
@@ -52,6 +53,7 @@ def test_older_cores_and_other_extensions_stay_valid(annotated, pair):
     assert nwb_isi.load_results(output)["isi_statistics"]["größe"][0] == 400
 
 
+@pytest.mark.slow
 def test_plain_pynwb_reads_them_all_without_a_warning(annotated):
     script = """
 import sys, warnings, pynwb
@@ -72,11 +74,13 @@ for path in sys.argv[1:]:
     assert printed.split() == [b"400"] * len(outputs)
 
 
+@pytest.mark.slow
 def test_results_only_needs_no_other_extension(annotated, tmp_path):
     annotate(annotated["2.0.2", "nested"][0], output := tmp_path / "a.nwb", results_only=True)
     assert validation_errors(output) == dandi_errors(output) == set()
 
 
+@pytest.mark.slow
 def test_a_rerun_mends_a_file_of_an_earlier_release(tmp_path):
     path = tmp_path / "a.nwb"
     path.write_bytes(lzma.decompress(RELEASED.read_bytes()))
@@ -94,6 +98,7 @@ def included(path):
     return [part.get("namespace") for part in json.loads(text)["namespaces"][0]["schema"][:-1]]
 
 
+@pytest.mark.slow
 def test_an_extension_that_builds_on_ours_is_not_included_in_turn(annotated, tmp_path):
     path = shutil.copyfile(annotated["today", "units"][1], tmp_path / "a.nwb")
     add_extension(path, "ndx-more", "ndx-isi", {"unused": ("MoreStatistics", "IsiStatistics")})
@@ -103,6 +108,7 @@ def test_an_extension_that_builds_on_ours_is_not_included_in_turn(annotated, tmp
     assert validation_errors(path) == set()
 
 
+@pytest.mark.slow
 def test_an_extension_with_a_type_named_as_ours_does_not_replace_it(tmp_path):
     path = simulated_file(tmp_path / "a.nwb")
     add_extension(path, "ndx-lab", "core", {"unused": ("IsiStatistics", "LabMetaData")})
@@ -112,6 +118,7 @@ def test_an_extension_with_a_type_named_as_ours_does_not_replace_it(tmp_path):
         assert len(reader.read().processing["ecephys"]["isi_statistics"].to_dataframe()) == 3
 
 
+@pytest.mark.slow
 def test_a_damaged_extension_is_left_as_it_is(tmp_path):
     path = simulated_file(tmp_path / "a.nwb", extensions="two")
     with h5py.File(path, "r+") as file:
@@ -129,17 +136,20 @@ def assert_no_new_error(source, output):
     assert_nothing_changed(contents(source), output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["dandi/000006", "dandi/000009"])
 def test_real_files_of_older_cores_gain_no_error(real_data, tmp_path, folder):
     assert_no_new_error(min(real_data(folder).glob("*.nwb")), tmp_path / "a.nwb")
 
 
+@pytest.mark.slow
 def test_a_real_subtype_of_the_file_stays_valid(real_data, tmp_path):
     settings = {"only": "repeats", "surrogates": 0}
     nwb_isi.annotate(real_data("nwb/extension_subtype.nwb"), tmp_path / "a.nwb", **settings)
     assert validation_errors(tmp_path / "a.nwb") == set()
 
 
+@pytest.mark.slow
 def test_the_case_of_a_subtype_of_device_stays_valid(case, tmp_path):
     assert_no_new_error(case("nwb/ext_device.nwb"), tmp_path / "a.nwb")
     assert validation_errors(tmp_path / "a.nwb") == set()

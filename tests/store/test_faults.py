@@ -33,6 +33,7 @@ def runs_under(fault, folder):
     )
 
 
+@pytest.mark.slow
 @posix
 def test_a_kill_at_fifty_moments_leaves_the_input_whole(tmp_path):
     *killed, next_run = runs_under("kill", tmp_path)
@@ -42,6 +43,7 @@ def test_a_kill_at_fifty_moments_leaves_the_input_whole(tmp_path):
     assert (next_run["status"], next_run["input"], next_run["others"]) == (0, "annotated", [])
 
 
+@pytest.mark.slow
 @posix
 def test_ctrl_c_leaves_the_input_whole_and_no_partial_file(tmp_path):
     *stopped, _ = runs_under("interrupt", tmp_path)
@@ -52,6 +54,7 @@ def test_ctrl_c_leaves_the_input_whole_and_no_partial_file(tmp_path):
     assert not any(name.endswith(".partial") for run in stopped[:8] for name in run["others"])
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("fault", ["full", "read-only"])
 def test_a_folder_that_takes_no_file_gives_a_refusal_and_leaves_nothing(tmp_path, fault):
@@ -142,6 +145,7 @@ def linked(source, tmp_path):
     return source
 
 
+@pytest.mark.slow
 def test_external_links_are_kept_and_their_files_never_touched(linked, tmp_path):
     before, raw = contents(linked), (tmp_path / "raw.nwb").read_bytes()
     annotate(linked, in_place=True)
@@ -159,6 +163,7 @@ def test_a_copy_in_another_folder_warns_that_its_links_break(linked, tmp_path):
         annotate(linked, tmp_path / "elsewhere" / "out.nwb")
 
 
+@pytest.mark.slow
 def test_results_of_a_newer_format_are_not_replaced_unasked(source):
     annotate(source, in_place=True)
     with h5py.File(source, "r+") as file:

@@ -94,6 +94,7 @@ def test_a_copy_is_judged_by_its_own_metadata(tmp_path):
     nwb_isi.annotate(source, tmp_path / "out.nwb", results_only=True, **given)
 
 
+@pytest.mark.slow
 def test_a_copy_differs_from_its_input_in_identity_and_date_alone(tmp_path):
     before = contents(source := units_file(tmp_path / "in.nwb"))
     nwb_isi.annotate(source, tmp_path / "out.nwb", for_dandi=True, **QUICK)
@@ -108,6 +109,7 @@ def test_a_copy_differs_from_its_input_in_identity_and_date_alone(tmp_path):
     assert all(contents(source)[name] == before[name] for name in changed)
 
 
+@pytest.mark.slow
 def test_dandi_validates_and_organizes_inputs_beside_their_outputs(tmp_path, monkeypatch):
     monkeypatch.setenv("DANDI_CACHE", "ignore")
     pytest.importorskip("dandi")

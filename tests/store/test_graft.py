@@ -33,6 +33,7 @@ def assert_unharmed(source, output):
     assert inspector_findings(output) <= inspector_findings(source)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["mouse_units", "human_units", "current_clamp_2.0b", "voltage_clamp_2.2"]
 )
@@ -53,6 +54,7 @@ def test_real_files_take_results_without_harm(real_data, tmp_path, name):
         assert stored["cv"][:].tolist() == tables[ISI_STATISTICS.name]["cv"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cache_spec", [True, False])
 def test_results_sit_beside_what_a_module_holds(tmp_path, cache_spec):
     nwb = with_units()
@@ -63,6 +65,7 @@ def test_results_sit_beside_what_a_module_holds(tmp_path, cache_spec):
     assert_unharmed(source, tmp_path / "out.nwb")
 
 
+@pytest.mark.slow
 def test_plain_pynwb_follows_unit_to_its_row(tmp_path):
     source = units_file(tmp_path / "in.nwb", id=[30, 10, 20])
     nwb_isi.annotate(source, tmp_path / "out.nwb")
@@ -78,6 +81,7 @@ print([int(table["unit"][row].index[0]) for row in range(3)], len(table.to_dataf
     assert printed.strip() == b"[30, 10, 20] 3"
 
 
+@pytest.mark.slow
 def test_a_second_run_replaces_the_first_and_nothing_else(tmp_path):
     path = units_file(tmp_path / "a.nwb")
     before = contents(path)
@@ -100,6 +104,7 @@ def test_a_table_of_the_same_name_that_is_not_ours_is_never_replaced(tmp_path):
         nwb_isi.annotate(path, in_place=True, overwrite=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_units", [3, 12])
 def test_results_read_back_equal(tmp_path, n_units):
     written = nwb_isi.annotate(gamma_trains(n_units), tmp_path / "a.nwb")
@@ -119,6 +124,7 @@ def refer_by_column(nwb, table):
     nwb.add_analysis(DynamicTable(name="mine", description="By hand.", columns=[column]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refer", [refer_by_region, refer_by_column, "soft link"])
 def test_results_that_something_refers_to_are_never_replaced(tmp_path, refer):
     path = units_file(tmp_path / "a.nwb")
@@ -137,6 +143,7 @@ def test_results_that_something_refers_to_are_never_replaced(tmp_path, refer):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_column_added_to_the_results_is_given_up_only_on_request(tmp_path):
     path = units_file(tmp_path / "a.nwb")
     nwb_isi.annotate(path, in_place=True, only="intervals")

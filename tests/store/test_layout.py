@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import h5py
 import numpy as np
 import pynwb
+import pytest
 from hdmf.build import BuildManager
 from hdmf.common import DynamicTable
 
@@ -48,6 +49,7 @@ def described(file):
     return found
 
 
+@pytest.mark.slow
 def test_every_table_lies_as_pynwb_would_write_it(tmp_path):
     added = Table.of_units("added", "Of a plugin.", Column("values", "float", "Any.", ragged=True))
     declared = CATALOGUE | {"added": added}

@@ -63,6 +63,7 @@ def test_a_long_run_keeps_showing_that_it_lives(tmp_path, monkeypatch):
             write_atomically(path, b"", overwrite=False)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="it preloads C code")
 def test_a_file_is_annotated_in_place_where_hdf5_gets_no_lock_either(tmp_path):
     code = b"#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }"

@@ -16,6 +16,7 @@ from tests.nwb_files import (
 )
 
 
+@pytest.mark.slow
 def test_results_only_keeps_metadata_and_identities_but_no_spikes(tmp_path):
     times = [gamma_times(n=100_000, seed=seed) for seed in range(3)]
     source = units_file(tmp_path / "in.nwb", times, id=[8, 4, 6], quality=["good", "mua", "good"])
@@ -35,6 +36,7 @@ def test_results_only_keeps_metadata_and_identities_but_no_spikes(tmp_path):
         assert (unit.index[0], unit["quality"].iloc[0]) == (4, "mua")
 
 
+@pytest.mark.slow
 def test_trains_in_memory_become_a_file_that_gives_the_same_results(tmp_path):
     trains = gamma_trains()
     trains[0].annotate(depth=0.2 * pq.mm, obs_intervals=[[0, 20], [25, 50]] * pq.s)
@@ -51,6 +53,7 @@ def test_trains_in_memory_become_a_file_that_gives_the_same_results(tmp_path):
         assert "session_start_time is a stand-in" in nwb.notes
 
 
+@pytest.mark.slow
 def test_signals_epochs_events_and_waveforms_read_back(tmp_path):
     rng = np.random.default_rng(0)
     segment = neo.Segment()
@@ -82,6 +85,7 @@ def test_signals_epochs_events_and_waveforms_read_back(tmp_path):
     assert stored["waveform_rate"] == 30_000
 
 
+@pytest.mark.slow
 def test_a_signals_invalid_times_and_its_stimulus_hold_in_the_new_file(tmp_path):
     values = np.random.default_rng(0).normal(-65, 1, 4000)
     values[50::100] = 20

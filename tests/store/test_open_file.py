@@ -9,6 +9,8 @@ import pytest
 import nwb_isi
 from tests.nwb_files import with_units
 
+pytestmark = pytest.mark.slow
+
 # In a process of its own, as pynwb must not know the extension when the file is opened.
 PROGRAM = """
 import sys, pynwb, {packages}

@@ -58,6 +58,7 @@ def test_a_thread_other_than_the_main_one_can_write(copy, results):
     assert nwb_isi.load_results(copy)["isi_statistics"].equals(results["isi_statistics"])
 
 
+@pytest.mark.slow
 def test_a_report_never_replaces_an_hdf5_file(recording, copy, results):
     page = copy.rename(copy.with_name("b.html"))
     with pytest.raises(OutputError, match="NWB or HDF5 file"):
@@ -85,6 +86,7 @@ def test_add_to_keeps_a_table_of_the_users_with_the_same_name(results):
     assert list(nwb.processing["ecephys"].data_interfaces.values()) == [own]
 
 
+@pytest.mark.slow
 def test_results_point_at_no_units_table_with_fewer_units(results):
     with pytest.warns(nwb_isi.NwbIsiWarning, match="holds other units"):
         results.add_to(nwb := with_units([[0.1, 0.2]]))

@@ -3,11 +3,14 @@ from pathlib import Path
 
 import hdmf
 import pynwb
+import pytest
 import yaml
 
 import nwb_isi
 from nwb_isi.pipeline.registry import CATALOGUE
 from tests.nwb_files import units_file
+
+pytestmark = pytest.mark.slow
 
 EXTENSION = Path(__file__).parents[2] / "extensions" / "ndx-isi"
 

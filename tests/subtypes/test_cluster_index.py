@@ -18,6 +18,7 @@ def test_the_exact_twin_agrees_with_trying_every_subset():
     assert exact_cluster_index(points) == pytest.approx(min(within) / 9 / points.var(axis=0).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_points", [10, 30, 70])
 @pytest.mark.parametrize("width", [1, 0.5, 0.05])
 def test_the_split_is_mostly_the_best_of_all_and_never_far_from_it(n_points, width):
@@ -30,6 +31,7 @@ def test_the_split_is_mostly_the_best_of_all_and_never_far_from_it(n_points, wid
     assert np.mean(excess < 1e-9) >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_features", [2, 3, 6])
 def test_the_split_is_on_average_as_tight_as_ten_starts_of_scikit_learn(n_features):
     clouds = np.random.default_rng(0).lognormal(0, 0.5, size=(20, 60, n_features))
@@ -55,6 +57,7 @@ def test_the_null_of_many_points_has_the_closed_form(width):
     assert draw_null_indices(points, 10, rng).mean() == pytest.approx(expected, abs=0.003)
 
 
+@pytest.mark.slow
 def test_the_null_is_that_of_exact_splits_of_correlated_gaussian_draws():
     rng = np.random.default_rng(0)
     points = rng.multivariate_normal([3, -1], [[2, -0.8], [-0.8, 1]], 20)

@@ -7,6 +7,7 @@ from nwb_isi.subtypes.cosine_kmeans import Directions, compute_distortion_curve,
 from tests.subtypes import naive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_features", [2, 3, 5])
 @pytest.mark.parametrize("n_clusters", [1, 2, 3, 6])
 @pytest.mark.parametrize("n_copies", [0, 15])

@@ -22,6 +22,7 @@ def test_three_kinds_come_back_by_rising_rate_in_any_order():
     np.testing.assert_array_equal(nwb_isi.firing_types(table[::-1]).labels, types.labels[::-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_population_is_seldom_split(kind):
     rng = np.random.default_rng(1)
@@ -40,6 +41,7 @@ def test_the_width_counts_only_where_nearly_all_have_one():
         nwb_isi.firing_types(table[:9])
 
 
+@pytest.mark.slow
 def test_real_slow_units_part_from_tagged_interneurons_and_neither_splits(real_data):
     cells = tagged_cells(real_data("cellexplorer"))
     fast = cells[cells["truth"] == "tagged interneuron"]

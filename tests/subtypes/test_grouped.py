@@ -55,6 +55,7 @@ def test_the_tables_hold_what_the_estimator_gives_with_that_seed(statistics):
     assert evidence["cv_normality_p_value"] == model.normality_p_values_[1]
 
 
+@pytest.mark.slow
 def test_the_order_of_the_units_changes_no_subtype(statistics):
     in_order, shuffled = (
         cluster_groups(rows, GROUPS, SETTINGS, seed=0)["isi_subtypes"].sort_values(

@@ -35,6 +35,7 @@ def assert_same_evidence(first, second):
             assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subtypes", POPULATIONS.values(), ids=POPULATIONS)
 def test_the_number_of_subtypes_is_right_in_36_of_40_populations(subtypes):
     rng = np.random.default_rng(0)
@@ -43,6 +44,7 @@ def test_the_number_of_subtypes_is_right_in_36_of_40_populations(subtypes):
     assert counts.count(len(subtypes)) >= 36
 
 
+@pytest.mark.slow
 def test_the_human_units_are_one_subtype(real_data):
     with h5py.File(real_data("nwb/human_units.nwb")) as file:
         trains = np.split(file["units/spike_times"][:], file["units/spike_times_index"][:-1])
@@ -99,6 +101,7 @@ def test_a_significant_split_that_angles_do_not_show_is_one_subtype():
     assert (model.p_value_, model.jump_k_, model.n_clusters_) == (1 / 200, 1, 1)
 
 
+@pytest.mark.slow
 def test_one_log_normal_population_is_rarely_significant():
     rng = np.random.default_rng(0)
     clouds = np.exp(rng.multivariate_normal([0, 0], [[0.16, -0.06], [-0.06, 0.04]], (300, 30)))
@@ -107,6 +110,7 @@ def test_one_log_normal_population_is_rarely_significant():
     assert significant <= stats.binom.ppf(0.999, 300, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_features", [2, 3])
 def test_the_order_of_the_rows_changes_nothing(features, n_features):
     features = np.column_stack([features, features[::-1, 0]])[:, :n_features].round(1)
@@ -121,6 +125,7 @@ def test_the_number_of_starts_has_no_bearing_on_the_draws(features):
     assert_array_equal(first.null_cluster_indices_, second.null_cluster_indices_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [int, np.random.default_rng, np.random.RandomState, np.random.SeedSequence]
 )
@@ -157,6 +162,7 @@ class WithoutZeros(ISICA):
             return super()._validate_features(np.asarray(X, dtype=float) + 0.5, reset=reset)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_it_passes_scikit_learns_estimator_checks():
     check_estimator(
@@ -176,6 +182,7 @@ def test_a_constant_feature_has_no_normality_p_value(features):
     assert np.isnan(quick().fit(features).normality_p_values_).tolist() == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("value", "cause"), [(np.nan, "NaN"), (np.inf, "inf"), (0, "Zeros"), (-1, "Negative")]
 )
@@ -225,6 +232,7 @@ def test_too_few_draws_for_significance_are_warned_of(features):
         quick(n_draws=19).fit(features)
 
 
+@pytest.mark.slow
 def test_a_flat_continuum_has_no_gap_and_clusters_far_apart_have_one():
     rng = np.random.default_rng(0)
     along = rng.uniform(-1, 1, 150)

@@ -32,12 +32,14 @@ def find_evidence(segment, **settings):
     return analyse(segment, **settings)["subtype_evidence"].iloc[0]
 
 
+@pytest.mark.slow
 def test_group_by_parts_the_units_and_min_group_units_skips_the_smaller_group(segment):
     evidence = analyse(segment, group_by="location", min_group_units=9)["subtype_evidence"]
     assert evidence["group"].tolist() == ["CA1", "CA3"]
     assert evidence["status"].tolist() == ["ok", "fewer than 9 analysed units"]
 
 
+@pytest.mark.slow
 def test_max_subtypes_jump_power_and_subtype_draws_shape_the_evidence(segment):
     evidence = find_evidence(segment, max_subtypes=3, jump_power=0.75, subtype_draws=49)
     assert len(evidence["distortions"]) == 3
@@ -45,6 +47,7 @@ def test_max_subtypes_jump_power_and_subtype_draws_shape_the_evidence(segment):
     assert (evidence["null_counts"].sum(), evidence["p_value"]) == (49, 1 / 50)
 
 
+@pytest.mark.slow
 def test_more_subtype_starts_make_the_distortion_depend_less_on_the_seed():
     features = np.random.default_rng(0).lognormal(size=(40, 2))
 
@@ -57,12 +60,14 @@ def test_more_subtype_starts_make_the_distortion_depend_less_on_the_seed():
     assert measure_spread(2000) < measure_spread(1) / 10
 
 
+@pytest.mark.slow
 def test_a_subtype_alpha_under_every_p_value_leaves_one_subtype(segment):
     assert find_evidence(segment, subtype_alpha=0.05)["n_subtypes"] > 1
     with pytest.warns(nwb_isi.NwbIsiWarning, match="100 draws or more"):
         assert find_evidence(segment, subtype_alpha=0.01)["n_subtypes"] == 1
 
 
+@pytest.mark.slow
 def test_the_settings_of_the_validation_give_its_tables_their_sizes(segment):
     results = analyse(
         segment,
@@ -78,6 +83,7 @@ def test_the_settings_of_the_validation_give_its_tables_their_sizes(segment):
     np.testing.assert_allclose(edges, [[0.01, 0.1], [0.1, 1.0]])
 
 
+@pytest.mark.slow
 def test_stability_is_a_fraction_of_stability_resamples():
     # Short trains of nearby shapes, so that some resamples cross the border.
     rng = np.random.default_rng(0)
@@ -94,6 +100,7 @@ def test_a_reversed_subtype_histogram_range_is_refused(segment):
         analyse(segment, subtype_histogram_range=(1.0, 0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("subtype_state", "compared_in"), [("a", "b"), ("b", "a")])
 def test_the_subtypes_of_subtype_state_are_compared_in_the_other(
     segment, subtype_state, compared_in

@@ -36,6 +36,7 @@ def test_planted_classes_come_back(early, middle, name):
     assert event_responses(train(planted(early, middle)), EVENT).response_class[0] == name
 
 
+@pytest.mark.slow
 def test_bursty_units_without_a_response_are_seldom_called_responsive():
     rng = np.random.default_rng(0)
     spikes = (rng.gamma(0.45, 1 / (0.45 * rng.uniform(1, 5)), 1500).cumsum() for _ in range(500))

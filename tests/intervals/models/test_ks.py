@@ -39,6 +39,7 @@ def fractions_by_quadrature(bins, log_shape, log_mean):
     return -np.diff(survival, append=0) / survival[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tick", [0.0, 1 / 30_000, 1e-3])
 @pytest.mark.parametrize("shape", [1.0, 40.0])
 def test_the_fit_to_bins_is_the_likeliest_gamma_on_the_clock(shape, tick):

@@ -81,6 +81,7 @@ def test_the_tables_hold_each_distance_and_the_summary_warns_before_k():
         assert found["Intervals"][0].startswith("No model fits") == is_poor
 
 
+@pytest.mark.slow
 def test_real_units_reach_the_likelihood_of_scikit_learn(real_data):
     trains = nwb_isi.read(real_data("matlab/linear_track_spikes.mat")).segments[0].spiketrains
     for train in [train for train in trains if len(train) > 900][:4]:

@@ -25,6 +25,8 @@ from nwb_isi.pipeline.settings import Settings
 from tests.neo_objects import signal_of
 from tests.nwb_files import gamma_times, units_file
 
+pytestmark = pytest.mark.slow
+
 N_FILES = 6
 
 

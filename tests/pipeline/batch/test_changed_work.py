@@ -32,6 +32,7 @@ def define(source, value):
     return {"added": names["measure"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

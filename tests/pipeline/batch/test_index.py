@@ -3,6 +3,8 @@ from scipy import stats
 
 from tests.nwb_files import gamma_times, units_file
 
+pytestmark = pytest.mark.slow
+
 NAME = "a #1 &amp;%41"
 
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 PROGRAM = """
 import sys
@@ -19,6 +20,7 @@ main(["batch", "in", "-o", "out", "--only", "intervals", "--time-unit", "s", "--
 """
 
 
+@pytest.mark.slow
 def test_every_public_name_and_a_local_batch_need_no_extra(tmp_path):
     (tmp_path / "in").mkdir()
     np.savetxt(tmp_path / "in" / "unit.txt", np.random.default_rng(0).gamma(2, 0.1, 400).cumsum())

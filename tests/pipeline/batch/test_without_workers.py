@@ -9,6 +9,8 @@ import pytest
 from nwb_isi import NwbIsiWarning, batch
 from tests.nwb_files import units_file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def source(tmp_path):

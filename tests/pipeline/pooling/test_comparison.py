@@ -11,6 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 import nwb_isi
 from tests.nwb_files import gamma_times, gamma_trains, units_file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def animals(tmp_path_factory):

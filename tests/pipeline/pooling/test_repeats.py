@@ -11,6 +11,8 @@ import nwb_isi
 from nwb_isi.pipeline.summary import summarise
 from nwb_isi.repeats import repeat_counts
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"only": "repeats", "surrogates": 0, "spike_jitters": 1, "spike_shuffles": 9}
 
 

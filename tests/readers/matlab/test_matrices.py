@@ -72,6 +72,7 @@ def test_cells_that_are_named_trials_are_read_as_trials(save):
     assert_allclose(train.magnitude - zeros, np.r_[A, B])
 
 
+@pytest.mark.slow
 def test_a_vector_that_is_not_named_as_spikes_is_left_out_and_named(save, command):
     path = save(spike_times=A, licks=B)
     assert times_of(path) == [A.tolist()]

@@ -15,6 +15,7 @@ def analyse(**settings):
     return nwb_isi.analyse({"a": TIMES}, time_unit="s", **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "suffix", "expected"),
     [
@@ -47,6 +48,7 @@ def test_a_file_without_one_clear_answer_is_refused(tmp_path, setting, variables
         analyse(**{setting: str(path)})
 
 
+@pytest.mark.slow
 def test_the_peaks_of_buzcodes_events_are_preferred_to_their_starts(tmp_path):
     peaks = np.arange(5.0, 85, 4)
     ripples = {"timestamps": peaks[:, None] + [-0.4, 0.4], "peaks": peaks}

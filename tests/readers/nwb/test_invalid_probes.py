@@ -7,6 +7,7 @@ import nwb_isi
 from tests.nwb_files import gamma_trains, save, with_units
 
 
+@pytest.mark.slow
 def test_a_unit_of_no_known_probe_loses_the_invalid_times_of_any(tmp_path):
     nwb = with_units()
     nwb.add_invalid_time_interval(10.0, 20.0, tags=["EcephysProbe", "123", "probeB"])

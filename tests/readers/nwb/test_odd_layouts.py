@@ -50,6 +50,7 @@ def signals_of(path):
     return {signal.name: signal for signal in nwb_isi.read(path).segments[0].analogsignals}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "reason"),
     [

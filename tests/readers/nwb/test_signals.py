@@ -175,6 +175,7 @@ def test_a_scale_that_is_no_number_is_not_taken_for_the_default(tmp_path, name, 
     assert "no number" in signal.annotations["signal_problem"]
 
 
+@pytest.mark.slow
 def test_a_filter_of_hdf5plugin_is_read_without_the_user_importing_it(tmp_path):
     hdf5plugin = pytest.importorskip("hdf5plugin")
     with h5py.File(tmp_path / "a.h5", "w") as file:

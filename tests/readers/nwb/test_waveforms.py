@@ -24,6 +24,7 @@ def units_with(tmp_path, **datasets):
     return list(segment.spiketrains), notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_channels", [1, 4, 12])
 @pytest.mark.parametrize("layout", ["schema", "turned", "ragged"])
 def test_the_mean_is_samples_by_channels_however_it_is_stored(tmp_path, n_channels, layout):
@@ -79,6 +80,7 @@ def test_waveforms_that_miss_their_spikes_are_left_out(tmp_path):
     assert "each spike" in notes["/units/waveforms"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples_first", [False, True])
 @pytest.mark.parametrize(
     ("n_channels", "is_listed"),

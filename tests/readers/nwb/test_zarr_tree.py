@@ -37,6 +37,7 @@ def described(path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_store_gives_the_block_of_its_hdf5_twin(version, tmp_path):
     store = unpacked(version, tmp_path / "séance")
@@ -61,6 +62,7 @@ def test_a_missing_chunk_is_not_read_as_zeros(store):
         segment_of(store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("fault", ["cut short", "no header", "too few values"])
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ def test_a_brief_silence_of_one_unit_in_each_trial_stays_observed(save_trials):
     assert table["n_intervals"].item() == len(times) - 1
 
 
+@pytest.mark.slow
 def test_a_brief_silence_of_many_units_in_each_trial_is_not_observed(save_trials):
     units = [TIMES + shift for shift in np.arange(6) * 0.37]
     for index, times in enumerate(units):

@@ -93,6 +93,7 @@ def test_whole_spikes_before_bad_metadata_are_read_with_a_warning(tmp_path, endi
     assert [note.level for note in get_notes(block) if "metadata" in note.subject] == ["warning"]
 
 
+@pytest.mark.slow
 def test_garbled_bytes_raise_nothing_but_a_refusal(recording):
     whole, rng, refused = np.fromfile(recording, "u1"), np.random.default_rng(0), 0
     for attempt in range(150):
@@ -202,6 +203,7 @@ def test_a_real_nex_file_agrees_with_neo(real_data):
         assert_array_equal([our.times, our.durations], [their.times, their.durations])
 
 
+@pytest.mark.slow
 def test_a_real_plx_file_is_unsorted_and_agrees_with_neo(real_data):
     path = real_data("plexon/File_plexon_3.plx")
     with pytest.raises(InputError, match="all 30 channels hold unsorted spikes only"):

@@ -18,6 +18,7 @@ SETTINGS = ReadSettings()
 TOKEN = "token-that-is-secret"
 
 
+@pytest.mark.slow
 def test_pages_are_fetched_as_needed_through_failures(server):
     names = ["../up.nwb", "sub-1/a #?%.nwb", "sub-1/b.nwb", "sub-10/a.nwb", "notes.txt"]
     server.aliases = dict.fromkeys(names, server.folder / "a.nwb")
@@ -50,6 +51,7 @@ def test_identity_changes_with_the_file(server):
     assert before.isdisjoint(fetch_remote_identity(url, SETTINGS) for url in urls)
 
 
+@pytest.mark.slow
 def test_an_embargo_needs_the_key_which_goes_to_the_api_alone(
     server, monkeypatch, caplog, tmp_path
 ):
@@ -135,6 +137,7 @@ def archive(server, monkeypatch):
     return server
 
 
+@pytest.mark.slow
 def test_each_spelling_is_recorded_and_cited_alike(archive, tmp_path):
     asset, api = archive.assets()[0]["asset_id"], f"http://{archive.host}/api"
     for spelling in (
@@ -154,6 +157,7 @@ def test_each_spelling_is_recorded_and_cited_alike(archive, tmp_path):
     assert CITATION in references
 
 
+@pytest.mark.slow
 def test_a_short_download_url_is_recorded_as_its_asset(archive):
     asset = archive.assets()[0]["asset_id"]
     results = nwb_isi.analyse(

@@ -34,6 +34,7 @@ def store(server, request):
     return unpacked(request.param, server.folder / NAME)
 
 
+@pytest.mark.slow
 def test_a_streamed_store_is_the_one_on_disk(server, store):
     expected = contents(store)
     assert len(expected) == 7
@@ -43,6 +44,7 @@ def test_a_streamed_store_is_the_one_on_disk(server, store):
     np.testing.assert_equal(contents(server.file_url("unnamed")), expected)
 
 
+@pytest.mark.slow
 def test_without_consolidated_metadata_the_archive_is_asked_for_a_list(server, store):
     without_consolidated_metadata(store)
     np.testing.assert_equal(contents(f"{server.url}/{NAME}"), contents(store))
@@ -50,6 +52,7 @@ def test_without_consolidated_metadata_the_archive_is_asked_for_a_list(server, s
         nwb_isi.read(server.file_url(NAME))
 
 
+@pytest.mark.slow
 def test_units_cost_under_five_percent_of_the_raw_signal(server, tmp_path):
     import zarr
 
@@ -82,6 +85,7 @@ def test_the_guards_on_chunks_hold_over_http(server, store, fault):
         nwb_isi.read(server.file_url(NAME))
 
 
+@pytest.mark.slow
 def test_a_store_that_disappears_is_not_read_as_zeros(server, store):
     signal = nwb_isi.read(server.file_url(NAME), lazy=True).segments[0].analogsignals[-1]
     shutil.rmtree(store)

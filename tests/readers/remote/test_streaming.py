@@ -26,6 +26,7 @@ def lfp_of(source):
     return nwb_isi.read(source, lazy=True).segments[0].analogsignals[0]
 
 
+@pytest.mark.slow
 def test_units_of_a_gigabyte_file_cost_under_five_percent_of_it(server, tmp_path):
     path = server.folder / "a.nwb"
     with h5py.File(path, "r+") as file:
@@ -49,6 +50,7 @@ def test_units_of_a_gigabyte_file_cost_under_five_percent_of_it(server, tmp_path
     assert source["dandiset_version"] == VERSION
 
 
+@pytest.mark.slow
 def test_the_lfp_is_fetched_only_when_it_is_used(server, command):
     url = server.file_url("a.nwb")
     segment = nwb_isi.read(url).segments[0]
@@ -59,6 +61,7 @@ def test_the_lfp_is_fetched_only_when_it_is_used(server, command):
     assert server.bytes_sent > 4e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [429, 503, "drop", "short", "shifted"])
 def test_passing_faults_change_no_sample(server, fault):
     faults = itertools.cycle([fault, None])
@@ -67,6 +70,7 @@ def test_passing_faults_change_no_sample(server, fault):
     np.testing.assert_array_equal(lfp_of(f"{server.url}/a.nwb").load(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["/api/dandisets", "/api/assets", "/files"])
 def test_a_request_that_times_out_is_made_again(server, place):
     faults = iter(["hang"])
@@ -75,6 +79,7 @@ def test_a_request_that_times_out_is_made_again(server, place):
     assert next(faults, None) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", [200, 400, 401, 403, 404, 410, 500])
 def test_an_expired_redirect_is_renewed(server, status):
     signal = lfp_of(f"{server.url}/a.nwb")
@@ -138,6 +143,7 @@ def test_a_server_that_ignores_ranges_is_not_downloaded_from(server):
     assert server.bytes_sent < 5e7
 
 
+@pytest.mark.slow
 def test_the_command_stores_and_shows_no_signature(server, command, tmp_path):
     url, output = f"{server.file_url('a.nwb')}?Signature={SIGNATURE}", tmp_path / "out.nwb"
     done = command("annotate", url, "-o", output, "--only", "intervals")
@@ -169,6 +175,7 @@ def test_a_missing_extra_is_named(server, monkeypatch, module):
         nwb_isi.read(f"{server.url}/a.nwb")
 
 
+@pytest.mark.slow
 def test_a_membrane_potential_is_fetched_only_when_it_is_asked_for(server, tmp_path):
     nwb = with_units()
     volts = np.random.default_rng(0).normal(-0.065, 1e-3, 1_000_000)

@@ -135,6 +135,7 @@ def measure_states(path, **settings):
     return results["isi_statistics"].set_index("state")["observed_duration"].drop("all").to_dict()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.NwbIsiWarning")
 @pytest.mark.parametrize(
     ("text", "time_unit", "expected"),
@@ -157,6 +158,7 @@ def test_two_columns_of_states_are_refused(save):
         measure_states(save("start,stop,state,state\n1,20,a,b\n"))
 
 
+@pytest.mark.slow
 def test_a_workbook_may_give_states_as_durations(tmp_path):
     bounds = [datetime.timedelta(seconds=seconds) for seconds in (10.5, 75)]
     path = save_workbook(tmp_path / "a.xlsx", scores=[["start", "stop", "state"], [*bounds, "run"]])

@@ -64,6 +64,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_way_of_saving_gives_the_spikes(spikes, layout, saved):
@@ -98,6 +99,7 @@ def test_a_refusal_names_the_line_or_the_flag(read, content, message):
         read(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_header", [True, False])
 @pytest.mark.parametrize("order", [1, -1], ids=["unit first", "time first"])
 @pytest.mark.parametrize(
@@ -145,6 +147,7 @@ def test_a_last_number_cut_short_is_reported(read):
     assert "cut short" in note.message
 
 
+@pytest.mark.slow
 def test_only_refusals_come_out_of_damaged_files(read):
     rng = np.random.default_rng(0)
     for saved in SAVED.values():
@@ -173,6 +176,7 @@ def test_stray_files_are_not_tables(tmp_path, name, content, expected):
     assert is_table(tmp_path / name) is expected
 
 
+@pytest.mark.slow
 def test_short_rows_and_names_hold_beyond_the_first_chunk_of_pandas(spikes):
     times = np.arange(1, 600_000) ** 1.01 // 1 / 4
     column = "\n".join(map(str, times.tolist()))

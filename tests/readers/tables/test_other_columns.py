@@ -67,6 +67,7 @@ def warnings_of(block):
     return [note.message for note in get_notes(block) if note.level == "warning"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", ["trial", "animal", "session", "sort code", "x"])
 @pytest.mark.parametrize("n_values", [2, 40])
 def test_overlapping_trains_are_never_merged(read, heading, n_values):
@@ -86,6 +87,7 @@ def test_overlapping_trains_are_never_merged(read, heading, n_values):
         assert_allclose(intervals_of(block), true_intervals(frame, ["unit", "value"]), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "kind"), [("time", "float"), ("shuffled", "text")])
 def test_there_is_no_limit_to_the_number_of_trials(read, order, kind):
     rng = np.random.default_rng(0)
@@ -96,6 +98,7 @@ def test_there_is_no_limit_to_the_number_of_trials(read, order, kind):
         read(as_csv(frame, rng, "x", order, kind))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_trials", "duration", "period"), [(2, 50, 500), (60, 2, 3)])
 def test_the_silence_between_trials_on_one_clock_is_left_out(read, n_trials, duration, period):
     rng = np.random.default_rng(1)
@@ -141,6 +144,7 @@ def test_continuous_trains_seldom_seem_to_have_gaps(shape):
     assert np.mean(found) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", ["channel", "best_channel", "amplitude (uV)", "x"])
 @pytest.mark.parametrize("unit", ["cluster", "unit"])
 def test_a_column_that_describes_a_spike_splits_no_cluster(read, heading, unit):

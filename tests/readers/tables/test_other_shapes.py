@@ -62,6 +62,7 @@ def test_any_name_will_do(tmp_path, name):
     assert_allclose(trains_of(tmp_path / name)[0].magnitude, A)
 
 
+@pytest.mark.slow
 def test_a_gzip_file_that_unpacks_past_the_limit_is_refused(tmp_path):
     member = gzip.compress(b"1.5\n" * 2**24)
     (tmp_path / "a.csv.gz").write_bytes(member * 200)

@@ -128,6 +128,7 @@ def compare(trace, thresholds=THRESHOLDS, **options):
     return r.size
 
 
+@pytest.mark.slow
 def test_the_twin_gives_scipys_r_over_the_shared_samples():
     trace = make("coloured", "long gaps", 600, 21, seeded("twin"))
     trace[5] = np.nan
@@ -143,6 +144,7 @@ def test_the_twin_gives_scipys_r_over_the_shared_samples():
                 assert r[lag] == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blanks", BLANKS)
 @pytest.mark.parametrize("kind", TRACES)
 def test_every_kind_of_trace_gives_the_repeats_of_the_definition(kind, blanks):
@@ -169,6 +171,7 @@ PATHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blanks", BLANKS)
 @pytest.mark.parametrize("path", PATHS)
 def test_each_way_to_the_repeats_gives_those_of_the_definition(path, blanks, monkeypatch):
@@ -183,6 +186,7 @@ def test_each_way_to_the_repeats_gives_those_of_the_definition(path, blanks, mon
     assert compare(trace, **options_for(trace.size, 333, 6, rng)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blanks", ["no blanks", "long gaps", "single samples"])
 @pytest.mark.parametrize("length", [2, 3, 5, 7, 17, 31, 33])
 def test_short_templates_in_a_long_trace(length, blanks):
@@ -191,6 +195,7 @@ def test_short_templates_in_a_long_trace(length, blanks):
     assert compare(trace, **options_for(trace.size, length, 5, rng)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "blanks", "length", "n", "n_templates"),
     [
@@ -250,6 +255,7 @@ def test_of_equal_peaks_the_earlier_is_taken():
     assert found.start.tolist() == list(range(120, 1900, 120))
 
 
+@pytest.mark.slow
 def test_counts_are_those_of_the_definition_at_each_threshold():
     trace = make("coloured", "sparse runs", 6_001, 90, seeded("counts"))
     options = {"length": 90, "step": 310, "separation": 50}
@@ -272,6 +278,7 @@ def test_a_repeat_is_found_though_blanks_hide_most_of_the_other_sides_energy(sid
     assert set(range(1_000, 8_000, 701)) <= set(found.start)
 
 
+@pytest.mark.slow
 def test_blanks_may_hide_samples_that_equal_the_windows_mean(monkeypatch):
     monkeypatch.setattr(screening, "_compute_lag_budget", lambda tile, m: np.inf)
     monkeypatch.setattr(searching, "_TILE_COST", 0)
@@ -280,6 +287,7 @@ def test_blanks_may_hide_samples_that_equal_the_windows_mean(monkeypatch):
     assert compare(trace, length=4, step=33, separation=12) > 0
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_and_the_trace_is_left_alone():
     trace = make("drift", "sparse runs", 40_009, 301, seeded("threads"))
     before = trace.copy()

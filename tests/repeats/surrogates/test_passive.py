@@ -29,6 +29,7 @@ def octave_decibels(values):
     return 10 * np.log10([band.mean() for band in np.split(density, 2 ** np.arange(1, 10))[1:]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CELLS)
 def test_the_fit_reproduces_a_trace_that_the_model_made(name):
     trace = simulate_trace(CELLS[name])
@@ -48,6 +49,7 @@ def test_the_errors_expose_a_trace_that_no_passive_cell_makes():
     assert fit.spectrum_error > 4
 
 
+@pytest.mark.slow
 def test_a_planted_motif_is_destroyed():
     vm = membrane_potential(
         duration=120 * pq.s, rate=1 * pq.kHz, n_motifs=1, n_copies=20, spike_rate=0 * pq.Hz, rng=0
@@ -59,6 +61,7 @@ def test_a_planted_motif_is_destroyed():
     assert len(find_repeats(surrogate, templates=vm, threshold=0.93)) < 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gain", "offset", "units"), [(3.7, 41, "mV"), (0.001, 0, "V")])
 def test_gain_offset_and_unit_change_no_count(gain, offset, units):
     vm = coloured_noise(duration=60 * pq.s, rate=1 * pq.kHz, rng=0)
@@ -69,6 +72,7 @@ def test_gain_offset_and_unit_change_no_count(gain, offset, units):
     assert len(find_repeats(first, threshold=0.7)) == len(find_repeats(second, threshold=0.7)) > 0
 
 
+@pytest.mark.slow
 def test_a_surrogate_has_the_traces_clock_and_blanks_and_leaves_it_unchanged():
     trace = simulate_trace(CELLS["dense"])
     trace[np.arange(trace.size) % 500 < 7] = np.nan
@@ -82,6 +86,7 @@ def test_a_surrogate_has_the_traces_clock_and_blanks_and_leaves_it_unchanged():
     assert surrogate.annotations["spectrum_error"] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "duration"), [(10.0, 3000), (333.3, 100), (20_000.0, 30)])
 def test_any_sampling_rate_is_fitted(rate, duration):
     fit = fit_passive(coloured_noise(duration=duration * pq.s, rate=rate * pq.Hz, rng=0), rng=0)
@@ -129,6 +134,7 @@ def test_bad_arguments_are_refused():
         fit_passive(signal_of(np.arange(5000.0), units="pA"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nwb_isi.errors.NwbIsiWarning")
 def test_a_real_recording_is_fitted(real_data):
     block = neo.io.AxonIO(str(real_data("abf/File_axon_2.abf"))).read_block()

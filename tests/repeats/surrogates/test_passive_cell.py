@@ -37,6 +37,7 @@ def naive(cell, duration, rng, finer=5):
     return rng.normal(trace[::finer], recording_noise)
 
 
+@pytest.mark.slow
 def test_the_simulator_agrees_with_eulers_method_on_convolved_spike_trains():
     ours = simulate_cell(CELL, 300_000, RATE, np.random.default_rng(0))
     twin = naive(CELL, 300, np.random.default_rng(1))
@@ -59,6 +60,7 @@ def test_without_synapses_the_voltage_is_an_ornstein_uhlenbeck_process():
     assert np.corrcoef(trace[:-20], trace[20:])[0, 1] == pytest.approx(decay**20, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_first_sample_is_distributed_like_a_late_one():
     cell = make_cell(np.array([0.02, 2, 0.2, 0.05, 0.8, 0.3, 0.3, 0.01]), RATE)
     rng = np.random.default_rng(0)

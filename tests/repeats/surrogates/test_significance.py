@@ -37,6 +37,7 @@ def periodic(vm=None, rng=None):
     return as_vm(np.sin(np.arange(15_000) / 20))
 
 
+@pytest.mark.slow
 def test_counts_p_and_ratio_follow_from_a_users_surrogates():
     vm, made, reports = noise(), [], []
     vm[100:110] = np.nan * pq.mV
@@ -59,6 +60,7 @@ def test_counts_p_and_ratio_follow_from_a_users_surrogates():
     assert reports == [(done, 9) for done in range(10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS, phase_surrogate])
 def test_one_seed_gives_the_same_counts_on_any_number_of_threads(kind):
     options = {"surrogate": kind, "n_surrogates": 7, "rng": np.random.SeedSequence(3), **SHORT}
@@ -67,6 +69,7 @@ def test_one_seed_gives_the_same_counts_on_any_number_of_threads(kind):
     assert len(set(serial.surrogate_counts)) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["phase", "iaaft"])
 def test_noise_is_seldom_significant(kind):
     p_values = []
@@ -77,6 +80,7 @@ def test_noise_is_seldom_significant(kind):
     assert np.mean(p_values) == pytest.approx(0.525, abs=3 * np.sqrt(1 / 12 / 20))
 
 
+@pytest.mark.slow
 def test_twenty_copies_in_two_minutes_are_significant():
     vm = membrane_potential(
         duration=120 * pq.s, rate=RATE, n_motifs=1, n_copies=20, spike_rate=0 * pq.Hz, rng=0
@@ -129,6 +133,7 @@ def test_a_bad_argument_is_refused(options, reason):
         repeat_significance(noise(), **options)
 
 
+@pytest.mark.slow
 def test_each_planted_copy_matches_every_other():
     control = planted_motif_control(white(), n_copies=[8, 3, 100], n_surrogates=19, rng=0)
     assert list(control.tests) == [3, 8]
@@ -138,6 +143,7 @@ def test_each_planted_copy_matches_every_other():
         assert n * (n - 1) <= test.n_repeats <= 3 * n * (n - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

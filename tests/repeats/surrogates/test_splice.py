@@ -12,6 +12,7 @@ from nwb_isi.repeats.surrogates.splice import move_positions, rejoin_pieces
 from nwb_isi.repeats.surrogates.verdict import compute_excess_p_value, is_rival
 
 
+@pytest.mark.slow
 def test_every_sample_and_blank_is_used_once_and_joints_are_no_steeper_than_the_trace():
     vm = simulated("spiking", np.random.default_rng(0), duration=60)
     real, made = vm.magnitude[:, 0], splice_surrogate(vm, rng=0).magnitude[:, 0]
@@ -34,6 +35,7 @@ def test_any_swaps_give_one_path_whose_joints_are_swaps_or_the_traces_own(seed):
     np.testing.assert_array_equal(move_positions(order + 0.5, pieces), np.arange(100) + 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["states", "theta", "slow_waves"])
 def test_chance_repeats_of_states_and_rhythms_are_kept(family):
     vm = simulated(family, np.random.default_rng(0))
@@ -47,6 +49,7 @@ def test_a_short_trace_is_refused():
         splice_surrogate(neo.AnalogSignal(values, "mV", sampling_rate=1 * pq.kHz))
 
 
+@pytest.mark.slow
 def test_stopping_early_keeps_p_valid_and_never_changes_a_decision():
     early, whole, p_values = Stopping(99, 5), Stopping(99), []
     for real, *chance in np.random.default_rng(0).integers(10**6, size=(4000, 100)):
@@ -56,6 +59,7 @@ def test_stopping_early_keeps_p_valid_and_never_changes_a_decision():
         assert np.mean(np.array(p_values) <= level) == pytest.approx(level, abs=0.025)
 
 
+@pytest.mark.slow
 def test_choosing_the_threshold_raises_no_false_alarms_and_finds_close_repeats():
     rng = np.random.default_rng(0)
     counts = rng.poisson([30, 10, 4, 1], (2000, 20, 4))

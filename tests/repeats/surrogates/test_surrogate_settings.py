@@ -35,6 +35,7 @@ def test_more_iaaft_iterations_bring_a_skewed_traces_spectrum_closer():
     assert measure_roughness_error(100) < measure_roughness_error(1) / 2
 
 
+@pytest.mark.slow
 def test_more_passive_steps_fit_the_spectrum_better():
     vm = coloured_noise(duration=20 * pq.s, rate=RATE, rng=0)
     rough, fine = (
@@ -44,6 +45,7 @@ def test_more_passive_steps_fit_the_spectrum_better():
     assert fine.details["spectrum_error"] < rough.details["spectrum_error"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("surrogate_alpha", "verdict"), [(0.1, "more than chance"), (0.05, "undecided")]
 )
@@ -57,6 +59,7 @@ def test_nine_surrogates_can_reach_a_surrogate_alpha_of_a_tenth_and_no_less(
     assert results["vm_verdicts"]["verdict"].item() == verdict
 
 
+@pytest.mark.slow
 def test_a_higher_surrogate_alpha_makes_a_hopeless_test_stop_later():
     # White noise has no repeats, so every surrogate reaches its count. With 99 surrogates,
     # p = (1 + those that reach it) / 100 is over 0.1 from the tenth on.

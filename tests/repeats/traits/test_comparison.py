@@ -76,6 +76,7 @@ def test_large_repeats_stand_out_and_overlapping_ones_count_once():
     assert result.loc["sd", "p_value"] < 0.01 < result.loc["sd", "hedges_g"]
 
 
+@pytest.mark.slow
 def test_neither_clock_nor_unit_nor_row_order_matters():
     repeats = repeats_at([2, 4, 4], [7, 9, 15])
     later = repeats_at([1002, 1004, 1004], [1007, 1009, 1015])[::-1]

@@ -32,11 +32,13 @@ def p_values(data):
     return coupling(*data).loc["contrast", "p_value"], timing.shuffle_p_value, timing.jitter_p_value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_locked_spikes_are_enriched_and_precise(seed):
     assert max(p_values(cell(seed, locked=True))) <= 0.05
 
 
+@pytest.mark.slow
 def test_independent_spikes_are_not():
     result = np.array([p_values(cell(seed, locked=False)) for seed in range(10)])
     assert ((result <= 0.05).sum(axis=0) <= stats.binom.ppf(0.99, 10, 0.05)).all()
@@ -92,6 +94,7 @@ def test_a_difference_of_just_the_window_is_precise():
     assert np.flatnonzero(result.counts).tolist() == [3, 19]
 
 
+@pytest.mark.slow
 def test_the_few_pairs_that_hold_spikes_are_all_examined_whatever_the_seed():
     silent = np.linspace(50, 90, 500).round(3)
     repeats = repeats_at([2, 2, *silent], [10, 20, *silent + 5])
@@ -107,6 +110,7 @@ def test_the_few_pairs_that_hold_spikes_are_all_examined_whatever_the_seed():
         assert (result.n_spiking, result.n_precise, result.n_distinct_spikes) == (2, 1, 3)
 
 
+@pytest.mark.slow
 def test_other_repeats_are_measured_as_the_traces_own_are():
     vm, spikes, repeats = cell(0, locked=True)
     trace = Trace.from_signal(vm, "vm")

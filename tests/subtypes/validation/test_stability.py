@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -7,6 +8,8 @@ from nwb_isi.recording.observed import observe
 from nwb_isi.subtypes import ISICA, subtype_stability
 from nwb_isi.subtypes.validation.stability import resample_features
 from tests.neo_objects import train_of
+
+pytestmark = pytest.mark.slow
 
 
 def test_resampled_features_spread_as_those_of_new_trains_do():
