@@ -34,6 +34,7 @@ nav:
       - tutorials/3_elephant_states_ketamine.md
       - tutorials/4_repeats_and_surrogates.md
       - tutorials/5_spikeinterface_to_nwb_to_elephant.md
+      - tutorials/6_a_study_of_several_animals.md
   - Methods for spikes:
       - observed-time.md
       - conventions.md

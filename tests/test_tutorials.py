@@ -6,6 +6,7 @@ from pathlib import Path
 import jupytext
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pynwb
 import pytest
 from scipy import stats
@@ -79,3 +80,21 @@ def test_a_sorting_reaches_an_nwb_file_and_elephant(run):
     assert not pynwb.validate(path="sorted.nwb")
     # A gamma process has a Fano factor of 1 / k.
     assert np.mean(found["null"]) == pytest.approx(1 / 2, rel=0.25)
+
+
+@pytest.mark.slow
+def test_a_study_gives_welchs_test_over_its_animals(run):
+    found = run("6_a_study_of_several_animals")
+    assert found["summary"]["status"].tolist() == ["done"] * 10
+    logs = {"control": [], "lesion": []}
+    for path in Path("simulated_study").glob("simulated_*.csv"):
+        cells = pd.read_csv(path).groupby("unit")["time (s)"]
+        shapes = [stats.gamma.fit(np.diff(times), floc=0)[0] for _, times in cells]
+        logs[path.stem.split("_")[1]].append(np.log(shapes).mean())
+    welch = stats.ttest_ind(logs["lesion"], logs["control"], equal_var=False)
+    shape = found["tests"].loc["gamma_shape"]
+    assert shape["nested_p_value"] == pytest.approx(welch.pvalue, rel=1e-3)
+    interval = shape[["nested_ratio_low", "nested_ratio_high"]].tolist()
+    assert interval == pytest.approx(np.exp(welch.confidence_interval()), rel=1e-3)
+    assert all(ax.has_data() for ax in found["axes"])
+    assert "10 animals" in Path("study.html").read_text(encoding="utf-8")
