@@ -103,8 +103,8 @@ def test_subtypes_of_one_state_are_followed_into_another(data, ax):
 @pytest.mark.slow
 def test_a_p_value_is_not_shown_for_other_units_than_were_tested(data, ax):
     plots.plot_groups(data["results"], by="cell_class", units=range(5, 80), ax=ax)
-    assert "t-test" not in words(ax)
-    assert "t-test p" in words(
+    assert "corrected p" not in words(ax)
+    assert "over units p < 0.0001, corrected p" in words(
         plots.plot_groups(data["results"], by="cell_class", ax=Figure().subplots())
     )
 

@@ -133,7 +133,8 @@ def test_dandi_validates_and_organizes_inputs_beside_their_outputs(tmp_path, mon
     (tmp_path / "spikes.csv").write_text("time\n" + "\n".join(map(str, gamma_times(seed=1))))
     (tmp_path / "spikes.csv").rename(subject / "sub-simulated_ses-3_ecephys.csv")
     given = {"metadata": metadata_file(tmp_path), "workers": 1} | QUICK
-    summary = nwb_isi.batch(inputs, tmp_path / "out", for_dandi=True, **given)
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="the same subject_id"):
+        summary = nwb_isi.batch(inputs, tmp_path / "out", for_dandi=True, **given)
     assert [name.removeprefix("sub-simulated/sub-simulated_") for name in summary.output] == [
         *("ses-1_desc-isi_ecephys.nwb", "ses-2_desc-isi.nwb", "ses-3_desc-isi_ecephys.nwb")
     ], summary.reason.tolist()
