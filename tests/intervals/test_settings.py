@@ -108,6 +108,7 @@ def make_units():
     ]
 
 
+@pytest.mark.slow
 def test_max_compared_states_keeps_the_states_with_the_most_analysed_units():
     states = {"brief": [[0, 15]], "rest": [[15, 55]], "run": [[55, 95]]}
     results = nwb_isi.analyse(make_units(), states=states, only="intervals", max_compared_states=2)

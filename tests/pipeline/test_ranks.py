@@ -106,6 +106,7 @@ def test_a_ranked_finding_is_still_a_pair():
         assert (twin, twin.rank) == (finding, finding.rank)
 
 
+@pytest.mark.slow
 def test_a_figure_names_the_analysis_of_a_missing_column_without_the_pipeline():
     code = """
 import sys, pandas, nwb_isi

@@ -23,6 +23,7 @@ def ax():
     return Figure().subplots()
 
 
+@pytest.mark.slow
 def test_a_stored_histogram_on_a_linear_axis_shows_98_percent(results, ax):
     plots.plot_isi_histogram(results, unit=0, log=False, ax=ax)
     low, high = ax.get_xlim()

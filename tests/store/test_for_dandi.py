@@ -85,6 +85,7 @@ def test_a_species_that_the_client_does_not_know_is_refused(tmp_path):
         nwb_isi.annotate(gamma_trains(), tmp_path / "a.nwb", for_dandi=True, metadata=metadata)
 
 
+@pytest.mark.slow
 def test_a_copy_is_judged_by_its_own_metadata(tmp_path):
     with h5py.File(source := units_file(tmp_path / "in.nwb"), "r+") as file:
         del file["general/subject/sex"]

@@ -43,6 +43,7 @@ def test_a_module_that_is_a_link_is_not_written_through(copy):
         nwb_isi.annotate(copy, in_place=True, only="intervals")
 
 
+@pytest.mark.slow
 def test_a_disk_without_room_for_a_copy_takes_the_results_alone(recording, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
     with pytest.raises(OutputError, match="--results-only"):

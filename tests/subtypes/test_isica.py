@@ -57,6 +57,7 @@ def test_the_human_units_are_one_subtype(real_data):
     assert model.labels_.tolist() == [0] * 35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_extra", [0, 1, 3])
 def test_subtypes_are_found_and_numbered_by_rising_gamma_shape(n_extra):
     rng = np.random.default_rng(0)

@@ -57,6 +57,7 @@ def test_a_wrong_number_of_components_is_refused(n_components):
         nwb_isi.fit_lognormal_mixture(train_of(np.arange(1.0, 99)), n_components)
 
 
+@pytest.mark.slow
 def test_the_tables_hold_each_distance_and_the_summary_warns_before_k():
     rng = np.random.default_rng(2)
     trains = [train_of(three_modes(4000, rng)), train_of(rng.weibull(2, 4000)), train_of([1, 2, 3])]
@@ -94,6 +95,7 @@ def vectorised(function):
     return numba.njit(lambda values: np.array([function(value) for value in values]))
 
 
+@pytest.mark.slow
 def test_the_polynomials_are_exp_and_log():
     below, above = np.linspace(-40, 0, 500), np.linspace(1, 12, 500)
     np.testing.assert_allclose(vectorised(exp_below_zero)(below), np.exp(below), rtol=2e-14)
