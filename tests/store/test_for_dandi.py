@@ -146,5 +146,6 @@ def test_dandi_validates_and_organizes_inputs_beside_their_outputs(tmp_path, mon
         organize([str(inputs)], str(organized), files_mode=FileOperationMode.COPY, jobs=1)
         assert len(list(organized.rglob("*.nwb"))) == 4
         assert errors(organized) == []
-    again = nwb_isi.batch(inputs, tmp_path / "out", for_dandi=True, **given)
+    with pytest.warns(nwb_isi.NwbIsiWarning, match="the same subject_id"):
+        again = nwb_isi.batch(inputs, tmp_path / "out", for_dandi=True, **given)
     assert again.status.tolist() == ["skipped"] * 3
